@@ -1,14 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { freePort } from '../test/support/ports.js';
-import { isInstalled, newFolder, startPinned, type Started } from './processes.js';
+import { isInstalled, newFolder, startPinned } from './processes.js';
 import { fourDigits } from './product.js';
 import { CONNECTIONS, template, VALUE, wrk, type Work } from './wrk.js';
 
-export interface Peer {
-  works: Record<string, Work>;
-  servers: Started[];
-}
+type Works = Record<string, Work>;
 
 /** Key prefixes, so that a peer holds as many entries as our accounts do. */
 const OWNERS = Array.from({ length: CONNECTIONS }, (_, n) => fourDigits(n));
@@ -20,19 +17,19 @@ async function call(url: string, init: RequestInit): Promise<string> {
   return text;
 }
 
-export async function startBareKoa(): Promise<Peer> {
+export async function startBareKoa(): Promise<Works> {
   const PORT = await freePort();
   const server = await startPinned([process.execPath, resolve('bench/bare-koa.js')], PORT, {
     env: { PORT },
   });
-  return { servers: [server], works: { 'bare Koa': wrk(server.address, [template('GET', '/')]) } };
+  return { 'bare Koa': wrk(server.address, [template('GET', '/')]) };
 }
 
-export async function startEtcd(keys: number): Promise<Peer | undefined> {
-  if (!isInstalled('etcd')) return undefined;
+export async function startEtcd(keys: number): Promise<Works> {
+  if (!isInstalled('etcd')) return {};
   const [port, peerPort] = [await freePort(), await freePort()];
   const [url, peerUrl] = [port, peerPort].map((number) => `http://127.0.0.1:${number}`);
-  const server = await startPinned(
+  await startPinned(
     [
       'etcd',
       `--listen-client-urls=${url}`,
@@ -73,20 +70,17 @@ export async function startEtcd(keys: number): Promise<Peer | undefined> {
       among,
     );
   return {
-    servers: [server],
-    works: {
-      'etcd read': work('/v3/kv/range'),
-      'etcd write': work('/v3/kv/put', `,"value":"${value}"`),
-      'etcd write, one key an account': work('/v3/kv/put', `,"value":"${value}"`, 1),
-    },
+    'etcd read': work('/v3/kv/range'),
+    'etcd write': work('/v3/kv/put', `,"value":"${value}"`),
+    'etcd write, one key an account': work('/v3/kv/put', `,"value":"${value}"`, 1),
   };
 }
 
-export async function startWebdis(keys: number): Promise<Peer | undefined> {
-  if (!isInstalled('webdis') || !isInstalled('redis-server')) return undefined;
+export async function startWebdis(keys: number): Promise<Works> {
+  if (!isInstalled('webdis') || !isInstalled('redis-server')) return {};
   const [redis_port, http_port, cwd] = [await freePort(), await freePort(), newFolder()];
   const durable = ['--appendonly', 'yes', '--appendfsync', 'always', '--save', ''];
-  const redis = await startPinned(
+  await startPinned(
     ['redis-server', '--bind', '127.0.0.1', '--port', `${redis_port}`, ...durable],
     redis_port,
   );
@@ -112,7 +106,7 @@ export async function startWebdis(keys: number): Promise<Peer | undefined> {
       keys,
     );
   return {
-    servers: [webdis, redis],
-    works: { 'webdis read': work('GET', 'GET'), 'webdis write': work('PUT', 'SET', VALUE) },
+    'webdis read': work('GET', 'GET'),
+    'webdis write': work('PUT', 'SET', VALUE),
   };
 }

@@ -2,8 +2,9 @@ import { execFile } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { createDatabase, findPostgres, sqlOn, startCluster } from '../test/support/postgres.js';
+import { worksOfEachBuild } from './builds.js';
 import { startBareKoa } from './peers.js';
-import { LOAD_CORE, newFolder, pinSelf, SERVER_CORE } from './processes.js';
+import { LOAD_CORE, newFolder, pinSelf, SERVER_CORE, stopAll } from './processes.js';
 import { makeAccounts, reads, startProduct, writes, type Product } from './product.js';
 import { interleave, ratio } from './report.js';
 import { slowSyncs } from './slow-disk.js';
@@ -17,44 +18,57 @@ insert into plain values (:client_id, :key, repeat('x', 100))
 
 export async function postgres(): Promise<void> {
   await withCluster({}, async (url) => {
-    const settings = { DATABASE_URL: url };
-    const servers = [
-      await startProduct(settings),
-      await startProduct(settings, { core: LOAD_CORE }),
-    ];
-    const users = await makeAccounts(servers[0], CONNECTIONS, KEYS);
-    const koa = await startBareKoa();
+    const ours = await worksOfEachBuild(async (build) => {
+      const settings = { DATABASE_URL: await createDatabase(url) };
+      const servers = [
+        await startProduct(settings, { build }),
+        await startProduct(settings, { build, core: LOAD_CORE }),
+      ];
+      const users = await makeAccounts(servers[0], CONNECTIONS, KEYS);
+      return {
+        'read, one server': across(servers.slice(0, 1), reads(users)),
+        'read, two servers': across(servers, reads(users)),
+        'write, one server': across(servers.slice(0, 1), writes(users)),
+        'write, two servers': across(servers, writes(users)),
+      };
+    });
     const results = await interleave({
-      'read, one server': across(servers.slice(0, 1), reads(users)),
-      'read, two servers': across(servers, reads(users)),
-      'write, one server': across(servers.slice(0, 1), writes(users)),
-      'write, two servers': across(servers, writes(users)),
+      ...ours,
       pgbench: await pgbench(url),
-      ...koa.works,
+      ...(await startBareKoa()),
     });
     ratio('reads against bare Koa', results['read, one server'].rate / results['bare Koa'].rate);
     ratio('writes against pgbench', results['write, one server'].rate / results.pgbench.rate);
-    for (const server of [...servers, ...koa.servers]) await server.stop();
   });
 }
 
 export async function postgresSlowCommit(): Promise<void> {
   await withCluster(slowSyncs(40), async (url) => {
-    const server = await startProduct({ DATABASE_URL: url });
-    const users = await makeAccounts(server, CONNECTIONS, 0);
-    await interleave({ 'write, with commits of 40 ms': wrk(server.address, writes(users), KEYS) });
-    await server.stop();
+    const works = await worksOfEachBuild(async (build) => {
+      const server = await startProduct({ DATABASE_URL: await createDatabase(url) }, { build });
+      const users = await makeAccounts(server, CONNECTIONS, 0);
+      return { 'write, with commits of 40 ms': wrk(server.address, writes(users), KEYS) };
+    });
+    await interleave(works);
   });
 }
 
-async function withCluster(env: object, work: (url: string) => Promise<void>): Promise<void> {
+export async function withCluster(
+  env: object,
+  work: (url: string) => Promise<void>,
+): Promise<void> {
   // The database inherits both cores, and the environment.
   pinSelf(`${SERVER_CORE},${LOAD_CORE}`);
   Object.assign(process.env, env);
   const cluster = await startCluster();
   for (const name of Object.keys(env)) delete process.env[name];
   pinSelf(`${LOAD_CORE}`);
-  await work(cluster.url).finally(() => cluster.remove());
+  try {
+    await work(cluster.url);
+  } finally {
+    await stopAll();
+    await cluster.remove();
+  }
 }
 
 /** One prepared upsert a transaction, with nothing of ours in the way. */

@@ -17,6 +17,16 @@ process.on('exit', () => {
   rmSync(scratch, { recursive: true, force: true, maxRetries: 5 });
 });
 
+/** Stops every server that is still running. */
+export async function stopAll(): Promise<void> {
+  for (const child of children) await stop(child);
+}
+
+async function stop(child: ChildProcess): Promise<void> {
+  if (child.kill()) await once(child, 'exit');
+  children.delete(child);
+}
+
 export function newFolder(): string {
   return mkdtempSync(`${scratch}/`);
 }
@@ -48,7 +58,6 @@ export async function startPinned(
     stdio: 'ignore',
   });
   children.add(child);
-  const exited = once(child, 'exit');
   while (!(await accepts(port))) {
     if (child.exitCode !== null) throw new Error(`${command.join(' ')} did not start.`);
     await sleep(5);
@@ -59,11 +68,7 @@ export async function startPinned(
       (Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))?.[1]) *
         1024) /
       1e6,
-    async stop() {
-      child.kill();
-      await exited;
-      children.delete(child);
-    },
+    stop: () => stop(child),
   };
 }
 

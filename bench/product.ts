@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { Device, succeeded } from '../test/support/device.js';
 import { freePort } from '../test/support/ports.js';
+import { WORKING_TREE } from './builds.js';
 import { newFolder, SERVER_CORE, startPinned, type Started } from './processes.js';
 import { template, VALUE } from './wrk.js';
 
@@ -9,11 +10,11 @@ export type Product = Started & { origin: string };
 /** The built server with its default settings. The rate limit covers only sign-ups and sign-ins. */
 export async function startProduct(
   settings: Record<string, string | number> = {},
-  { cwd = newFolder(), core = SERVER_CORE } = {},
+  { cwd = newFolder(), core = SERVER_CORE, build = WORKING_TREE } = {},
 ): Promise<Product> {
   const [port, origin] = [Number(settings.PORT ?? (await freePort())), 'http://localhost:8080'];
   const env = { PORT: port, RP_ORIGIN: origin, RATE_LIMIT_PER_MINUTE: 0, ...settings };
-  const command = [process.execPath, resolve('dist/src/cli.js'), 'serve'];
+  const command = [process.execPath, resolve(build.folder, 'dist/src/cli.js'), 'serve'];
   return { ...(await startPinned(command, port, { env, cwd, core })), origin };
 }
 

@@ -1,3 +1,4 @@
+import { builds, nameIn } from './builds.js';
 import type { Sample, Work } from './wrk.js';
 
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
@@ -27,7 +28,20 @@ export async function interleave(works: Record<string, Work>): Promise<Record<st
     );
     return [name, { rate, p99 }];
   });
+  compareBuilds(samples);
   return Object.fromEntries(medians);
+}
+
+/** Takes each ratio within one round, where the two runs were adjacent, and prints the median. */
+function compareBuilds(samples: Map<string, Sample[]>): void {
+  for (const [name, ours] of samples) {
+    for (const build of builds.slice(1)) {
+      const theirs = samples.get(nameIn(build, name));
+      if (!theirs) continue;
+      const ratios = ours.map(({ rate }, round) => rate / theirs[round].rate);
+      ratio(`${name} against ${build.commit}`, median(ratios));
+    }
+  }
 }
 
 export const whole = (value: number): string => Math.round(value).toLocaleString('en');

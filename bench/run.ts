@@ -1,8 +1,10 @@
 import { cpus } from 'node:os';
+import { parseArgs } from 'node:util';
+import { addBuild } from './builds.js';
 import { feeds, idleFeeds } from './feeds.js';
 import { fullAccount } from './full-account.js';
 import { postgres, postgresSlowCommit } from './postgres.js';
-import { isInstalled, LOAD_CORE, pinSelf } from './processes.js';
+import { isInstalled, LOAD_CORE, pinSelf, stopAll } from './processes.js';
 import { scale } from './scale.js';
 import { signIns } from './sign-ins.js';
 import { slowDisk } from './slow-disk.js';
@@ -29,16 +31,22 @@ function refuse(reason: string): never {
   process.exit(1);
 }
 
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+const { values, positionals } = parseArgs({
+  options: { against: { type: 'string', multiple: true, default: [] } },
+  allowPositionals: true,
+});
+const chosen = positionals.length > 0 ? positionals : Object.keys(PARTS);
 if (!chosen.every((name) => Object.hasOwn(PARTS, name)))
   refuse(`The parts are: ${Object.keys(PARTS).join(', ')}.`);
 if (!isInstalled('wrk') || !isInstalled('taskset') || cpus().length < 2) {
   refuse('The benchmark needs Linux with two cores, and wrk on PATH.');
 }
 
+for (const revision of values.against) addBuild(revision);
 console.log(`${cpus()[0].model}, ${cpus().length} cores, Node ${process.version}`);
 pinSelf(`${LOAD_CORE}`);
 for (const name of chosen) {
   console.log(`\n${name}`);
   await PARTS[name]();
+  await stopAll();
 }

@@ -1,6 +1,7 @@
 import { verifyAuthenticationResponse, verifyRegistrationResponse } from '@simplewebauthn/server';
 import { Passkey } from '../test/support/authenticator.js';
 import { Device, succeeded } from '../test/support/device.js';
+import { worksOfEachBuild } from './builds.js';
 import { closedLoop } from './closed-loop.js';
 import { LOAD_CORE, pinSelf, SERVER_CORE } from './processes.js';
 import { makeAccounts, startProduct } from './product.js';
@@ -8,15 +9,15 @@ import { ratio, interleave } from './report.js';
 import { CONNECTIONS, type Work } from './wrk.js';
 
 export async function signIns(): Promise<void> {
-  const product = await startProduct();
-  const users = await makeAccounts(product, CONNECTIONS, 0);
-  const { whole, bare } = await interleave({
-    whole: () =>
-      closedLoop(async (loop) => succeeded(await new Device(product).signIn(users[loop].passkey))),
-    bare: await bareVerification(),
+  const ours = await worksOfEachBuild(async (build) => {
+    const product = await startProduct({}, { build });
+    const users = await makeAccounts(product, CONNECTIONS, 0);
+    const signIn = async (loop: number): Promise<void> =>
+      succeeded(await new Device(product).signIn(users[loop].passkey));
+    return { whole: () => closedLoop(signIn) };
   });
+  const { whole, bare } = await interleave({ ...ours, bare: await bareVerification() });
   ratio('whole sign-ins against bare verifications', whole.rate / bare.rate);
-  await product.stop();
 }
 
 async function bareVerification(): Promise<Work> {

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { worksOfEachBuild } from './builds.js';
 import { makeAccounts, reads, startProduct, writes } from './product.js';
 import { interleave, ratio } from './report.js';
 import { CONNECTIONS, wrk } from './wrk.js';
@@ -20,18 +21,20 @@ export function slowSyncs(ms: number): Record<string, string> {
 }
 
 export async function slowDisk(): Promise<void> {
-  const product = await startProduct(slowSyncs(5));
-  const users = await makeAccounts(product, CONNECTIONS, KEYS);
-  const read = wrk(product.address, reads(users), KEYS);
-  const write = wrk(product.address, writes(users), KEYS, 4);
-  const results = await interleave({
-    'read alone': read,
-    'read beside four writers': async () => (await Promise.all([read(), write()]))[0],
-    write: wrk(product.address, writes(users), KEYS),
+  const works = await worksOfEachBuild(async (build) => {
+    const product = await startProduct(slowSyncs(5), { build });
+    const users = await makeAccounts(product, CONNECTIONS, KEYS);
+    const read = wrk(product.address, reads(users), KEYS);
+    const write = wrk(product.address, writes(users), KEYS, 4);
+    return {
+      'read alone': read,
+      'read beside four writers': async () => (await Promise.all([read(), write()]))[0],
+      write: wrk(product.address, writes(users), KEYS),
+    };
   });
+  const results = await interleave(works);
   ratio(
     'reads beside writers against reads alone',
     results['read beside four writers'].rate / results['read alone'].rate,
   );
-  await product.stop();
 }

@@ -1,23 +1,29 @@
+import { builds, nameIn, worksOfEachBuild } from './builds.js';
 import { startBareKoa, startEtcd, startWebdis } from './peers.js';
-import { batches, makeAccounts, reads, startProduct, writes } from './product.js';
+import { batches, makeAccounts, reads, startProduct, writes, type Product } from './product.js';
 import { ratio, interleave, print, figure } from './report.js';
 import { CONNECTIONS, wrk } from './wrk.js';
 
 const KEYS = 1000;
 
 export async function throughput(): Promise<void> {
-  const product = await startProduct();
-  const users = await makeAccounts(product, CONNECTIONS, KEYS);
-  const peers = [await startBareKoa(), await startEtcd(KEYS), await startWebdis(KEYS)].filter(
-    Boolean,
-  );
-
+  const products: Product[] = [];
+  const ours = await worksOfEachBuild(async (build) => {
+    const product = await startProduct({}, { build });
+    products.push(product);
+    const users = await makeAccounts(product, CONNECTIONS, KEYS);
+    return {
+      read: wrk(product.address, reads(users), KEYS),
+      write: wrk(product.address, writes(users), KEYS),
+      'write, one key an account': wrk(product.address, writes(users), 1),
+      'batch of 100': wrk(product.address, batches(users)),
+    };
+  });
   const results = await interleave({
-    read: wrk(product.address, reads(users), KEYS),
-    write: wrk(product.address, writes(users), KEYS),
-    'write, one key an account': wrk(product.address, writes(users), 1),
-    'batch of 100': wrk(product.address, batches(users)),
-    ...Object.fromEntries(peers.flatMap(({ works }) => Object.entries(works))),
+    ...ours,
+    ...(await startBareKoa()),
+    ...(await startEtcd(KEYS)),
+    ...(await startWebdis(KEYS)),
   });
   for (const work of ['read', 'write', 'write, one key an account']) {
     const { rate } = results[work];
@@ -30,6 +36,6 @@ export async function throughput(): Promise<void> {
     'keys in batches against single writes',
     (100 * results['batch of 100'].rate) / results.write.rate,
   );
-  figure('peak memory', product.peakMemory(), 'MB');
-  for (const server of [product, ...peers.flatMap(({ servers }) => servers)]) await server.stop();
+  for (const [index, build] of builds.entries())
+    figure(nameIn(build, 'peak memory'), products[index].peakMemory(), 'MB');
 }
