@@ -19,7 +19,7 @@ export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      project('sqlite', ['test/{http,sqlite,start-up,docs}/*.test.ts'], sharingModules),
+      project('sqlite', ['test/{rules,http,sqlite,start-up,docs}/*.test.ts'], sharingModules),
       // Apart, because its IndexedDB is a global.
       project('store', ['test/store/*.test.ts'], sharingModules),
       project('postgres', ['test/{http,postgres}/*.test.ts', 'test/store/simulation.test.ts'], {

@@ -1,3 +1,5 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { succeeded } from '../test/support/device.js';
 import { percentile } from './report.js';
 import { CONNECTIONS, SECONDS, type Sample } from './wrk.js';
 
@@ -16,4 +18,22 @@ export async function closedLoop(step: (loop: number) => Promise<void>): Promise
     rate: (times.length * 1000) / (performance.now() - start),
     p99: percentile(times, 0.99),
   };
+}
+
+/** Sends one request after another until `work` ends, and returns the longest, in milliseconds. */
+export async function longestDuring(
+  work: Promise<unknown>,
+  send: () => Promise<unknown>,
+): Promise<number> {
+  let isOver = false;
+  const ended = work.finally(() => (isOver = true));
+  let longest = 0;
+  while (!isOver) {
+    const sentAt = performance.now();
+    succeeded(await send());
+    longest = Math.max(longest, performance.now() - sentAt);
+    await sleep(2);
+  }
+  await ended;
+  return longest;
 }

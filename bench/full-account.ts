@@ -1,6 +1,6 @@
 import { once } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { succeeded, type Device } from '../test/support/device.js';
+import { longestDuring } from './closed-loop.js';
 import { newFolder } from './processes.js';
 import { makeAccounts, startProduct } from './product.js';
 import { median, print, whole } from './report.js';
@@ -41,20 +41,11 @@ async function measureAll(times: number): Promise<Record<string, number[]>> {
     const [full, empty, other] = users.map((user) => user.copy(product));
     succeeded(await other.write('key', 'warm'));
     const [memory, start] = [product.peakMemory(), performance.now()];
-    let took = 0;
-    const longest = async (probe: () => Promise<unknown>): Promise<number> => {
-      let most = 0;
-      for (; !took; await sleep(2)) {
-        const sent = performance.now();
-        succeeded(await probe());
-        most = Math.max(most, performance.now() - sent);
-      }
-      return most;
-    };
-    const [read, write] = await Promise.all([
-      longest(() => other.read('key')),
-      longest(() => other.write('key', `${performance.now()}`)),
-      work(full, empty).then(() => (took = performance.now() - start)),
+    const working = work(full, empty).then(() => performance.now() - start);
+    const [took, read, write] = await Promise.all([
+      working,
+      longestDuring(working, () => other.read('key')),
+      longestDuring(working, () => other.write('key', `${performance.now()}`)),
     ]);
     const added = product.peakMemory() - memory;
     await product.stop();

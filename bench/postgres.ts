@@ -1,16 +1,20 @@
 import { execFile } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { succeeded } from '../test/support/device.js';
 import { createDatabase, findPostgres, sqlOn, startCluster } from '../test/support/postgres.js';
-import { worksOfEachBuild } from './builds.js';
+import { builds, nameIn, worksOfEachBuild } from './builds.js';
+import { longestDuring } from './closed-loop.js';
 import { startBareKoa } from './peers.js';
 import { LOAD_CORE, newFolder, pinSelf, SERVER_CORE, stopAll } from './processes.js';
 import { makeAccounts, reads, startProduct, writes, type Product } from './product.js';
-import { interleave, ratio } from './report.js';
+import { figure, interleave, median, ratio } from './report.js';
 import { slowSyncs } from './slow-disk.js';
 import { CONNECTIONS, SECONDS, wrk, type Work } from './wrk.js';
 
 const KEYS = 1000;
+const IMPORTED_KEYS = 100_000;
 
 const UPSERT = `\\set key random(1, ${KEYS})
 insert into plain values (:client_id, :key, repeat('x', 100))
@@ -103,4 +107,31 @@ function across(servers: Product[], templates: string[]): Work {
       p99: Math.max(...samples.map(({ p99 }) => p99)),
     };
   };
+}
+
+/** How long another account's slowest write takes, alone and while one account imports. */
+export async function postgresImport(): Promise<void> {
+  const items = Array.from({ length: IMPORTED_KEYS }, (_, n) => ({
+    key: `key ${n}`,
+    value: 'x'.repeat(100),
+  }));
+  const file = Buffer.from(JSON.stringify({ items }));
+  await withCluster({}, async (url) => {
+    for (const build of builds) {
+      const settings = { DATABASE_URL: await createDatabase(url), MAX_KEYS: IMPORTED_KEYS };
+      const [other, ...importers] = await makeAccounts(
+        await startProduct(settings, { build }),
+        6,
+        0,
+      );
+      const write = (): Promise<unknown> => other.write('key', `${performance.now()}`);
+      const [alone, beside]: number[][] = [[], []];
+      for (const importer of importers) {
+        beside.push(await longestDuring(importer.post('/api/import', file).then(succeeded), write));
+        alone.push(await longestDuring(sleep(3000), write));
+      }
+      figure(nameIn(build, 'slowest write alone'), median(alone), 'ms');
+      figure(nameIn(build, 'slowest write beside an import of 100,000 keys'), median(beside), 'ms');
+    }
+  });
 }

@@ -3,7 +3,7 @@ import { parseArgs } from 'node:util';
 import { addBuild } from './builds.js';
 import { feeds, idleFeeds } from './feeds.js';
 import { fullAccount } from './full-account.js';
-import { postgres, postgresSlowCommit } from './postgres.js';
+import { postgres, postgresImport, postgresSlowCommit } from './postgres.js';
 import { isInstalled, LOAD_CORE, pinSelf, stopAll } from './processes.js';
 import { scale } from './scale.js';
 import { signIns } from './sign-ins.js';
@@ -23,6 +23,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   'start-up': startUp,
   postgres,
   'postgres-slow-commit': postgresSlowCommit,
+  'postgres-import': postgresImport,
   store,
 };
 

@@ -54,7 +54,7 @@ export async function runServer(
     const { createMetrics } = METRICS_PORT ? await import('./site/metrics.js') : {};
     if (requested.IDENTITY_KEY_PATH) await loadIdentityKeys(requested);
 
-    const { db, migrated } = await openDatabase(requested, { patient: false, log });
+    const { db, migrated } = await openDatabase(requested, { isCommand: false, log });
     cleanUps.push(() => db.close());
     if (migrated.length > 0) log.info({ migrated }, 'Migrated the database');
     await checkRelyingParty(db, requested.relyingParty);

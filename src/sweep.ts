@@ -4,7 +4,7 @@ import { noteLastSeen } from './callers/account-row.js';
 import type { Services } from './callers/services.js';
 import type { Database } from './db/database.js';
 import { query, queryOne } from './db/statements.js';
-import { expireEntries, forgetOldDeletions } from './kv/write/expire.js';
+import { expireEntries, forgetOldDeletions } from './kv/expire.js';
 
 const ROWS_PER_WRITE = 500;
 

@@ -1,8 +1,9 @@
+import { sql, type RawBuilder } from 'kysely';
 import { z } from 'zod';
 import { isoTime } from '../base/time.js';
 import type { LockedAccount } from '../callers/account-row.js';
 import type { Reader, Transaction } from '../db/database.js';
-import { command, query, queryOne } from '../db/statements.js';
+import { command, query } from '../db/statements.js';
 import type { ActivityRow } from '../db/tables.js';
 import { timeField } from '../http/fields.js';
 
@@ -47,31 +48,31 @@ const findEvents = query((db, p: { accountID: string }) =>
     .orderBy('position', 'desc'),
 );
 
-const findNewest = queryOne((db, p: { accountID: string }) =>
-  db
-    .selectFrom('activity')
-    .select((eb) => eb.fn.max<number | null>('position').as('position'))
-    .where('account_id', '=', p.accountID),
+/** Positions count up from 1 within an account. */
+function newestPosition(accountID: string): RawBuilder<number> {
+  return sql`(select coalesce(max(position), 0) from activity where account_id = ${accountID})`;
+}
+
+const insertEvent = command((db, p: Omit<ActivityRow, 'position'>) =>
+  db.insertInto('activity').values({ ...p, position: sql`${newestPosition(p.account_id)} + 1` }),
 );
 
-const insertEvent = command((db, row: ActivityRow) => db.insertInto('activity').values(row));
-
-const deleteUpTo = command((db, p: { accountID: string; position: number }) =>
+const deleteOldEvents = command((db, p: { accountID: string }) =>
   db
     .deleteFrom('activity')
     .where('account_id', '=', p.accountID)
-    .where('position', '<=', p.position),
+    .where('position', '<=', sql<number>`${newestPosition(p.accountID)} - ${sql.lit(EVENTS_KEPT)}`),
 );
 
+/** Adds an event to the account's activity, and drops the oldest past `EVENTS_KEPT`. */
 export async function recordActivity(
   tx: Transaction,
   { id: accountID }: LockedAccount,
   at: number,
   event: z.output<typeof storedEvent>,
 ): Promise<void> {
-  const position = ((await findNewest(tx, { accountID }))?.position ?? 0) + 1;
-  await insertEvent(tx, { account_id: accountID, position, at, event: JSON.stringify(event) });
-  if (position > EVENTS_KEPT) await deleteUpTo(tx, { accountID, position: position - EVENTS_KEPT });
+  await insertEvent(tx, { account_id: accountID, at, event: JSON.stringify(event) });
+  await deleteOldEvents(tx, { accountID });
 }
 
 /** Newest first. */

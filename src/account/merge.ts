@@ -3,8 +3,7 @@ import { mergedFrom, removeAccount, type LockedAccount } from '../callers/accoun
 import type { Services } from '../callers/services.js';
 import type { Transaction } from '../db/database.js';
 import { command } from '../db/statements.js';
-import { mergeEntries, type Conflict } from '../kv/write/merge.js';
-import { moveWriters } from '../kv/write/writers.js';
+import { mergeEntries, moveWriters, type Conflict } from '../kv/merge.js';
 import { recordActivity } from './activity.js';
 import { listPasskeys, MAX_PASSKEYS, movePasskeys } from './passkeys/rows.js';
 

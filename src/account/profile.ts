@@ -1,14 +1,15 @@
 import { z } from 'zod';
 import { unauthenticated } from '../base/errors.js';
 import { isoTime } from '../base/time.js';
-import { findAccount, limitsOf, mergedFrom, removeAccount } from '../callers/account-row.js';
+import { findAccount, mergedFrom, removeAccount } from '../callers/account-row.js';
 import { writeAs, type SignedIn } from '../callers/caller.js';
+import { limitsOf } from '../callers/limits.js';
 import { confirmProof } from '../callers/proof.js';
 import type { Services } from '../callers/services.js';
 import type { Reader } from '../db/database.js';
 import { command } from '../db/statements.js';
 import { mergedFromField, timeField } from '../http/fields.js';
-import { findExpiredHeads } from '../kv/rows.js';
+import { findExpiredEntries } from '../kv/write/load.js';
 import { adjustUsage } from '../kv/write/quota.js';
 import { recordActivity } from './activity.js';
 
@@ -36,14 +37,14 @@ export async function describeAccount(
 ): Promise<AccountInfo> {
   const account = await findAccount(reader, { id: accountID });
   if (!account) throw unauthenticated();
-  const expired = await findExpiredHeads(reader, { store: account.store, now: now() });
+  const [expired = []] = await findExpiredEntries(reader, [{ store: account.store, now: now() }]);
   return {
     userID: accountID,
     name: account.name,
     createdAt: isoTime(account.created_at),
     mergedFrom: mergedFrom(account),
     usage: adjustUsage({ keys: account.key_count, bytes: account.byte_count }, [], expired),
-    limits: limitsOf(settings, account),
+    limits: limitsOf(settings.limits, account),
   };
 }
 

@@ -70,6 +70,10 @@ export function unauthenticated(): ApiError {
   return new ApiError('unauthenticated', 'Sign in with a passkey first.');
 }
 
+export function accountBlocked(): ApiError {
+  return new ApiError('account_blocked', 'This account is blocked. Ask whoever runs this site.');
+}
+
 export function databaseUnavailable(cause: unknown): ApiError {
   return new ApiError('unavailable', 'The database is not available. Try again shortly.', {
     cause,

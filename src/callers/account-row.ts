@@ -1,7 +1,6 @@
-import { ApiError } from '../base/errors.js';
-import type { Limits, Settings } from '../config/settings.js';
-import { GO_ALONE, type Reader, type Transaction } from '../db/database.js';
-import { command, lookUp, queryOne } from '../db/statements.js';
+import { accountBlocked } from '../base/errors.js';
+import type { Reader, Transaction } from '../db/database.js';
+import { command, queryOne } from '../db/statements.js';
 import type { AccountRow } from '../db/tables.js';
 
 declare const locked: unique symbol;
@@ -13,29 +12,9 @@ export const findAccount = queryOne((db, p: { id: string }) =>
   db.selectFrom('accounts').selectAll().where('id', '=', p.id),
 );
 
-const lockOrWait = lookUp((db, p: { id: string }) =>
+export const lockAccount = queryOne((db, p: { id: string }) =>
   db.selectFrom('accounts').selectAll().where('id', '=', p.id).forUpdate().$castTo<LockedAccount>(),
 );
-
-const lockIfFree = lookUp((db, p: { id: string }) =>
-  db
-    .selectFrom('accounts')
-    .selectAll()
-    .where('id', '=', p.id)
-    .forUpdate()
-    .skipLocked()
-    .$castTo<LockedAccount>(),
-);
-
-/** One locked account must not hold up the others that share its transaction. */
-export function lockAccount(
-  tx: Transaction,
-  args: { id: string },
-): Promise<LockedAccount | undefined> {
-  return tx.isShared
-    ? lockIfFree(tx, args).then((account) => account ?? Promise.reject(GO_ALONE))
-    : lockOrWait(tx, args);
-}
 
 export const lockOwnerOf = queryOne((db, p: { store: number }) =>
   db
@@ -62,13 +41,8 @@ export async function bytesHeldBy(reader: Reader, ids: string[]): Promise<number
   return accounts.reduce((sum, row) => sum + (row ? row.byte_count + row.key_count * 100 : 0), 0);
 }
 
-export function limitsOf({ limits }: Settings, { max_keys, max_bytes }: AccountRow): Limits {
-  return { ...limits, keys: max_keys ?? limits.keys, bytes: max_bytes ?? limits.bytes };
-}
-
 export function requireNotBlocked({ blocked }: { blocked: number | null }): void {
-  if (blocked)
-    throw new ApiError('account_blocked', 'This account is blocked. Ask whoever runs this site.');
+  if (blocked) throw accountBlocked();
 }
 
 /** For a session or token that is ending. */

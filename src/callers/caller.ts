@@ -1,35 +1,15 @@
 import { unauthenticated } from '../base/errors.js';
 import type { Reader, Transaction } from '../db/database.js';
-import { isLive } from '../db/expiry.js';
-import { lookUp } from '../db/statements.js';
 import { lockAccount, requireNotBlocked, type LockedAccount } from './account-row.js';
 import type { Services } from './services.js';
-import type { Session } from './session.js';
-import type { TokenHolder } from './token.js';
+import { findSession, type Session } from './session.js';
+import { findToken, type TokenHolder } from './token.js';
 
 export interface SignedIn extends Session {
   accountID: string;
 }
 
 export type Caller = SignedIn | TokenHolder;
-
-const [findLiveSession, findLiveToken] = [findLiveIn('sessions'), findLiveIn('tokens')];
-
-function findLiveIn(
-  table: 'sessions' | 'tokens',
-): (
-  reader: Reader,
-  args: { hash: string; now: number },
-) => Promise<{ blocked: number } | undefined> {
-  return lookUp((db, p: { hash: string; now: number }) =>
-    db
-      .selectFrom(table)
-      .innerJoin('accounts', 'accounts.id', 'account_id')
-      .select('blocked')
-      .where('hash', '=', p.hash)
-      .where(isLive(p.now)),
-  );
-}
 
 export function isSignedIn(session: Session | undefined): session is SignedIn {
   return typeof session?.accountID === 'string';
@@ -45,8 +25,8 @@ function findLive(
   reader: Reader,
   caller: Caller,
   now: number,
-): Promise<{ blocked: number } | undefined> {
-  return ('access' in caller ? findLiveToken : findLiveSession)(reader, { hash: caller.hash, now });
+): Promise<{ blocked: number | null } | undefined> {
+  return ('access' in caller ? findToken : findSession)(reader, { hash: caller.hash, now });
 }
 
 export async function isStillValid(reader: Reader, caller: Caller, now: number): Promise<boolean> {

@@ -67,7 +67,7 @@ export function sessionCookie(services: Services, app: Koa): Middleware {
  * So the store only reads and extends, and adopts no id from outside.
  */
 function databaseStore(services: Services): CreateSessionOptions['store'] {
-  const { db, now } = services;
+  const { db, now, lastUse } = services;
   return {
     async get(secret) {
       const current = await findSession(db, { hash: hashSecret(secret), now: now() });
@@ -76,8 +76,9 @@ function databaseStore(services: Services): CreateSessionOptions['store'] {
     async set(_secret, _data, _maxAge, { ctx }: { ctx?: Context }) {
       const current = ctx?.session?._current;
       if (!current || ctx.state.issuedSecret) return;
-      // Throwing keeps koa-session from sending the dead id over a newer cookie.
-      if (!(await db.write((tx) => extendSession(services, tx, current)))) throw unauthenticated();
+      await lastUse.record(current.hash, (tx) => extendSession(services, tx, current));
+      // Throwing keeps koa-session from sending the id of an ended session over a newer cookie.
+      if (!(await findSession(db, { hash: current.hash, now: now() }))) throw unauthenticated();
     },
     async destroy() {},
   };

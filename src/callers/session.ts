@@ -2,8 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { hashSecret, newSecret } from '../base/secrets.js';
 import { SECOND } from '../base/time.js';
 import type { Settings } from '../config/settings.js';
-import type { Reader, Transaction } from '../db/database.js';
-import { command, lookUp, queryOne } from '../db/statements.js';
+import { lookUp } from '../db/bulk.js';
+import type { Transaction } from '../db/database.js';
+import { command, queryOne } from '../db/statements.js';
 import type { SessionRow } from '../db/tables.js';
 import type { Services } from './services.js';
 
@@ -33,38 +34,31 @@ export interface SignIn {
   userAgent: string;
 }
 
-export const findSession: (
-  reader: Reader,
-  args: { hash: string; now: number },
-) => Promise<Session | undefined> = lookUp((db, p: { hash: string; now: number }) =>
-  db
-    .selectFrom('sessions')
-    .leftJoin('accounts', 'accounts.id', 'account_id')
-    .select([
-      'hash',
-      'sessions.id',
-      'account_id as accountID',
-      'passkey_id as passkeyID',
-      'proved_at as provedAt',
-      'proved_by as provedBy',
-      'sessions.last_seen_at as lastSeenAt',
-      'blocked',
-    ])
-    .where('hash', '=', p.hash)
-    .where('expires_at', '>', p.now),
-);
+const SELECT_SESSION = `select hash, sessions.id, account_id as "accountID", passkey_id as "passkeyID",
+    proved_at as "provedAt", proved_by as "provedBy", sessions.last_seen_at as "lastSeenAt", blocked
+  from sessions left join accounts on accounts.id = account_id`;
+
+/** Finds a session that has not expired. */
+export const findSession = lookUp<{ hash: string; now: number }, Session>({
+  parameters: ({ hash, now }) => [hash, now],
+  sqlite: `${SELECT_SESSION} where hash = ? and expires_at > ?`,
+  postgres: `select ordinality, found.*
+    from unnest($1::text[], $2::bigint[]) with ordinality as given(hash, now),
+    lateral (${SELECT_SESSION} where hash = given.hash and expires_at > given.now limit 1) as found`,
+});
 
 const insertSession = command((db, row: SessionRow) => db.insertInto('sessions').values(row));
 
-const updateExpiry = command((db, p: { hash: string; now: number; expiresAt: number }) =>
+const updateExpiry = queryOne((db, p: { hash: string; now: number; expiresAt: number }) =>
   db
     .updateTable('sessions')
     .set({ last_seen_at: p.now, expires_at: p.expiresAt })
-    .where('hash', '=', p.hash),
+    .where('hash', '=', p.hash)
+    .returning('id'),
 );
 
-export const deleteSession = queryOne((db, p: { hash: string }) =>
-  db.deleteFrom('sessions').where('hash', '=', p.hash).returning('account_id'),
+export const deleteSession = command((db, p: { hash: string }) =>
+  db.deleteFrom('sessions').where('hash', '=', p.hash),
 );
 
 /** A visitor's session only has to outlast its newest challenge. */
@@ -115,5 +109,5 @@ export async function extendSession(
 ): Promise<boolean> {
   const time = now();
   const expiresAt = time + lifetimeMs(settings, accountID);
-  return (await updateExpiry(tx, { hash, now: time, expiresAt })) > 0;
+  return (await updateExpiry(tx, { hash, now: time, expiresAt })) !== undefined;
 }

@@ -1,9 +1,8 @@
-import { ApiError, isApiError } from '../base/errors.js';
+import { ApiError } from '../base/errors.js';
 import { hashSecret } from '../base/secrets.js';
 import { MINUTE } from '../base/time.js';
-import type { Reader } from '../db/database.js';
-import { isLive } from '../db/expiry.js';
-import { command, lookUp } from '../db/statements.js';
+import { lookUp } from '../db/bulk.js';
+import { command } from '../db/statements.js';
 import type { TokenRow } from '../db/tables.js';
 import { requireNotBlocked } from './account-row.js';
 import type { Services } from './services.js';
@@ -14,30 +13,28 @@ export interface TokenHolder extends Pick<TokenRow, 'hash' | 'access' | 'prefix'
   blocked: number;
 }
 
-const findToken: (
-  reader: Reader,
-  args: { hash: string; now: number },
-) => Promise<TokenHolder | undefined> = lookUp((db, p: { hash: string; now: number }) =>
-  db
-    .selectFrom('tokens')
-    .innerJoin('accounts', 'accounts.id', 'account_id')
-    .select([
-      'hash',
-      'access',
-      'prefix',
-      'blocked',
-      'account_id as accountID',
-      'last_used_at as lastUsedAt',
-    ])
-    .where('hash', '=', p.hash)
-    .where(isLive(p.now)),
-);
+const SELECT_TOKEN = `select hash, access, prefix, blocked, account_id as "accountID",
+    last_used_at as "lastUsedAt"
+  from tokens join accounts on accounts.id = account_id`;
+
+/** Finds a token that has not expired. */
+export const findToken = lookUp<{ hash: string; now: number }, TokenHolder>({
+  parameters: ({ hash, now }) => [hash, now],
+  sqlite: `${SELECT_TOKEN} where hash = ? and (expires_at is null or expires_at > ?)`,
+  postgres: `select ordinality, found.*
+    from unnest($1::text[], $2::bigint[]) with ordinality as given(hash, now),
+    lateral (${SELECT_TOKEN}
+      where hash = given.hash and (expires_at is null or expires_at > given.now) limit 1) as found`,
+});
 
 const updateLastUse = command((db, p: { hash: string; now: number }) =>
   db.updateTable('tokens').set({ last_used_at: p.now }).where('hash', '=', p.hash),
 );
 
-export async function useToken({ db, now }: Services, secret: string): Promise<TokenHolder> {
+export async function useToken(
+  { db, now, lastUse }: Services,
+  secret: string,
+): Promise<TokenHolder> {
   const use = { hash: hashSecret(secret), now: now() };
   const holder = await findToken(db, use);
   if (!holder) {
@@ -47,12 +44,7 @@ export async function useToken({ db, now }: Services, secret: string): Promise<T
     );
   }
   requireNotBlocked(holder);
-  if (use.now - (holder.lastUsedAt ?? 0) < MINUTE) return holder;
-  try {
-    await db.write((tx) => updateLastUse(tx, use));
-  } catch (error) {
-    // A database that cannot be written can still serve this token's reads.
-    if (!isApiError(error, 'unavailable')) throw error;
-  }
+  if (use.now - (holder.lastUsedAt ?? 0) >= MINUTE)
+    await lastUse.record(use.hash, (tx) => updateLastUse(tx, use));
   return holder;
 }

@@ -4,7 +4,8 @@ import { issueToken } from '../account/tokens/issue-and-revoke.js';
 import { tokenRequest } from '../account/tokens/schemas.js';
 import { OperatorError } from '../base/errors.js';
 import { printable } from '../base/text.js';
-import { limitsOf, removeAccount } from '../callers/account-row.js';
+import { removeAccount } from '../callers/account-row.js';
+import { limitsOf } from '../callers/limits.js';
 import type { Command } from './command.js';
 import { parseFlags, toNumber, writeAccount } from './input.js';
 import { withServices } from './open.js';
@@ -61,7 +62,7 @@ export const quota: Command = {
       const account = await writeAccount(services, argument, (tx, row) =>
         changeControls(tx, row, { max_keys: keys, max_bytes: bytes }),
       );
-      const limits = limitsOf(services.settings, account);
+      const limits = limitsOf(services.settings.limits, account);
       console.log(
         `${printable(account.name)} holds ${account.key_count} of ${limits.keys} keys, and ${account.byte_count} of ${limits.bytes} bytes.`,
       );

@@ -10,7 +10,7 @@ export async function withServices(
   work: (services: Services, migrated: string[]) => Promise<void>,
 ): Promise<void> {
   const settings = parseSettings(raw);
-  const { db, migrated } = await openDatabase(settings, { patient: true });
+  const { db, migrated } = await openDatabase(settings, { isCommand: true });
   try {
     // Most often a sign that the command was run in the wrong folder.
     if (isBlank(migrated)) console.error(`${databaseLabel(settings)} is new and empty.`);

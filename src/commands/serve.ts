@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
 import { SECOND } from '../base/time.js';
 import { frontUrl } from '../config/settings.js';
@@ -9,8 +10,7 @@ export const serve: Command = {
   name: 'serve',
   summary: 'Migrate the database and start the server (the default)',
   async run({ raw }) {
-    // Where memory is plentiful, V8 lets garbage grow to three times what is in use.
-    setFlagsFromString('--heap-growing-percent=60');
+    tuneGarbageCollector();
     // Loaded here, so that the other commands start without it.
     const { runServer } = await import('../server.js');
     const { address, services, close } = await runServer(raw);
@@ -29,3 +29,14 @@ export const serve: Command = {
     await close();
   },
 };
+
+/** Only the command does this. A program that embeds the server keeps its own settings. */
+function tuneGarbageCollector(): void {
+  // Where memory is plentiful, V8 lets garbage grow to three times what is in use.
+  setFlagsFromString('--heap-growing-percent=60');
+  // Requests that wait for a commit outlive a collection, which V8 takes for a sign that all later
+  // ones will live long. It would then allocate them where they are costly to collect.
+  setFlagsFromString('--no-allocation-site-pretenuring');
+  // On one core, helper threads only take time from the thread that they are helping.
+  if (availableParallelism() === 1) setFlagsFromString('--no-parallel-scavenge');
+}

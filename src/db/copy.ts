@@ -4,7 +4,7 @@ import { OperatorError } from '../base/errors.js';
 import type { Reader, Transaction } from './database.js';
 import { kyselyOver } from './dialects.js';
 import { migrate } from './migrate.js';
-import { withPatientDatabase } from './postgres/open.js';
+import { withCommandDatabase } from './postgres/open.js';
 import { cannotOpen, readOnly, requireExisting } from './sqlite/file.js';
 import type { Tables } from './tables.js';
 
@@ -40,8 +40,8 @@ export async function copyToPostgres(path: string, url: string, progress: Progre
     throw new OperatorError(`${path} is an older release's. Run passkeyvalue migrate first.`);
 
   await readOnly(path, (source) => {
-    source.begin('deferred');
-    return withPatientDatabase(url, (db, label) =>
+    source.execute('begin deferred');
+    return withCommandDatabase(url, (db, label) =>
       db.write(async (tx) => {
         await prepareEmpty(tx, label);
         for (const [table, key] of Object.entries(PRIMARY_KEYS))

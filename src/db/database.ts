@@ -1,31 +1,50 @@
 import type { Logger } from '../base/log.js';
 
+/** The kinds of database that the server runs on. */
 export type Dialect = 'sqlite' | 'postgres';
 
-/** How long a write waits for someone else's lock before it is refused. */
-export const LOCK_WAIT_MS = 3000;
+/** How long a write waits to start, or for someone else's lock, before it is refused. */
+export const WRITE_WAIT_MS = 3000;
 
-/** Runs statements that return rows. Callers use it through `query` in statements.ts. */
+/** Runs statements that return rows. Callers use it through statements.ts and bulk.ts. */
 export interface Reader {
   readonly dialect: Dialect;
   rows(sql: string, parameters: readonly unknown[]): Promise<unknown[]>;
-  /** Runs a `select` of at most one row for each list of parameters. */
-  rowForEach(sql: string, lists: readonly unknown[][]): Promise<unknown[]>;
+  /** Runs a bulk statement on these lists of parameters. Returns the rows of each list, if any. */
+  bulk(sql: string, lists: unknown[][]): Promise<unknown[][]>;
 }
 
+/** An open write transaction. */
 export interface Transaction extends Reader {
-  /** Returns how many rows changed. */
-  run(sql: string, parameters: readonly unknown[]): Promise<number>;
-  /** Runs a plain `insert`, `update` or `delete` for each list. No two may touch one row. */
-  runForEach(sql: string, lists: readonly unknown[][]): Promise<void>;
-  /** Other accounts' writes are in it too, so it must wait for no lock: see `GO_ALONE`. */
-  readonly isShared?: boolean;
+  /**
+   * Runs a statement that returns no rows. It may be sent along with the next statement or the
+   * commit, and its failure is then reported by that one.
+   */
+  run(sql: string, parameters: readonly unknown[]): Promise<void>;
   /** Wakes the account's live feeds, on every server, once this transaction has committed. */
   announce(accountID: string): void;
 }
 
-/** Thrown by work in a shared transaction, before it has written, to be run again in its own. */
-export const GO_ALONE = new Error('This write needs a transaction of its own');
+/** The body of an ordinary transaction. It may run twice, so it must touch nothing but `tx`. */
+export type TransactionBody<Result = unknown> = (tx: Transaction) => Promise<Result>;
+
+/** A write that is plain data, so that many can be applied together, and on another thread. */
+export interface GroupRequest {
+  /** The one account that it locks. */
+  accountID: string;
+  /** How many keys it names. */
+  keys: number;
+  /** How many bytes of keys and values it stores. */
+  bytes: number;
+}
+
+/** The function that applies a group of requests, and where SQLite's writer thread finds it. */
+export interface GroupHandler<Request extends GroupRequest = GroupRequest, Result = unknown> {
+  /** The built module that exports this object as `groupHandler`, from the package's root. */
+  modulePath: string;
+  /** Returns one result for each request, as plain data. A throw rolls the whole group back. */
+  apply(tx: Transaction, requests: Request[]): Promise<Result[]>;
+}
 
 /** `null` means that announcements may have been missed, so any account may have changed. */
 export type ChangeListener = (accountID: string | null) => void;
@@ -35,22 +54,28 @@ export interface Database extends Reader {
   /** Runs several reads against one moment of the database. */
   snapshot<Result>(work: (reader: Reader) => Promise<Result>): Promise<Result>;
   /**
-   * Runs `work` whole or not at all, and settles once that is on disk.
-   * `work` may be run again after a rollback, so it must touch nothing but its transaction.
-   * Naming the one account that it will lock lets it share a transaction with others' writes.
+   * Runs an ordinary transaction, and settles once it is on disk or rolled back. Name the account
+   * that it locks, if you know it, so that it waits in that account's queue.
    */
-  write<Result>(work: (tx: Transaction) => Promise<Result>, accountID?: string): Promise<Result>;
+  write<Result>(body: TransactionBody<Result>, accountID?: string): Promise<Result>;
+  /** Applies the request together with the others that are waiting, and resolves after the commit. */
+  writeInGroup<Request extends GroupRequest, Result>(
+    handler: GroupHandler<Request, Result>,
+    request: Request,
+  ): Promise<Result>;
   onChange(listener: ChangeListener): void;
   close(): Promise<void>;
 }
 
+/** How to open a database. */
 export interface OpenOptions {
-  /** Sets no deadlines. */
-  patient: boolean;
+  /** For a command that works on whole tables: its statements get no time limit. */
+  isCommand: boolean;
   /** Hears of trouble that no request would report. */
   log?: Logger;
 }
 
+/** A database that is open and up to date. */
 export interface Opened {
   db: Database;
   /** The migrations that opening it applied. */

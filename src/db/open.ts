@@ -11,9 +11,10 @@ interface Location {
 /** Opens the configured database and brings it up to date. */
 export async function openDatabase(
   settings: Location,
-  options: OpenOptions = { patient: false },
+  options: OpenOptions = { isCommand: false },
 ): Promise<Opened> {
-  if (!settings.DATABASE_URL) return openSqlite(resolve(settings.SQLITE_DATABASE_PATH));
+  if (!settings.DATABASE_URL)
+    return openSqlite(resolve(settings.SQLITE_DATABASE_PATH), options.log);
   // Loaded only when used, to keep the default start quick and small.
   const { openPostgres } = await import('./postgres/open.js');
   return openPostgres(settings.DATABASE_URL, options);

@@ -28,49 +28,14 @@ export function queryOne<Args extends object, Row>(
   return (reader, args) => all(reader, args).then(firstOf);
 }
 
-/** A statement that returns how many rows it changed. */
+/** A statement that returns no rows. To learn what it changed, use `query` with `returning`. */
 export function command<Args extends object>(
   build: Build<Args, unknown>,
-): (tx: Transaction, args: Args) => Promise<number> {
+): (tx: Transaction, args: Args) => Promise<void> {
   const compile = compileOnce(build);
   return (tx, args) => {
     const { sql, bind } = compile(tx.dialect, args);
     return tx.run(sql, bind(args));
-  };
-}
-
-/** A `queryOne` for each of any number of items. Writes in a group share such a statement. */
-export function queryEach<Args extends object, Row>(
-  build: Build<Args, Row>,
-): (reader: Reader, items: readonly Args[]) => Promise<(Row | undefined)[]> {
-  const compile = compileOnce(build);
-  return (reader, items) => {
-    if (!items[0]) return Promise.resolve([]);
-    const { sql, bind } = compile(reader.dialect, items[0]);
-    return reader.rowForEach(sql, items.map(bind)) as Promise<(Row | undefined)[]>;
-  };
-}
-
-/** A `queryOne` that requests share when they make it at the same moment. */
-export function lookUp<Args extends object, Row>(
-  build: Build<Args, Row>,
-): (reader: Reader, args: Args) => Promise<Row | undefined> {
-  const compile = compileOnce(build);
-  return (reader, args) => {
-    const { sql, bind } = compile(reader.dialect, args);
-    return (reader.rowForEach(sql, [bind(args)]) as Promise<Row[]>).then(firstOf);
-  };
-}
-
-/** A plain insert, update or delete for each of any number of items, shared likewise. */
-export function commandEach<Args extends object>(
-  build: Build<Args, unknown>,
-): (tx: Transaction, items: readonly Args[]) => Promise<void> {
-  const compile = compileOnce(build);
-  return (tx, items) => {
-    if (!items[0]) return Promise.resolve();
-    const { sql, bind } = compile(tx.dialect, items[0]);
-    return tx.runForEach(sql, items.map(bind));
   };
 }
 
@@ -110,6 +75,11 @@ class Slot {
     let value: unknown = args;
     for (const step of this.#path) value = (value as Record<string, unknown>)[step];
     return value;
+  }
+
+  /** Without this, `args.prefix + 'z'` in a builder would silently bind "[object Object]z". */
+  [Symbol.toPrimitive](): never {
+    throw new TypeError(`A statement's builder must not compute with "${this.#path.join('.')}"`);
   }
 }
 

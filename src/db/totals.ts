@@ -1,5 +1,4 @@
 import { sql } from 'kysely';
-import { ApiError } from '../base/errors.js';
 import type { Reader } from './database.js';
 import { queryOne } from './statements.js';
 
@@ -16,38 +15,42 @@ export async function readTotals(reader: Reader): Promise<{ accounts: number; by
   return (await sumAccounts(reader, {})) ?? { accounts: 0, bytes: 0 };
 }
 
-/** Holds all accounts together to a limit. A shared counter would make every write wait for every other. */
+/**
+ * Holds all accounts together to `MAX_TOTAL_BYTES`. It keeps an estimate in memory, because a
+ * counter in the database would make every write wait for every other.
+ */
 export class Totals {
   readonly #reader: Reader;
   readonly #maxBytes: number | undefined;
-  /** As last read, and what this server has let in since. */
-  #bytes = 0;
-  readonly #claims = new Map<string, number>();
+  /** The sum as last read, and the growth that this server has committed since. */
+  #stored = 0;
+  /** The growth that the writes under way are allowed. */
+  #reserved = 0;
 
   constructor(reader: Reader, maxBytes: number | undefined) {
     this.#reader = reader;
     this.#maxBytes = maxBytes;
   }
 
+  /** Reads the sum again, which takes in deletions and other servers' writes. */
   async refresh(): Promise<void> {
     if (this.#maxBytes === undefined) return;
-    const before = this.#bytes;
-    this.#claims.clear();
+    const before = this.#stored;
     const { bytes } = await readTotals(this.#reader);
-    this.#bytes += bytes - before;
+    this.#stored += bytes - before;
   }
 
-  /** Throws if that much more would be too much. A write that is run again counts once. */
-  claim({ id, revision }: { id: string; revision: number }, growth: number): void {
-    if (this.#maxBytes === undefined || growth <= 0) return;
-    const write = `${id} ${revision}`;
-    const bytes = this.#bytes + growth - (this.#claims.get(write) ?? 0);
-    if (bytes > this.#maxBytes)
-      throw new ApiError(
-        'storage_full',
-        'The server has no room for more. Delete some entries, or try again later.',
-      );
-    this.#bytes = bytes;
-    this.#claims.set(write, growth);
+  /** Returns how far a write of this many bytes may grow its account. Call `settle` after it. */
+  reserve(bytes: number): number {
+    const room = (this.#maxBytes ?? Infinity) - this.#stored - this.#reserved;
+    const allowed = Math.max(0, Math.min(bytes, room));
+    this.#reserved += allowed;
+    return allowed;
+  }
+
+  /** Ends a reservation, and counts what the write really added. */
+  settle(allowed: number, growth: number): void {
+    this.#reserved -= allowed;
+    this.#stored += Math.max(0, growth);
   }
 }

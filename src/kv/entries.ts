@@ -1,12 +1,12 @@
 import { ApiError } from '../base/errors.js';
 import { expiryAfter } from '../base/time.js';
 import { storeOf } from '../callers/account-row.js';
-import { confirmCaller, readAs, writeAs, type Caller } from '../callers/caller.js';
+import { confirmCaller, readAs, type Caller } from '../callers/caller.js';
 import type { Services } from '../callers/services.js';
 import { narrowToReach, requireInReach } from './reach.js';
 import { findEntry, scanEntries, type Entry, type Scan } from './rows.js';
-import { changeEntries, type Applied } from './write/change.js';
-import type { Check, NewEntry } from './write/plan.js';
+import type { Check, NewEntry } from './write/request.js';
+import { submitChange } from './write/submit.js';
 
 export interface Write {
   key: string;
@@ -44,46 +44,35 @@ export function listEntries(
   return readAs(services, caller, (reader) => scanEntries(reader, scan, visit));
 }
 
-export function setEntry(
+/** Writes one entry, and resolves to it as it is stored. */
+export async function setEntry(
   services: Services,
   caller: Caller,
   write: Write,
   checks: Check[],
 ): Promise<Entry> {
-  requireInReach(caller, [write.key]);
-  return writeAs(services, caller, async (tx, account) => {
-    const entry = toNewEntry(write, services.now());
-    return asStored(entry, await changeEntries(services, tx, account, { checks, set: [entry] }));
-  });
+  const set = [toNewEntry(write, services.now())];
+  const { written } = await submitChange(services, caller, { checks, set });
+  if (!written) throw new Error('The outcome of a single write lacks its entry');
+  const { revision, updated_at, expires_at } = written;
+  return { key: write.key, value: write.value, revision, updated_at, expires_at };
 }
 
-/** What a change of this one entry has left. */
-export function asStored(entry: NewEntry, applied: Applied): Entry {
-  const unchanged = applied.changed ? undefined : applied.previous(entry.key);
-  return {
-    ...entry,
-    revision: unchanged?.revision ?? applied.revision,
-    updated_at: unchanged?.updated_at ?? applied.at,
-  };
-}
-
-/** Returns the revision of the deletion. */
-export function deleteEntry(
+/** Deletes one entry, and resolves to the revision of the deletion. */
+export async function deleteEntry(
   services: Services,
   caller: Caller,
   key: string,
   checks: Check[],
 ): Promise<number> {
-  requireInReach(caller, [key]);
-  return writeAs(services, caller, async (tx, account) => {
-    const applied = await changeEntries(services, tx, account, { checks, delete: [key] });
-    if (!applied.previous(key)) throw noSuchEntry();
-    return applied.revision;
-  });
+  const { revision, wasThere } = await submitChange(services, caller, { checks, delete: [key] });
+  if (!wasThere) throw noSuchEntry();
+  return revision;
 }
 
+/** Turns a write's lifetime into a time. */
 export function toNewEntry({ key, value, ttl }: Write, now: number): NewEntry {
-  return { key, value: Buffer.from(value), expires_at: expiryAfter(now, ttl) };
+  return { key, value, expires_at: expiryAfter(now, ttl) };
 }
 
 function noSuchEntry(): ApiError {

@@ -5,6 +5,7 @@ import { parseJson } from '../http/body.js';
 import type { Context } from '../http/context.js';
 import { parseInput, pathParameter, readQuery } from '../http/input.js';
 import { route, type Route } from '../http/route.js';
+import { applyBatch, batchAnswer, batchRequest, parseBatch } from './batch.js';
 import { conditionsOn, entityTag, matchesRevision } from './conditions.js';
 import { deleteEntry, getEntry, listEntries, lookUpEntry, setEntry } from './entries.js';
 import { item, toItem } from './item.js';
@@ -12,8 +13,6 @@ import { parseKey } from './keys.js';
 import type { LargeBodies } from './large.js';
 import { isRaw, rawQuery, rawWriteQuery, readRaw, sendRaw } from './raw.js';
 import { listQuery, writeBodyLimit, writeRequest } from './schemas.js';
-import { batchRequest, parseBatch } from './write/batch-request.js';
-import { applyBatch, batchAnswer } from './write/batch.js';
 
 const itemAnswer = z.object({ item });
 

@@ -1,8 +1,9 @@
 import { sql } from 'kysely';
+import { lookUp } from '../db/bulk.js';
 import { readUtf8, type Utf8 } from '../db/compilers.js';
 import type { Reader } from '../db/database.js';
 import { isLive } from '../db/expiry.js';
-import { lookUp, query, queryEach } from '../db/statements.js';
+import { query } from '../db/statements.js';
 import type { EntryRow } from '../db/tables.js';
 import { compareKeys, PAST_ALL_KEYS } from './keys.js';
 
@@ -15,38 +16,17 @@ const HEAD_COLUMNS = ['key', 'revision', 'updated_at', 'expires_at'] as const;
 const ENTRY_COLUMNS = [...HEAD_COLUMNS, readUtf8('value').as('value')] as const;
 export const HEAD = [...HEAD_COLUMNS, sql<number>`length(value)`.as('size')] as const;
 
-export const findEntry = lookUp((db, p: { store: number; key: string; now: number }) =>
-  db
-    .selectFrom('entries')
-    .select(ENTRY_COLUMNS)
-    .where('store', '=', p.store)
-    .where('key', '=', p.key)
-    .where(isLive(p.now)),
-);
-
-/** Includes entries that have expired but are still stored. A value comes along if it has this size. */
-export const findHeads = queryEach((db, p: { store: number; key: string; size: number }) =>
-  db
-    .selectFrom('entries')
-    .select(['revision', 'updated_at', 'expires_at', sql<number>`length(value)`.as('size')])
-    .select(
-      sql<Utf8 | null>`case when length(value) = ${p.size} then ${readUtf8('value')} end`.as(
-        'value',
-      ),
-    )
-    .where('store', '=', p.store)
-    .where('key', '=', p.key),
-);
-
-/** The few entries that have expired since the last sweep. */
-export const findExpiredHeads = query((db, p: { store: number; now: number }) =>
-  db
-    .selectFrom('entries')
-    .select(HEAD)
-    .where('expires_at', '<=', p.now)
-    // As an expression, so that the index on expiry is used and not the account's.
-    .where(sql`store + 0`, '=', p.store),
-);
+/** Finds an entry that has not expired. See `readUtf8` for why SQLite casts its value. */
+export const findEntry = lookUp<{ store: number; key: string; now: number }, Entry>({
+  parameters: ({ store, key, now }) => [store, key, now],
+  sqlite: `select key, revision, updated_at, expires_at, cast(value as text) as value from entries
+    where store = ? and key = ? and (expires_at is null or expires_at > ?)`,
+  postgres: `select ordinality, found.*
+    from unnest($1::bigint[], $2::text[], $3::bigint[]) with ordinality as given(store, key, now),
+    lateral (select key, revision, updated_at, expires_at, value from entries
+      where store = given.store and key = given.key
+        and (expires_at is null or expires_at > given.now) limit 1) as found`,
+});
 
 interface Chunk {
   store: number;

@@ -10,7 +10,7 @@ export function writeBodyLimit({ valueBytes }: Limits): number {
   return Math.max(8 * valueBytes, 1024 * 1024);
 }
 
-export const writeRequest = z.object({ value: wellFormedText, ttl: ttlField.nullish() });
+export const writeRequest = z.compile(z.object({ value: wellFormedText, ttl: ttlField.nullish() }));
 
 /** PostgreSQL cannot take NUL. No key has it or U+0001, so the two select the same keys. */
 export const keyBound = z

@@ -2,27 +2,10 @@
 
 import { z } from 'zod';
 import type { Reader } from '../db/database.js';
-import { query } from '../db/statements.js';
-import { PAST_ALL_KEYS } from './keys.js';
-import { HEAD, scanEntries, type EntryHead } from './rows.js';
-
-export const VAULT_PREFIX = '.vault/';
-
-/** What a vault's entries may come to in an account or a server that is full, so that a way in can always be added. */
-export const VAULT_ALLOWANCE = { keys: 200, bytes: 128 * 1024 };
+import { scanEntries } from './rows.js';
+import { VAULT_PREFIX } from './write/quota.js';
 
 const passkeySlot = z.object({ by: z.literal('passkey'), ref: z.string() });
-
-export const findVaultHeads: (reader: Reader, args: { store: number }) => Promise<EntryHead[]> =
-  query((db, p: { store: number }) =>
-    db
-      .selectFrom('entries')
-      .select(HEAD)
-      .where('store', '=', p.store)
-      .where('key', '>=', VAULT_PREFIX)
-      .where('key', '<', VAULT_PREFIX + PAST_ALL_KEYS)
-      .limit(VAULT_ALLOWANCE.keys + 1),
-  );
 
 /** The passkeys that have a slot, or `undefined` if the account has no vault. */
 export async function vaultPasskeys(

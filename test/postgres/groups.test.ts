@@ -1,71 +1,56 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
-import { lockAccount } from '../../src/callers/account-row.js';
 import { Peers } from '../../src/db/postgres/peers.js';
-import { startApp } from '../support/app.js';
+import { groupsOf, startWithAccounts } from '../support/groups.js';
+import { freshStorage } from '../support/storage.js';
+import { gist } from '../support/write-model.js';
 
-async function startWithAccounts(count) {
-  const app = await startApp();
-  const users = await Promise.all(Array.from({ length: count }, () => app.user()));
-  /** Resolves to the id of the transaction that the write ended up in. */
-  const write = (id, more = async (_tx): Promise<unknown> => undefined) =>
-    app.services.db.write(async (tx) => {
-      await lockAccount(tx, { id });
-      await more(tx);
-      return (await tx.rows('select txid_current() as id', []))[0]['id'];
-    }, id);
-  const hold = async (statement) => {
-    const holder = new pg.Client(app.storage.DATABASE_URL);
-    await holder.connect();
-    onTestFinished(() => holder.end());
-    await holder.query(`begin; ${statement}`);
-    return () => holder.query('commit');
-  };
-  return { ids: users.map(({ userID }) => userID), write, hold };
+/** Runs the statement in a transaction that stays open until the returned function is called. */
+async function hold(app, statement) {
+  const holder = new pg.Client(app.storage.DATABASE_URL);
+  await holder.connect();
+  onTestFinished(() => holder.end());
+  await holder.query(`begin; ${statement}`);
+  return () => holder.query('commit');
 }
 
 test("a locked row that is not an account's holds up only the write that needs it", async () => {
-  const { ids, write, hold } = await startWithAccounts(4);
-  const [stuck, ...others] = ids;
-  const release = await hold(`select from sessions where account_id = '${stuck}' for update`);
-  const waiting = write(stuck, (tx) =>
-    tx.run('delete from sessions where account_id = $1', [stuck]),
-  );
-  expect(await Promise.all(others.map((id) => write(id)))).toHaveLength(3);
+  const { app, users, write } = await startWithAccounts(4);
+  const [stuck, ...others] = users;
+  const sessions = `from sessions where account_id = '${stuck.userID}'`;
+  const release = await hold(app, `select ${sessions} for update`);
+  const waiting = write(stuck, { sql: `delete ${sessions}` });
+  expect((await Promise.all(others.map((user) => write(user)))).map(gist)).toEqual([1, 1, 1]);
   await release();
-  expect(await waiting).toBeTypeOf('number');
+  expect(gist(await waiting)).toBe(1);
 });
 
-test('writes that wait behind one that went alone share a transaction again', async () => {
-  const { ids, write, hold } = await startWithAccounts(2);
-  const [busy, other] = ids;
-  const release = await hold(`select from accounts where id = '${busy}' for update`);
-  const alone = write(busy);
-  await write(other);
-  const later = Array.from({ length: 10 }, () => write(busy));
-  await write(other);
+test('a locked account is left out of its group, and its writes then share a transaction again', async () => {
+  const { app, users, write } = await startWithAccounts(3);
+  const [busy, ...others] = users;
+  const release = await hold(app, `select from accounts where id = '${busy.userID}' for update`);
+  const [alone, ...later] = Array.from({ length: 10 }, () => write(busy));
+  expect(groupsOf(await Promise.all(others.map((user) => write(user)))).size).toBe(1);
   await release();
-  await alone;
-  expect(new Set(await Promise.all(later)).size).toBe(1);
+  expect(gist(await alone)).toBe(1);
+  expect(groupsOf(await Promise.all(later)).size).toBe(1);
 });
 
-test('a write that fails late leaves the others their group', async () => {
-  const { ids, write } = await startWithAccounts(6);
-  const [failing, ...others] = ids;
-  const failed = write(failing, async (tx) => {
-    await tx.run('delete from tokens', []);
-    throw new Error('No such token');
-  }).catch(({ message }) => message);
-  expect(new Set(await Promise.all(others.map((id) => write(id)))).size).toBe(1);
-  expect(await failed).toBe('No such token');
-});
-
-test("one account's queue cannot fill another's group", async () => {
-  const { ids, write } = await startWithAccounts(2);
-  const [busy, other] = ids;
-  const queue = Array.from({ length: 40 }, () => write(busy));
-  const shared = await write(other);
-  expect((await Promise.all(queue)).filter((id) => id === shared)).toHaveLength(16);
+test.each([
+  ['the default', '', 60],
+  ['a short', '?statement_timeout=500', 0.7],
+])('a write that hits %s statement timeout fails alone', async (_name, query, seconds) => {
+  const { DATABASE_URL } = (await freshStorage()) as Record<string, string>;
+  const { users, write } = await startWithAccounts(3, { DATABASE_URL: DATABASE_URL + query });
+  const [slow, ...others] = users;
+  const failed = write(slow, { sql: `select pg_sleep(${seconds})` }).catch(({ code }) => code);
+  const first = others.map((user) => write(user));
+  // These must not run out of time while their accounts' group waits for the slow write.
+  await sleep(100);
+  const second = others.map((user) => write(user));
+  expect((await Promise.all([...first, ...second])).map(gist)).toEqual([1, 1, 2, 2]);
+  expect(await failed).toBe('unavailable');
 });
 
 test('feeds are reread at doubling intervals after a server has gone silent', () => {

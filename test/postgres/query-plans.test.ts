@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { forEachOf } from '../../src/db/postgres/for-each.js';
+import { toArrays } from '../../src/db/postgres/connection.js';
 import { startApp } from '../support/app.js';
 import { succeeded } from '../support/device.js';
 import { changesPath } from '../support/feed.js';
@@ -19,7 +19,7 @@ test('in a large account, a read, a write or a page touches few rows, even with 
   const { cursor } = succeeded(await user.get(changesPath({ limit: 10 })));
   await user.get(changesPath({ since: cursor, limit: 10 }));
 
-  const reads = queries.filter(({ sql }) => /^(select .*|delete) from "entries"/.test(sql));
+  const reads = queries.filter(({ sql }) => /^(select .*|delete)\sfrom "?entries/s.test(sql));
   const rowsTouched = (plan) =>
     Math.max(
       plan['Actual Rows'] + (plan['Rows Removed by Filter'] ?? 0),
@@ -27,7 +27,7 @@ test('in a large account, a read, a write or a page touches few rows, even with 
     );
   expect(reads).toHaveLength(7);
   for (const read of reads) {
-    const { sql, parameters } = read.lists ? forEachOf(read.sql, read.lists) : read;
+    const [sql, parameters] = [read.sql, read.lists ? toArrays(read.lists) : read.parameters];
     const [row] = await app.services.db.rows(`explain (analyze, format json) ${sql}`, parameters);
     expect(rowsTouched(row['QUERY PLAN'][0].Plan), sql).toBeLessThanOrEqual(100);
   }

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
 import { devicesFor, outcome } from '../support/device.js';
 import { openFeed } from '../support/feed.js';
+import { startWithAccounts } from '../support/groups.js';
 import { hammer, startProcess } from '../support/process.js';
 
 const insert = (tx, client) => tx.run(`insert into rate_limits values (?, 1, 9e15)`, [client]);
@@ -72,6 +73,19 @@ test('a database locked by another program gives 503 to writes, and goes on read
   expect(outcome(await user.write('a', '2'))).toBe('200');
 });
 
+test('while the writer is stuck, as in a sync that stalls, later writes get 503 and reads go on', async () => {
+  const { users, write } = await startWithAccounts(2);
+  const blockUntil = new Int32Array(new SharedArrayBuffer(4));
+  const stuck = write(users[0], { blockUntil, keys: 1000 });
+  const refused = await Promise.all([users[1].write('a', '1'), users[1].post('/logout')]);
+  expect(refused.map(outcome)).toEqual(['503 unavailable', '503 unavailable']);
+  expect(await users[0].entries()).toEqual({});
+  Atomics.store(blockUntil, 0, 1);
+  Atomics.notify(blockUntil, 0);
+  await stuck;
+  expect([await users[0].entries(), await users[1].entries()]).toEqual([{ key: '1' }, {}]);
+});
+
 test("another process's write reaches this one's feeds", async () => {
   const app = await startApp();
   const user = await app.user();
@@ -80,7 +94,7 @@ test("another process's write reaches this one's feeds", async () => {
   await expect.poll(() => feed.replica.entries).toEqual({ a: '1' });
 });
 
-test('a group with several failures runs no job more than twice', async () => {
+test('a group with several failures runs each transaction once', async () => {
   const app = await startApp();
   const runs = Array(20).fill(0);
   await Promise.allSettled(
@@ -92,7 +106,7 @@ test('a group with several failures runs no job more than twice', async () => {
       }),
     ),
   );
-  expect([Math.max(...runs), (await clients(app)).length]).toEqual([2, 15]);
+  expect([Math.max(...runs), (await clients(app)).length]).toEqual([1, 15]);
 });
 
 test('a session that another process ends is refused at once, however busy this one is', async () => {

@@ -1,20 +1,29 @@
 import { expect, test } from 'vitest';
-import { packed } from '../../src/db/sqlite/handle.js';
-import { runCommand } from '../support/process.js';
+import { outcome } from '../support/device.js';
+import { startProcess } from '../support/process.js';
 
-test('a value that is a part of a large body crosses to the writer without the rest', () => {
-  const part = Buffer.alloc(1_000_000, 'ab').subarray(1, 4);
-  const [[sent]] = structuredClone(packed([[part]])) as Uint8Array[][];
-  expect(Buffer.from(sent).toString()).toBe('bab');
-  expect(sent.buffer.byteLength).toBeLessThanOrEqual(Buffer.poolSize);
-});
+const NODE_OPTIONS = `--import=${new URL('../support/break-writer.js', import.meta.url)}`;
 
-test("the process ends when its writer's thread dies, and says why", async () => {
-  const preload = new URL('../support/break-writer.js', import.meta.url);
-  const { code, stderr } = await runCommand(['serve'], {
-    PORT: 0,
-    NODE_OPTIONS: `--import=${preload}`,
-  });
-  expect(code).toBe(1);
-  expect(stderr).toMatch(/writer thread has failed.*Out of luck/s);
-});
+test.each([
+  ['a group', 'throw', /Out of luck/, (user) => user.write('poison', '1')],
+  [
+    'a statement',
+    'throw',
+    /Out of luck/,
+    (user) => user.send('PATCH', '/api/account', { name: 'poison' }),
+  ],
+  ['a group', 'exit', /exited with code 7/, (user) => user.write('poison', '1')],
+])(
+  'a writer thread that dies in %s (%s) ends the process, which logs why',
+  async (_name, DIE_BY, cause, send) => {
+    const server = await startProcess({ NODE_OPTIONS, DIE_BY });
+    const user = await server.user();
+    expect(await send(user).then(outcome, ({ code }) => code)).toBe('ECONNRESET');
+    const { code, stdout, stderr } = await server.exited;
+    expect(code).toBe(1);
+    for (const output of [stdout, stderr]) {
+      expect(output).toContain("SQLite's writer thread has failed");
+      expect(output).toMatch(cause);
+    }
+  },
+);

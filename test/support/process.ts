@@ -7,9 +7,31 @@ import { scratchFolder } from './storage.js';
 
 const CLI = fileURLToPath(new URL('../../dist/src/cli.js', import.meta.url));
 
+/** The command that runs a program where it can see each small disk, by the disk's folder. */
+const wrappers = new Map<string, string[]>();
+
+/**
+ * Mounts a file system of this size, in a namespace that needs no privilege. Programs that are
+ * started in `folder` see it there, and the test itself sees it at `outside`.
+ */
+export async function smallDisk(megabytes) {
+  const folder = scratchFolder();
+  const script = `mount -t tmpfs -o size=${megabytes}m tmpfs "$0" && echo ready && exec cat`;
+  const holder = spawn('unshare', ['--map-root-user', '--mount', 'sh', '-c', script, folder]);
+  onTestFinished(() => void holder.kill());
+  const [word] = await Promise.race([once(holder.stdout, 'data'), once(holder, 'close')]);
+  if (!String(word).startsWith('ready'))
+    throw new Error('This test needs Linux, with unprivileged user namespaces and unshare.');
+  const outside = `/proc/${holder.pid}/root${folder}`;
+  const enter = ['--user', '--mount', '--preserve-credentials', `--wd=${outside}`];
+  wrappers.set(folder, ['nsenter', `--target=${holder.pid}`, ...enter]);
+  return { folder, outside };
+}
+
 /** Starts the built program with only these settings, in a folder of its own. */
 function launch(args, settings, cwd = scratchFolder(), cli = CLI) {
-  const child = spawn(process.execPath, [cli, ...args], {
+  const [program, ...before] = [...(wrappers.get(cwd) ?? []), process.execPath];
+  const child = spawn(program, [...before, cli, ...args], {
     cwd,
     env: { PATH: process.env.PATH, ...settings },
   });
@@ -45,7 +67,15 @@ export async function startProcess(settings = {}, cwd?, cli?) {
     });
     void exited.then(({ stderr }) => reject(new Error(`The server did not start: ${stderr}`)));
   });
-  return { address, origin, ...devicesFor({ address, origin }), output, stop, pid: child.pid };
+  return {
+    address,
+    origin,
+    ...devicesFor({ address, origin }),
+    output,
+    exited,
+    stop,
+    pid: child.pid,
+  };
 }
 
 /** Runs `step` in parallel loops until it throws or has run `most` times. */

@@ -1,32 +1,30 @@
 /** Records every statement that the server runs from now on, but for the sweep's and other servers' news. */
 export function recordQueries({ services: { db } }, { withSweep = false } = {}) {
   const seen: { sql: string; parameters: unknown[]; lists?: unknown[][] }[] = [];
-  const isSweep = (sql) =>
-    /from "\w+" where "(expires_at|deleted_at)" <=? \S+ (order|limit)/.test(sql);
+  const isSweep = (sql) => /where "(expires_at|deleted_at)" <=? \S+ (order|limit)/.test(sql);
   const isWanted = (sql) => !sql.includes('pg_notify') && (withSweep || !isSweep(sql));
   const spyOn = (target, method) => {
     const run = target[method]?.bind(target);
     return (sql, given) => {
-      const call = method.endsWith('ForEach')
-        ? { parameters: given[0], lists: given }
-        : { parameters: given };
+      const call =
+        method === 'bulk' ? { parameters: given[0], lists: given } : { parameters: given };
       if (isWanted(sql)) seen.push({ sql, ...call });
       return run(sql, given);
     };
   };
   const spiesOn = (target) =>
-    Object.fromEntries(
-      ['rows', 'run', 'rowForEach', 'runForEach'].map((method) => [method, spyOn(target, method)]),
-    );
+    Object.fromEntries(['rows', 'run', 'bulk'].map((method) => [method, spyOn(target, method)]));
   const watched = (reader) => ({
     dialect: reader.dialect,
-    isShared: reader.isShared,
     announce: (id) => reader.announce(id),
     ...spiesOn(reader),
   });
   const [snapshot, write] = [db.snapshot, db.write].map((method) => method.bind(db));
   Object.assign(db, spiesOn(db));
   db.snapshot = (work) => snapshot((reader) => work(watched(reader)));
-  db.write = (work, accountID) => write((tx) => work(watched(tx)), accountID);
+  db.write = (body, accountID) => write((tx) => body(watched(tx)), accountID);
+  // As an ordinary transaction, because the statements of SQLite's writer thread cannot be seen here.
+  db.writeInGroup = (handler, request) =>
+    db.write(async (tx) => (await handler.apply(tx, [request]))[0], request.accountID);
   return seen;
 }

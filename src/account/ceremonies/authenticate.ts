@@ -25,7 +25,7 @@ export async function signIn(
     });
     return concludeWithSignIn(services, tx, ceremony, {
       status: 'authenticated',
-      accountID: account.id,
+      account,
       passkeyID: assertion.id,
     });
   });

@@ -64,7 +64,8 @@ export function storeChallenge(
       hash = issued.session.hash;
     }
 
-    const position = ((await findNewest(tx, { hash }))?.position ?? 0) + 1;
+    const newest = issued ? undefined : await findNewest(tx, { hash });
+    const position = (newest?.position ?? 0) + 1;
     await insertChallenge(tx, {
       session_hash: hash,
       challenge,

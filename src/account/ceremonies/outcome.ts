@@ -1,8 +1,10 @@
+import type { LockedAccount } from '../../callers/account-row.js';
 import type { Services } from '../../callers/services.js';
 import type { IssuedSession, Session } from '../../callers/session.js';
 import type { Transaction } from '../../db/database.js';
 import type { ChallengeRow } from '../../db/tables.js';
-import { describePasskeys } from '../passkeys/list.js';
+import { toPasskeyList } from '../passkeys/list.js';
+import { listPasskeys } from '../passkeys/rows.js';
 import { replaceSession } from '../sessions/sign-in.js';
 import type { ContinueAnswer } from './schemas.js';
 
@@ -24,8 +26,17 @@ export async function concludeWithSignIn(
   services: Services,
   tx: Transaction,
   { session, userAgent }: Ceremony,
-  { status, ...who }: { status: ContinueAnswer['status']; accountID: string; passkeyID: string },
+  {
+    status,
+    account,
+    passkeyID,
+  }: { status: ContinueAnswer['status']; account: LockedAccount; passkeyID: string },
 ): Promise<Outcome> {
-  const issued = await replaceSession(services, tx, session, { ...who, userAgent });
-  return { answer: { status, ...(await describePasskeys(services.settings, tx, who)) }, issued };
+  const accountID = account.id;
+  const issued = await replaceSession(services, tx, session, { accountID, passkeyID, userAgent });
+  const passkeys = await listPasskeys(tx, { accountID });
+  return {
+    answer: { status, ...toPasskeyList(services.settings, account, passkeys, passkeyID) },
+    issued,
+  };
 }

@@ -34,10 +34,7 @@ export async function signUp(
 ): Promise<Outcome> {
   requireOpenSignUp(services.settings);
   const passkey = await verifiedPasskey(services, ceremony, offered);
-  return services.db.write(async (tx) => {
-    await createAccountWith(services, tx, ceremony, passkey);
-    return signInWith(services, tx, ceremony, passkey);
-  });
+  return services.db.write((tx) => signUpWith(services, tx, ceremony, passkey));
 }
 
 /** The proof that held at `/begin` carries through: the device has made the passkey by now. */
@@ -73,33 +70,43 @@ export async function enroll(
       now: services.now(),
       session,
     });
-    if (kind === 'invitation') {
-      await createAccountWith(services, tx, ceremony, passkey);
-    } else {
-      if (!account) throw invalidLink();
-      requireNotBlocked(account);
-      if (kind === 'revoking-recovery') await revokeAllAccess(tx, account);
-      await addToAccount(
-        tx,
-        account,
-        passkey,
-        kind === 'device' ? 'passkey_added' : 'account_recovered',
-      );
-    }
-    return signInWith(services, tx, ceremony, passkey);
+    if (kind === 'invitation') return signUpWith(services, tx, ceremony, passkey);
+    if (!account) throw invalidLink();
+    requireNotBlocked(account);
+    if (kind === 'revoking-recovery') await revokeAllAccess(tx, account);
+    await addToAccount(
+      tx,
+      account,
+      passkey,
+      kind === 'device' ? 'passkey_added' : 'account_recovered',
+    );
+    return concludeWithSignIn(services, tx, ceremony, {
+      status: 'registered',
+      account,
+      passkeyID: passkey.id,
+    });
   });
 }
 
-async function createAccountWith(
-  { settings }: Services,
+async function signUpWith(
+  services: Services,
   tx: Transaction,
-  { challenge }: Ceremony,
+  ceremony: Ceremony,
   passkey: PasskeyRow,
-): Promise<void> {
-  await requireRoomForAccount(settings, tx, { lock: true });
+): Promise<Outcome> {
+  await requireRoomForAccount(services.settings, tx, { lock: true });
   const { account_id: id, name, created_at: now } = passkey;
-  const account = await createAccount(tx, { id, name: challenge.passkey_name ?? name, now });
+  const account = await createAccount(tx, {
+    id,
+    name: ceremony.challenge.passkey_name ?? name,
+    now,
+  });
   await addToAccount(tx, account, passkey, 'signed_up');
+  return concludeWithSignIn(services, tx, ceremony, {
+    status: 'registered',
+    account,
+    passkeyID: passkey.id,
+  });
 }
 
 async function addToAccount(
@@ -111,15 +118,6 @@ async function addToAccount(
   await requireRoomForPasskey(tx, account.id);
   await insertPasskey(tx, passkey);
   await recordActivity(tx, account, passkey.created_at, { type, name: passkey.name });
-}
-
-function signInWith(
-  services: Services,
-  tx: Transaction,
-  ceremony: Ceremony,
-  { account_id: accountID, id: passkeyID }: PasskeyRow,
-): Promise<Outcome> {
-  return concludeWithSignIn(services, tx, ceremony, { status: 'registered', accountID, passkeyID });
 }
 
 async function verifiedPasskey(

@@ -5,6 +5,7 @@ import { findAccount, mergedFrom } from '../../callers/account-row.js';
 import type { SignedIn } from '../../callers/caller.js';
 import type { Settings } from '../../config/settings.js';
 import type { Reader } from '../../db/database.js';
+import type { AccountRow, PasskeyRow } from '../../db/tables.js';
 import { mergedFromField, timeField } from '../../http/fields.js';
 import { providerName } from './names.js';
 import { listPasskeys } from './rows.js';
@@ -42,9 +43,18 @@ export async function describePasskeys(
 ): Promise<PasskeyList> {
   const account = await findAccount(reader, { id: accountID });
   if (!account) throw unauthenticated();
-  const rows = await listPasskeys(reader, { accountID });
+  return toPasskeyList(settings, account, await listPasskeys(reader, { accountID }), passkeyID);
+}
+
+/** `passkeyID` is the one to mark as current. */
+export function toPasskeyList(
+  settings: Settings,
+  account: AccountRow,
+  rows: PasskeyRow[],
+  passkeyID: string | null,
+): PasskeyList {
   return {
-    userID: accountID,
+    userID: account.id,
     accountName: account.name,
     mergedFrom: mergedFrom(account),
     rpID: settings.relyingParty.id,

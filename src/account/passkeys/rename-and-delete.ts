@@ -2,7 +2,7 @@ import { ApiError } from '../../base/errors.js';
 import { writeAs, type SignedIn } from '../../callers/caller.js';
 import { confirmProof, requireRecentProof } from '../../callers/proof.js';
 import type { Services } from '../../callers/services.js';
-import { command } from '../../db/statements.js';
+import { command, queryOne } from '../../db/statements.js';
 import { recordActivity } from '../activity.js';
 import { describePasskeys, type PasskeyList } from './list.js';
 import { deletePasskeyRow, listPasskeys } from './rows.js';
@@ -19,12 +19,13 @@ const endOtherSessions = command((db, p: { passkeyID: string; except: string }) 
     .where('hash', '!=', p.except),
 );
 
-const updateName = command((db, p: { accountID: string; id: string; name: string }) =>
+const updateName = queryOne((db, p: { accountID: string; id: string; name: string }) =>
   db
     .updateTable('passkeys')
     .set({ name: p.name })
     .where('id', '=', p.id)
-    .where('account_id', '=', p.accountID),
+    .where('account_id', '=', p.accountID)
+    .returning('id'),
 );
 
 export function renamePasskey(
@@ -33,7 +34,7 @@ export function renamePasskey(
   { id, name }: { id: string; name: string },
 ): Promise<PasskeyList> {
   return writeAs(services, caller, async (tx, account) => {
-    if ((await updateName(tx, { accountID: account.id, id, name })) === 0) throw noSuchPasskey();
+    if (!(await updateName(tx, { accountID: account.id, id, name }))) throw noSuchPasskey();
     await recordActivity(tx, account, services.now(), { type: 'passkey_renamed', name });
     return describePasskeys(services.settings, tx, caller);
   });

@@ -27,15 +27,16 @@ export const deletePasskeyRow = command((db, p: { id: string }) =>
   db.deleteFrom('passkeys').where('id', '=', p.id),
 );
 
-const insertIfNew = command((db, row: PasskeyRow) =>
+const insertIfNew = queryOne((db, row: PasskeyRow) =>
   db
     .insertInto('passkeys')
     .values(row)
-    .onConflict((conflict) => conflict.column('id').doNothing()),
+    .onConflict((conflict) => conflict.column('id').doNothing())
+    .returning('id'),
 );
 
 export async function insertPasskey(tx: Transaction, row: PasskeyRow): Promise<void> {
-  if ((await insertIfNew(tx, row)) > 0) return;
+  if (await insertIfNew(tx, row)) return;
   throw new ApiError('passkey_exists', 'This passkey is already registered. Sign in with it.');
 }
 

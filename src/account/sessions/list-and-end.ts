@@ -4,7 +4,7 @@ import { isoTime } from '../../base/time.js';
 import { writeAs, type SignedIn } from '../../callers/caller.js';
 import type { Services } from '../../callers/services.js';
 import type { Reader } from '../../db/database.js';
-import { command, query, queryOne } from '../../db/statements.js';
+import { query, queryOne } from '../../db/statements.js';
 import { timeField } from '../../http/fields.js';
 import { recordActivity } from '../activity.js';
 import { deviceName } from '../device-name.js';
@@ -39,8 +39,12 @@ const deleteOne = queryOne((db, p: { accountID: string; id: string }) =>
     .returning('hash'),
 );
 
-const deleteOthers = command((db, p: { accountID: string; hash: string }) =>
-  db.deleteFrom('sessions').where('account_id', '=', p.accountID).where('hash', '!=', p.hash),
+const deleteOthers = query((db, p: { accountID: string; hash: string }) =>
+  db
+    .deleteFrom('sessions')
+    .where('account_id', '=', p.accountID)
+    .where('hash', '!=', p.hash)
+    .returning('id'),
 );
 
 export async function listSessions(
@@ -72,7 +76,7 @@ export function endSession(services: Services, caller: SignedIn, id: string): Pr
 
 export function endOtherSessions(services: Services, caller: SignedIn): Promise<void> {
   return writeAs(services, caller, async (tx, account) => {
-    const count = await deleteOthers(tx, { accountID: account.id, hash: caller.hash });
+    const { length: count } = await deleteOthers(tx, { accountID: account.id, hash: caller.hash });
     if (count === 0) return;
     await recordActivity(tx, account, services.now(), { type: 'sessions_ended', count });
     tx.announce(account.id);

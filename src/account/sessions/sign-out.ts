@@ -7,8 +7,10 @@ export function signOut({ db, now }: Services, hash: string): Promise<void> {
   return db.write(async (tx) => {
     const accountID = (await findSession(tx, { hash, now: now() }))?.accountID;
     const account = accountID ? await lockAccount(tx, { id: accountID }) : undefined;
-    const ended = await deleteSession(tx, { hash });
-    if (!account || !ended) return;
+    // Another sign-out may have ended the session while we waited for the lock.
+    const wasLive = await findSession(tx, { hash, now: now() });
+    await deleteSession(tx, { hash });
+    if (!account || !wasLive) return;
     await noteLastSeen(tx, { id: account.id, at: now() });
     await recordActivity(tx, account, now(), { type: 'signed_out' });
     tx.announce(account.id);

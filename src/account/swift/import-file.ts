@@ -1,6 +1,6 @@
 import { OperatorError } from '../../base/errors.js';
 import type { Services } from '../../callers/services.js';
-import { command } from '../../db/statements.js';
+import { queryOne } from '../../db/statements.js';
 import { bindForImport } from '../passkeys/binding.js';
 import type { SwiftFile } from './file.js';
 import { importUser } from './import-user.js';
@@ -15,17 +15,18 @@ export interface Report {
 }
 
 /** A second run would bring back the accounts that were deleted or merged since the first. */
-const markImported = command((db) =>
+const markImported = queryOne((db) =>
   db
     .insertInto('facts')
     .values({ name: 'swift_import', value: 'done' })
-    .onConflict((conflict) => conflict.doNothing()),
+    .onConflict((conflict) => conflict.doNothing())
+    .returning('name'),
 );
 
 /** All or nothing, and once for each database. */
 export function importFile(services: Services, file: SwiftFile): Promise<Report> {
   return services.db.write(async (tx) => {
-    if ((await markImported(tx, {})) === 0)
+    if (!(await markImported(tx, {})))
       throw new OperatorError("A Swift server's file was already imported into this database.");
     await bindForImport(tx, services.settings.relyingParty);
 

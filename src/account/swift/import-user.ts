@@ -1,11 +1,16 @@
 import { isApiError, OperatorError } from '../../base/errors.js';
 import { printable } from '../../base/text.js';
-import { createAccount, lockAccount, lockOwnerOf, storeOf } from '../../callers/account-row.js';
+import {
+  createAccount,
+  lockOwnerOf,
+  storeOf,
+  type LockedAccount,
+} from '../../callers/account-row.js';
 import type { Services } from '../../callers/services.js';
 import type { Transaction } from '../../db/database.js';
-import { changeEntries } from '../../kv/write/change.js';
-import type { NewEntry } from '../../kv/write/plan.js';
-import { adjustUsage, quotaError } from '../../kv/write/quota.js';
+import { adjustUsage, quotaFault } from '../../kv/write/quota.js';
+import type { NewEntry } from '../../kv/write/request.js';
+import { changeInTransaction } from '../../kv/write/submit.js';
 import { UNKNOWN_HANDLE } from '../ceremonies/user-handle.js';
 import { insertPasskey, MAX_PASSKEYS } from '../passkeys/rows.js';
 import { placeEntries, type PlacedEntry } from './place-entries.js';
@@ -24,7 +29,11 @@ export async function importUser(
   const { id } = user;
   const now = user.created_at ?? services.now();
   await requireFreeID(tx, id);
-  await createAccount(tx, { id, name: nameOf(user.username, 'Account', note), now });
+  const account = await createAccount(tx, {
+    id,
+    name: nameOf(user.username, 'Account', note),
+    now,
+  });
   for (const passkey of passkeys) await importPasskey(tx, { id, createdAt: now }, passkey, note);
   if (passkeys.length === 0)
     note(`has entries but no passkey. For a way in: passkeyvalue recover ${id}`);
@@ -34,14 +43,14 @@ export async function importUser(
     );
 
   const placed = placeEntries(entries, note);
-  await writeEntries(services, tx, id, placed);
+  await writeEntries(services, tx, account, placed);
   const empty = { keys: 0, bytes: 0 };
   const usage = adjustUsage(
     empty,
     placed.map(({ key, value }) => ({ key, size: value.length })),
     [],
   );
-  if (quotaError(services.settings.limits, empty, usage))
+  if (quotaFault(services.settings.limits, empty, usage))
     note(`is over quota, with ${usage.keys} keys and ${usage.bytes} bytes. All are kept.`);
 }
 
@@ -98,7 +107,7 @@ function nameOf(bytes: Buffer | null, fallback: string, note: Note): string {
 async function writeEntries(
   services: Services,
   tx: Transaction,
-  id: string,
+  account: LockedAccount,
   entries: PlacedEntry[],
 ): Promise<void> {
   const now = services.now();
@@ -109,9 +118,10 @@ async function writeEntries(
     byTime.set(updatedAt ?? now, set);
   }
   for (const [time, set] of [...byTime].sort(([a], [b]) => a - b)) {
-    const account = await lockAccount(tx, { id });
-    if (!account) throw new Error('The new account is missing');
     // As a merge, which has no quota.
-    await changeEntries({ ...services, now: () => time }, tx, account, { set, mergedRevision: 0 });
+    await changeInTransaction({ ...services, now: () => time }, tx, account, {
+      set,
+      mergedRevision: 0,
+    });
   }
 }

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { printable } from '../../base/text.js';
 import { keyField } from '../../kv/keys.js';
-import { conflictKey } from '../../kv/write/merge.js';
+import { conflictKey } from '../../kv/merge.js';
 import type { SwiftEntry } from './rows.js';
 
 const DEFAULT_NAMESPACE = 'shared';

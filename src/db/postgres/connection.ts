@@ -1,9 +1,8 @@
 import { createHash } from 'node:crypto';
 import pg from 'pg';
 import { databaseUnavailable, systemCode } from '../../base/errors.js';
+import { slicesOf } from '../bulk.js';
 import type { Transaction } from '../database.js';
-import { slicesOf } from '../slices.js';
-import { forEachOf, PLACE } from './for-each.js';
 
 /** Connection, login, resources, shutdown, disk, a standby, a missing database, a lost session. */
 const UNAVAILABLE = /^(08|28|53|57|58|55000|25006|25P03|3D000|26000|42P05)/;
@@ -24,8 +23,9 @@ function nameOf(sql: string): string {
   return name;
 }
 
-export function isLockTimeout(error: unknown): boolean {
-  return error instanceof Error && systemCode(error.cause) === '55P03';
+/** Whether a lock or a statement took too long. Its transaction has certainly not committed. */
+export function isTimeout(error: unknown): boolean {
+  return error instanceof Error && TIMED_OUT.test(systemCode(error.cause));
 }
 
 /** A connection on loan from the pool. */
@@ -48,31 +48,19 @@ export class PostgresConnection implements Transaction {
     return (await this.#query(statement(sql, parameters))).rows;
   }
 
-  async run(sql: string, parameters: readonly unknown[] = []): Promise<number> {
-    return (await this.#query(statement(sql, parameters))).rowCount ?? 0;
+  async run(sql: string, parameters: readonly unknown[] = []): Promise<void> {
+    await this.#query(statement(sql, parameters));
   }
 
-  async rowForEach(sql: string, lists: readonly unknown[][]): Promise<unknown[]> {
-    if (lists.length === 1) return [(await this.rows(sql, lists[0]))[0]];
-    const rows: unknown[] = [];
+  async bulk(sql: string, lists: unknown[][]): Promise<unknown[][]> {
+    const rowsOfLists: unknown[][] = [];
     for (const slice of slicesOf(lists)) {
-      const many = forEachOf(sql, slice);
-      const start = rows.length;
-      rows.push(...slice.map(() => undefined));
-      for (const { [PLACE]: place, ...row } of (await this.rows(many.sql, many.parameters)) as {
-        [PLACE]: number;
-      }[])
-        rows[start + place - 1] = row;
+      const rowsOfSlice = slice.map((): unknown[] => []);
+      const rows = (await this.rows(sql, toArrays(slice))) as { ordinality: number }[];
+      for (const { ordinality, ...row } of rows) rowsOfSlice[ordinality - 1]?.push(row);
+      rowsOfLists.push(...rowsOfSlice);
     }
-    return rows;
-  }
-
-  async runForEach(sql: string, lists: readonly unknown[][]): Promise<void> {
-    for (const slice of slicesOf(lists)) {
-      // An array carries bytes as hex, so one that is large goes as it is.
-      const many = slice.length === 1 ? { sql, parameters: slice[0] } : forEachOf(sql, slice);
-      await this.run(many.sql, many.parameters);
-    }
+    return rowsOfLists;
   }
 
   announce(accountID: string): void {
@@ -142,4 +130,9 @@ export class PostgresConnection implements Transaction {
 
 function statement(text: string, parameters: readonly unknown[]): Query {
   return { name: parameters.length > 0 ? nameOf(text) : undefined, text, values: [...parameters] };
+}
+
+/** Turns one list of parameters for each item into one array for each parameter. */
+export function toArrays(lists: unknown[][]): unknown[][] {
+  return (lists[0] ?? []).map((_, index) => lists.map((list) => list[index]));
 }

@@ -1,7 +1,7 @@
 import pg from 'pg';
 import { systemCode } from '../../base/errors.js';
 import { SECOND } from '../../base/time.js';
-import { LOCK_WAIT_MS } from '../database.js';
+import { WRITE_WAIT_MS } from '../database.js';
 import { choosesTls, NO_RULE_FOR_CLIENT, refusesTls, spellOutTls } from './tls.js';
 import { PostgresUrl, requireWellFormed } from './url.js';
 
@@ -10,11 +10,13 @@ const ASK_FOR_TLS_AGAIN_MS = 10 * SECOND;
 
 /** A parameter of the same name in the URL takes the place of each. */
 const SERVER_DEADLINES = {
-  lock_timeout: LOCK_WAIT_MS,
+  lock_timeout: WRITE_WAIT_MS,
   statement_timeout: 6 * SECOND,
   // Frees the locks of a process that has frozen or lost its network.
   idle_in_transaction_session_timeout: 15 * SECOND,
 };
+/** A transaction that many accounts share gives up sooner. Its writes are then retried one by one. */
+const GROUP_DEADLINES: Record<string, number> = { lock_timeout: 50, statement_timeout: SECOND };
 /** Ours, for a server that has stopped answering altogether. */
 const ANSWER_WAIT_MS = 7 * SECOND;
 
@@ -26,24 +28,29 @@ types.setTypeParser(pg.types.builtins.INT8, Number);
 export class Connector {
   /** Statements, because a pooler refuses these as start-up parameters. */
   readonly setDeadlines: string = '';
+  /** Statements that shorten those deadlines for one transaction. */
+  readonly setGroupDeadlines: string = '';
   /** Zero for no limit. */
   readonly answerWaitMs: number;
   readonly #url: string;
   readonly #negotiates: boolean;
   #plainUntil = 0;
 
-  /** A `patient` one sets no deadlines, for migrations and other work on whole tables. */
-  constructor(text: string, { patient }: { patient: boolean }) {
+  /** With `isCommand` it sets no deadlines, for migrations and other work on whole tables. */
+  constructor(text: string, { isCommand }: { isCommand: boolean }) {
     requireWellFormed(text);
     let url = spellOutTls(new PostgresUrl(text));
     const takeDeadline = (name: string, usual: number): number => {
       const given = Number.parseInt(url.get(name) ?? '', 10);
       url = url.with(name, undefined);
-      return given >= 0 ? given : patient ? 0 : usual;
+      return given >= 0 ? given : isCommand ? 0 : usual;
     };
     for (const [name, usual] of Object.entries(SERVER_DEADLINES)) {
       const ms = takeDeadline(name, usual);
-      if (ms > 0 || !patient) this.setDeadlines += `set ${name} = ${ms};`;
+      if (ms > 0 || !isCommand) this.setDeadlines += `set ${name} = ${ms};`;
+      const groupMs = GROUP_DEADLINES[name];
+      if (groupMs)
+        this.setGroupDeadlines += `set local ${name} = ${Math.min(groupMs, ms || groupMs)};`;
     }
     this.answerWaitMs = takeDeadline('query_timeout', ANSWER_WAIT_MS);
     this.#url = url.toString();

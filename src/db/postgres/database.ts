@@ -1,26 +1,24 @@
 import { databaseUnavailable, systemCode } from '../../base/errors.js';
-import { Turns } from '../../base/turns.js';
-import {
-  type ChangeListener,
-  type Database,
-  type OpenOptions,
-  type Reader,
-  type Transaction,
+import type {
+  ChangeListener,
+  Database,
+  GroupHandler,
+  GroupRequest,
+  OpenOptions,
+  Reader,
+  TransactionBody,
 } from '../database.js';
 import { Announcements, notifyStatement } from './announcements.js';
 import { Connector } from './connector.js';
+import { GroupCommit } from './group-commit.js';
 import { Pool } from './pool.js';
 import { SharedReads } from './shared-reads.js';
-import { WriteGroups, type AccountJob } from './write-groups.js';
 
-/** One holds the account's lock and the next is ready for it. More would only fill the pool. */
-const WRITES_PER_ACCOUNT = 2;
 const WRITE_ATTEMPTS = 8;
 const DEADLOCK = '40P01';
 
 /** At this level a statement sees whatever was committed while it waited for a lock. */
 const BEGIN = 'begin isolation level read committed';
-const BEGIN_SHARED = `${BEGIN}; set local lock_timeout = '50ms'`;
 
 /**
  * Another transaction got in the way: it deadlocked with this one, or removed a row that this one
@@ -28,37 +26,38 @@ const BEGIN_SHARED = `${BEGIN}; set local lock_timeout = '50ms'`;
  */
 const LOST_A_RACE = new Set([DEADLOCK, '23503']);
 
+/** The `Database` on PostgreSQL, which any number of servers may share. */
 export class PostgresDatabase implements Database {
   readonly dialect = 'postgres';
   readonly #pool: Pool;
   readonly #commitWaitMs: number;
   readonly #announcements: Announcements;
-  readonly #isPatient: boolean;
+  readonly #isCommand: boolean;
   readonly #reads = new SharedReads((sql, lists) =>
-    this.#pool.forReading((connection) => connection.rowForEach(sql, lists)),
+    this.#pool.forReading((connection) => connection.bulk(sql, lists)),
   );
-  readonly #groups = new WriteGroups({
-    transact: (work) => this.#transact(work, BEGIN_SHARED),
-    alone: (job) => this.#writeInTurn(job),
-  });
-  readonly #turns = new Turns(WRITES_PER_ACCOUNT);
+  readonly #groups: GroupCommit;
 
-  constructor(url: string, { patient, log }: OpenOptions) {
-    const connector = new Connector(url, { patient });
+  constructor(url: string, { isCommand, log }: OpenOptions) {
+    const connector = new Connector(url, { isCommand });
     this.#announcements = new Announcements(connector, log, (sql, parameters) =>
       this.rows(sql, parameters),
     );
     this.#pool = new Pool(connector, log);
-    this.#isPatient = patient;
+    this.#isCommand = isCommand;
     this.#commitWaitMs = connector.answerWaitMs;
+    this.#groups = new GroupCommit({
+      shared: (body) => this.#transact(body, `${BEGIN};${connector.setGroupDeadlines}`),
+      alone: (body) => this.#transactWithRetries(body),
+    });
   }
 
   rows(sql: string, parameters: readonly unknown[]): Promise<unknown[]> {
     return this.#pool.forReading((connection) => connection.rows(sql, parameters));
   }
 
-  rowForEach(sql: string, lists: readonly unknown[][]): Promise<unknown[]> {
-    return this.#reads.rowForEach(sql, lists);
+  bulk(sql: string, lists: unknown[][]): Promise<unknown[][]> {
+    return this.#reads.bulk(sql, lists);
   }
 
   snapshot<Result>(work: (reader: Reader) => Promise<Result>): Promise<Result> {
@@ -72,28 +71,23 @@ export class PostgresDatabase implements Database {
     });
   }
 
-  write<Result>(work: (tx: Transaction) => Promise<Result>, accountID?: string): Promise<Result> {
-    return accountID === undefined || this.#isPatient
-      ? this.#writeWithRetries(work)
-      : this.#groups.write(work, accountID);
+  write<Result>(body: TransactionBody<Result>, accountID?: string): Promise<Result> {
+    return accountID === undefined
+      ? this.#transactWithRetries(body)
+      : this.#groups.write(body, accountID);
   }
 
-  /** For a write that must wait for its account's lock. */
-  async #writeInTurn({ work, accountID, giveUpAt }: AccountJob): Promise<unknown> {
-    const endTurn = await this.#turns.take(accountID);
-    try {
-      if (performance.now() > giveUpAt)
-        throw databaseUnavailable(new Error('The account is locked'));
-      return await this.#writeWithRetries(work);
-    } finally {
-      endTurn();
-    }
+  writeInGroup<Request extends GroupRequest, Result>(
+    handler: GroupHandler<Request, Result>,
+    request: Request,
+  ): Promise<Result> {
+    return this.#groups.writeInGroup(handler, request);
   }
 
-  async #writeWithRetries<Result>(work: (tx: Transaction) => Promise<Result>): Promise<Result> {
+  async #transactWithRetries<Result>(body: TransactionBody<Result>): Promise<Result> {
     for (let attempt = 1; ; attempt++) {
       try {
-        return await this.#transact(work);
+        return await this.#transact(body);
       } catch (error) {
         if (!LOST_A_RACE.has(systemCode(error))) throw error;
         if (attempt < WRITE_ATTEMPTS) continue;
@@ -111,15 +105,15 @@ export class PostgresDatabase implements Database {
     await this.#pool.close();
   }
 
-  #transact<Result>(work: (tx: Transaction) => Promise<Result>, begin = BEGIN): Promise<Result> {
+  #transact<Result>(body: TransactionBody<Result>, begin = BEGIN): Promise<Result> {
     let isSent = false;
     return this.#pool.forWriting(
       async (connection) => {
         try {
           await connection.run(begin);
-          const result = await work(connection);
+          const result = await body(connection);
           // A command is gone too soon for its silence to be noticed, so its news is part of the commit.
-          const news = this.#isPatient ? [...connection.announced].map(notifyStatement) : [];
+          const news = this.#isCommand ? [...connection.announced].map(notifyStatement) : [];
           isSent = true;
           await connection.commit(news.join(''), this.#commitWaitMs);
           return result;
@@ -130,7 +124,7 @@ export class PostgresDatabase implements Database {
       },
       ({ announced }) => {
         // A commit that went unconfirmed may have happened too.
-        if (isSent && !this.#isPatient) this.#announcements.announce(announced);
+        if (isSent && !this.#isCommand) this.#announcements.announce(announced);
       },
     );
   }

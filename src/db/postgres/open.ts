@@ -8,21 +8,21 @@ import { postgresLabel } from './label.js';
 import { requireOwnSessions } from './pooler.js';
 
 export async function openPostgres(url: string, options: OpenOptions): Promise<Opened> {
-  const migrated = await withPatientDatabase(url, async (db, label) =>
+  const migrated = await withCommandDatabase(url, async (db, label) =>
     (await pendingMigrations(db, label)).length > 0 ? db.write((tx) => migrate(tx, label)) : [],
   );
   return { db: new PostgresDatabase(url, options), migrated };
 }
 
 /** For setting a database up. Whatever goes wrong becomes one line for the operator. */
-export async function withPatientDatabase<Result>(
+export async function withCommandDatabase<Result>(
   url: string,
   work: (db: Database, label: string) => Promise<Result>,
 ): Promise<Result> {
   const label = postgresLabel(url);
-  const db = new PostgresDatabase(url, { patient: true });
+  const db = new PostgresDatabase(url, { isCommand: true });
   try {
-    await requireOwnSessions(new Connector(url, { patient: false }), label);
+    await requireOwnSessions(new Connector(url, { isCommand: false }), label);
     await requireUnicode(db, label);
     return await work(db, label);
   } catch (error) {

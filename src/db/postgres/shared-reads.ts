@@ -1,30 +1,44 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextImmediate } from 'node:timers/promises';
+import type { Reader } from '../database.js';
 
-/** Each may be a value of a megabyte. */
-const MOST_LOOK_UPS = 32;
+/** Kept low because each look-up may return a value of a megabyte. */
+const MAX_LOOK_UPS = 32;
 
-type Run = (sql: string, lists: readonly unknown[][]) => Promise<unknown[]>;
+interface PendingRead {
+  lists: unknown[][];
+  rows: Promise<unknown[][]>;
+}
 
-/** Look-ups that arrive together share a statement. It is sent after they have all arrived, so none is staler for it. */
+/**
+ * Look-ups that arrive together share a bulk statement. It is sent after they have all arrived, so
+ * no look-up is staler than it would have been alone.
+ */
 export class SharedReads {
-  readonly #run: Run;
-  readonly #gathering = new Map<string, { lists: unknown[][]; rows: Promise<unknown[]> }>();
+  readonly #send: Reader['bulk'];
+  /** By their SQL. */
+  readonly #pending = new Map<string, PendingRead>();
 
-  constructor(run: Run) {
-    this.#run = run;
+  constructor(send: Reader['bulk']) {
+    this.#send = send;
   }
 
-  async rowForEach(sql: string, lists: readonly unknown[][]): Promise<unknown[]> {
-    let shared = this.#gathering.get(sql);
-    if (!shared || shared.lists.length >= MOST_LOOK_UPS) {
-      const all: unknown[][] = [];
-      const rows = nextTurn().then(() => {
-        this.#gathering.delete(sql);
-        return this.#run(sql, all);
-      });
-      this.#gathering.set(sql, (shared = { lists: all, rows }));
-    }
-    const end = shared.lists.push(...lists);
-    return (await shared.rows).slice(end - lists.length, end);
+  /** See `Reader.bulk`. */
+  async bulk(sql: string, lists: unknown[][]): Promise<unknown[][]> {
+    const pending = this.#pending.get(sql);
+    const read = pending && pending.lists.length < MAX_LOOK_UPS ? pending : this.#start(sql);
+    const start = read.lists.length;
+    read.lists.push(...lists);
+    return (await read.rows).slice(start, start + lists.length);
+  }
+
+  #start(sql: string): PendingRead {
+    const lists: unknown[][] = [];
+    const rows = nextImmediate().then(() => {
+      this.#pending.delete(sql);
+      return this.#send(sql, lists);
+    });
+    const read = { lists, rows };
+    this.#pending.set(sql, read);
+    return read;
   }
 }

@@ -25,7 +25,7 @@ export async function copyVerified(source: string, target: string): Promise<void
     await requireExisting(source);
     removeDatabase(target);
     createPrivateFile(target);
-    await readOnly(source, (connection) => connection.run('vacuum into ?', [target]));
+    await readOnly(source, (connection) => connection.rows('vacuum into ?', [target]));
     await readOnly(target, async (copy) => {
       if (
         copy.pragma('integrity_check') !== 'ok' ||

@@ -2,7 +2,8 @@ import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, rmSync } from 'n
 import { dirname } from 'node:path';
 import { OperatorError, rootMessage, systemCode } from '../../base/errors.js';
 import { isBlank, pendingMigrations } from '../migrate.js';
-import { connect, type SqliteConnection } from './connection.js';
+import { SqliteConnection } from './connection.js';
+import { freeBytes, RESERVE_BYTES } from './disk-space.js';
 
 /** What SQLite appends to a database's name for the files that belong to it. */
 export const SUFFIXES = ['', '-wal', '-shm', '-journal'];
@@ -34,11 +35,11 @@ export async function readOnly<Result>(
   path: string,
   work: (connection: SqliteConnection) => Promise<Result>,
 ): Promise<Result> {
-  const connection = connect(path, { readonly: true });
+  const connection = new SqliteConnection(path, { readonly: true });
   try {
     return await work(connection);
   } finally {
-    connection.engine.close();
+    connection.close();
   }
 }
 
@@ -63,7 +64,9 @@ export async function requireExisting(path: string): Promise<string[]> {
 
 export function cannotOpen(path: string, error: unknown): OperatorError {
   if (error instanceof OperatorError) return error;
-  return new OperatorError(
-    `Cannot open the database ${path}: ${rootMessage(error)}. SQLITE_DATABASE_PATH must name a file in a folder that this user can write to.`,
-  );
+  const advice =
+    freeBytes(path) < RESERVE_BYTES
+      ? 'Its disk is full. Free some space there, but never delete the -wal file, which holds the newest writes.'
+      : 'SQLITE_DATABASE_PATH must name a file in a folder that this user can write to.';
+  return new OperatorError(`Cannot open the database ${path}: ${rootMessage(error)}. ${advice}`);
 }

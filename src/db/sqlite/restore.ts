@@ -4,7 +4,7 @@ import { OperatorError, systemCode } from '../../base/errors.js';
 import { requireOurs } from '../migrate.js';
 import { highestRevision, markRestored } from '../restored.js';
 import { copyVerified } from './backup.js';
-import { isBusy, connect, type SqliteConnection } from './connection.js';
+import { isBusy, SqliteConnection } from './connection.js';
 import { readOnly, removeDatabase, SUFFIXES, syncToDisk } from './file.js';
 import { openSqlite } from './open.js';
 
@@ -46,10 +46,10 @@ async function inspectOutgoing(path: string): Promise<number> {
 
   let connection: SqliteConnection | undefined;
   try {
-    connection = connect(path, { timeout: 0 });
+    connection = new SqliteConnection(path, { timeout: 0 });
     // Even an idle connection holds a shared lock, which this mode meets as it opens the log.
     connection.pragma('locking_mode = exclusive');
-    connection.begin('immediate');
+    connection.execute('begin immediate');
     rmSync(`${path}-shm`, { force: true });
     return await highestRevision(connection);
   } catch (error) {
@@ -63,6 +63,6 @@ async function inspectOutgoing(path: string): Promise<number> {
     }
     return 0;
   } finally {
-    connection?.engine.close();
+    connection?.close();
   }
 }

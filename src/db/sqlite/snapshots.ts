@@ -1,7 +1,9 @@
+import { setImmediate as nextImmediate } from 'node:timers/promises';
 import type { Reader } from '../database.js';
 import type { SqliteConnection } from './connection.js';
 
 const MAX_CONNECTIONS = 4;
+const MAX_BLOCK_MS = 5;
 
 /** How long to leave the log alone after another process has kept it from being emptied. */
 const RETRY_MS = 2000;
@@ -34,8 +36,9 @@ export class SnapshotPool {
     try {
       if (this.#log.isLong() && performance.now() > this.#retryAt) this.#pause ??= this.#emptyLog();
       while (this.#pause) await this.#pause;
-      connection.begin('deferred');
-      this.#reading.add((reading = work(connection)));
+      connection.execute('begin deferred');
+      reading = work(yieldingReader(connection));
+      this.#reading.add(reading);
       return await reading;
     } finally {
       if (reading) this.#reading.delete(reading);
@@ -53,7 +56,7 @@ export class SnapshotPool {
   }
 
   close(): void {
-    for (const connection of this.#all) connection.engine.close();
+    for (const connection of this.#all) connection.close();
   }
 
   async #openOrWait(): Promise<SqliteConnection> {
@@ -74,4 +77,21 @@ export class SnapshotPool {
       else this.#free.push(connection);
     }
   }
+}
+
+/** SQLite blocks the thread, so a long snapshot lets the event loop run every `MAX_BLOCK_MS`. */
+function yieldingReader(connection: SqliteConnection): Reader {
+  let yieldAt = performance.now() + MAX_BLOCK_MS;
+  const read = async <Rows>(execute: () => Rows): Promise<Rows> => {
+    if (performance.now() > yieldAt) {
+      await nextImmediate();
+      yieldAt = performance.now() + MAX_BLOCK_MS;
+    }
+    return execute();
+  };
+  return {
+    dialect: 'sqlite',
+    rows: (sql, parameters) => read(() => connection.execute(sql, parameters)),
+    bulk: (sql, lists) => read(() => connection.executeEach(sql, lists)),
+  };
 }

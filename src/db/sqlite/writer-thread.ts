@@ -5,123 +5,114 @@ import {
   Worker,
   type MessagePort,
 } from 'node:worker_threads';
+import { databaseUnavailable } from '../../base/errors.js';
+import type { Logger } from '../../base/log.js';
 import { packagePath } from '../../base/package.js';
-import { SECOND } from '../../base/time.js';
-import { packed, type Engine, type Executed } from './handle.js';
-import type { Reply, Request, Sent, Start } from './writer-worker.js';
+import { translate } from './connection.js';
+import { CALLS, REPLIES, type Call, type Reply, type WorkerData } from './writer-protocol.js';
 
-const [ASKED, ANSWERED] = [0, 1];
-/** A thread that dies while this one is blocked cannot say so. */
-const SILENT_SECONDS = 120;
+/** The longest that calls in a row may block the event loop. */
+const MAX_BLOCK_MS = 5;
 
-/**
- * Keeps the wait for the disk off the event loop. Only slow statements are awaited. Any other
- * is waited for on the spot, since a turn of a busy event loop would take far longer.
- */
-export class WriterThread implements Engine {
-  inTransaction = false;
-  #later: Sent['earlier'] = [];
-  #isClosed = false;
+interface Options {
+  log: Logger | undefined;
+  onAnotherProcessWrote: () => void;
+}
+
+/** The server's end of writer-worker.ts. Wait for each call before you make the next. */
+export class WriterThread {
   readonly #worker: Worker;
   readonly #port: MessagePort;
-  readonly #counts = new Int32Array(new SharedArrayBuffer(8));
+  readonly #counters = new Int32Array(new SharedArrayBuffer(8));
+  #pending: { resolve: (reply: Reply) => void; reject: (error: unknown) => void } | undefined;
+  /** Unset whenever the event loop has had a turn. */
+  #mayBlockUntil: number | undefined;
+  /** Why no more calls can be made. */
+  #ended: Error | undefined;
 
-  static async start(path: string): Promise<WriterThread> {
+  /** Resolves once the worker has opened the file. */
+  static async start(path: string, { log, onAnotherProcessWrote }: Options): Promise<WriterThread> {
     const thread = new WriterThread(path);
     await once(thread.#worker, 'message');
-    thread.#worker.on('error', (error) => thread.#endProcess(error)).unref();
+    thread.#worker
+      .on('message', onAnotherProcessWrote)
+      .on('error', (error) => thread.#crash(error, log))
+      .on('exit', (code) => thread.#crash(new Error(`It exited with code ${code}`), log))
+      .unref();
     return thread;
   }
 
   private constructor(path: string) {
     const { port1, port2 } = new MessageChannel();
-    this.#port = port1;
+    this.#port = port1.on('message', (reply: Reply) => this.#pending?.resolve(reply));
+    this.#port.unref();
     this.#worker = new Worker(packagePath('dist/src/db/sqlite/writer-worker.js'), {
-      workerData: { path, port: port2, counts: this.#counts } satisfies Start,
+      workerData: { path, port: port2, counters: this.#counters } satisfies WorkerData,
       transferList: [port2],
-      // Those of a program that embeds the server may not suit a worker.
+      // The flags of a program that embeds the server may not suit a worker.
       execArgv: [],
-      resourceLimits: { maxYoungGenerationSizeMb: 4 },
+      resourceLimits: { maxYoungGenerationSizeMb: 24 },
     });
   }
 
-  execute(sql: string, parameters: readonly unknown[]): Executed {
-    return this.#ask({ method: 'execute', sql, parameters });
+  /** Makes a call, and lets the event loop run until the reply comes. */
+  async call(call: Call): Promise<unknown> {
+    this.#send(call);
+    return resultOf(await this.#nextReply());
   }
 
-  executeEach(sql: string, lists: readonly unknown[][]): Executed {
-    return this.#ask({ method: 'executeEach', sql, lists: packed(lists) as unknown[][] });
+  /**
+   * Makes a call that usually takes microseconds, and blocks for the reply, because a turn of a
+   * busy event loop takes far longer. Past `MAX_BLOCK_MS` it waits as `call` does.
+   */
+  async callQuickly(call: Call): Promise<unknown> {
+    const replies = Atomics.load(this.#counters, REPLIES);
+    this.#send(call);
+    this.#mayBlockUntil ??= performance.now() + MAX_BLOCK_MS;
+    const blockMs = this.#mayBlockUntil - performance.now();
+    if (blockMs <= 0) return resultOf(await this.#nextReply());
+    Atomics.wait(this.#counters, REPLIES, replies, blockMs);
+    const reply = receiveMessageOnPort(this.#port)?.message as Reply | undefined;
+    return resultOf(reply ?? (await this.#nextReply()));
   }
 
-  /** Goes along with the next statement, which fails in its place. */
-  executeLater(sql: string, lists: readonly unknown[][]): void {
-    this.#later.push([sql, packed(lists) as unknown[][]]);
-  }
-
-  dropLater(): void {
-    this.#later = [];
-  }
-
-  /** For a statement that may take long. No other may be sent meanwhile. */
-  async executeSlow(sql: string, parameters: readonly unknown[] = []): Promise<Executed> {
-    this.#worker.ref();
-    try {
-      this.#send({ method: 'execute', sql, parameters, isAwaited: true });
-      const [reply] = (await once(this.#worker, 'message')) as [Reply];
-      return this.#take(reply);
-    } finally {
-      this.#worker.unref();
-    }
-  }
-
+  /** Closes the connection, which checkpoints the log if no other connection is open. */
   async close(): Promise<void> {
-    if (this.#isClosed) return;
-    this.#isClosed = true;
+    if (this.#ended) return;
+    this.#send({ type: 'close' });
+    this.#ended = new Error('The database is closed');
     this.#worker.ref();
-    this.#send({ method: 'close' });
     await once(this.#worker, 'exit');
   }
 
-  #ask(request: Request): Executed {
-    // Nothing would ever answer.
-    if (this.#isClosed) throw new Error('The database is closed');
-    const answered = Atomics.load(this.#counts, ANSWERED);
-    this.#send(request);
-    // A notice that was meant for the last request may arrive only now.
-    for (let seconds = 0; Atomics.load(this.#counts, ANSWERED) === answered; seconds++) {
-      if (seconds === SILENT_SECONDS) throw this.#endProcess(new Error('It does not answer'));
-      Atomics.wait(this.#counts, ANSWERED, answered, SECOND);
+  #send(call: Call): void {
+    if (this.#ended) throw databaseUnavailable(this.#ended);
+    this.#port.postMessage(call);
+    Atomics.add(this.#counters, CALLS, 1);
+    Atomics.notify(this.#counters, CALLS);
+  }
+
+  async #nextReply(): Promise<Reply> {
+    this.#worker.ref();
+    try {
+      return await new Promise((resolve, reject) => (this.#pending = { resolve, reject }));
+    } finally {
+      this.#worker.unref();
+      this.#mayBlockUntil = undefined;
     }
-    return this.#take(receiveMessageOnPort(this.#port)?.message as Reply);
   }
 
-  /** Nobody can say whether its last commit happened, and a restart finds that out from the file. */
-  #endProcess(cause: unknown): Error {
-    const error = new Error("SQLite's writer thread has failed", { cause });
-    this.#isClosed = true;
-    process.nextTick(() => {
-      throw error;
-    });
-    return error;
+  /** Ends the process, because only a restart can find out whether the last commit happened. */
+  #crash(cause: Error, log: Logger | undefined): void {
+    if (this.#ended) return;
+    this.#ended = new Error("SQLite's writer thread has failed", { cause });
+    this.#pending?.reject(databaseUnavailable(this.#ended));
+    log?.fatal({ err: cause }, this.#ended.message);
+    throw this.#ended;
   }
+}
 
-  #send(request: Request): void {
-    this.#port.postMessage({ request, earlier: this.#later } satisfies Sent);
-    this.dropLater();
-    Atomics.add(this.#counts, ASKED, 1);
-    Atomics.notify(this.#counts, ASKED);
-  }
-
-  #take({ executed, failure, inTransaction }: Reply): Executed {
-    this.inTransaction = inTransaction;
-    if (!executed) throw Object.assign(new Error(failure?.message), { code: failure?.code });
-    for (const row of executed.rows) {
-      // A buffer crosses as a plain array of bytes.
-      row?.forEach((value, index) => {
-        if (value instanceof Uint8Array)
-          row[index] = Buffer.from(value.buffer, value.byteOffset, value.length);
-      });
-    }
-    return executed;
-  }
+function resultOf(reply: Reply): unknown {
+  if ('result' in reply) return reply.result;
+  throw translate(Object.assign(new Error(reply.failure.message), reply.failure));
 }

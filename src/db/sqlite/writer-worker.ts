@@ -1,69 +1,163 @@
-// The thread that holds SQLite's one writing handle. See writer-thread.ts.
+// The thread that holds SQLite's one writing connection, so that no wait for the disk or for a
+// lock blocks the server's event loop. writer-thread.ts starts it and sends it calls.
 
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
+import { ApiError, systemCode } from '../../base/errors.js';
+import type { GroupHandler, Transaction } from '../database.js';
+import { isBusy, SqliteConnection } from './connection.js';
+import { DiskSpace } from './disk-space.js';
 import {
-  parentPort,
-  receiveMessageOnPort,
-  workerData,
-  type MessagePort,
-} from 'node:worker_threads';
-import { Handle, packed, type Executed } from './handle.js';
+  CALLS,
+  LOG_BYTES,
+  LONG_LOG_BYTES,
+  REPLIES,
+  type AppliedGroup,
+  type Call,
+  type Reply,
+  type Statement,
+  type WorkerData,
+} from './writer-protocol.js';
 
-export interface Start {
-  path: string;
-  port: MessagePort;
-  /** Counts the requests that were made, and those that were answered. */
-  counts: Int32Array;
-}
+const PAGE_BYTES = 2048;
+/** How long one attempt waits for another process's lock. The write queue decides when to give up. */
+const BUSY_TIMEOUT_MS = 250;
+const MAINTENANCE_MS = 250;
 
-export type Request =
-  | { method: 'execute'; sql: string; parameters: readonly unknown[]; isAwaited?: true }
-  | { method: 'executeEach'; sql: string; lists: readonly unknown[][] }
-  | { method: 'close' };
+const { path, port, counters } = workerData as WorkerData;
+const connection = await connect();
+const disk = new DiskSpace(connection, path);
+const handlers = new Map<string, GroupHandler>();
+let dataVersion = connection.pragma('data_version');
+disk.reserve();
+parentPort?.postMessage('ready');
+await serve();
+disk.release();
+connection.close();
 
-export interface Sent {
-  request: Request;
-  /** Statements to run first, whose results nobody waits for. */
-  earlier: [sql: string, lists: unknown[][]][];
-}
-
-export interface Reply {
-  executed?: Executed;
-  failure?: { code: unknown; message: string };
-  inTransaction: boolean;
-}
-
-const [ASKED, ANSWERED] = [0, 1];
-const { path, port, counts } = workerData as Start;
-const handle = new Handle(path, { timeout: 0 });
-parentPort?.postMessage(null);
-
-for (let taken = 0; ;) {
-  const sent = receiveMessageOnPort(port)?.message as Sent | undefined;
-  if (!sent) {
-    Atomics.wait(counts, ASKED, taken);
-    continue;
+async function connect(): Promise<SqliteConnection> {
+  const writer = new SqliteConnection(path, { timeout: BUSY_TIMEOUT_MS });
+  for (let attempt = 1; ; attempt++) {
+    try {
+      // A write dirties whole pages, so small ones sync faster. Only a new file takes this up.
+      writer.pragma(`page_size = ${PAGE_BYTES}`);
+      writer.pragma('journal_mode = WAL');
+      // This is not stored in the file: a reopened WAL database would fall back to NORMAL.
+      writer.pragma('synchronous = FULL');
+      // On macOS a plain fsync stops at the drive's cache.
+      writer.pragma('fullfsync = ON');
+      writer.pragma('foreign_keys = ON');
+      writer.pragma(`wal_autocheckpoint = ${LOG_BYTES / PAGE_BYTES}`);
+      writer.pragma(`journal_size_limit = ${LONG_LOG_BYTES}`);
+      writer.pragma('temp_store = MEMORY');
+      return writer;
+    } catch (error) {
+      // Processes that start together race to switch a new file to WAL.
+      if (!isBusy(error) || attempt === 30) throw error;
+      await sleep(100);
+    }
   }
-  taken = (taken + 1) | 0;
-  const { request, earlier } = sent;
-  if (request.method === 'close') break;
-  const reply: Reply = { inTransaction: false };
+}
+
+/** Answers calls in order until the last. Sleeping on a counter wakes faster than an event loop. */
+async function serve(): Promise<void> {
+  let maintainedAt = performance.now();
+  for (;;) {
+    const calls = Atomics.load(counters, CALLS);
+    const call = receiveMessageOnPort(port)?.message as Call | undefined;
+    if (call?.type === 'close') return;
+    if (call) {
+      port.postMessage(await replyTo(call));
+      Atomics.add(counters, REPLIES, 1);
+      Atomics.notify(counters, REPLIES);
+    } else Atomics.wait(counters, CALLS, calls, MAINTENANCE_MS);
+
+    if (performance.now() - maintainedAt < MAINTENANCE_MS) continue;
+    ignoreFailure(maintain);
+    maintainedAt = performance.now();
+  }
+}
+
+/** Any failure ends the transaction, so the caller never has to roll back. */
+async function replyTo(call: Exclude<Call, { type: 'close' }>): Promise<Reply> {
   try {
-    for (const [sql, lists] of earlier) handle.executeEach(sql, lists);
-    reply.executed =
-      request.method === 'execute'
-        ? handle.execute(request.sql, request.parameters)
-        : handle.executeEach(request.sql, request.lists);
-    reply.executed.rows = packed(reply.executed.rows);
-  } catch (error) {
-    const { code, message } = error as { code: unknown; message: string };
-    reply.failure = { code, message };
-  }
-  reply.inTransaction = handle.inTransaction;
-  if ('isAwaited' in request) parentPort?.postMessage(reply);
-  else {
-    port.postMessage(reply);
-    Atomics.add(counts, ANSWERED, 1);
-    Atomics.notify(counts, ANSWERED);
+    return { result: await perform(call) };
+  } catch (thrown) {
+    const error = thrown instanceof ApiError ? thrown.cause : thrown;
+    const code = systemCode(error);
+    connection.rollback();
+    if (/^SQLITE_(FULL|IOERR)/.test(code)) ignoreFailure(() => disk.makeRoom());
+    const { message, stack } = error instanceof Error ? error : new Error(String(error));
+    return { failure: { code, message, stack } };
   }
 }
-handle.close();
+
+async function perform(call: Exclude<Call, { type: 'close' }>): Promise<unknown> {
+  switch (call.type) {
+    case 'applyGroup':
+      return applyGroup(call);
+    case 'execute':
+      return execute(call.statements);
+    case 'commit':
+      execute(call.statements);
+      return commit(0);
+    case 'emptyLog':
+      return connection.pragma('wal_checkpoint(truncate)');
+  }
+}
+
+async function applyGroup(call: Extract<Call, { type: 'applyGroup' }>): Promise<AppliedGroup> {
+  const { moduleUrl, requests } = call;
+  const handler =
+    handlers.get(moduleUrl) ??
+    ((await import(moduleUrl)) as { groupHandler: GroupHandler }).groupHandler;
+  handlers.set(moduleUrl, handler);
+
+  const announced: string[] = [];
+  const tx: Transaction = {
+    dialect: 'sqlite',
+    rows: (sql, parameters) => connection.rows(sql, parameters),
+    bulk: (sql, lists) => connection.bulk(sql, lists),
+    run: async (sql, parameters) => void connection.execute(sql, parameters),
+    announce: (accountID) => void announced.push(accountID),
+  };
+  beginUnlessBegun();
+  const results = await handler.apply(tx, requests);
+  commit(requests.reduce((sum, { bytes }) => sum + bytes, 0));
+  return { results, announced };
+}
+
+function beginUnlessBegun(): void {
+  if (connection.inTransaction) return;
+  connection.execute('begin immediate');
+  disk.noteSize();
+}
+
+/** Returns the rows of the last statement. */
+function execute(statements: Statement[]): unknown[][] | undefined {
+  beginUnlessBegun();
+  return statements.map(({ sql, lists }) => connection.executeEach(sql, lists)).at(-1);
+}
+
+function commit(valueBytes: number): void {
+  disk.requireRoom(valueBytes);
+  connection.execute('commit');
+  ignoreFailure(() => disk.checkpointIfDue());
+}
+
+function maintain(): void {
+  disk.reserve();
+  // `data_version` changes only when a connection other than this one commits.
+  const version = connection.pragma('data_version');
+  if (version !== dataVersion) parentPort?.postMessage('anotherProcessWrote');
+  dataVersion = version;
+}
+
+/** For work that nobody waits for. A locked or failing file is reported by the writes that meet it. */
+function ignoreFailure(work: () => void): void {
+  try {
+    work();
+  } catch {
+    // See above.
+  }
+}

@@ -1,14 +1,13 @@
 import { unauthenticated } from '../../base/errors.js';
 import { hasExpired } from '../../base/time.js';
-import { findAccount, limitsOf } from '../../callers/account-row.js';
-import { writeAs, type Caller } from '../../callers/caller.js';
+import { findAccount } from '../../callers/account-row.js';
+import type { Caller } from '../../callers/caller.js';
+import { limitsOf } from '../../callers/limits.js';
 import type { Services } from '../../callers/services.js';
-import { GO_ALONE } from '../../db/database.js';
 import { listEntries } from '../entries.js';
 import { requireInReach } from '../reach.js';
-import { changeEntries } from '../write/change.js';
-import type { NewEntry } from '../write/plan.js';
-import { readEntries, type ImportFile } from './read-entries.js';
+import { submitChange } from '../write/submit.js';
+import { readEntries, type FileEntry, type ImportFile } from './read-entries.js';
 import { inTurns } from './work.js';
 
 export async function importEntries(
@@ -16,14 +15,9 @@ export async function importEntries(
   caller: Caller,
   file: ImportFile,
 ): Promise<{ imported: number; revision: number }> {
-  const entries = await entriesFor(services, caller, file);
-  return writeAs(services, caller, async (tx, account) => {
-    // It may take seconds.
-    if (tx.isShared) throw GO_ALONE;
-    const set = stillLive(entries, services.now());
-    const { revision } = await changeEntries(services, tx, account, { set });
-    return { imported: set.length, revision };
-  });
+  const set = stillLive(await entriesFor(services, caller, file), services.now());
+  const { revision } = await submitChange(services, caller, { set });
+  return { imported: set.length, revision };
 }
 
 export async function previewImport(
@@ -47,7 +41,7 @@ export async function importLimits(
 ): Promise<{ keys: number; bytes: number }> {
   const account = await findAccount(db, { id: caller.accountID });
   if (!account) throw unauthenticated();
-  const { keys, bytes } = limitsOf(settings, account);
+  const { keys, bytes } = limitsOf(settings.limits, account);
   return { keys: Math.max(keys, account.key_count), bytes: Math.max(bytes, settings.limits.bytes) };
 }
 
@@ -55,7 +49,7 @@ async function entriesFor(
   services: Services,
   caller: Caller,
   file: ImportFile,
-): Promise<NewEntry[]> {
+): Promise<FileEntry[]> {
   const { keys: maxKeys } = await importLimits(services, caller);
   const entries = await inTurns(readEntries(file, maxKeys, services.now()));
   requireInReach(
@@ -65,6 +59,6 @@ async function entriesFor(
   return entries;
 }
 
-function stillLive(entries: NewEntry[], now: number): NewEntry[] {
+function stillLive(entries: FileEntry[], now: number): FileEntry[] {
   return entries.filter((entry) => !hasExpired(entry.expires_at, now));
 }

@@ -3,7 +3,7 @@ import { ApiError } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { parseInput } from '../../http/input.js';
 import { parseKey, requireDistinct } from '../keys.js';
-import type { NewEntry } from '../write/plan.js';
+import type { NewEntry } from '../write/request.js';
 import { fromBase64, toUtf8, unquote } from './decode.js';
 import { notText, placeOf, tooManyValues } from './faults.js';
 import { findForm, nameOf, parseSmall } from './form.js';
@@ -22,12 +22,17 @@ export interface ImportFile {
   isJsonLines: boolean;
 }
 
-interface ReadEntry extends NewEntry {
+/** An entry of an import file. */
+export interface FileEntry extends NewEntry {
+  value: Buffer;
+}
+
+interface ReadEntry extends FileEntry {
   encoding?: 'base64' | 'consul' | undefined;
 }
 
 /** The entries' values share the file's memory where they can. */
-export function* readEntries(file: ImportFile, maxKeys: number, now: number): Work<NewEntry[]> {
+export function* readEntries(file: ImportFile, maxKeys: number, now: number): Work<FileEntry[]> {
   const text = yield* toUtf8(file.bytes);
   if (!text) throw notText(file.bytes);
   const maxValues = maxKeys * VALUES_PER_KEY + SPARE_VALUES;
@@ -110,7 +115,7 @@ function* areFlaggedAllBase64(entries: ReadEntry[]): Work<boolean> {
   return true;
 }
 
-function* decodeValue({ key, value }: NewEntry): Work<Buffer> {
+function* decodeValue({ key, value }: FileEntry): Work<Buffer> {
   const bytes = yield* fromBase64(value);
   if (!bytes) throw badValue(key, 'must be base64, as its field "base64" or "flags" says');
   if (!isUtf8(bytes)) throw badValue(key, 'decodes to bytes that are not UTF-8 text');

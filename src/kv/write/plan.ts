@@ -1,141 +1,217 @@
-import { ApiError } from '../../base/errors.js';
+// Decides what a group of requests does. Nothing here touches the database or the clock.
+
+import { accountBlocked, ApiError, unauthenticated } from '../../base/errors.js';
 import { hasExpired } from '../../base/time.js';
-import { limitsOf, type LockedAccount } from '../../callers/account-row.js';
-import type { Services } from '../../callers/services.js';
-import type { Utf8 } from '../../db/compilers.js';
-import type { Transaction } from '../../db/database.js';
-import type { EntryRow } from '../../db/tables.js';
-import { findExpiredHeads, findHeads, type EntryHead } from '../rows.js';
-import { findVaultHeads, VAULT_ALLOWANCE, VAULT_PREFIX } from '../vault.js';
-import { adjustUsage, quotaError, requireValueFits, type Usage } from './quota.js';
+import { limitsOf } from '../../callers/limits.js';
+import {
+  adjustUsage,
+  isForVault,
+  isWithinVaultAllowance,
+  quotaFault,
+  requireValueFits,
+  storageFull,
+  type Sized,
+  type Usage,
+} from './quota.js';
+import {
+  matchesTags,
+  type NewEntry,
+  type Once,
+  type Outcome,
+  type WriteRequest,
+  type WriteResult,
+} from './request.js';
+import {
+  writerID,
+  writerScope,
+  type AccountChanges,
+  type AccountState,
+  type StoredEntry,
+  type WriteState,
+} from './state.js';
 
-export type NewEntry = Pick<EntryRow, 'key' | 'value' | 'expires_at'>;
+/** Gives each request its result, as if they had run one after another. It does not alter `state`. */
+export function planWrites(
+  state: WriteState,
+  requests: WriteRequest[],
+): { results: WriteResult[]; changes: AccountChanges[] } {
+  const changes = new Map<string, AccountChanges>();
+  const results = requests.map((request): WriteResult => {
+    try {
+      const before = state.get(request.accountID);
+      if (!before) throw unauthenticated();
+      requireCaller(before, request);
+      const draft = changes.get(request.accountID) ?? noChanges(before, request);
+      changes.set(request.accountID, draft);
 
-export interface Check {
-  key: string;
-  /** Is given `null` for an absent key. */
-  accepts: (revision: number | null) => boolean;
-}
-
-/** No key may be changed twice. */
-export interface Change {
-  checks?: Check[];
-  set?: NewEntry[];
-  delete?: string[];
-  /** Deleted only if they have expired. */
-  expire?: string[];
-  /** A merge goes above the other account's revision, stamps equal values too, and has no quota. */
-  mergedRevision?: number;
-}
-
-export class RevisionMismatch extends ApiError {
-  readonly failed: { key: string; revision: number | null }[];
-
-  constructor(failed: RevisionMismatch['failed'], moreFields: object = {}) {
-    super(
-      'revision_mismatch',
-      'An entry is not at the revision you expected. Read it again, then retry.',
-      { fields: { failed, ...moreFields } },
-    );
-    this.failed = failed;
-  }
-}
-
-/** With its value, if that is the size of the new one and so may equal it. */
-type Stored = EntryHead & { value: Utf8 | null };
-
-const NO_SIZE = -1;
-
-export async function loadStored(
-  tx: Transaction,
-  store: number,
-  { checks = [], set = [], delete: deleted = [], expire = [], mergedRevision }: Change,
-): Promise<Map<string, Stored>> {
-  const sizes = new Map<string, number>();
-  for (const key of [...deleted, ...expire, ...checks.map((check) => check.key)])
-    sizes.set(key, NO_SIZE);
-  for (const { key, value } of set)
-    sizes.set(key, mergedRevision === undefined ? value.length : NO_SIZE);
-  const wanted = [...sizes].map(([key, size]) => ({ store, key, size }));
-  const heads = await findHeads(tx, wanted);
-  const stored = new Map<string, Stored>();
-  wanted.forEach(({ key }, index) => {
-    const head = heads[index];
-    if (head) stored.set(key, Object.assign(head, { key }));
-  });
-  return stored;
-}
-
-/** The same value, with no expiry before or after. */
-export function isUnchanged({ value, expires_at }: NewEntry, stored: Stored | undefined): boolean {
-  return (
-    expires_at === null &&
-    stored?.expires_at === null &&
-    stored.value?.toString() === value.toString()
-  );
-}
-
-export function requireChecksHold(
-  checks: Check[],
-  previous: (key: string) => EntryHead | undefined,
-): void {
-  const failed = checks.flatMap(({ key, accepts }) => {
-    const revision = previous(key)?.revision ?? null;
-    return accepts(revision) ? [] : [{ key, revision }];
-  });
-  if (failed.length > 0) throw new RevisionMismatch(failed);
-}
-
-/** Works out which stored keys go and what the account will then hold, or throws if it is too much. */
-export async function planSpace(
-  { settings, totals }: Services,
-  tx: Transaction,
-  account: LockedAccount,
-  { set = [], delete: deleted = [], expire = [], mergedRevision }: Change,
-  stored: Map<string, EntryHead>,
-  now: number,
-): Promise<{ removed: string[]; usage: Usage }> {
-  const limits = limitsOf(settings, account);
-  const headsOf = (keys: string[]): EntryHead[] => keys.flatMap((key) => stored.get(key) ?? []);
-  const added = set.map(({ key, value }) => ({ key, size: value.length }));
-  const replaced = headsOf(set.map(({ key }) => key));
-  let removed = [
-    ...headsOf(deleted),
-    ...headsOf(expire).filter((head) => hasExpired(head.expires_at, now)),
-  ];
-  const before = { keys: account.key_count, bytes: account.byte_count };
-  let usage = adjustUsage(before, added, [...replaced, ...removed]);
-
-  if (mergedRevision === undefined) {
-    for (const entry of added) requireValueFits(limits, entry, stored.get(entry.key)?.size);
-    const isForVault = added.length > 0 && added.every(({ key }) => key.startsWith(VAULT_PREFIX));
-    if (isForVault && (await isWithinVaultAllowance(tx, account, added)))
-      return { removed: removed.map(({ key }) => key), usage };
-    if (quotaError(limits, before, usage)) {
-      // Entries that have expired since the last sweep must not cost anyone a write.
-      const gone = new Set([...replaced, ...removed].map(({ key }) => key));
-      const expired = (await findExpiredHeads(tx, { store: account.store, now })).filter(
-        ({ key }) => !gone.has(key),
-      );
-      removed = [...removed, ...expired];
-      usage = adjustUsage(usage, [], expired);
-      const error = quotaError(limits, before, usage);
-      if (error) throw error;
+      const bytesBefore = draft.account.byte_count;
+      const { once } = request.change;
+      const outcome = once ? planOnce(draft, request, once) : planChange(draft, request);
+      return { outcome, growth: draft.account.byte_count - bytesBefore };
+    } catch (error) {
+      // Every refusal is thrown before its request has altered the draft.
+      if (!(error instanceof ApiError)) throw error;
+      return { refusal: { code: error.code, reason: error.message } };
     }
-    totals.claim(account, usage.bytes - before.bytes);
-  }
-  return { removed: removed.map(({ key }) => key), usage };
+  });
+  return { results, changes: [...changes.values()] };
 }
 
-async function isWithinVaultAllowance(
-  tx: Transaction,
-  { store }: LockedAccount,
-  added: Pick<EntryHead, 'key' | 'size'>[],
-): Promise<boolean> {
-  const { keys, bytes } = adjustUsage(
-    { keys: 0, bytes: 0 },
-    [...(await findVaultHeads(tx, { store })), ...added],
-    [],
-  );
-  return keys <= VAULT_ALLOWANCE.keys && bytes <= VAULT_ALLOWANCE.bytes;
+function noChanges(before: AccountState, { limits }: WriteRequest): AccountChanges {
+  const account = { ...before.account };
+  const maxDeletions = limitsOf(limits, account).keys;
+  return { before, account, entries: new Map(), writers: new Map(), maxDeletions };
+}
+
+/** A sign-out, a merge or a block may have come since the request's caller was looked up. */
+function requireCaller({ account, callers }: AccountState, request: WriteRequest): void {
+  const hash = request.session ?? request.token;
+  if (hash === undefined) return;
+  const expiresAt = callers.get(hash);
+  if (expiresAt === undefined || hasExpired(expiresAt, request.now)) throw unauthenticated();
+  if (account.blocked) throw accountBlocked();
+}
+
+/** A repeat of the writer's last request gets that request's outcome, and changes no entry. */
+function planOnce(draft: AccountChanges, request: WriteRequest, once: Once): Outcome {
+  const { writer, sequence, digest } = once;
+  const scope = writerScope(request);
+  const id = writerID({ scope, writer });
+  const known = draft.writers.get(id) ?? draft.before.writers.get(id);
+  const last = known && !hasExpired(known.expires_at, request.now) ? known : undefined;
+
+  const isRepeat = last?.sequence === sequence && last.digest === digest;
+  if (last && !isRepeat && sequence <= last.sequence) {
+    throw new ApiError(
+      'stale_sequence',
+      `This writer has already used sequence ${last.sequence}. Take a new writer, and read before you write again.`,
+    );
+  }
+  const outcome = isRepeat ? (JSON.parse(last.outcome) as Outcome) : planChange(draft, request);
+  draft.writers.set(id, {
+    account_id: request.accountID,
+    scope,
+    writer,
+    token_hash: request.token ?? null,
+    sequence,
+    expires_at: once.expiresAt,
+    digest,
+    outcome: JSON.stringify(outcome),
+  });
+  return outcome;
+}
+
+function planChange(draft: AccountChanges, request: WriteRequest): Outcome {
+  const { set = [], delete: deleted = [], mergedRevision } = request.change;
+  const { now } = request;
+  const failed = failedChecks(draft, request);
+  if (failed.length > 0) return { failed };
+  const space = planSpace(draft, request);
+  if ('overQuota' in space) return space;
+
+  const isOneChange = set.length + deleted.length === 1;
+  const wasThere = isOneChange && deleted.some((key) => liveEntry(draft, key, now));
+  const isMerge = mergedRevision !== undefined;
+  const written = isMerge ? set : set.filter((entry) => !isUnchanged(draft, entry));
+  const { account } = draft;
+  if (isMerge || written.length + space.removed.length > 0) {
+    const revision = Math.max(account.revision, mergedRevision ?? 0) + 1;
+    account.revision = revision;
+    account.key_count = space.usage.keys;
+    account.byte_count = space.usage.bytes;
+    for (const { key, value, expires_at } of written) {
+      const size = Buffer.byteLength(value);
+      draft.entries.set(key, { revision, updated_at: now, expires_at, size, value });
+    }
+    for (const { key } of space.removed) draft.entries.set(key, { revision, deleted_at: now });
+  }
+
+  if (!isOneChange) return { revision: account.revision };
+  const entry = set[0] && storedEntry(draft, set[0].key);
+  if (!entry) return { revision: account.revision, wasThere };
+  const { revision, updated_at, expires_at } = entry;
+  return { revision: account.revision, written: { revision, updated_at, expires_at } };
+}
+
+function failedChecks(
+  draft: AccountChanges,
+  { change: { checks = [] }, now }: WriteRequest,
+): [number, number | null][] {
+  const failed: [number, number | null][] = [];
+  for (const [index, { key, match, noneMatch }] of checks.entries()) {
+    const revision = liveEntry(draft, key, now)?.revision ?? null;
+    if ((match && !matchesTags(match, revision)) || (noneMatch && matchesTags(noneMatch, revision)))
+      failed.push([index, revision]);
+  }
+  return failed;
+}
+
+/** Works out which stored entries go, and what the account will then hold. */
+function planSpace(
+  draft: AccountChanges,
+  request: WriteRequest,
+): { removed: Sized[]; usage: Usage } | { overQuota: string } {
+  const { set = [], delete: deleted = [], expire = [], mergedRevision } = request.change;
+  const added = set.map(({ key, value }) => ({ key, size: Buffer.byteLength(value) }));
+  const setKeys = set.map(({ key }) => key);
+  const hasLapsed = (key: string): boolean => !liveEntry(draft, key, request.now);
+  let removed = sizesOf(draft, [...deleted, ...expire.filter(hasLapsed)]);
+  const before = { keys: draft.account.key_count, bytes: draft.account.byte_count };
+  let usage = adjustUsage(before, added, [...sizesOf(draft, setKeys), ...removed]);
+  if (mergedRevision !== undefined) return { removed, usage };
+
+  const limits = limitsOf(request.limits, draft.account);
+  for (const entry of added) requireValueFits(limits, entry, storedEntry(draft, entry.key)?.size);
+  if (
+    isForVault(request.change) &&
+    isWithinVaultAllowance([...sizesOf(draft, allKeys(draft)), ...added])
+  )
+    return { removed, usage };
+
+  if (quotaFault(limits, before, usage)) {
+    // Entries that have expired since the last sweep must not cost anyone a write.
+    const counted = new Set([...setKeys, ...deleted, ...expire]);
+    const lapsedKeys = allKeys(draft).filter((key) => !counted.has(key) && hasLapsed(key));
+    const lapsed = sizesOf(draft, lapsedKeys);
+    removed = [...removed, ...lapsed];
+    usage = adjustUsage(usage, [], lapsed);
+    const overQuota = quotaFault(limits, before, usage);
+    if (overQuota) return { overQuota };
+  }
+  if (usage.bytes - before.bytes > request.maxGrowth) throw storageFull();
+  return { removed, usage };
+}
+
+/** Whether the key has this value already, with no expiry before or after. */
+function isUnchanged(draft: AccountChanges, { key, value, expires_at }: NewEntry): boolean {
+  const stored = storedEntry(draft, key);
+  if (expires_at !== null || stored?.expires_at !== null || stored.value === null) return false;
+  if (typeof value === 'string' && typeof stored.value === 'string') return value === stored.value;
+  return Buffer.from(value).equals(Buffer.from(stored.value));
+}
+
+/** The entry as the earlier requests have left it, even if it has expired. */
+function storedEntry(draft: AccountChanges, key: string): StoredEntry | undefined {
+  const entry = draft.entries.get(key) ?? draft.before.entries.get(key);
+  return entry && 'size' in entry ? entry : undefined;
+}
+
+function liveEntry(draft: AccountChanges, key: string, now: number): StoredEntry | undefined {
+  const entry = storedEntry(draft, key);
+  return entry && !hasExpired(entry.expires_at, now) ? entry : undefined;
+}
+
+/** Leaves out the keys that are not stored. */
+function sizesOf(draft: AccountChanges, keys: string[]): Sized[] {
+  const sizes: Sized[] = [];
+  for (const key of keys) {
+    const entry = storedEntry(draft, key);
+    if (entry) sizes.push({ key, size: entry.size });
+  }
+  return sizes;
+}
+
+/** Every key that was loaded or has been written, which is not every key of the account. */
+function allKeys({ before, entries }: AccountChanges): string[] {
+  return [...new Set([...before.entries.keys(), ...entries.keys()])];
 }

@@ -1,113 +1,70 @@
-// What lets a batch be sent any number of times and happen once: each writer's last outcome.
+// A writer's row holds the outcome of its last `once` request, so that a repeat is not applied again.
 
-import { z } from 'zod';
-import { DAY, SECOND } from '../../base/time.js';
-import type { Caller } from '../../callers/caller.js';
+import { bulkCommand } from '../../db/bulk.js';
 import type { Transaction } from '../../db/database.js';
-import { command, commandEach, lookUp, query } from '../../db/statements.js';
 import type { WriterRow } from '../../db/tables.js';
-import { ttlField, wellFormedText } from '../../http/fields.js';
+import type { AccountChanges } from './state.js';
 
-const MAX_WRITERS = 1000;
-const DEFAULT_TTL_SECONDS = (180 * DAY) / SECOND;
+/** The most writers that one scope of one account keeps. */
+export const MAX_WRITERS = 1000;
 
-export const onceField = z
-  .object({
-    writer: wellFormedText
-      .regex(/^.{1,64}$/su, 'must have 1 to 64 characters')
-      .refine((name) => !name.includes('\0'), 'must not contain NUL'),
-    sequence: z.int().nonnegative(),
-    ttl: ttlField.nullish(),
-  })
-  .meta({ id: 'Once' });
+/** A scope, and how many of its writers to keep. */
+export interface WriterLimit extends Pick<WriterRow, 'account_id' | 'scope'> {
+  kept: number;
+}
 
-export type Once = z.output<typeof onceField>;
+/** Saves the writers that the requests used. Room is made first, so that a new one never goes. */
+export async function saveWriters(tx: Transaction, changes: AccountChanges[]): Promise<void> {
+  const rows: WriterRow[] = [];
+  const limits = new Map<string, WriterLimit>();
+  for (const { before, writers } of changes) {
+    for (const [id, row] of writers) {
+      rows.push(row);
+      if (before.writers.has(id)) continue;
+      const { account_id, scope } = row;
+      const name = `${account_id}/${scope}`;
+      limits.set(name, { account_id, scope, kept: (limits.get(name)?.kept ?? MAX_WRITERS) - 1 });
+    }
+  }
+  await evictWriters(tx, [...limits.values()]);
+  await upsertWriters(tx, rows);
+}
 
-type WriterSet = Pick<WriterRow, 'account_id' | 'scope'>;
+/** Keeps the writers of each scope that have the longest to live. */
+export const evictWriters: (tx: Transaction, limits: WriterLimit[]) => Promise<unknown> =
+  bulkCommand({
+    parameters: ({ account_id, scope, kept }) => [account_id, scope, kept],
+    sqlite: `delete from writers where (account_id, scope, writer) in (
+      select account_id, scope, writer from writers where account_id = ? and scope = ?
+      order by expires_at desc limit -1 offset ?)`,
+    postgres: `delete from writers
+      using unnest($1::text[], $2::text[], $3::bigint[]) as given(account_id, scope, kept),
+      lateral (select account_id, scope, writer from writers
+        where account_id = given.account_id and scope = given.scope
+        order by expires_at desc offset given.kept) as evicted
+      where (writers.account_id, writers.scope, writers.writer)
+        = (evicted.account_id, evicted.scope, evicted.writer)`,
+  });
 
-const findRow = lookUp((db, p: WriterSet & { writer: string }) =>
-  db
-    .selectFrom('writers')
-    .selectAll()
-    .where('account_id', '=', p.account_id)
-    .where('scope', '=', p.scope)
-    .where('writer', '=', p.writer),
-);
+const INSERT_WRITER = `insert into writers
+  (account_id, scope, writer, token_hash, sequence, expires_at, digest, outcome)`;
+const OR_REPLACE_WRITER = `on conflict (account_id, scope, writer) do update set
+  sequence = excluded.sequence, expires_at = excluded.expires_at, digest = excluded.digest,
+  outcome = excluded.outcome`;
 
-const findSet = query((db, p: WriterSet) =>
-  db
-    .selectFrom('writers')
-    .selectAll()
-    .where('account_id', '=', p.account_id)
-    .where('scope', '=', p.scope),
-);
-
-const upsertRows = commandEach((db, row: WriterRow) =>
-  db
-    .insertInto('writers')
-    .values(row)
-    .onConflict((conflict) =>
-      conflict.columns(['account_id', 'scope', 'writer']).doUpdateSet((eb) => ({
-        sequence: eb.ref('excluded.sequence'),
-        expires_at: eb.ref('excluded.expires_at'),
-        digest: eb.ref('excluded.digest'),
-        outcome: eb.ref('excluded.outcome'),
-      })),
-    ),
-);
-
-const keepLongestLived = command((db, p: WriterSet & { count: number }) => {
-  const kept = db
-    .selectFrom('writers')
-    .select('writer')
-    .where('account_id', '=', p.account_id)
-    .where('scope', '=', p.scope)
-    .orderBy('expires_at', 'desc')
-    .limit(p.count);
-  return db
-    .deleteFrom('writers')
-    .where('account_id', '=', p.account_id)
-    .where('scope', '=', p.scope)
-    .where('writer', 'not in', kept);
+/** Adds or replaces writers. */
+export const upsertWriters: (tx: Transaction, rows: WriterRow[]) => Promise<unknown> = bulkCommand({
+  parameters: (row) => [
+    row.account_id,
+    row.scope,
+    row.writer,
+    row.token_hash,
+    row.sequence,
+    row.expires_at,
+    row.digest,
+    row.outcome,
+  ],
+  sqlite: `${INSERT_WRITER} values (?, ?, ?, ?, ?, ?, ?, ?) ${OR_REPLACE_WRITER}`,
+  postgres: `${INSERT_WRITER} select * from unnest($1::text[], $2::text[], $3::text[], $4::text[],
+    $5::bigint[], $6::bigint[], $7::text[], $8::text[]) ${OR_REPLACE_WRITER}`,
 });
-
-function setOf(caller: Caller): WriterSet {
-  return { account_id: caller.accountID, scope: 'access' in caller ? caller.hash : '' };
-}
-
-/** The row may have expired since the last sweep. The account must be locked. */
-export function findWriter(
-  tx: Transaction,
-  caller: Caller,
-  { writer }: Once,
-): Promise<WriterRow | undefined> {
-  return findRow(tx, { ...setOf(caller), writer });
-}
-
-export async function saveWriter(
-  tx: Transaction,
-  caller: Caller,
-  { writer, sequence, ttl }: Once,
-  { now, isNew, digest, outcome }: { now: number; isNew: boolean; digest: string; outcome: string },
-): Promise<void> {
-  const set = setOf(caller);
-  // Before it is added, so that the writer in use is never the one to go.
-  if (isNew) await keepLongestLived(tx, { ...set, count: MAX_WRITERS - 1 });
-  const expires_at = now + (ttl ?? DEFAULT_TTL_SECONDS) * SECOND;
-  const token_hash = set.scope || null;
-  await upsertRows(tx, [{ ...set, writer, token_hash, sequence, expires_at, digest, outcome }]);
-}
-
-/** For a merge. A token's writers end with the token. */
-export async function moveWriters(
-  tx: Transaction,
-  { from, to }: { from: string; to: string },
-): Promise<void> {
-  const kept = { account_id: to, scope: '' };
-  const sequences = new Map((await findSet(tx, kept)).map((row) => [row.writer, row.sequence]));
-  const moved = (await findSet(tx, { account_id: from, scope: '' }))
-    .filter(({ writer, sequence }) => sequence > (sequences.get(writer) ?? -1))
-    .map((row) => ({ ...row, ...kept }));
-  await upsertRows(tx, moved);
-  await keepLongestLived(tx, { ...kept, count: MAX_WRITERS });
-}

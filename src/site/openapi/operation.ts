@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import { z } from 'zod';
 import { ERROR_STATUS, type ErrorCode } from '../../base/errors.js';
 import type { AnswerHeader, Operation, Route } from '../../http/route.js';
-import { onceField } from '../../kv/write/writers.js';
+import { onceField } from '../../kv/batch.js';
 import type { SchemaCollector } from './schemas.js';
 
 const errorAnswer = z

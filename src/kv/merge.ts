@@ -1,16 +1,31 @@
 import { randomBytes } from 'node:crypto';
-import type { LockedAccount } from '../../callers/account-row.js';
-import type { Services } from '../../callers/services.js';
-import type { Transaction } from '../../db/database.js';
-import { MAX_KEY_BYTES } from '../keys.js';
-import { scanEntries, type Entry } from '../rows.js';
-import { changeEntries } from './change.js';
-import type { NewEntry } from './plan.js';
+import type { LockedAccount } from '../callers/account-row.js';
+import type { Services } from '../callers/services.js';
+import type { Transaction } from '../db/database.js';
+import { query } from '../db/statements.js';
+import { MAX_KEY_BYTES } from './keys.js';
+import { scanEntries, type Entry } from './rows.js';
+import type { NewEntry } from './write/request.js';
+import { changeInTransaction } from './write/submit.js';
+import { evictWriters, MAX_WRITERS, upsertWriters } from './write/writers.js';
 
 export interface Conflict {
   key: string;
   savedAs: string;
 }
+
+/** Its value is kept as bytes, so that two whole accounts do not have to fit in the heap. */
+interface Copy extends NewEntry {
+  value: Buffer;
+}
+
+const findSessionWriters = query((db, p: { accountID: string }) =>
+  db
+    .selectFrom('writers')
+    .selectAll()
+    .where('account_id', '=', p.accountID)
+    .where('scope', '=', ''),
+);
 
 /** Copies every live entry of `other` into `kept`, losing no value. */
 export async function mergeEntries(
@@ -19,13 +34,13 @@ export async function mergeEntries(
   { kept, other }: { kept: LockedAccount; other: LockedAccount },
 ): Promise<Conflict[]> {
   const now = services.now();
-  const merged = new Map<string, NewEntry>();
+  const merged = new Map<string, Copy>();
   await scanEntries(tx, { store: other.store, now }, (entry) =>
     merged.set(entry.key, toCopy(entry)),
   );
 
   const keptKeys = new Set<string>();
-  const displaced: NewEntry[] = [];
+  const displaced: Copy[] = [];
   await scanEntries(tx, { store: kept.store, now }, (entry) => {
     keptKeys.add(entry.key);
     const theirs = merged.get(entry.key);
@@ -51,11 +66,25 @@ export async function mergeEntries(
   });
 
   const set = [...merged.values()];
-  await changeEntries(services, tx, kept, { set, mergedRevision: other.revision });
+  await changeInTransaction(services, tx, kept, { set, mergedRevision: other.revision });
   return conflicts;
 }
 
-function toCopy({ key, value, expires_at }: Entry): NewEntry {
+/** Moves the `once` writers of an account's sessions. A token's writers end with the token. */
+export async function moveWriters(
+  tx: Transaction,
+  { from, to }: { from: string; to: string },
+): Promise<void> {
+  const kept = await findSessionWriters(tx, { accountID: to });
+  const sequences = new Map(kept.map(({ writer, sequence }) => [writer, sequence]));
+  const moved = (await findSessionWriters(tx, { accountID: from }))
+    .filter(({ writer, sequence }) => sequence > (sequences.get(writer) ?? -1))
+    .map((row) => ({ ...row, account_id: to }));
+  await upsertWriters(tx, moved);
+  await evictWriters(tx, [{ account_id: to, scope: '', kept: MAX_WRITERS }]);
+}
+
+function toCopy({ key, value, expires_at }: Entry): Copy {
   return { key, value: Buffer.from(value), expires_at };
 }
 

@@ -1,0 +1,103 @@
+// A commit goes to the write-ahead log, and a checkpoint later copies it into the database file.
+// If the disk fills in between, the log can never be emptied, and then even a deletion has nowhere
+// to go. This module keeps enough room for the checkpoint and for deletions.
+
+import { randomBytes, randomUUID } from 'node:crypto';
+import { closeSync, openSync, statfsSync, statSync, unlinkSync, writeSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { SECOND } from '../../base/time.js';
+import { translate, type SqliteConnection } from './connection.js';
+
+/** The size of a file that holds space, so that another program cannot fill the disk completely. */
+export const RESERVE_BYTES = 4 * 1024 * 1024;
+const BLOCK_BYTES = 256 * 1024;
+
+/** What `df` shows as available beside this file. A file system that cannot say counts as endless. */
+export function freeBytes(path: string): number {
+  try {
+    const { bavail, blocks, bsize } = statfsSync(dirname(path));
+    return blocks > 0 ? bavail * bsize : Infinity;
+  } catch {
+    return Infinity;
+  }
+}
+
+/** Watches the room on the disk for SQLite's writing connection. */
+export class DiskSpace {
+  readonly #connection: SqliteConnection;
+  readonly #path: string;
+  readonly #pageBytes: number;
+  /** The size that the database has as of the last commit, counting what is still in the log. */
+  #committedBytes = 0;
+  #isCheckpointDue = false;
+  #reserve: number | undefined;
+  #reserveAgainAt = 0;
+
+  constructor(connection: SqliteConnection, path: string) {
+    this.#connection = connection;
+    this.#path = path;
+    this.#pageBytes = Number(connection.pragma('page_size'));
+  }
+
+  /** Call it when a transaction begins. */
+  noteSize(): void {
+    this.#committedBytes = this.#databaseBytes();
+  }
+
+  /**
+   * Call it just before a commit. It throws if the database has grown, and the disk could not hold
+   * the growth in both the log and the file. A transaction that stores values must also leave the
+   * reserve alone, which is for deletions and sign-ins.
+   */
+  requireRoom(valueBytes: number): void {
+    const size = this.#databaseBytes();
+    if (size <= this.#committedBytes) return;
+    const forFile = size - statSync(this.#path).size;
+    const forLog = Math.max(size - this.#committedBytes, valueBytes);
+    const forReserve = valueBytes > 0 && this.#reserve === undefined ? RESERVE_BYTES : 0;
+    if (freeBytes(this.#path) < forFile + forLog + forReserve)
+      throw translate(Object.assign(new Error('The disk is full'), { code: 'SQLITE_FULL' }));
+    this.#isCheckpointDue = forFile > RESERVE_BYTES / 2;
+  }
+
+  /** Call it after a commit. It keeps what the file has yet to grow by well within the reserve. */
+  checkpointIfDue(): void {
+    if (this.#isCheckpointDue) this.#connection.pragma('wal_checkpoint(passive)');
+    this.#isCheckpointDue = false;
+  }
+
+  /** Call it when a write has found the disk full. It frees the reserve and empties the log. */
+  makeRoom(): void {
+    this.release();
+    this.#reserveAgainAt = performance.now() + SECOND;
+    this.#connection.pragma('wal_checkpoint(truncate)');
+  }
+
+  /** Takes the reserve, if there is room for it and the write that needed it has had its retry. */
+  reserve(): void {
+    if (this.#reserve !== undefined || performance.now() < this.#reserveAgainAt) return;
+    if (freeBytes(this.#path) < RESERVE_BYTES) return;
+    const name = `${this.#path}-reserve-${randomUUID()}`;
+    try {
+      this.#reserve = openSync(name, 'wx', 0o600);
+      // Without a name the file goes when the process does, which leaves room for the next start.
+      unlinkSync(name);
+      // Zeros would take no room on a file system that compresses.
+      const block = randomBytes(BLOCK_BYTES);
+      for (let size = 0; size < RESERVE_BYTES;) size += writeSync(this.#reserve, block);
+    } catch {
+      this.release();
+      this.#reserveAgainAt = performance.now() + 10 * SECOND;
+    }
+  }
+
+  /** Gives the reserve's space back to the disk. */
+  release(): void {
+    if (this.#reserve !== undefined) closeSync(this.#reserve);
+    this.#reserve = undefined;
+  }
+
+  #databaseBytes(): number {
+    return Number(this.#connection.pragma('page_count')) * this.#pageBytes;
+  }
+}

@@ -1,0 +1,48 @@
+// What writer-thread.ts and writer-worker.ts agree on.
+
+import type { MessagePort } from 'node:worker_threads';
+import type { GroupRequest } from '../database.js';
+
+/** The log is checkpointed at this size. A longer one folds more writes of a page into one. */
+export const LOG_BYTES = 32 * 1024 * 1024;
+/** A log that is longer than this has been kept from starting over, by readers. */
+export const LONG_LOG_BYTES = 1.25 * LOG_BYTES;
+
+/** The index in `counters` of the number of calls sent. */
+export const CALLS = 0;
+/** The index in `counters` of the number of replies sent. */
+export const REPLIES = 1;
+
+/** What the worker is started with. */
+export interface WorkerData {
+  path: string;
+  /** Carries calls one way and replies the other. */
+  port: MessagePort;
+  /** Shared memory, on which each side sleeps until the other has sent a message. */
+  counters: Int32Array;
+}
+
+/** A statement, to run once for each list of parameters. */
+export interface Statement {
+  sql: string;
+  lists: (readonly unknown[])[];
+}
+
+/** `applyGroup` is a whole transaction. An ordinary one is any `execute`s and a `commit`. */
+export type Call =
+  | { type: 'applyGroup'; moduleUrl: string; requests: GroupRequest[] }
+  | { type: 'execute'; statements: Statement[] }
+  | { type: 'commit'; statements: Statement[] }
+  | { type: 'emptyLog' }
+  | { type: 'close' };
+
+/** The result of `applyGroup`. */
+export interface AppliedGroup {
+  results: unknown[];
+  announced: string[];
+}
+
+/** The answer to a call. After a failure no transaction is open. */
+export type Reply =
+  | { result: unknown }
+  | { failure: { code: string; message: string; stack: string | undefined } };

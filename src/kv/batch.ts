@@ -1,0 +1,130 @@
+// `POST /api/batch`: several checks, writes and deletions, all or nothing.
+
+import { hash } from 'node:crypto';
+import { z } from 'zod';
+import { ApiError, type ErrorCode } from '../base/errors.js';
+import { DAY, SECOND } from '../base/time.js';
+import type { Caller } from '../callers/caller.js';
+import type { Services } from '../callers/services.js';
+import { ttlField, wellFormedText } from '../http/fields.js';
+import { parseInput } from '../http/input.js';
+import { toNewEntry, type Write } from './entries.js';
+import { item, toItem } from './item.js';
+import { keyField, requireDistinct } from './keys.js';
+import { writeRequest } from './schemas.js';
+import type { Check, Once } from './write/request.js';
+import { submitChange } from './write/submit.js';
+
+const MAX_OPERATIONS = 1000;
+const DEFAULT_WRITER_TTL_SECONDS = (180 * DAY) / SECOND;
+const ONE_CHANGE = 'For a batch of one change, with Prefer: return=representation.';
+
+/** The errors that settle a batch. Like a success, they repeat its `once`. */
+const ECHOES_ONCE: ErrorCode[] = ['stale_sequence', 'revision_mismatch', 'quota_exceeded'];
+
+/** Names a batch, so that it is applied once however often it is sent. */
+export const onceField = z
+  .object({
+    writer: wellFormedText
+      .regex(/^.{1,64}$/su, 'must have 1 to 64 characters')
+      .refine((name) => !name.includes('\0'), 'must not contain NUL'),
+    sequence: z.int().nonnegative(),
+    ttl: ttlField.nullish(),
+  })
+  .meta({ id: 'Once' });
+
+/** The body of a batch. */
+export const batchRequest = z.compile(
+  z.object({
+    checks: z
+      .array(z.object({ key: keyField, revision: z.int().nonnegative().nullable() }))
+      .nullish(),
+    set: z.array(writeRequest.extend({ key: keyField })).nullish(),
+    delete: z.array(keyField).nullish(),
+    once: onceField.nullish(),
+  }),
+);
+
+/** The answer to a batch that was applied. */
+export const batchAnswer = z.object({
+  revision: z.int(),
+  once: onceField.optional(),
+  item: item.optional().describe(ONE_CHANGE),
+  deletedKey: z.string().nullish().describe(`${ONE_CHANGE} Null if there was no such entry.`),
+});
+
+interface Batch {
+  checks: { key: string; revision: number | null }[];
+  set: Write[];
+  delete: string[];
+  once: z.output<typeof onceField> | undefined;
+}
+
+const lengthIfList = z.unknown().transform((list) => (Array.isArray(list) ? list.length : 0));
+const lengths = z
+  .object({ checks: lengthIfList, set: lengthIfList, delete: lengthIfList })
+  .partial();
+
+/** Parses a batch's body, or throws an error that names what is wrong with it. */
+export function parseBatch(body: unknown): Batch {
+  // The operations are counted first, so that an overlong batch is refused before the costly parse.
+  const operations = Object.values(parseInput(lengths, body)).reduce((sum, n) => sum + n, 0);
+  if (operations > MAX_OPERATIONS) {
+    throw new ApiError(
+      'too_large',
+      `This batch has ${operations} checks, sets and deletes, and the limit is ${MAX_OPERATIONS}.`,
+    );
+  }
+
+  const request = parseInput(batchRequest, body);
+  const batch = {
+    checks: request.checks ?? [],
+    set: request.set ?? [],
+    delete: request.delete ?? [],
+    once: request.once ?? undefined,
+  };
+  requireDistinct([...batch.set.map(({ key }) => key), ...batch.delete]);
+  return batch;
+}
+
+/** Applies a batch, and resolves to its whole answer once it is on disk. */
+export async function applyBatch(
+  services: Services,
+  caller: Caller,
+  batch: Batch,
+): Promise<z.output<typeof batchAnswer>> {
+  const { set, once } = batch;
+  const now = services.now();
+  const { revision, written, wasThere } = await submitChange(services, caller, {
+    checks: batch.checks.map(toCheck),
+    set: set.map((write) => toNewEntry(write, now)),
+    delete: batch.delete,
+    once: toOnce(batch, now),
+  }).catch((error: unknown) => {
+    if (!(error instanceof ApiError) || !ECHOES_ONCE.includes(error.code)) throw error;
+    throw new ApiError(error.code, error.message, { fields: { ...error.fields, once } });
+  });
+  return {
+    revision,
+    once,
+    item: written && set[0] && toItem({ ...set[0], ...written }),
+    deletedKey: wasThere ? batch.delete[0] : wasThere === false ? null : undefined,
+  };
+}
+
+function toCheck({ key, revision }: Batch['checks'][number]): Check {
+  return revision === null ? { key, noneMatch: ['*'] } : { key, match: [String(revision)] };
+}
+
+function toOnce({ once, checks, set, delete: deleted }: Batch, now: number): Once | undefined {
+  if (!once) return undefined;
+  // The digest leaves out each `ttl`, which a sender that keeps deadlines works out anew each time.
+  // It is stored, so later releases must compute it in the same way.
+  const content = [checks, set.map(({ key, value }) => [key, value]), deleted];
+  return {
+    writer: once.writer,
+    sequence: once.sequence,
+    digest: hash('sha256', JSON.stringify(content), 'base64url'),
+    expiresAt: now + (once.ttl ?? DEFAULT_WRITER_TTL_SECONDS) * SECOND,
+  };
+}

@@ -1,0 +1,203 @@
+import { limitsOf } from '../../callers/limits.js';
+import { bulkQuery } from '../../db/bulk.js';
+import type { Reader, Transaction } from '../../db/database.js';
+import type { WriterRow } from '../../db/tables.js';
+import { isForVault, VAULT_ALLOWANCE, VAULT_PREFIX } from './quota.js';
+import type { WriteRequest } from './request.js';
+import {
+  writerID,
+  writerScope,
+  type Account,
+  type AccountState,
+  type StoredEntry,
+  type WriteState,
+} from './state.js';
+
+/** A request whose account exists. */
+interface Located {
+  request: WriteRequest;
+  state: AccountState;
+}
+
+/** Locks the requests' accounts, and then reads all that `planWrites` needs to know of them. */
+export async function loadWriteState(
+  tx: Transaction,
+  requests: WriteRequest[],
+): Promise<WriteState> {
+  const states: WriteState = new Map();
+  const ids = new Set(requests.map(({ accountID }) => accountID));
+  for (const [account] of await lockAccounts(tx, [...ids])) {
+    if (!account) continue;
+    states.set(account.id, { account, entries: new Map(), writers: new Map(), callers: new Map() });
+  }
+
+  const located: Located[] = [];
+  for (const request of requests) {
+    const state = states.get(request.accountID);
+    if (state) located.push({ request, state });
+  }
+  // These come after the lock, so they see a sign-out or a write that held the lock before us.
+  await loadCallers(tx, located);
+  await loadNamedEntries(tx, located);
+  await loadEntriesForQuota(tx, located);
+  await loadWriters(tx, located);
+  return states;
+}
+
+async function loadCallers(tx: Transaction, located: Located[]): Promise<void> {
+  for (const kind of ['session', 'token'] as const) {
+    const wanted = located.filter(({ request }) => request[kind] !== undefined);
+    const found = await findCallers[kind](tx, wanted);
+    wanted.forEach(({ state }, index) => {
+      for (const { hash, expires_at } of found[index] ?? []) state.callers.set(hash, expires_at);
+    });
+  }
+}
+
+interface WantedEntry {
+  state: AccountState;
+  key: string;
+  /** The stored value is loaded too if it has this size. */
+  size: number | null;
+}
+
+async function loadNamedEntries(tx: Transaction, located: Located[]): Promise<void> {
+  const wanted: WantedEntry[] = [];
+  for (const { request, state } of located) {
+    const { checks = [], set = [], delete: deleted = [], expire = [] } = request.change;
+    const isMerge = request.change.mergedRevision !== undefined;
+    for (const { key } of checks) wanted.push({ state, key, size: null });
+    for (const key of deleted.concat(expire)) wanted.push({ state, key, size: null });
+    for (const { key, value } of set)
+      wanted.push({ state, key, size: isMerge ? null : Buffer.byteLength(value) });
+  }
+  const found = await findEntries(tx, wanted);
+  wanted.forEach(({ state, key }, index) => addEntry(state, key, found[index]?.[0]));
+}
+
+/** The quota leaves out entries that have expired, and has a separate allowance for the vault. */
+async function loadEntriesForQuota(tx: Transaction, located: Located[]): Promise<void> {
+  for (const [find, wanted] of [
+    [findExpiredEntries, mayPassQuota(located)],
+    [findVaultEntries, located.filter(({ request }) => isForVault(request.change))],
+  ] as const) {
+    const found = await find(
+      tx,
+      wanted.map(({ request, state }) => ({ store: state.account.store, now: request.now })),
+    );
+    wanted.forEach(({ state }, index) => {
+      for (const entry of found[index] ?? []) addEntry(state, entry.key, entry);
+    });
+  }
+}
+
+/** The requests that would pass the quota if every key that the group has named so far were new. */
+function mayPassQuota(located: Located[]): Located[] {
+  const worstUsage = new Map<AccountState, { keys: number; bytes: number }>();
+  return located.filter(({ request, state }) => {
+    const { account } = state;
+    const usage = worstUsage.get(state) ?? { keys: account.key_count, bytes: account.byte_count };
+    worstUsage.set(state, usage);
+    usage.keys += request.keys;
+    usage.bytes += request.bytes;
+    const limits = limitsOf(request.limits, account);
+    return request.bytes > 0 && (usage.keys > limits.keys || usage.bytes > limits.bytes);
+  });
+}
+
+/** A key may be found several times. The copy that has the value is the one to keep. */
+function addEntry({ entries }: AccountState, key: string, entry: StoredEntry | undefined): void {
+  if (entry && (entry.value !== null || !entries.has(key))) entries.set(key, entry);
+}
+
+async function loadWriters(tx: Transaction, located: Located[]): Promise<void> {
+  const wanted = located.filter(({ request }) => request.change.once);
+  const found = await findWriters(tx, wanted);
+  wanted.forEach(({ state }, index) => {
+    for (const row of found[index] ?? []) state.writers.set(writerID(row), row);
+  });
+}
+
+// In PostgreSQL's statements, `lateral` with a `limit` forces one index look-up for each item.
+// Given a plain join, the planner might read a whole table.
+
+const ACCOUNT = `id, store, revision, key_count, byte_count, deletion_count, forgotten_revision,
+  forgotten_key, blocked, max_keys, max_bytes`;
+
+const lockAccounts = bulkQuery<string, Account>({
+  parameters: (id) => [id],
+  sqlite: `select ${ACCOUNT} from accounts where id = ?`,
+  postgres: `select ordinality, found.* from unnest($1::text[]) with ordinality as given(id),
+    lateral (select ${ACCOUNT} from accounts where id = given.id limit 1 for update) as found`,
+});
+
+type FindCallers = (
+  reader: Reader,
+  items: Located[],
+) => Promise<{ hash: string; expires_at: number | null }[][]>;
+
+function findCallersOf(kind: 'session' | 'token'): FindCallers {
+  return bulkQuery({
+    parameters: ({ request }) => [request[kind]],
+    sqlite: `select hash, expires_at from ${kind}s where hash = ?`,
+    postgres: `select ordinality, found.* from unnest($1::text[]) with ordinality as given(hash),
+      lateral (select hash, expires_at from ${kind}s where hash = given.hash limit 1) as found`,
+  });
+}
+
+const findCallers = { session: findCallersOf('session'), token: findCallersOf('token') };
+
+const HEAD = 'revision, updated_at, expires_at, length(value) as size';
+
+const findEntries = bulkQuery<WantedEntry, StoredEntry>({
+  parameters: ({ state, key, size }) => [size, state.account.store, key],
+  sqlite: `select ${HEAD}, case when length(value) = ? then cast(value as text) end as value
+    from entries where store = ? and key = ?`,
+  postgres: `select ordinality, found.*
+    from unnest($1::bigint[], $2::bigint[], $3::text[]) with ordinality as given(size, store, key),
+    lateral (select ${HEAD}, case when length(value) = given.size then value end as value
+      from entries where store = given.store and key = given.key limit 1) as found`,
+});
+
+type FindInStores = (
+  reader: Reader,
+  items: { store: number; now: number }[],
+) => Promise<(StoredEntry & { key: string })[][]>;
+
+/**
+ * Finds the few entries that have expired since the last sweep. `store + 0` makes the database use
+ * the index on expiry, and not walk the whole account.
+ */
+export const findExpiredEntries: FindInStores = bulkQuery({
+  parameters: ({ store, now }) => [store, now],
+  sqlite: `select key, ${HEAD}, null as value from entries where store + 0 = ? and expires_at <= ?`,
+  postgres: `select ordinality, found.*
+    from unnest($1::bigint[], $2::bigint[]) with ordinality as given(store, now),
+    lateral (select key, ${HEAD}, null as value from entries
+      where store + 0 = given.store and expires_at <= given.now offset 0) as found`,
+});
+
+/** `0` is the character after the prefix's last, `/`. One entry past the allowance is enough. */
+const IN_VAULT = `key >= '${VAULT_PREFIX}' and key < '${VAULT_PREFIX.slice(0, -1)}0'
+  limit ${VAULT_ALLOWANCE.keys + 1}`;
+
+const findVaultEntries: FindInStores = bulkQuery({
+  parameters: ({ store }) => [store],
+  sqlite: `select key, ${HEAD}, null as value from entries where store = ? and ${IN_VAULT}`,
+  postgres: `select ordinality, found.* from unnest($1::bigint[]) with ordinality as given(store),
+    lateral (select key, ${HEAD}, null as value from entries
+      where store = given.store and ${IN_VAULT}) as found`,
+});
+
+const findWriters = bulkQuery<Located, WriterRow>({
+  parameters: ({ request }) => [
+    request.accountID,
+    writerScope(request),
+    request.change.once?.writer,
+  ],
+  sqlite: 'select * from writers where account_id = ? and scope = ? and writer = ?',
+  postgres: `select ordinality, found.*
+    from unnest($1::text[], $2::text[], $3::text[]) with ordinality as given(id, scope, writer),
+    lateral (select * from writers
+      where account_id = given.id and scope = given.scope and writer = given.writer limit 1) as found`,
+});

@@ -1,0 +1,86 @@
+// The server's side of a change to entries: it makes the request, and turns the result into an answer.
+
+import { ApiError } from '../../base/errors.js';
+import type { LockedAccount } from '../../callers/account-row.js';
+import type { Caller } from '../../callers/caller.js';
+import type { Services } from '../../callers/services.js';
+import type { Transaction } from '../../db/database.js';
+import { requireInReach } from '../reach.js';
+import { applyWrites, groupHandler } from './apply.js';
+import type { Change, Outcome, WriteRequest, WriteResult } from './request.js';
+
+/** The outcome of a change that was made, or that had nothing to do. */
+export type Applied = Extract<Outcome, { revision: number }>;
+
+/** Makes a caller's change, and resolves once it is on disk. Any refusal is thrown. */
+export async function submitChange(
+  services: Services,
+  caller: Caller,
+  change: Change,
+): Promise<Applied> {
+  const request = toRequest(services, caller.accountID, change);
+  if ('access' in caller) {
+    requireInReach(caller, keysNamedIn(change));
+    request.token = caller.hash;
+  } else request.session = caller.hash;
+
+  request.maxGrowth = services.totals.reserve(request.bytes);
+  let growth = 0;
+  try {
+    const result = await services.db.writeInGroup(groupHandler, request);
+    if ('growth' in result) growth = result.growth;
+    return requireApplied(change, result);
+  } finally {
+    services.totals.settle(request.maxGrowth, growth);
+  }
+}
+
+/** Makes a change as part of an ordinary transaction. `account` is out of date afterwards. */
+export async function changeInTransaction(
+  services: Services,
+  tx: Transaction,
+  account: LockedAccount,
+  change: Change,
+): Promise<void> {
+  for (const result of await applyWrites(tx, [toRequest(services, account.id, change)]))
+    requireApplied(change, result);
+}
+
+/** A request that the server makes itself: it has no caller, and no limit but the account's. */
+export function toRequest(
+  { settings, now }: Pick<Services, 'settings' | 'now'>,
+  accountID: string,
+  change: Change,
+): WriteRequest {
+  const { checks = [], set = [], delete: deleted = [], expire = [] } = change;
+  let bytes = 0;
+  for (const { key, value } of set) bytes += Buffer.byteLength(key) + Buffer.byteLength(value);
+  return {
+    accountID,
+    change,
+    session: undefined,
+    token: undefined,
+    keys: checks.length + set.length + deleted.length + expire.length,
+    bytes,
+    now: now(),
+    limits: settings.limits,
+    maxGrowth: Infinity,
+  };
+}
+
+function keysNamedIn({ checks = [], set = [], delete: deleted = [] }: Change): string[] {
+  return [...[...checks, ...set].map(({ key }) => key), ...deleted];
+}
+
+function requireApplied({ checks = [] }: Change, result: WriteResult): Applied {
+  if ('refusal' in result) throw new ApiError(result.refusal.code, result.refusal.reason);
+  const { outcome } = result;
+  if ('overQuota' in outcome) throw new ApiError('quota_exceeded', outcome.overQuota);
+  if (!('failed' in outcome)) return outcome;
+  const failed = outcome.failed.map(([index, revision]) => ({ key: checks[index]?.key, revision }));
+  throw new ApiError(
+    'revision_mismatch',
+    'An entry is not at the revision you expected. Read it again, then retry.',
+    { fields: { failed } },
+  );
+}
