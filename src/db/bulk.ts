@@ -4,7 +4,7 @@
 //
 // SQLite's writer thread loads this module, so it must not import Kysely.
 
-import type { Dialect, Reader, Transaction } from './database.js';
+import type { BulkRows, Dialect, Reader, Transaction } from './database.js';
 
 const SLICE_LISTS = 256;
 const SLICE_BYTES = 512 * 1024;
@@ -14,16 +14,20 @@ interface BulkStatement<Item> extends Record<Dialect, string> {
 }
 
 /**
- * Defines a bulk statement that returns each item's rows. On PostgreSQL every row must have the
+ * Defines a bulk statement that returns each item's rows, if it has any. On PostgreSQL every row must have the
  * column `ordinality`, which says which item it belongs to.
  */
 export function bulkQuery<Item, Row>(
   statement: BulkStatement<Item>,
-): (reader: Reader, items: readonly Item[]) => Promise<Row[][]> {
-  return (reader, items) => {
-    if (items.length === 0) return Promise.resolve([]);
-    const lists = items.map((item) => statement.parameters(item, reader.dialect));
-    return reader.bulk(statement[reader.dialect], lists) as Promise<Row[][]>;
+): (reader: Reader, items: readonly Item[]) => Promise<(Row[] | undefined)[]> {
+  return async (reader, items) => {
+    const { dialect } = reader;
+    const rows: BulkRows = [];
+    for (const lists of slicesOf(items, (item) => statement.parameters(item, dialect))) {
+      const found = await reader.bulk(statement[dialect], lists);
+      for (let index = 0; index < lists.length; index++) rows.push(found[index]);
+    }
+    return rows as (Row[] | undefined)[];
   };
 }
 
@@ -45,11 +49,15 @@ export function lookUp<Args, Row>(
   };
 }
 
-/** Cuts the lists into slices, each small enough to send without holding up the event loop. */
-export function* slicesOf(lists: unknown[][]): Generator<unknown[][]> {
+/** The items' parameters, in slices that are each small enough not to hold up the event loop. */
+function* slicesOf<Item>(
+  items: readonly Item[],
+  parametersOf: (item: Item) => unknown[],
+): Generator<unknown[][]> {
   let slice: unknown[][] = [];
   let bytes = 0;
-  for (const list of lists) {
+  for (const item of items) {
+    const list = parametersOf(item);
     slice.push(list);
     for (const parameter of list) if (parameter instanceof Uint8Array) bytes += parameter.length;
     if (slice.length < SLICE_LISTS && bytes < SLICE_BYTES) continue;

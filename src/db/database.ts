@@ -6,12 +6,14 @@ export type Dialect = 'sqlite' | 'postgres';
 /** How long a write waits to start, or for someone else's lock, before it is refused. */
 export const WRITE_WAIT_MS = 3000;
 
+/** The rows that a bulk statement gave for each list of parameters, if it gave any. */
+export type BulkRows = (unknown[] | undefined)[];
+
 /** Runs statements that return rows. Callers use it through statements.ts and bulk.ts. */
 export interface Reader {
   readonly dialect: Dialect;
   rows(sql: string, parameters: readonly unknown[]): Promise<unknown[]>;
-  /** Runs a bulk statement on these lists of parameters. Returns the rows of each list, if any. */
-  bulk(sql: string, lists: unknown[][]): Promise<unknown[][]>;
+  bulk(sql: string, lists: unknown[][]): Promise<BulkRows>;
 }
 
 /** An open write transaction. */

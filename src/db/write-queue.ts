@@ -41,6 +41,13 @@ export interface QueuedTransaction extends Waiting {
 /** Either kind of write. */
 export type QueuedWrite = QueuedRequest | QueuedTransaction;
 
+/** What running this write by itself comes to, as an ordinary transaction. */
+export function bodyOf(write: QueuedWrite): TransactionBody {
+  return write.handler
+    ? async (tx) => (await write.handler.apply(tx, [write.request]))[0]
+    : write.body;
+}
+
 /** Writes that share a commit. They are all requests for one handler, or all transactions. */
 export type Group =
   | { handler: GroupHandler; writes: QueuedRequest[] }
@@ -48,15 +55,22 @@ export type Group =
 
 /**
  * The writes that have not started. Each account has its own queue, and accounts are served round
- * robin, so a busy one delays only itself. A write that waits for `WRITE_WAIT_MS` is refused.
+ * robin, so a busy one delays only itself. A write is refused once it has waited for
+ * `WRITE_WAIT_MS`, unless the database has been seen to work in that time.
  */
 export class WriteQueue {
   /** In the order in which the accounts are served. No queue is empty. */
   readonly #queues = new Map<string, QueuedWrite[]>();
   /** The accounts that have writes in a running group. Their next ones would find them locked. */
   readonly #running = new Set<string>();
+  readonly #lastWorkedAt: () => number;
   #added = 0;
   #expiryTimer: NodeJS.Timeout | undefined;
+
+  /** `lastWorkedAt` tells a database that is busy, with an import say, from one that is stuck. */
+  constructor(lastWorkedAt: () => number = () => -Infinity) {
+    this.#lastWorkedAt = lastWorkedAt;
+  }
 
   /** Whether no write is waiting. */
   get isEmpty(): boolean {
@@ -133,9 +147,8 @@ export class WriteQueue {
 
   /** Returns writes that could not start to the front of their queues. Their deadlines stand. */
   putBack(writes: QueuedWrite[]): void {
-    const now = performance.now();
-    for (const write of writes.toReversed())
-      if (!refuseIfOverdue(write, now)) this.#queueOf(write).unshift(write);
+    for (const write of this.#refuseOverdue(writes).toReversed())
+      this.#queueOf(write).unshift(write);
   }
 
   /**
@@ -155,33 +168,34 @@ export class WriteQueue {
   }
 
   #queueOf({ accountID }: QueuedWrite): QueuedWrite[] {
-    this.#expiryTimer ??= setTimeout(() => this.#refuseOverdue(), EXPIRY_CHECK_MS);
+    this.#expiryTimer ??= setTimeout(() => this.#expire(), EXPIRY_CHECK_MS);
     const queue = this.#queues.get(accountID) ?? [];
     this.#queues.set(accountID, queue);
     return queue;
   }
 
-  #refuseOverdue(): void {
-    const now = performance.now();
+  #expire(): void {
     for (const [accountID, queue] of this.#queues) {
-      const remaining = queue.filter((write) => !refuseIfOverdue(write, now));
+      const remaining = this.#refuseOverdue(queue);
       if (remaining.length > 0) this.#queues.set(accountID, remaining);
       else this.#queues.delete(accountID);
     }
     if (this.isEmpty) this.#expiryTimer = undefined;
     else this.#expiryTimer?.refresh();
   }
+
+  /** Returns the writes that may go on waiting. */
+  #refuseOverdue(writes: QueuedWrite[]): QueuedWrite[] {
+    const now = performance.now();
+    if (now < this.#lastWorkedAt() + WRITE_WAIT_MS) return writes;
+    for (const write of writes.filter(({ deadline }) => deadline <= now))
+      write.reject(databaseUnavailable(new Error('A lock or an earlier write took too long')));
+    return writes.filter(({ deadline }) => deadline > now);
+  }
 }
 
 function deadline(): number {
   return performance.now() + WRITE_WAIT_MS;
-}
-
-/** Returns whether it has refused the write. */
-function refuseIfOverdue(write: QueuedWrite, now: number): boolean {
-  if (now < write.deadline) return false;
-  write.reject(databaseUnavailable(new Error('A lock or an earlier write took too long')));
-  return true;
 }
 
 /** How many writes from the front of one account's queue may join the group that `first` began. */

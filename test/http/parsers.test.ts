@@ -6,13 +6,13 @@ import { decodeCursor, encodeCursor } from '../../src/kv/feed/cursor.js';
 import { parseKey } from '../../src/kv/keys.js';
 import { readEntries } from '../../src/kv/transfer/read-entries.js';
 import { scanJson } from '../../src/kv/transfer/scan.js';
-import { inTurns, SLICE_BYTES } from '../../src/kv/transfer/work.js';
+import { runInSlices, SLICE_BYTES } from '../../src/base/work.js';
 import { startApp } from '../support/app.js';
 import { outcome } from '../support/device.js';
 
 const seeded = { seed: 20_240_601, numRuns: 1000 };
 const read = (file) =>
-  inTurns(readEntries({ bytes: Buffer.from(file), isJsonLines: false }, 10_000, 0));
+  runInSlices(readEntries({ bytes: Buffer.from(file), isJsonLines: false }, 10_000, 0));
 const nested = (depth) => '['.repeat(depth) + ']'.repeat(depth);
 
 /** Any other error would be a 500. */
@@ -38,7 +38,7 @@ test('the scanner takes exactly what JSON.parse takes', async () => {
   await fc.assert(
     fc.asyncProperty(damaged(fc.json({ maxDepth: 4 })), async (json) => {
       const text = `{"a":${json},"z":0}`;
-      expect(await isTaken(() => inTurns(scanJson(Buffer.from(text), 1e6)))).toBe(
+      expect(await isTaken(() => runInSlices(scanJson(Buffer.from(text), 1e6)))).toBe(
         await isTaken(() => JSON.parse(text), SyntaxError),
       );
     }),

@@ -20,6 +20,11 @@ function accountState(id, columns = {}, entries = {}) {
   };
 }
 
+function plan(state, requests) {
+  const work = planWrites(state, requests);
+  for (let step = work.next(); ; step = work.next()) if (step.done) return step.value;
+}
+
 const set = (key, value = 'x') => ({ set: [{ key, value, expires_at: null }] });
 const request = (change, more = {}) => ({
   ...toRequest({ settings: { limits: LIMITS }, now: () => NOW } as never, 'id', change),
@@ -40,7 +45,7 @@ test.each([
   ['a merge over the quota', { max_keys: 0 }, request({ ...set('a'), mergedRevision: 7 }), 8],
   ['a merge of nothing', { revision: 9 }, request({ mergedRevision: 7 }), 10],
 ])('%s', (_name, columns, given, expected) => {
-  const { results, changes } = planWrites(new Map([['id', accountState('id', columns)]]), [given]);
+  const { results, changes } = plan(new Map([['id', accountState('id', columns)]]), [given]);
   expect(gist(results[0])).toBe(expected);
   const hasChanged = changes.some(
     ({ before, account }) => account.revision > before.account.revision,
@@ -53,7 +58,7 @@ test('each request sees the ones before it, and the loaded state is left as it w
   const columns = { revision: 6, key_count: 1, byte_count: 2 };
   const state = new Map([['id', accountState('id', columns, { a: stored })]]);
   const copy = structuredClone(state);
-  const { results } = planWrites(state, [
+  const { results } = plan(state, [
     request(set('a')),
     request({ delete: ['a'], checks: [{ key: 'a', match: ['4'] }] }),
     request({ delete: ['a'] }),
@@ -83,10 +88,7 @@ test('any list of requests gives what the model gives for them one by one', () =
   const property = fc.property(groupsOfRequests(ids, NOW), (groups) => {
     const requests = groups.flat();
     const models = new Map(ids.map((id) => [id, new ModelAccount()]));
-    const { results, changes } = planWrites(
-      new Map(ids.map((id) => [id, accountState(id)])),
-      requests,
-    );
+    const { results, changes } = plan(new Map(ids.map((id) => [id, accountState(id)])), requests);
     expect(results.map(gist)).toEqual(requests.map((r) => models.get(r.accountID).apply(r)));
     for (const result of results) seen.add(gist(result));
 

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import Sqlite from 'better-sqlite3';
 import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
@@ -84,6 +85,18 @@ test('while the writer is stuck, as in a sync that stalls, later writes get 503 
   Atomics.notify(blockUntil, 0);
   await stuck;
   expect([await users[0].entries(), await users[1].entries()]).toEqual([{ key: '1' }, {}]);
+});
+
+test('a write waits out a long transaction that is still at work, as a large merge is', async () => {
+  const app = await startApp();
+  const user = await app.user();
+  let writing;
+  await app.services.db.write(async (tx) => {
+    writing = user.write('a', '1');
+    for (const until = Date.now() + 3600; Date.now() < until; await sleep(100))
+      await tx.rows('select 1', []);
+  });
+  expect(outcome(await writing)).toBe('200');
 });
 
 test("another process's write reaches this one's feeds", async () => {

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { RemoteTransaction } from '../../src/db/sqlite/remote-transaction.js';
 import { outcome } from '../support/device.js';
 import { startProcess } from '../support/process.js';
 
@@ -27,3 +28,13 @@ test.each([
     }
   },
 );
+
+test('a value that is a part of a large body crosses to the writer without the rest', async () => {
+  let received;
+  const writer = { callQuickly: async (call) => ((received = structuredClone(call)), []) };
+  const part = Buffer.alloc(1_000_000, 'ab').subarray(1, 4);
+  await new RemoteTransaction(writer as never).bulk('insert', [[part]]);
+  const [[sent]] = received.statements[0].lists;
+  expect(Buffer.from(sent).toString()).toBe('bab');
+  expect(sent.buffer.byteLength).toBeLessThanOrEqual(Buffer.poolSize);
+});

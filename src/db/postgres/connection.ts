@@ -1,8 +1,7 @@
 import { createHash } from 'node:crypto';
 import pg from 'pg';
 import { databaseUnavailable, systemCode } from '../../base/errors.js';
-import { slicesOf } from '../bulk.js';
-import type { Transaction } from '../database.js';
+import type { BulkRows, Transaction } from '../database.js';
 
 /** Connection, login, resources, shutdown, disk, a standby, a missing database, a lost session. */
 const UNAVAILABLE = /^(08|28|53|57|58|55000|25006|25P03|3D000|26000|42P05)/;
@@ -52,14 +51,10 @@ export class PostgresConnection implements Transaction {
     await this.#query(statement(sql, parameters));
   }
 
-  async bulk(sql: string, lists: unknown[][]): Promise<unknown[][]> {
-    const rowsOfLists: unknown[][] = [];
-    for (const slice of slicesOf(lists)) {
-      const rowsOfSlice = slice.map((): unknown[] => []);
-      const rows = (await this.rows(sql, toArrays(slice))) as { ordinality: number }[];
-      for (const { ordinality, ...row } of rows) rowsOfSlice[ordinality - 1]?.push(row);
-      rowsOfLists.push(...rowsOfSlice);
-    }
+  async bulk(sql: string, lists: unknown[][]): Promise<BulkRows> {
+    const rowsOfLists: BulkRows = [];
+    const rows = (await this.rows(sql, toArrays(lists))) as { ordinality: number }[];
+    for (const { ordinality, ...row } of rows) (rowsOfLists[ordinality - 1] ??= []).push(row);
     return rowsOfLists;
   }
 

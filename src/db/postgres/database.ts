@@ -1,5 +1,6 @@
 import { databaseUnavailable, systemCode } from '../../base/errors.js';
 import type {
+  BulkRows,
   ChangeListener,
   Database,
   GroupHandler,
@@ -56,7 +57,7 @@ export class PostgresDatabase implements Database {
     return this.#pool.forReading((connection) => connection.rows(sql, parameters));
   }
 
-  bulk(sql: string, lists: unknown[][]): Promise<unknown[][]> {
+  bulk(sql: string, lists: unknown[][]): Promise<BulkRows> {
     return this.#reads.bulk(sql, lists);
   }
 

@@ -1,7 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isApiError } from '../../base/errors.js';
 import type { GroupHandler, GroupRequest, Transaction, TransactionBody } from '../database.js';
-import { WriteQueue, type Group, type QueuedRequest, type QueuedWrite } from '../write-queue.js';
+import {
+  bodyOf,
+  WriteQueue,
+  type Group,
+  type QueuedRequest,
+  type QueuedWrite,
+} from '../write-queue.js';
 import { isTimeout } from './connection.js';
 
 /** One group can work while the other waits for its commit. More would only make each smaller. */
@@ -76,10 +82,7 @@ export class GroupCommit {
 
   async #runAlone(write: QueuedWrite): Promise<void> {
     try {
-      const result = await this.#transactions.alone(async (tx) =>
-        write.handler ? (await write.handler.apply(tx, [write.request]))[0] : write.body(tx),
-      );
-      write.resolve(result);
+      write.resolve(await this.#transactions.alone(bodyOf(write)));
     } catch (error) {
       write.reject(error);
     }

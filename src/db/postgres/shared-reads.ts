@@ -1,12 +1,12 @@
 import { setImmediate as nextImmediate } from 'node:timers/promises';
-import type { Reader } from '../database.js';
+import type { BulkRows, Reader } from '../database.js';
 
 /** Kept low because each look-up may return a value of a megabyte. */
 const MAX_LOOK_UPS = 32;
 
 interface PendingRead {
   lists: unknown[][];
-  rows: Promise<unknown[][]>;
+  rows: Promise<BulkRows>;
 }
 
 /**
@@ -23,7 +23,7 @@ export class SharedReads {
   }
 
   /** See `Reader.bulk`. */
-  async bulk(sql: string, lists: unknown[][]): Promise<unknown[][]> {
+  async bulk(sql: string, lists: unknown[][]): Promise<BulkRows> {
     const pending = this.#pending.get(sql);
     const read = pending && pending.lists.length < MAX_LOOK_UPS ? pending : this.#start(sql);
     const start = read.lists.length;

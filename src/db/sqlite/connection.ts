@@ -1,6 +1,6 @@
 import Sqlite from 'better-sqlite3';
 import { databaseUnavailable, OperatorError, rootMessage, systemCode } from '../../base/errors.js';
-import type { Reader } from '../database.js';
+import type { BulkRows, Reader } from '../database.js';
 
 /** Faults of the disk or of other processes, as opposed to faults of ours. */
 const UNAVAILABLE = /^SQLITE_(BUSY|LOCKED|FULL|IOERR|CANTOPEN|READONLY|NOMEM|PROTOCOL)/;
@@ -32,7 +32,7 @@ export class SqliteConnection implements Reader {
     return this.execute(sql, parameters);
   }
 
-  async bulk(sql: string, lists: unknown[][]): Promise<unknown[][]> {
+  async bulk(sql: string, lists: unknown[][]): Promise<BulkRows> {
     return this.executeEach(sql, lists);
   }
 

@@ -2,15 +2,19 @@ import { pathToFileURL } from 'node:url';
 import { packagePath } from '../../base/package.js';
 import type { GroupHandler, GroupRequest, TransactionBody } from '../database.js';
 import {
+  bodyOf,
   WriteQueue,
   type Group,
   type QueuedRequest,
-  type QueuedTransaction,
+  type QueuedWrite,
 } from '../write-queue.js';
 import { isBusy } from './connection.js';
 import { RemoteTransaction } from './remote-transaction.js';
 import type { AppliedGroup } from './writer-protocol.js';
 import type { WriterThread } from './writer-thread.js';
+
+/** A larger import is not copied to the worker whole. It is sent a statement at a time. */
+const MAX_MESSAGE_BYTES = 12 * 1024 * 1024;
 
 /**
  * Feeds SQLite's writer thread, one group at a time. The writes of a group share a transaction and
@@ -20,7 +24,7 @@ import type { WriterThread } from './writer-thread.js';
 export class GroupCommit {
   readonly #writer: WriterThread;
   readonly #announce: (accountID: string) => void;
-  readonly #queue = new WriteQueue();
+  readonly #queue = new WriteQueue(() => this.#writer.lastWorkedAt());
   readonly #moduleUrls = new Map<GroupHandler, string>();
   #draining: Promise<void> | undefined;
   /** The end of all the work that has been given to the writer. */
@@ -77,11 +81,15 @@ export class GroupCommit {
   }
 
   async #commit(group: Group): Promise<void> {
+    const bytes = group.handler
+      ? group.writes.reduce((sum, { request }) => sum + request.bytes, 0)
+      : 0;
     let announced: Iterable<string> = [];
     try {
-      announced = group.handler
-        ? await this.#applyRequests(group.handler, group.writes)
-        : await this.#runTransactions(group.writes);
+      announced =
+        group.handler && bytes <= MAX_MESSAGE_BYTES
+          ? await this.#applyRequests(group.handler, group.writes, bytes)
+          : await this.#runTransactions(group.writes, bytes);
     } catch (error) {
       // After a full disk the worker has made room, so even a group of one is worth a retry.
       if (isBusy(error)) this.#queue.putBack(group.writes);
@@ -92,21 +100,26 @@ export class GroupCommit {
   }
 
   /** The worker does the whole transaction, with one message each way. */
-  async #applyRequests(handler: GroupHandler, writes: QueuedRequest[]): Promise<string[]> {
+  async #applyRequests(
+    handler: GroupHandler,
+    writes: QueuedRequest[],
+    valueBytes: number,
+  ): Promise<string[]> {
     const { results, announced } = (await this.#writer.call({
       type: 'applyGroup',
       moduleUrl: this.#moduleUrlOf(handler),
       requests: writes.map(({ request }) => request),
+      valueBytes,
     })) as AppliedGroup;
     writes.forEach((write, index) => write.resolve(results[index]));
     return announced;
   }
 
-  async #runTransactions(writes: QueuedTransaction[]): Promise<Set<string>> {
+  async #runTransactions(writes: QueuedWrite[], valueBytes: number): Promise<Set<string>> {
     const tx = new RemoteTransaction(this.#writer);
-    const results = new Map<QueuedTransaction, PromiseSettledResult<unknown>>();
-    for (const write of writes) results.set(write, await tx.runBody(write.body));
-    await tx.commit();
+    const results = new Map<QueuedWrite, PromiseSettledResult<unknown>>();
+    for (const write of writes) results.set(write, await tx.runBody(bodyOf(write)));
+    await tx.commit(valueBytes);
     for (const [write, result] of results) {
       if (result.status === 'fulfilled') write.resolve(result.value);
       else write.reject(result.reason);

@@ -1,5 +1,4 @@
-import { slicesOf } from '../bulk.js';
-import type { Transaction, TransactionBody } from '../database.js';
+import type { BulkRows, Transaction, TransactionBody } from '../database.js';
 import type { Statement } from './writer-protocol.js';
 import type { WriterThread } from './writer-thread.js';
 
@@ -37,10 +36,8 @@ export class RemoteTransaction implements Transaction {
     return rows;
   }
 
-  async bulk(sql: string, lists: unknown[][]): Promise<unknown[][]> {
-    const rows: unknown[][] = [];
-    for (const slice of slicesOf(lists)) rows.push(...(await this.#execute({ sql, lists: slice })));
-    return rows;
+  bulk(sql: string, lists: unknown[][]): Promise<BulkRows> {
+    return this.#execute({ sql, lists: lists.map((list) => list.map(withoutExcess)) });
   }
 
   async run(sql: string, parameters: readonly unknown[]): Promise<void> {
@@ -52,9 +49,9 @@ export class RemoteTransaction implements Transaction {
   }
 
   /** Resolves once everything is on disk. Throws if any statement has failed. */
-  async commit(): Promise<void> {
+  async commit(valueBytes: number): Promise<void> {
     if (this.#failure) throw this.#failure.error;
-    await this.#writer.call({ type: 'commit', statements: this.#unsent.splice(0) });
+    await this.#writer.call({ type: 'commit', statements: this.#unsent.splice(0), valueBytes });
   }
 
   #queue(sql: string, parameters: readonly unknown[] = []): void {
@@ -76,6 +73,13 @@ export class RemoteTransaction implements Transaction {
 }
 
 type Row = Record<string, unknown>;
+
+/** A view crosses threads with all the memory that it is a part of, which may be a whole import. */
+function withoutExcess(value: unknown): unknown {
+  const isPart =
+    value instanceof Uint8Array && value.buffer.byteLength > value.length + Buffer.poolSize;
+  return isPart ? Buffer.from(value) : value;
+}
 
 /** A `Buffer` arrives from another thread as a plain `Uint8Array`. */
 function restoreBuffers(row: Row): void {

@@ -1,5 +1,5 @@
 import { setImmediate as nextImmediate } from 'node:timers/promises';
-import type { Reader } from '../database.js';
+import type { BulkRows, Reader } from '../database.js';
 import type { SqliteConnection } from './connection.js';
 
 /**
@@ -22,7 +22,7 @@ export class SharedReads implements Reader {
     return this.#connection.execute(sql, parameters);
   }
 
-  async bulk(sql: string, lists: unknown[][]): Promise<unknown[][]> {
+  async bulk(sql: string, lists: unknown[][]): Promise<BulkRows> {
     if (!this.#isOpen) await this.#whenOpen();
     return this.#connection.executeEach(sql, lists);
   }

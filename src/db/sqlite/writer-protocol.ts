@@ -13,6 +13,9 @@ export const CALLS = 0;
 /** The index in `counters` of the number of replies sent. */
 export const REPLIES = 1;
 
+/** The index in `counters` of the number of statements run. It stops while the worker is stuck. */
+export const STATEMENTS = 2;
+
 /** What the worker is started with. */
 export interface WorkerData {
   path: string;
@@ -28,11 +31,14 @@ export interface Statement {
   lists: (readonly unknown[])[];
 }
 
-/** `applyGroup` is a whole transaction. An ordinary one is any `execute`s and a `commit`. */
+/**
+ * `applyGroup` is a whole transaction. An ordinary one is any `execute`s and a `commit`.
+ * `valueBytes` is what the transaction stores for its callers: see `DiskSpace.requireRoom`.
+ */
 export type Call =
-  | { type: 'applyGroup'; moduleUrl: string; requests: GroupRequest[] }
+  | { type: 'applyGroup'; moduleUrl: string; requests: GroupRequest[]; valueBytes: number }
   | { type: 'execute'; statements: Statement[] }
-  | { type: 'commit'; statements: Statement[] }
+  | { type: 'commit'; statements: Statement[]; valueBytes: number }
   | { type: 'emptyLog' }
   | { type: 'close' };
 

@@ -9,7 +9,14 @@ import { databaseUnavailable } from '../../base/errors.js';
 import type { Logger } from '../../base/log.js';
 import { packagePath } from '../../base/package.js';
 import { translate } from './connection.js';
-import { CALLS, REPLIES, type Call, type Reply, type WorkerData } from './writer-protocol.js';
+import {
+  CALLS,
+  REPLIES,
+  STATEMENTS,
+  type Call,
+  type Reply,
+  type WorkerData,
+} from './writer-protocol.js';
 
 /** The longest that calls in a row may block the event loop. */
 const MAX_BLOCK_MS = 5;
@@ -23,10 +30,11 @@ interface Options {
 export class WriterThread {
   readonly #worker: Worker;
   readonly #port: MessagePort;
-  readonly #counters = new Int32Array(new SharedArrayBuffer(8));
+  readonly #counters = new Int32Array(new SharedArrayBuffer(3 * Int32Array.BYTES_PER_ELEMENT));
   #pending: { resolve: (reply: Reply) => void; reject: (error: unknown) => void } | undefined;
   /** Unset whenever the event loop has had a turn. */
   #mayBlockUntil: number | undefined;
+  #lastSeen = { statements: 0, at: 0 };
   /** Why no more calls can be made. */
   #ended: Error | undefined;
 
@@ -74,6 +82,14 @@ export class WriterThread {
     Atomics.wait(this.#counters, REPLIES, replies, blockMs);
     const reply = receiveMessageOnPort(this.#port)?.message as Reply | undefined;
     return resultOf(reply ?? (await this.#nextReply()));
+  }
+
+  /** When the worker was last seen to have run a statement. Ask often, since only asking looks. */
+  lastWorkedAt(): number {
+    const statements = Atomics.load(this.#counters, STATEMENTS);
+    if (statements !== this.#lastSeen.statements)
+      this.#lastSeen = { statements, at: performance.now() };
+    return this.#lastSeen.at;
   }
 
   /** Closes the connection, which checkpoints the log if no other connection is open. */

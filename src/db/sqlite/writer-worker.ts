@@ -12,6 +12,7 @@ import {
   LOG_BYTES,
   LONG_LOG_BYTES,
   REPLIES,
+  STATEMENTS,
   type AppliedGroup,
   type Call,
   type Reply,
@@ -100,7 +101,7 @@ async function perform(call: Exclude<Call, { type: 'close' }>): Promise<unknown>
       return execute(call.statements);
     case 'commit':
       execute(call.statements);
-      return commit(0);
+      return commit(call.valueBytes);
     case 'emptyLog':
       return connection.pragma('wal_checkpoint(truncate)');
   }
@@ -116,14 +117,14 @@ async function applyGroup(call: Extract<Call, { type: 'applyGroup' }>): Promise<
   const announced: string[] = [];
   const tx: Transaction = {
     dialect: 'sqlite',
-    rows: (sql, parameters) => connection.rows(sql, parameters),
-    bulk: (sql, lists) => connection.bulk(sql, lists),
-    run: async (sql, parameters) => void connection.execute(sql, parameters),
+    rows: async (sql, parameters) => run({ sql, lists: [parameters] })[0] ?? [],
+    bulk: async (sql, lists) => run({ sql, lists }),
+    run: async (sql, parameters) => void run({ sql, lists: [parameters] }),
     announce: (accountID) => void announced.push(accountID),
   };
   beginUnlessBegun();
   const results = await handler.apply(tx, requests);
-  commit(requests.reduce((sum, { bytes }) => sum + bytes, 0));
+  commit(call.valueBytes);
   return { results, announced };
 }
 
@@ -136,7 +137,13 @@ function beginUnlessBegun(): void {
 /** Returns the rows of the last statement. */
 function execute(statements: Statement[]): unknown[][] | undefined {
   beginUnlessBegun();
-  return statements.map(({ sql, lists }) => connection.executeEach(sql, lists)).at(-1);
+  return statements.map(run).at(-1);
+}
+
+function run({ sql, lists }: Statement): unknown[][] {
+  const rows = connection.executeEach(sql, lists);
+  Atomics.add(counters, STATEMENTS, 1);
+  return rows;
 }
 
 function commit(valueBytes: number): void {

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { TextDecoder } from 'node:util';
 import { detectEncoding } from '../../base/text.js';
-import { SLICE_BYTES, type Work } from './work.js';
+import { SLICE_BYTES, type Work } from '../../base/work.js';
 
 const BACKSLASH = 0x5c;
 const LETTER_U = 0x75;

@@ -2,7 +2,7 @@
 
 import { ApiError } from '../../base/errors.js';
 import { continuesCharacter } from './decode.js';
-import { SLICE_BYTES, type Work } from './work.js';
+import { SLICE_BYTES, type Work } from '../../base/work.js';
 
 const FORMS =
   'An import takes JSON: an export, {"items": [{"key": …, "value": …}]}, a list of such items, one such item a line, or an object of keys and values.';

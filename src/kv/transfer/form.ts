@@ -1,9 +1,9 @@
 import { ApiError } from '../../base/errors.js';
-import { requireDistinct } from '../keys.js';
+import { addDistinct } from '../keys.js';
 import { placeOf, wrongForm } from './faults.js';
 import { itemFields } from './item.js';
 import type { Span } from './scan.js';
-import { SLICE_BYTES, type Work } from './work.js';
+import { SLICE_BYTES, type Work } from '../../base/work.js';
 
 export interface Form {
   /** The parts of a flat file are named values. Those of the others are items. */
@@ -17,9 +17,9 @@ export function* findForm(text: Buffer, roots: Span[], isJsonLines: boolean): Wo
   const parts = root.children ?? [];
   if (root.kind === 'array') return { kind: 'list', parts };
 
-  const names: string[] = [];
-  for (const part of parts) names.push(yield* nameOf(text, part));
-  requireDistinct(names);
+  const distinct = new Set<string>();
+  for (const part of parts) addDistinct(distinct, yield* nameOf(text, part));
+  const names = [...distinct];
   const member = (name: string): Span | undefined => parts[names.indexOf(name)];
 
   const items = member('items');

@@ -8,7 +8,7 @@ import { listEntries } from '../entries.js';
 import { requireInReach } from '../reach.js';
 import { submitChange } from '../write/submit.js';
 import { readEntries, type FileEntry, type ImportFile } from './read-entries.js';
-import { inTurns } from './work.js';
+import { runInSlices } from '../../base/work.js';
 
 export async function importEntries(
   services: Services,
@@ -51,7 +51,7 @@ async function entriesFor(
   file: ImportFile,
 ): Promise<FileEntry[]> {
   const { keys: maxKeys } = await importLimits(services, caller);
-  const entries = await inTurns(readEntries(file, maxKeys, services.now()));
+  const entries = await runInSlices(readEntries(file, maxKeys, services.now()));
   requireInReach(
     caller,
     entries.map(({ key }) => key),

@@ -2,14 +2,14 @@ import { isUtf8 } from 'node:buffer';
 import { ApiError } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { parseInput } from '../../http/input.js';
-import { parseKey, requireDistinct } from '../keys.js';
+import { addDistinct, parseKey } from '../keys.js';
 import type { NewEntry } from '../write/request.js';
 import { fromBase64, toUtf8, unquote } from './decode.js';
 import { notText, placeOf, tooManyValues } from './faults.js';
 import { findForm, nameOf, parseSmall } from './form.js';
 import { expiryOf, itemFields, looksLikeConsul } from './item.js';
 import { scanJson, type Span } from './scan.js';
-import type { Work } from './work.js';
+import type { Work } from '../../base/work.js';
 
 /** An item of a saved list is 6 JSON values. The rest is room for expired entries and other fields. */
 const VALUES_PER_KEY = 12;
@@ -52,7 +52,11 @@ export function* readEntries(file: ImportFile, maxKeys: number, now: number): Wo
       throw new ApiError(error.code, `${error.message} The entry begins at ${place}.`);
     }
   }
-  requireDistinct(entries.map(({ key }) => key));
+  const keys = new Set<string>();
+  for (const { key } of entries) {
+    addDistinct(keys, key);
+    yield;
+  }
 
   // In our own form, `flags` may be anybody's extra field. Values that are not base64 show it.
   const isConsul = kind !== 'wrapped' || (yield* areFlaggedAllBase64(entries));

@@ -1,7 +1,7 @@
 import { ApiError } from '../../base/errors.js';
 import { MAX_JSON_DEPTH } from '../../http/json-limits.js';
 import { notJson, placeOf, tooManyValues } from './faults.js';
-import { SLICE_BYTES, type Work } from './work.js';
+import { SLICE_BYTES, type Work } from '../../base/work.js';
 
 /** Where a JSON value lies in the file. */
 export interface Span {

@@ -1,6 +1,7 @@
 // SQLite's writer thread loads this module and all that it imports. Keep Kysely, Zod and the other
 // large packages out of them, or every server would load those twice.
 
+import { runInSlices } from '../../base/work.js';
 import type { GroupHandler, Transaction } from '../../db/database.js';
 import { loadWriteState } from './load.js';
 import { planWrites } from './plan.js';
@@ -17,7 +18,7 @@ export async function applyWrites(
   requests: WriteRequest[],
 ): Promise<WriteResult[]> {
   const state = await loadWriteState(tx, requests);
-  const { results, changes } = planWrites(state, requests);
+  const { results, changes } = await runInSlices(planWrites(state, requests));
   await saveChanges(tx, changes);
   return results;
 }

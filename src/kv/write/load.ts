@@ -26,7 +26,7 @@ export async function loadWriteState(
 ): Promise<WriteState> {
   const states: WriteState = new Map();
   const ids = new Set(requests.map(({ accountID }) => accountID));
-  for (const [account] of await lockAccounts(tx, [...ids])) {
+  for (const account of (await lockAccounts(tx, [...ids])).flat()) {
     if (!account) continue;
     states.set(account.id, { account, entries: new Map(), writers: new Map(), callers: new Map() });
   }
@@ -134,7 +134,7 @@ const lockAccounts = bulkQuery<string, Account>({
 type FindCallers = (
   reader: Reader,
   items: Located[],
-) => Promise<{ hash: string; expires_at: number | null }[][]>;
+) => Promise<({ hash: string; expires_at: number | null }[] | undefined)[]>;
 
 function findCallersOf(kind: 'session' | 'token'): FindCallers {
   return bulkQuery({
@@ -162,7 +162,7 @@ const findEntries = bulkQuery<WantedEntry, StoredEntry>({
 type FindInStores = (
   reader: Reader,
   items: { store: number; now: number }[],
-) => Promise<(StoredEntry & { key: string })[][]>;
+) => Promise<((StoredEntry & { key: string })[] | undefined)[]>;
 
 /**
  * Finds the few entries that have expired since the last sweep. `store + 0` makes the database use

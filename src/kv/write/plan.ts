@@ -2,6 +2,7 @@
 
 import { accountBlocked, ApiError, unauthenticated } from '../../base/errors.js';
 import { hasExpired } from '../../base/time.js';
+import type { Work } from '../../base/work.js';
 import { limitsOf } from '../../callers/limits.js';
 import {
   adjustUsage,
@@ -15,6 +16,7 @@ import {
 } from './quota.js';
 import {
   matchesTags,
+  type Change,
   type NewEntry,
   type Once,
   type Outcome,
@@ -30,13 +32,17 @@ import {
   type WriteState,
 } from './state.js';
 
+/** An import has many keys, and on PostgreSQL it is planned on the thread that serves requests. */
+const KEYS_PER_YIELD = 1000;
+
 /** Gives each request its result, as if they had run one after another. It does not alter `state`. */
-export function planWrites(
+export function* planWrites(
   state: WriteState,
   requests: WriteRequest[],
-): { results: WriteResult[]; changes: AccountChanges[] } {
+): Work<{ results: WriteResult[]; changes: AccountChanges[] }> {
+  const results: WriteResult[] = [];
   const changes = new Map<string, AccountChanges>();
-  const results = requests.map((request): WriteResult => {
+  for (const request of requests) {
     try {
       const before = state.get(request.accountID);
       if (!before) throw unauthenticated();
@@ -46,14 +52,14 @@ export function planWrites(
 
       const bytesBefore = draft.account.byte_count;
       const { once } = request.change;
-      const outcome = once ? planOnce(draft, request, once) : planChange(draft, request);
-      return { outcome, growth: draft.account.byte_count - bytesBefore };
+      const outcome = yield* once ? planOnce(draft, request, once) : planChange(draft, request);
+      results.push({ outcome, growth: draft.account.byte_count - bytesBefore });
     } catch (error) {
       // Every refusal is thrown before its request has altered the draft.
       if (!(error instanceof ApiError)) throw error;
-      return { refusal: { code: error.code, reason: error.message } };
+      results.push({ refusal: { code: error.code, reason: error.message } });
     }
-  });
+  }
   return { results, changes: [...changes.values()] };
 }
 
@@ -73,7 +79,7 @@ function requireCaller({ account, callers }: AccountState, request: WriteRequest
 }
 
 /** A repeat of the writer's last request gets that request's outcome, and changes no entry. */
-function planOnce(draft: AccountChanges, request: WriteRequest, once: Once): Outcome {
+function* planOnce(draft: AccountChanges, request: WriteRequest, once: Once): Work<Outcome> {
   const { writer, sequence, digest } = once;
   const scope = writerScope(request);
   const id = writerID({ scope, writer });
@@ -87,7 +93,9 @@ function planOnce(draft: AccountChanges, request: WriteRequest, once: Once): Out
       `This writer has already used sequence ${last.sequence}. Take a new writer, and read before you write again.`,
     );
   }
-  const outcome = isRepeat ? (JSON.parse(last.outcome) as Outcome) : planChange(draft, request);
+  const outcome = isRepeat
+    ? (JSON.parse(last.outcome) as Outcome)
+    : yield* planChange(draft, request);
   draft.writers.set(id, {
     account_id: request.accountID,
     scope,
@@ -101,7 +109,7 @@ function planOnce(draft: AccountChanges, request: WriteRequest, once: Once): Out
   return outcome;
 }
 
-function planChange(draft: AccountChanges, request: WriteRequest): Outcome {
+function* planChange(draft: AccountChanges, request: WriteRequest): Work<Outcome> {
   const { set = [], delete: deleted = [], mergedRevision } = request.change;
   const { now } = request;
   const failed = failedChecks(draft, request);
@@ -122,6 +130,7 @@ function planChange(draft: AccountChanges, request: WriteRequest): Outcome {
     for (const { key, value, expires_at } of written) {
       const size = Buffer.byteLength(value);
       draft.entries.set(key, { revision, updated_at: now, expires_at, size, value });
+      if (draft.entries.size % KEYS_PER_YIELD === 0) yield;
     }
     for (const { key } of space.removed) draft.entries.set(key, { revision, deleted_at: now });
   }
@@ -152,25 +161,24 @@ function planSpace(
   request: WriteRequest,
 ): { removed: Sized[]; usage: Usage } | { overQuota: string } {
   const { set = [], delete: deleted = [], expire = [], mergedRevision } = request.change;
-  const added = set.map(({ key, value }) => ({ key, size: Buffer.byteLength(value) }));
-  const setKeys = set.map(({ key }) => key);
   const hasLapsed = (key: string): boolean => !liveEntry(draft, key, request.now);
   let removed = sizesOf(draft, [...deleted, ...expire.filter(hasLapsed)]);
   const before = { keys: draft.account.key_count, bytes: draft.account.byte_count };
-  let usage = adjustUsage(before, added, [...sizesOf(draft, setKeys), ...removed]);
-  if (mergedRevision !== undefined) return { removed, usage };
-
+  let usage = adjustUsage(before, [], removed);
   const limits = limitsOf(request.limits, draft.account);
-  for (const entry of added) requireValueFits(limits, entry, storedEntry(draft, entry.key)?.size);
-  if (
-    isForVault(request.change) &&
-    isWithinVaultAllowance([...sizesOf(draft, allKeys(draft)), ...added])
-  )
-    return { removed, usage };
+  const hasLimits = mergedRevision === undefined;
+  for (const { key, value } of set) {
+    const size = Buffer.byteLength(value);
+    const storedSize = storedEntry(draft, key)?.size;
+    if (hasLimits) requireValueFits(limits, { key, size }, storedSize);
+    usage.keys += storedSize === undefined ? 1 : 0;
+    usage.bytes += storedSize === undefined ? Buffer.byteLength(key) + size : size - storedSize;
+  }
+  if (!hasLimits || fitsVaultAllowance(draft, request.change)) return { removed, usage };
 
   if (quotaFault(limits, before, usage)) {
     // Entries that have expired since the last sweep must not cost anyone a write.
-    const counted = new Set([...setKeys, ...deleted, ...expire]);
+    const counted = new Set([...set.map(({ key }) => key), ...deleted, ...expire]);
     const lapsedKeys = allKeys(draft).filter((key) => !counted.has(key) && hasLapsed(key));
     const lapsed = sizesOf(draft, lapsedKeys);
     removed = [...removed, ...lapsed];
@@ -180,6 +188,15 @@ function planSpace(
   }
   if (usage.bytes - before.bytes > request.maxGrowth) throw storageFull();
   return { removed, usage };
+}
+
+function fitsVaultAllowance(draft: AccountChanges, change: Change): boolean {
+  if (!isForVault(change)) return false;
+  const added = (change.set ?? []).map(({ key, value }) => ({
+    key,
+    size: Buffer.byteLength(value),
+  }));
+  return isWithinVaultAllowance([...sizesOf(draft, allKeys(draft)), ...added]);
 }
 
 /** Whether the key has this value already, with no expiry before or after. */
