@@ -26,7 +26,11 @@ export default defineConfig({
         globalSetup: 'test/support/postgres.ts',
       }),
       project('proxies', ['test/proxies/*.test.ts']),
-      project('load', ['test/load/*.test.ts']),
+      // One file at a time, so that each test's load is the only one on the machine.
+      project('load', ['test/load/*.test.ts'], { fileParallelism: false }),
+      project('load-postgres', ['test/load/fairness.test.ts'], {
+        globalSetup: 'test/support/postgres.ts',
+      }),
       project('package', ['test/package/*.test.ts']),
       project('browser', ['test/browser/*.test.ts']),
     ],

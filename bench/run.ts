@@ -1,6 +1,7 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { addBuild } from './builds.js';
+import { fairness } from './fairness.js';
 import { feeds, idleFeeds } from './feeds.js';
 import { fullAccount } from './full-account.js';
 import { postgres, postgresImport, postgresSlowCommit } from './postgres.js';
@@ -20,6 +21,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   feeds,
   'idle-feeds': idleFeeds,
   'full-account': fullAccount,
+  fairness,
   'start-up': startUp,
   postgres,
   'postgres-slow-commit': postgresSlowCommit,

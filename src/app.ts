@@ -9,11 +9,11 @@ import { tokenRoutes } from './account/tokens/routes.js';
 import { sessionCookie } from './callers/cookie.js';
 import type { Services } from './callers/services.js';
 import { answerRequests } from './http/answers.js';
-import { withinBase } from './http/base-path.js';
+import { underBasePath } from './http/base-path.js';
 import type { Context, Middleware } from './http/context.js';
 import { checkOrigin } from './http/origin.js';
 import type { Route } from './http/route.js';
-import { notFound, routeRequests } from './http/router.js';
+import { routeRequests } from './http/router.js';
 import type { LiveFeeds } from './kv/feed/live.js';
 import { feedRoutes } from './kv/feed/routes.js';
 import { LargeBodies } from './kv/large.js';
@@ -61,14 +61,8 @@ export function createApp(services: Services, routes: Route[], { measure, serveA
 
   if (measure) app.use<Context['state'], Context>(measure);
   app.use<Context['state'], Context>(answerRequests(log, createErrorPage(settings, routes)));
-  if (settings.basePath) {
-    app.use<Context['state'], Context>((ctx, next) => {
-      const url = withinBase(settings.basePath, ctx.url);
-      if (url === undefined) return serveApp ? serveApp(ctx) : Promise.reject(notFound());
-      ctx.url = url;
-      return next();
-    });
-  }
+  if (settings.basePath)
+    app.use<Context['state'], Context>(underBasePath(settings.basePath, serveApp));
   app.use<Context['state'], Context>(checkOrigin(settings.relyingParty.origins));
   app.use<Context['state'], Context>(routeRequests(routes, sessionCookie(services, app)));
   return app;

@@ -1,4 +1,6 @@
+import { existsSync } from 'node:fs';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { join } from 'node:path';
 import type { SettingInputs } from './config/definitions.js';
 import { frontUrl } from './config/settings.js';
 import { withinBase, WELL_KNOWN } from './http/base-path.js';
@@ -38,7 +40,10 @@ export async function createHandler(settings: ServerSettings = {}): Promise<Hand
   const { basePath, PASSKV_APP_DIR } = services.settings;
   const isOurs = (url: string): boolean => {
     const [path = ''] = url.split('?', 1);
-    if (path.startsWith(WELL_KNOWN)) return routes.some((route) => route.path === path);
+    if (path.startsWith(WELL_KNOWN)) {
+      const isAppFile = !!PASSKV_APP_DIR && existsSync(join(PASSKV_APP_DIR, path));
+      return isAppFile || routes.some((route) => route.path === path);
+    }
     if (basePath) return !!PASSKV_APP_DIR || withinBase(basePath, path) !== undefined;
     return routes.some((route) => sectionOf(route.path) === sectionOf(path));
   };

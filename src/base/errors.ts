@@ -74,18 +74,37 @@ export function accountBlocked(): ApiError {
   return new ApiError('account_blocked', 'This account is blocked. Ask whoever runs this site.');
 }
 
-export function databaseUnavailable(cause: unknown): ApiError {
-  return new ApiError('unavailable', 'The database is not available. Try again shortly.', {
-    cause,
-    retryAfterSeconds: 1,
-  });
+/** Why a request got 503, in few enough words to be a label in the metrics. */
+export const OUTAGES = ['database', 'busy', 'stopping', 'identity_key', 'app_folder'] as const;
+
+/** A 503. It always has a cause, which the log gives to the operator. */
+export class Unavailable extends ApiError {
+  readonly outage: (typeof OUTAGES)[number];
+
+  constructor(
+    outage: Unavailable['outage'],
+    reason: string,
+    cause: unknown,
+    retryAfterSeconds = 1,
+  ) {
+    super('unavailable', reason, { cause, retryAfterSeconds });
+    this.outage = outage;
+  }
 }
 
-export function serverBusy(cause?: unknown): ApiError {
-  return new ApiError('unavailable', 'The server is busy with large requests. Try again shortly.', {
+/** The database is down, full, locked or too slow. */
+export function databaseUnavailable(cause: unknown): Unavailable {
+  return new Unavailable('database', 'The database is not available. Try again shortly.', cause);
+}
+
+/** The request did not get its share of a budget in time. */
+export function serverBusy(cause: unknown): Unavailable {
+  return new Unavailable(
+    'busy',
+    'The server is busy with large requests. Try again shortly.',
     cause,
-    retryAfterSeconds: 5,
-  });
+    5,
+  );
 }
 
 export function isApiError(error: unknown, code: ErrorCode): error is ApiError {

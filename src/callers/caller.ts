@@ -65,5 +65,5 @@ export function readAs<Result>(
   return db.snapshot(async (reader) => {
     await confirmCaller(reader, caller, now());
     return work(reader);
-  });
+  }, caller.accountID);
 }

@@ -76,7 +76,7 @@ function databaseStore(services: Services): CreateSessionOptions['store'] {
     async set(_secret, _data, _maxAge, { ctx }: { ctx?: Context }) {
       const current = ctx?.session?._current;
       if (!current || ctx.state.issuedSecret) return;
-      await lastUse.record(current.hash, (tx) => extendSession(services, tx, current));
+      await lastUse.record(current, (tx) => extendSession(services, tx, current));
       // Throwing keeps koa-session from sending the id of an ended session over a newer cookie.
       if (!(await findSession(db, { hash: current.hash, now: now() }))) throw unauthenticated();
     },

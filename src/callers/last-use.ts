@@ -22,11 +22,14 @@ export class LastUseRecorder {
   }
 
   /** Starts the write unless one is under way, and resolves when it ends or after `GRACE_MS`. */
-  async record(hash: string, body: TransactionBody): Promise<void> {
+  async record(
+    { hash, accountID }: { hash: string; accountID: string | null },
+    body: TransactionBody,
+  ): Promise<void> {
     if (this.#writing.has(hash)) return;
     this.#writing.add(hash);
     const written = this.#db
-      .write(body)
+      .write(body, accountID ?? undefined)
       .catch((err: unknown) => {
         if (!isApiError(err, 'unavailable')) this.#log.error({ err }, 'Cannot record a last use');
       })

@@ -1,10 +1,13 @@
+import { Budget } from '../base/fairness.js';
 import type { Logger } from '../base/log.js';
-import { Room } from '../base/room.js';
 import type { Clock } from '../base/time.js';
 import type { Settings } from '../config/settings.js';
 import type { Database } from '../db/database.js';
 import { Totals } from '../db/totals.js';
 import { LastUseRecorder } from './last-use.js';
+
+/** Working on data takes about five times its size. */
+const MEMORY_BYTES = 40 * 1024 * 1024;
 
 /** What one running server hands to the functions that do its work. */
 export interface Services {
@@ -12,7 +15,8 @@ export interface Services {
   readonly settings: Settings;
   readonly now: Clock;
   readonly log: Logger;
-  readonly room: Room;
+  /** Bounds the bytes of the large bodies and answers that are being worked on. */
+  readonly memory: Budget;
   readonly totals: Totals;
   readonly lastUse: LastUseRecorder;
 }
@@ -20,7 +24,7 @@ export interface Services {
 export function createServices(given: Pick<Services, 'db' | 'settings' | 'now' | 'log'>): Services {
   return {
     ...given,
-    room: new Room(),
+    memory: new Budget('memory', MEMORY_BYTES),
     totals: new Totals(given.db, given.settings.MAX_TOTAL_BYTES),
     lastUse: new LastUseRecorder(given.db, given.log),
   };

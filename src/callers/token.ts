@@ -45,6 +45,6 @@ export async function useToken(
   }
   requireNotBlocked(holder);
   if (use.now - (holder.lastUsedAt ?? 0) >= MINUTE)
-    await lastUse.record(use.hash, (tx) => updateLastUse(tx, use));
+    await lastUse.record(holder, (tx) => updateLastUse(tx, use));
   return holder;
 }

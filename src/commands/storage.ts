@@ -1,10 +1,13 @@
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { ownKeyPath } from '../account/identity/keys.js';
 import { OperatorError } from '../base/errors.js';
+import { printable } from '../base/text.js';
 import { SECOND } from '../base/time.js';
 import { parseSettings, type RawSettings } from '../config/settings.js';
 import { postgresUrl } from '../config/values.js';
 import { databaseLabel } from '../db/open.js';
-import { markRestored } from '../db/restored.js';
+import { markRestored, type Comparison, type RestoredAccount } from '../db/restored.js';
 import { backUp } from '../db/sqlite/backup.js';
 import { restore as restoreFile } from '../db/sqlite/restore.js';
 import type { Command } from './command.js';
@@ -14,6 +17,9 @@ const AFTER_RESTORE = [
   'All sessions and links are ended, and devices will sync afresh.',
   'Warning: passkeys and tokens that were deleted since the backup are back, and work again.',
 ].join('\n');
+
+const BLOCKS_UNKNOWN =
+  'Warning: accounts that were blocked or deleted since the backup can sign in again. With no database to compare with, they cannot be listed. See passkeyvalue accounts.';
 
 export const migrate: Command = {
   name: 'migrate',
@@ -42,13 +48,27 @@ export const restore: Command = {
   summary: 'Replace the SQLite database with a backup',
   async run({ raw, argument }) {
     const path = sqlitePath(raw, 'Use pg_restore, and then passkeyvalue mark-restored.');
-    const kept = await restoreFile(resolve(argument), path, Date.now());
+    const { keptAs, comparison } = await restoreFile(resolve(argument), path, Date.now());
     console.log(
-      `Restored ${path}.${kept ? ` The database that it replaces is kept as ${kept}.` : ''}`,
+      `Restored ${path}.${keptAs ? ` The database that it replaces is kept as ${keptAs}.` : ''}`,
     );
     console.log(AFTER_RESTORE);
+    if (comparison) printComparison(comparison);
+    else console.log(BLOCKS_UNKNOWN);
   },
 };
+
+function printComparison({ blocked, returned }: Comparison): void {
+  const print = (heading: string, accounts: RestoredAccount[]): void => {
+    if (accounts.length > 0) console.log(heading);
+    for (const { id, name } of accounts) console.log(`  ${id}  ${printable(name)}`);
+  };
+  print('These accounts were blocked since the backup, and stay blocked:', blocked);
+  print(
+    'Warning: these accounts were deleted or merged away since the backup, and are back. To remove one, run passkeyvalue delete-account <userID> --yes:',
+    returned,
+  );
+}
 
 export const markAsRestored: Command = {
   name: 'mark-restored',
@@ -57,6 +77,7 @@ export const markAsRestored: Command = {
     withServices(raw, async ({ db, now }) => {
       await db.write((tx) => markRestored(tx, now()));
       console.log(AFTER_RESTORE);
+      console.log(BLOCKS_UNKNOWN);
     }),
 };
 
@@ -68,7 +89,8 @@ export const copyToPostgres: Command = {
     if (!postgresUrl.safeParse(url).success) {
       throw new OperatorError('The URL must look like postgres://user:password@host/database.');
     }
-    const path = resolve(parseSettings(raw).SQLITE_DATABASE_PATH);
+    const settings = parseSettings(raw);
+    const path = resolve(settings.SQLITE_DATABASE_PATH);
     const copy = await import('../db/copy.js');
     let shownAt = Date.now();
     await copy.copyToPostgres(path, url, (table, copied, total) => {
@@ -82,8 +104,16 @@ export const copyToPostgres: Command = {
     console.log(
       'If a server was still running on it, whatever it has taken since the copy began is missing.',
     );
+    if (!settings.IDENTITY_KEY_PATH) console.log(identityAdvice(ownKeyPath(path)));
   },
 };
+
+/** On PostgreSQL the server makes no identity key of its own, because all servers must share one. */
+function identityAdvice(keyPath: string): string {
+  return existsSync(keyPath)
+    ? `Warning: identity tokens will stop working unless you also set IDENTITY_KEY_PATH=${keyPath}. Give every server a copy of that file.`
+    : 'To use identity tokens on PostgreSQL, make a key and set IDENTITY_KEY_PATH on every server. See docs/identity.md.';
+}
 
 function sqlitePath(raw: RawSettings, instead: string): string {
   const settings = parseSettings(raw);

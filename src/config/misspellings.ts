@@ -11,6 +11,8 @@ export function misspellings(names: string[], source: '.env' | 'the environment'
   const slips = source === '.env' ? 1 / 4 : 1 / 10;
   return names.flatMap((name) => {
     if (isSettingName(name)) return [];
+    if (source === '.env' && name.startsWith('PGSSL'))
+      return `${name} in .env is ignored. Set it in the environment, or in DATABASE_URL.`;
     const typed = lettersOf(name);
     const isMeant = (setting: string): boolean => {
       const letters = lettersOf(setting);

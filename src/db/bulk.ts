@@ -6,11 +6,13 @@
 
 import type { BulkRows, Dialect, Reader, Transaction } from './database.js';
 
-const SLICE_LISTS = 256;
+const SLICE_LENGTH = 256;
 const SLICE_BYTES = 512 * 1024;
 
 interface BulkStatement<Item> extends Record<Dialect, string> {
   parameters: (item: Item, dialect: Dialect) => unknown[];
+  /** How many items go in one statement, if more than usual are cheap enough. */
+  sliceLength?: number;
 }
 
 /**
@@ -23,7 +25,7 @@ export function bulkQuery<Item, Row>(
   return async (reader, items) => {
     const { dialect } = reader;
     const rows: BulkRows = [];
-    for (const lists of slicesOf(items, (item) => statement.parameters(item, dialect))) {
+    for (const lists of slicesOf(statement, items, dialect)) {
       const found = await reader.bulk(statement[dialect], lists);
       for (let index = 0; index < lists.length; index++) rows.push(found[index]);
     }
@@ -51,16 +53,17 @@ export function lookUp<Args, Row>(
 
 /** The items' parameters, in slices that are each small enough not to hold up the event loop. */
 function* slicesOf<Item>(
+  { parameters, sliceLength = SLICE_LENGTH }: BulkStatement<Item>,
   items: readonly Item[],
-  parametersOf: (item: Item) => unknown[],
+  dialect: Dialect,
 ): Generator<unknown[][]> {
   let slice: unknown[][] = [];
   let bytes = 0;
   for (const item of items) {
-    const list = parametersOf(item);
+    const list = parameters(item, dialect);
     slice.push(list);
     for (const parameter of list) if (parameter instanceof Uint8Array) bytes += parameter.length;
-    if (slice.length < SLICE_LISTS && bytes < SLICE_BYTES) continue;
+    if (slice.length < sliceLength && bytes < SLICE_BYTES) continue;
     yield slice;
     slice = [];
     bytes = 0;

@@ -53,8 +53,8 @@ export type ChangeListener = (accountID: string | null) => void;
 
 /** Reads see committed data only. A database that cannot serve throws the `unavailable` error. */
 export interface Database extends Reader {
-  /** Runs several reads against one moment of the database. */
-  snapshot<Result>(work: (reader: Reader) => Promise<Result>): Promise<Result>;
+  /** Runs several reads against one moment of the database, on the account's share of connections. */
+  snapshot<Result>(work: (reader: Reader) => Promise<Result>, accountID: string): Promise<Result>;
   /**
    * Runs an ordinary transaction, and settles once it is on disk or rolled back. Name the account
    * that it locks, if you know it, so that it waits in that account's queue.
@@ -65,6 +65,8 @@ export interface Database extends Reader {
     handler: GroupHandler<Request, Result>,
     request: Request,
   ): Promise<Result>;
+  /** Throws if the database is read-only or its writes are stuck. It waits for no write or lock. */
+  requireWritable(): Promise<void>;
   onChange(listener: ChangeListener): void;
   close(): Promise<void>;
 }

@@ -1,5 +1,6 @@
 import type { Reader, Transaction } from './database.js';
-import { command, queryOne } from './statements.js';
+import { command, query, queryOne } from './statements.js';
+import type { AccountRow } from './tables.js';
 
 const findHighest = queryOne((db) =>
   db.selectFrom('accounts').select((eb) => eb.fn.max<number | null>('revision').as('revision')),
@@ -19,7 +20,7 @@ const emptyings = (['deletions', 'enrollments', 'sessions'] as const).map((table
   command((db) => db.deleteFrom(table)),
 );
 
-export async function highestRevision(reader: Reader): Promise<number> {
+async function highestRevision(reader: Reader): Promise<number> {
   return (await findHighest(reader, {}))?.revision ?? 0;
 }
 
@@ -33,4 +34,44 @@ export async function markRestored(tx: Transaction, now: number, highestLost = 0
   await restampAccounts(tx, { revision });
   await restampEntries(tx, { revision });
   for (const empty of emptyings) await empty(tx, {});
+}
+
+/** An account of the database that a restore replaces. Format 1 lacks the optional columns. */
+export type ReplacedAccount = Pick<AccountRow, 'id' | 'revision'> &
+  Partial<Pick<AccountRow, 'blocked' | 'merged_from'>>;
+
+/** An account of the restored database. */
+export type RestoredAccount = Pick<AccountRow, 'id' | 'name' | 'blocked'>;
+
+/** How the restored accounts differ from those that they replace. */
+export interface Comparison {
+  /** Blocked since the backup, and now blocked again. */
+  blocked: RestoredAccount[];
+  /** Deleted or merged away since the backup, and now back. */
+  returned: RestoredAccount[];
+}
+
+const findAccounts = query((db) =>
+  db.selectFrom('accounts').select(['id', 'name', 'blocked']).orderBy('created_at'),
+);
+
+const blockAccount = command((db, { id }: { id: string }) =>
+  db.updateTable('accounts').set({ blocked: 1 }).where('id', '=', id),
+);
+
+/** Blocks the accounts that were blocked, and those that had been merged into a blocked one. */
+export async function carryOverBlocks(
+  tx: Transaction,
+  replaced: ReplacedAccount[],
+): Promise<Comparison> {
+  const existed = new Set(replaced.map(({ id }) => id));
+  const wasBlocked = new Set(
+    replaced.flatMap(({ id, blocked, merged_from = '' }) =>
+      blocked ? [id, ...merged_from.split(',')] : [],
+    ),
+  );
+  const accounts = await findAccounts(tx, {});
+  const blocked = accounts.filter((account) => !account.blocked && wasBlocked.has(account.id));
+  for (const { id } of blocked) await blockAccount(tx, { id });
+  return { blocked, returned: accounts.filter(({ id }) => !existed.has(id)) };
 }

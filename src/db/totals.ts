@@ -40,10 +40,14 @@ export class Totals {
     this.#stored += bytes - before;
   }
 
+  /** How many more bytes all accounts together may store. */
+  get room(): number {
+    return Math.max(0, (this.#maxBytes ?? Infinity) - this.#stored - this.#reserved);
+  }
+
   /** Returns how far a write of this many bytes may grow its account. Call `settle` after it. */
   reserve(bytes: number): number {
-    const room = (this.#maxBytes ?? Infinity) - this.#stored - this.#reserved;
-    const allowed = Math.max(0, Math.min(bytes, room));
+    const allowed = Math.min(bytes, this.room);
     this.#reserved += allowed;
     return allowed;
   }

@@ -1,5 +1,6 @@
 import { setImmediate as nextImmediate } from 'node:timers/promises';
 import { databaseUnavailable } from '../base/errors.js';
+import { FairQueue, type Owner } from '../base/fairness.js';
 import {
   WRITE_WAIT_MS,
   type GroupHandler,
@@ -59,10 +60,9 @@ export type Group =
  * `WRITE_WAIT_MS`, unless the database has been seen to work in that time.
  */
 export class WriteQueue {
-  /** In the order in which the accounts are served. No queue is empty. */
-  readonly #queues = new Map<string, QueuedWrite[]>();
+  readonly #waiting = new FairQueue<QueuedWrite>();
   /** The accounts that have writes in a running group. Their next ones would find them locked. */
-  readonly #running = new Set<string>();
+  readonly #running = new Set<Owner>();
   readonly #lastWorkedAt: () => number;
   #added = 0;
   #expiryTimer: NodeJS.Timeout | undefined;
@@ -74,7 +74,7 @@ export class WriteQueue {
 
   /** Whether no write is waiting. */
   get isEmpty(): boolean {
-    return this.#queues.size === 0;
+    return this.#waiting.isEmpty;
   }
 
   /** Queues a request, and settles when its group does. */
@@ -116,15 +116,15 @@ export class WriteQueue {
   takeGroup(canStart: (first: QueuedWrite) => boolean = () => true): Group | undefined {
     const writes: QueuedWrite[] = [];
     let cost = 0;
-    for (const [accountID, queue] of this.#queues) {
+    for (const accountID of this.#waiting.owners()) {
+      const queue = this.#waiting.itemsOf(accountID);
       const [next] = queue;
       if (!next || this.#running.has(accountID)) continue;
       if (writes.length === 0 && !canStart(next)) continue;
       const first = writes[0] ?? next;
       const runsAlone = first.mode !== 'grouped';
-      const taken = queue.splice(0, runsAlone ? 1 : countJoining(queue, first));
+      const taken = this.#waiting.take(accountID, runsAlone ? 1 : countJoining(queue, first));
       if (taken.length > 0) this.#running.add(accountID);
-      if (queue.length === 0) this.#queues.delete(accountID);
       for (const write of taken) {
         writes.push(write);
         cost += write.cost;
@@ -138,17 +138,13 @@ export class WriteQueue {
   finish({ writes }: Group): void {
     for (const { accountID } of writes) {
       this.#running.delete(accountID);
-      const queue = this.#queues.get(accountID);
-      if (!queue) continue;
-      this.#queues.delete(accountID);
-      this.#queues.set(accountID, queue);
+      this.#waiting.moveToBack(accountID);
     }
   }
 
   /** Returns writes that could not start to the front of their queues. Their deadlines stand. */
   putBack(writes: QueuedWrite[]): void {
-    for (const write of this.#refuseOverdue(writes).toReversed())
-      this.#queueOf(write).unshift(write);
+    for (const write of this.#refuseOverdue(writes).toReversed()) this.#add(write, 'front');
   }
 
   /**
@@ -162,30 +158,21 @@ export class WriteQueue {
     }
   }
 
-  #add(write: QueuedWrite): void {
+  #add(write: QueuedWrite, end: 'back' | 'front' = 'back'): void {
     this.#added++;
-    this.#queueOf(write).push(write);
-  }
-
-  #queueOf({ accountID }: QueuedWrite): QueuedWrite[] {
+    this.#waiting.add(write.accountID, write, end);
     this.#expiryTimer ??= setTimeout(() => this.#expire(), EXPIRY_CHECK_MS);
-    const queue = this.#queues.get(accountID) ?? [];
-    this.#queues.set(accountID, queue);
-    return queue;
   }
 
   #expire(): void {
-    for (const [accountID, queue] of this.#queues) {
-      const remaining = this.#refuseOverdue(queue);
-      if (remaining.length > 0) this.#queues.set(accountID, remaining);
-      else this.#queues.delete(accountID);
-    }
+    for (const accountID of this.#waiting.owners())
+      this.#waiting.keep(accountID, this.#refuseOverdue(this.#waiting.itemsOf(accountID)));
     if (this.isEmpty) this.#expiryTimer = undefined;
     else this.#expiryTimer?.refresh();
   }
 
   /** Returns the writes that may go on waiting. */
-  #refuseOverdue(writes: QueuedWrite[]): QueuedWrite[] {
+  #refuseOverdue(writes: readonly QueuedWrite[]): readonly QueuedWrite[] {
     const now = performance.now();
     if (now < this.#lastWorkedAt() + WRITE_WAIT_MS) return writes;
     for (const write of writes.filter(({ deadline }) => deadline <= now))
@@ -199,7 +186,7 @@ function deadline(): number {
 }
 
 /** How many writes from the front of one account's queue may join the group that `first` began. */
-function countJoining(queue: QueuedWrite[], first: QueuedWrite): number {
+function countJoining(queue: readonly QueuedWrite[], first: QueuedWrite): number {
   let cost = 0;
   const end = queue.findIndex((write) => {
     cost += write.cost;

@@ -1,5 +1,10 @@
 import type { ServerResponse } from 'node:http';
+import { MINUTE } from '../base/time.js';
 import type { Context } from './context.js';
+
+/** The system's buffers hide a slow reader's progress for minutes. */
+const SLOW_READER_MS = 10 * MINUTE;
+const DOWNLOAD_BYTES = 64 * 1024;
 
 /** Calls back once, when the answer has been sent or never can be. */
 export function whenAnswerEnds({ req: { socket }, res }: Context, callback: () => void): void {
@@ -21,4 +26,10 @@ export function keepOpenWhileAtWork({ res }: Context): void {
 
 function dropStalledReader(this: ServerResponse): void {
   if (this.headersSent) this.destroy();
+}
+
+/** Gives a large answer, or one that a route streams itself, longer before it counts as stalled. */
+export function allowSlowDownload({ req, res, respond }: Context): void {
+  if (respond === false || Number(res.getHeader('content-length')) > DOWNLOAD_BYTES)
+    req.socket.setTimeout(SLOW_READER_MS);
 }

@@ -1,13 +1,16 @@
 import { randomUUID } from 'node:crypto';
-import { ApiError, ERROR_STATUS, rootMessage, systemCode } from '../base/errors.js';
+import { ApiError, ERROR_STATUS, rootMessage, systemCode, Unavailable } from '../base/errors.js';
 import type { Logger } from '../base/log.js';
+import { allowSlowDownload } from './answer-end.js';
 import type { Context, Middleware } from './context.js';
+import { OutageLog } from './outage-log.js';
 
 /** Gives every answer its common headers, turns errors into answers, and logs the request. */
 export function answerRequests(
   log: Logger,
   showAsPage: (ctx: Context, error: ApiError) => void,
 ): Middleware {
+  const outages = new OutageLog(log);
   return async (ctx, next) => {
     const startedAt = performance.now();
     ctx.res.setHeader('Cache-Control', 'no-store');
@@ -16,12 +19,17 @@ export function answerRequests(
       await next();
       if (log.isLevelEnabled('debug')) log.debug(describeRequest(ctx, startedAt), 'Answered');
       if (ctx.state.takeOver) ctx.respond = false;
+      allowSlowDownload(ctx);
       ctx.state.takeOver?.();
     } catch (thrown) {
       const error = toApiError(thrown);
       answerWith(ctx, error);
       showAsPage(ctx, error);
-      logFailure(log, error, describeRequest(ctx, startedAt));
+      const request = describeRequest(ctx, startedAt);
+      if (error instanceof Unavailable) {
+        ctx.state.outage = error.outage;
+        outages.record(rootMessage(error), request);
+      } else logFailure(log, error, request);
     }
   };
 }
@@ -55,6 +63,5 @@ function describeRequest(ctx: Context, startedAt: number): object {
 function logFailure(log: Logger, { code, cause }: ApiError, request: object): void {
   if (code === 'internal_error') return log.error({ ...request, code, err: cause }, 'Failed');
   const details = { ...request, code, cause: cause === undefined ? cause : rootMessage(cause) };
-  if (code === 'unavailable') log.warn(details, 'Unavailable');
-  else log.info(details, 'Refused');
+  log.info(details, 'Refused');
 }

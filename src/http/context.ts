@@ -1,8 +1,11 @@
 import type { ParameterizedContext } from 'koa';
+import type { Unavailable } from '../base/errors.js';
 
 export interface State {
   /** The matched route's pattern. Logs and metrics name this, never the path, which holds keys. */
   route?: string;
+  /** Set if the answer is 503. */
+  outage?: Unavailable['outage'];
   /** Set by a route that writes its answer itself. It is called once the headers are complete. */
   takeOver?: () => void;
 }

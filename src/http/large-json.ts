@@ -1,10 +1,5 @@
-import { LARGE_BYTES } from '../base/room.js';
-import { MINUTE } from '../base/time.js';
 import type { Context } from './context.js';
-import type { Spool } from './spool.js';
-
-/** The buffers of a proxy and of the system hide a slow reader's progress for minutes. */
-const SLOW_READER_MS = 10 * MINUTE;
+import { LARGE_BYTES, type Spool } from './spool.js';
 
 /** A JSON text built in pieces, since a whole account may not fit in one string. */
 export class LargeJson {
@@ -28,9 +23,7 @@ export class LargeJson {
     this.#pending += closing;
     await this.#flush();
     ctx.type = 'json';
-    ctx.body = this.#spool.toBody();
-    ctx.length = this.#spool.size;
-    if (this.#spool.size > LARGE_BYTES) ctx.req.socket.setTimeout(SLOW_READER_MS);
+    this.#spool.sendAsBody(ctx);
   }
 
   #flush(): Promise<void> {

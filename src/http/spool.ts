@@ -4,14 +4,20 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { serverBusy } from '../base/errors.js';
-import { LARGE_BYTES } from '../base/room.js';
+import type { Budget, Release } from '../base/fairness.js';
+import type { Context } from './context.js';
 
-/** Counts bytes against a limit, and throws once they would pass it. Negative ones give them back. */
-export type Charge = (bytes: number, where: 'disk' | 'memory') => void;
+/** A body up to this size is handled at once, in memory. */
+export const LARGE_BYTES = 256 * 1024;
+
+/** What all spools together may hold. Memory is used only where no temporary file can be made. */
+export type SpoolBudgets = Record<'disk' | 'memory', Budget>;
 
 /** A body on its way in or out. Once it is large it waits in a file, so a slow peer costs no memory. */
 export class Spool {
-  readonly #charge: Charge;
+  readonly #budgets: SpoolBudgets;
+  readonly #accountID: string;
+  readonly #releases: Release[] = [];
   readonly #chunks: Buffer[] = [];
   /** Gives `undefined` where there is no temporary folder to write to. */
   #file: Promise<FileHandle | undefined> | undefined;
@@ -20,8 +26,9 @@ export class Spool {
   #isClosed = false;
   size = 0;
 
-  constructor(charge: Charge) {
-    this.#charge = charge;
+  constructor(budgets: SpoolBudgets, accountID: string) {
+    this.#budgets = budgets;
+    this.#accountID = accountID;
   }
 
   /** Wait for it before the next. */
@@ -32,7 +39,11 @@ export class Spool {
     if (loose <= LARGE_BYTES) return;
     const file = this.#isClosed ? undefined : await (this.#file ??= openNameless());
     if (this.#isClosed) throw serverBusy(new Error('The connection has closed'));
-    this.#charge(loose, file ? 'disk' : 'memory');
+    const place = file ? 'disk' : 'memory';
+    // It does not wait, because spools that each held a part could wait for one another for ever.
+    const release = this.#budgets[place].tryAcquire(this.#accountID, loose);
+    if (!release) throw serverBusy(new Error(`An account's bodies are over its share of ${place}`));
+    this.#releases.push(release);
     if (!file) return void (this.#inMemory += loose);
     this.#onDisk += loose;
     const { bytesWritten } = await file.writev(this.#chunks.splice(0)).catch((cause: unknown) => {
@@ -49,16 +60,18 @@ export class Spool {
     return whole;
   }
 
-  toBody(): Buffer | Readable {
-    return this.size > LARGE_BYTES
-      ? Readable.from(this.#read(), { objectMode: false })
-      : Buffer.concat(this.#chunks);
+  /** Makes what was added the body of the answer. */
+  sendAsBody(ctx: Context): void {
+    ctx.body =
+      this.size > LARGE_BYTES
+        ? Readable.from(this.#read(), { objectMode: false })
+        : Buffer.concat(this.#chunks);
+    ctx.length = this.size;
   }
 
   close(): void {
     this.#isClosed = true;
-    this.#charge(-this.#onDisk, 'disk');
-    this.#charge(-this.#inMemory, 'memory');
+    for (const release of this.#releases) release();
     this.#file?.then((file) => file?.close()).catch(() => undefined);
   }
 

@@ -4,7 +4,7 @@ import { storeOf } from '../callers/account-row.js';
 import { confirmCaller, readAs, type Caller } from '../callers/caller.js';
 import type { Services } from '../callers/services.js';
 import { narrowToReach, requireInReach } from './reach.js';
-import { findEntry, scanEntries, type Entry, type Scan } from './rows.js';
+import { findEntry, scanEntries, type BoundedEntry, type Entry, type Scan } from './rows.js';
 import type { Check, NewEntry } from './write/request.js';
 import { submitChange } from './write/submit.js';
 
@@ -14,19 +14,20 @@ export interface Write {
   ttl?: number | null;
 }
 
-export async function getEntry(services: Services, caller: Caller, key: string): Promise<Entry> {
-  const entry = await lookUpEntry(services, caller, key);
-  if (entry) return entry;
-  throw noSuchEntry();
-}
-
+/** Finds a live entry, with its value if that has at most `maxBytes`. */
 export async function lookUpEntry(
   { db, now }: Services,
   caller: Caller,
   key: string,
-): Promise<Entry | undefined> {
+  maxBytes: number,
+): Promise<BoundedEntry | undefined> {
   requireInReach(caller, [key]);
-  const entry = await findEntry(db, { store: storeOf(caller.accountID), key, now: now() });
+  const entry = await findEntry(db, {
+    store: storeOf(caller.accountID),
+    key,
+    now: now(),
+    maxBytes,
+  });
   // The entry may just have left in a merge, and then "absent" would be false.
   if (!entry) await confirmCaller(db, caller, now());
   return entry;
@@ -75,6 +76,7 @@ export function toNewEntry({ key, value, ttl }: Write, now: number): NewEntry {
   return { key, value, expires_at: expiryAfter(now, ttl) };
 }
 
-function noSuchEntry(): ApiError {
+/** The 404 for a key. */
+export function noSuchEntry(): ApiError {
   return new ApiError('not_found', 'There is no entry with this key.');
 }

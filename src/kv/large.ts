@@ -1,5 +1,7 @@
+import { tmpdir } from 'node:os';
+import { freeBytesIn } from '../base/disk.js';
 import { serverBusy } from '../base/errors.js';
-import { LARGE_BYTES } from '../base/room.js';
+import { Budget } from '../base/fairness.js';
 import { bytesHeldBy } from '../callers/account-row.js';
 import type { Caller } from '../callers/caller.js';
 import type { Services } from '../callers/services.js';
@@ -7,26 +9,38 @@ import { keepOpenWhileAtWork, whenAnswerEnds } from '../http/answer-end.js';
 import { receive, takeIfArrived } from '../http/body.js';
 import type { Context } from '../http/context.js';
 import { LargeJson } from '../http/large-json.js';
-import { Spool } from '../http/spool.js';
+import { LARGE_BYTES, Spool, type SpoolBudgets } from '../http/spool.js';
+import { lookUpEntry } from './entries.js';
+import { CHUNK_ENTRIES, hasValue, type Entry } from './rows.js';
 
 const MIB = 1024 * 1024;
+const SPOOL_DISK_BYTES = 4096 * MIB;
+
 /** Escaped as JSON, a value can be this many times its size. */
 const MOST_ESCAPED = 6;
+/** A value up to this size is read at once, outside the memory budget. */
+const SMALL_VALUE_BYTES = 64 * 1024;
 
-/** The way in and out for whatever may be large: it waits in a spool, and is worked on in the room. */
+/**
+ * The way in and out for bodies that may be large. While a slow caller sends or reads one, it waits
+ * in a spool. While the server works on one, it counts against the memory budget.
+ */
 export class LargeBodies {
   readonly #services: Services;
-  /** Spooled bytes, by account, and in all by where they are. */
-  readonly #spooled = new Map<string, number>();
-  readonly #limits: Record<'account' | 'disk' | 'memory', number>;
+  readonly #spoolBudgets: SpoolBudgets;
 
   constructor(services: Services) {
     this.#services = services;
-    const account = Math.max(512 * MIB, 2 * MOST_ESCAPED * services.settings.limits.bytes);
-    this.#limits = { account, disk: 8 * account, memory: account / 4 };
+    // An account can hold a third of a budget, and that must be enough for its largest answer.
+    const least = 3 * MOST_ESCAPED * Math.max(16 * MIB, services.settings.limits.bytes);
+    const onDisk = Math.min(SPOOL_DISK_BYTES, freeBytesIn(tmpdir()) / 2);
+    this.#spoolBudgets = {
+      disk: new Budget('temporary files', Math.max(least, onDisk)),
+      memory: new Budget('memory in place of temporary files', least),
+    };
   }
 
-  /** Receives the body, and runs `work` on it once there is room. */
+  /** Receives the request's body, and runs `work` on it within the memory budget. */
   async withBody(
     ctx: Context,
     caller: Caller,
@@ -37,64 +51,82 @@ export class LargeBodies {
     if (arrived) return work(arrived);
     const spool = this.#spool(ctx, caller);
     await receive(ctx, limitBytes, (chunk) => spool.add(chunk));
-    // Many tiny items take far more parsed than as text, and their number has a limit.
+    // Many tiny items take far more memory parsed than as text, but their number has a limit.
     const bytes = spool.size + Math.min(4 * spool.size, 6 * MIB);
-    return this.inRoom(ctx, caller, bytes, async () => work(await spool.toBuffer()));
+    return this.#withMemory(ctx, caller, bytes, async () => work(await spool.toBuffer()));
   }
 
-  /** For an answer that may hold all of the caller's entries. */
-  async withAccount(ctx: Context, caller: Caller, work: () => Promise<void>): Promise<void> {
-    return this.inRoom(ctx, caller, await bytesHeldBy(this.#services.db, [caller.accountID]), work);
+  /** Runs `work`, which lists up to `limit` of the caller's entries, within the memory budget. */
+  async withList(
+    ctx: Context,
+    caller: Caller,
+    limit: number,
+    work: () => Promise<void>,
+  ): Promise<void> {
+    const { db, settings } = this.#services;
+    // A list holds one chunk of entries at a time, and reads one entry past its limit.
+    const chunkBytes = Math.min(limit + 1, CHUNK_ENTRIES) * settings.limits.valueBytes;
+    const bytes = Math.min(chunkBytes, await bytesHeldBy(db, [caller.accountID]));
+    return this.#withMemory(ctx, caller, bytes, work);
   }
 
-  async inRoom(
+  /**
+   * Runs `work` on an entry, or on `undefined` if there is none. A large value is read only once the
+   * caller has the memory for it, so that requests hold nothing while they wait.
+   */
+  async withEntry(
+    ctx: Context,
+    caller: Caller,
+    key: string,
+    work: (entry: Entry | undefined) => Promise<void> | undefined,
+  ): Promise<void> {
+    const found = await lookUpEntry(this.#services, caller, key, SMALL_VALUE_BYTES);
+    if (!found || hasValue(found)) return work(found);
+    return this.#withMemory(ctx, caller, found.size * MOST_ESCAPED, async () => {
+      const entry = await lookUpEntry(this.#services, caller, key, Number.MAX_SAFE_INTEGER);
+      await work(hasValue(entry) ? entry : undefined);
+    });
+  }
+
+  /** Runs `work` once the caller may use this much of the memory budget. Small work never waits. */
+  #withMemory(
     ctx: Context,
     { accountID }: Caller,
     bytes: number,
     work: () => Promise<void>,
   ): Promise<void> {
     keepOpenWhileAtWork(ctx);
-    const leave = await this.#services.room.enter(accountID, bytes);
-    try {
+    if (bytes <= LARGE_BYTES) return work();
+    return this.#services.memory.use(accountID, bytes, async () => {
       if (ctx.req.socket.destroyed) throw serverBusy(new Error('The connection has closed'));
       await work();
-    } finally {
-      leave();
-    }
+    });
   }
 
+  /** Begins a JSON answer that is made in pieces. */
   json(ctx: Context, caller: Caller, opening: string): LargeJson {
     return new LargeJson(this.#spool(ctx, caller), opening);
   }
 
-  /** For an answer that is made in one piece. The caller of a large one must be in the room. */
+  /** Answers with JSON that is made in one piece. Whoever makes a large one must hold a budget. */
   send(ctx: Context, caller: Caller, answer: object): Promise<void> | undefined {
-    const text = JSON.stringify(answer);
-    if (text.length > LARGE_BYTES) return this.json(ctx, caller, text).send(ctx);
-    // Ready-made, which spares Koa working the type out on the busiest routes.
+    // Setting the header in full spares Koa working it out on the busiest routes.
     ctx.res.setHeader('Content-Type', 'application/json; charset=utf-8');
-    ctx.response.body = text;
-    return undefined;
+    return this.sendText(ctx, caller, JSON.stringify(answer));
   }
 
-  /** For an answer whose values, which come to `bytes`, are already read. */
-  sendRead(ctx: Context, caller: Caller, bytes: number, answer: object): Promise<void> | undefined {
-    const most = bytes * MOST_ESCAPED;
-    if (most <= LARGE_BYTES) return this.send(ctx, caller, answer);
-    return this.inRoom(ctx, caller, most, async () => this.send(ctx, caller, answer));
+  /** As `send`, for an answer whose type the caller has set. */
+  sendText(ctx: Context, caller: Caller, text: string | Buffer): Promise<void> | undefined {
+    if (text.length <= LARGE_BYTES) {
+      ctx.response.body = text;
+      return undefined;
+    }
+    const spool = this.#spool(ctx, caller);
+    return spool.add(Buffer.from(text)).then(() => spool.sendAsBody(ctx));
   }
 
   #spool(ctx: Context, { accountID }: Caller): Spool {
-    const held = (name: string): number => this.#spooled.get(name) ?? 0;
-    const spool = new Spool((bytes, where) => {
-      const isOver =
-        held(accountID) + bytes > this.#limits.account || held(where) + bytes > this.#limits[where];
-      if (bytes > 0 && isOver) throw serverBusy(new Error(`Too much is waiting in ${where}`));
-      for (const name of [accountID, where]) {
-        if (held(name) + bytes === 0) this.#spooled.delete(name);
-        else this.#spooled.set(name, held(name) + bytes);
-      }
-    });
+    const spool = new Spool(this.#spoolBudgets, accountID);
     whenAnswerEnds(ctx, () => spool.close());
     return spool;
   }

@@ -25,9 +25,9 @@ export function readRaw(ctx: Context, body: Buffer): { value: string; ttl?: numb
   return { value: body.toString(), ttl: readQuery(ctx, rawWriteQuery).ttl };
 }
 
-export function sendRaw(ctx: Context, value: Buffer | string): void {
+/** Sets the headers of an answer that is a bare value. */
+export function setRawHeaders(ctx: Context): void {
   ctx.set('Content-Type', 'text/plain; charset=utf-8');
   // Beside the type and nosniff, so that no browser runs what a user has stored.
   ctx.set('Content-Security-Policy', "default-src 'none'; sandbox");
-  ctx.body = value;
 }

@@ -7,11 +7,11 @@ import { parseInput, pathParameter, readQuery } from '../http/input.js';
 import { route, type Route } from '../http/route.js';
 import { applyBatch, batchAnswer, batchRequest, parseBatch } from './batch.js';
 import { conditionsOn, entityTag, matchesRevision } from './conditions.js';
-import { deleteEntry, getEntry, listEntries, lookUpEntry, setEntry } from './entries.js';
+import { deleteEntry, listEntries, noSuchEntry, setEntry } from './entries.js';
 import { item, toItem } from './item.js';
 import { parseKey } from './keys.js';
 import type { LargeBodies } from './large.js';
-import { isRaw, rawQuery, rawWriteQuery, readRaw, sendRaw } from './raw.js';
+import { isRaw, rawQuery, rawWriteQuery, readRaw, setRawHeaders } from './raw.js';
 import { listQuery, writeBodyLimit, writeRequest } from './schemas.js';
 
 const itemAnswer = z.object({ item });
@@ -67,11 +67,11 @@ export function entryRoutes(services: Services, large: LargeBodies): Route[] {
       async handle(ctx, caller) {
         const { key, ...range } = readQuery(ctx, listQuery);
         if (key !== undefined) {
-          const entry = await lookUpEntry(services, caller, key);
-          const items = entry ? [toItem(entry)] : [];
-          return large.sendRead(ctx, caller, entry?.value.length ?? 0, { items, hasMore: false });
+          return large.withEntry(ctx, caller, key, (entry) =>
+            large.send(ctx, caller, { items: entry ? [toItem(entry)] : [], hasMore: false }),
+          );
         }
-        return large.withAccount(ctx, caller, async () => {
+        return large.withList(ctx, caller, range.limit ?? Infinity, async () => {
           const json = large.json(ctx, caller, '{"items":[');
           const hasMore = await listEntries(services, caller, range, (entry) =>
             json.add(JSON.stringify(toItem(entry))),
@@ -94,14 +94,19 @@ export function entryRoutes(services: Services, large: LargeBodies): Route[] {
         answers: { 200: itemAnswer, 304: null },
         errors: ['invalid_key', 'not_found'],
       },
-      async handle(ctx, caller) {
-        const entry = await getEntry(services, caller, parseKey(pathParameter(ctx)));
-        ctx.res.setHeader('ETag', entityTag(entry.revision));
-        const known = ctx.req.headers['if-none-match'];
-        if (known !== undefined && matchesRevision(known, entry.revision)) ctx.status = 304;
-        else if (isRaw(ctx)) sendRaw(ctx, entry.value);
-        else await large.sendRead(ctx, caller, entry.value.length, { item: toItem(entry) });
-      },
+      handle: (ctx, caller) =>
+        large.withEntry(ctx, caller, parseKey(pathParameter(ctx)), (entry) => {
+          if (!entry) throw noSuchEntry();
+          ctx.res.setHeader('ETag', entityTag(entry.revision));
+          const known = ctx.req.headers['if-none-match'];
+          if (known !== undefined && matchesRevision(known, entry.revision)) {
+            ctx.status = 304;
+            return undefined;
+          }
+          if (!isRaw(ctx)) return large.send(ctx, caller, { item: toItem(entry) });
+          setRawHeaders(ctx);
+          return large.sendText(ctx, caller, entry.value);
+        }),
     }),
     writeRoute('POST'),
     writeRoute('PUT'),
@@ -135,7 +140,7 @@ export function entryRoutes(services: Services, large: LargeBodies): Route[] {
           ctx.body = { deletedKey: key };
         };
         if (preferredReturn(ctx) === 'minimal') return remove();
-        return large.withAccount(ctx, caller, async () => {
+        return large.withList(ctx, caller, Infinity, async () => {
           await remove();
           const json = large.json(ctx, caller, `{"deletedKey":${JSON.stringify(key)},"present":{`);
           await listEntries(services, caller, {}, (entry) =>

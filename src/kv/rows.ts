@@ -16,17 +16,30 @@ const HEAD_COLUMNS = ['key', 'revision', 'updated_at', 'expires_at'] as const;
 const ENTRY_COLUMNS = [...HEAD_COLUMNS, readUtf8('value').as('value')] as const;
 export const HEAD = [...HEAD_COLUMNS, sql<number>`length(value)`.as('size')] as const;
 
+/** An entry whose value was left out, as `null`, if it is larger than the reader wanted. */
+export type BoundedEntry = EntryHead & { value: Utf8 | null };
+
+const LIVE_HEAD = 'key, revision, updated_at, expires_at, length(value) as size';
+
 /** Finds an entry that has not expired. See `readUtf8` for why SQLite casts its value. */
-export const findEntry = lookUp<{ store: number; key: string; now: number }, Entry>({
-  parameters: ({ store, key, now }) => [store, key, now],
-  sqlite: `select key, revision, updated_at, expires_at, cast(value as text) as value from entries
-    where store = ? and key = ? and (expires_at is null or expires_at > ?)`,
-  postgres: `select ordinality, found.*
-    from unnest($1::bigint[], $2::text[], $3::bigint[]) with ordinality as given(store, key, now),
-    lateral (select key, revision, updated_at, expires_at, value from entries
-      where store = given.store and key = given.key
+export const findEntry = lookUp<
+  { store: number; key: string; now: number; maxBytes: number },
+  BoundedEntry
+>({
+  parameters: ({ maxBytes, store, key, now }) => [maxBytes, store, key, now],
+  sqlite: `select ${LIVE_HEAD}, case when length(value) <= ? then cast(value as text) end as value
+    from entries where store = ? and key = ? and (expires_at is null or expires_at > ?)`,
+  postgres: `select ordinality, found.* from unnest($1::bigint[], $2::bigint[], $3::text[], $4::bigint[])
+      with ordinality as given(max_bytes, store, key, now),
+    lateral (select ${LIVE_HEAD}, case when length(value) <= given.max_bytes then value end as value
+      from entries where store = given.store and key = given.key
         and (expires_at is null or expires_at > given.now) limit 1) as found`,
 });
+
+/** Whether the entry came with its value. */
+export function hasValue(entry: BoundedEntry | undefined): entry is BoundedEntry & Entry {
+  return entry !== undefined && entry.value !== null;
+}
 
 interface Chunk {
   store: number;
@@ -48,7 +61,8 @@ const findChunk = query((db, p: Chunk) =>
     .limit(p.limit),
 );
 
-const CHUNK_ENTRIES = 200;
+/** How many entries a scan holds in memory at a time. */
+export const CHUNK_ENTRIES = 200;
 
 export interface Scan {
   store: number;

@@ -25,12 +25,12 @@ export function healthRoutes({ db }: Services): Route[] {
       access: anyone,
       operation: {
         id: 'checkReadiness',
-        summary: 'Whether the database answers',
+        summary: 'Whether the database answers, and can be written',
         answers,
         errors: ['unavailable'],
       },
       async handle(ctx) {
-        await readOneRow(db, {}).catch((error: unknown) => {
+        await Promise.all([readOneRow(db, {}), db.requireWritable()]).catch((error: unknown) => {
           throw databaseUnavailable(error);
         });
         ctx.body = { status: 'ok' };

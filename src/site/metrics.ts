@@ -1,5 +1,6 @@
 import type { RequestListener } from 'node:http';
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { OUTAGES } from '../base/errors.js';
 import { SECOND } from '../base/time.js';
 import type { Services } from '../callers/services.js';
 import type { BackupSchedule } from '../db/sqlite/backup-schedule.js';
@@ -28,6 +29,13 @@ export function createMetrics(
     buckets: [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5],
     registers: [registry],
   });
+  const outages = new Counter({
+    name: 'passkeyvalue_unavailable_total',
+    help: 'Answers with the status 503.',
+    labelNames: ['cause'],
+    registers: [registry],
+  });
+  for (const cause of OUTAGES) outages.inc({ cause }, 0);
   const gauge = (name: string, help: string, read: () => number | Promise<number>): unknown =>
     new Gauge({
       name: `passkeyvalue_${name}`,
@@ -75,6 +83,7 @@ export function createMetrics(
       await next();
       const labels = { method: ctx.method, route: ctx.state.route ?? 'none', status: ctx.status };
       requests.observe(labels, (performance.now() - startedAt) / SECOND);
+      if (ctx.state.outage) outages.inc({ cause: ctx.state.outage });
     },
     serve(request, response) {
       if (request.url?.split('?', 1)[0] !== '/metrics') {

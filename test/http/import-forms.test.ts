@@ -115,3 +115,19 @@ test('a preview counts the live entries that would get another value, and change
   expect((await user.post('/api/import/preview', file)).body).toEqual({ imported: 4, replaced: 1 });
   expect((await user.get('/api/export')).text).toBe(before);
 });
+
+test.each([
+  ['quota_exceeded', { MAX_KEYS: 2 }],
+  ['too_large', { MAX_VALUE_BYTES: 3 }],
+  ['storage_full', { MAX_TOTAL_BYTES: 8 }],
+])('a preview gives the %s that the import would get', async (code, settings) => {
+  const user = await (await (await startApp(settings)).user()).fill({ a: '1' });
+  const file = { b: 'long', c: 'long' };
+  const { refusal } = (await user.post('/api/import/preview', file)).body;
+  expect(refusal.code).toBe(code);
+  expect((await user.post('/api/import', file)).body).toMatchObject(refusal);
+  expect((await user.post('/api/import/preview', { a: '2' })).body).toEqual({
+    imported: 1,
+    replaced: 1,
+  });
+});

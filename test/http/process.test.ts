@@ -76,6 +76,22 @@ test('metrics are on their own port, by route pattern, with no key or account', 
   expect(text).not.toMatch(new RegExp(`private-|${user.userID}`));
 });
 
+test('every 503 is counted, and a flood of them is logged in a few lines that give the cause', async () => {
+  const METRICS_PORT = await freePort();
+  const app = await startApp({ METRICS_PORT });
+  await app.sql('drop table facts');
+  const answers = await Promise.all(Array.from({ length: 200 }, () => app.device().get('/readyz')));
+  expect(new Set(answers.map(outcome))).toEqual(new Set(['503 unavailable']));
+
+  const lines = () =>
+    app.logs.map((line) => JSON.parse(line)).filter(({ code }) => code === 'unavailable');
+  await expect.poll(() => lines().reduce((sum, { count = 1 }) => sum + count, 0)).toBe(200);
+  expect(lines().length).toBeLessThan(40);
+  for (const { cause } of lines()) expect(cause).toContain('facts');
+  const text = await (await fetch(`http://127.0.0.1:${METRICS_PORT}/metrics`)).text();
+  expect(text).toContain('passkeyvalue_unavailable_total{cause="database"} 200');
+});
+
 test('migrate sets a database up, and then has nothing to do', async () => {
   const storage = await freshStorage();
   expect(await runCommand(['migrate'], storage)).toMatchObject({

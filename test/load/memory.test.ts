@@ -12,16 +12,23 @@ const FULL_ACCOUNT = Buffer.from(JSON.stringify(entries(9000, 'x'.repeat(1700)))
 /** Six times its size as JSON. */
 const ESCAPED = '\x01'.repeat(1_000_000);
 
-/** Reads the answer only after a while, and keeps none of it. */
+const MAX_ATTEMPTS = 12;
+
+/** Reads the answer only after a while, and keeps none of it. Retries a 503 as `Retry-After` says. */
 async function status(device, method, path, body?, headers = {}) {
-  const [response] = await once(device.open(method, path, headers).end(body), 'response');
-  await new Promise((resolve) => setTimeout(resolve, 1000));
-  if (headers['accept']) response.destroy();
-  else await once(response.resume(), 'end');
-  return response.statusCode;
+  for (let attempt = 1; ; attempt++) {
+    const [response] = await once(device.open(method, path, headers).end(body), 'response');
+    const isRetried = response.statusCode === 503 && attempt < MAX_ATTEMPTS;
+    const seconds = isRetried ? Number(response.headers['retry-after']) : 1;
+    expect(seconds).toBeGreaterThan(0);
+    await new Promise((resolve) => setTimeout(resolve, seconds * 1000));
+    if (headers['accept']) response.destroy();
+    else await once(response.resume(), 'end');
+    if (!isRetried) return response.statusCode;
+  }
 }
 
-test('100 large requests of each kind at once leave the server alive, under 700 MB and serving small reads', async () => {
+test('100 large requests of each kind at once all succeed when retried, under 700 MB and beside small reads', async () => {
   const server = await startProcess({
     ...sqliteStorage(),
     NODE_OPTIONS: '--max-old-space-size=512',
@@ -51,7 +58,6 @@ test('100 large requests of each kind at once leave the server alive, under 700 
       await new Promise((resolve) => setTimeout(resolve, 100));
     }
     const statuses = new Set(await all);
-    statuses.delete(503);
     const peakMB =
       Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${server.pid}/status`, 'utf8'))[1]) / 1024;
     console.info(`Peak so far: ${Math.round(peakMB)} MB`);
@@ -60,18 +66,18 @@ test('100 large requests of each kind at once leave the server alive, under 700 
       true,
     ]);
   }
-}, 400_000);
+}, 900_000);
 
 test("lists that overlap without a pause do not let SQLite's log grow without bound", async () => {
   const app = await startApp({}, sqliteStorage());
   const [reader, writer] = [await app.user(), await app.user()];
   succeeded(await reader.post('/api/import', entries(9000, 'x'.repeat(100))));
   let [largest, isWriting] = [0, true];
-  const listing = hammer(3, async () => {
+  const listing = hammer(3, async (n) => {
     await app.services.db.snapshot(async (snapshot) => {
       await snapshot.rows('select count(*) from entries', []);
       await new Promise((resolve) => setTimeout(resolve, 30 + Math.random() * 50));
-    });
+    }, `account ${n}`);
     if (!isWriting) throw new Error('Done');
   });
   for (let n = 0; n < 600; n++) {

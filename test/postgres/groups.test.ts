@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
-import { Peers } from '../../src/db/postgres/peers.js';
 import { groupsOf, startWithAccounts } from '../support/groups.js';
 import { freshStorage } from '../support/storage.js';
 import { gist } from '../support/write-model.js';
@@ -51,11 +50,4 @@ test.each([
   const second = others.map((user) => write(user));
   expect((await Promise.all([...first, ...second])).map(gist)).toEqual([1, 1, 2, 2]);
   expect(await failed).toBe('unavailable');
-});
-
-test('feeds are reread at doubling intervals after a server has gone silent', () => {
-  const peers = new Peers();
-  peers.hear('other');
-  const ticks = Array.from({ length: 20 }, (_, n) => n + 1).filter(() => peers.tick());
-  expect(ticks).toEqual([4, 5, 7, 11, 19]);
 });

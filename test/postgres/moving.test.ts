@@ -51,6 +51,19 @@ test('copy-to-postgres keeps passkeys, sessions, tokens, links and cursors, and 
   expect(outcome(await app.device().enroll(link))).toBe('200');
 });
 
+test('copy-to-postgres names the setting that keeps identity tokens working', async () => {
+  const source = await startApp({}, sqliteStorage());
+  const user = await source.user();
+  const keys = succeeded(await user.get('/.well-known/jwks.json'));
+  await source.close();
+  const target = await freshStorage();
+  const { stdout } = await runCommand(['copy-to-postgres', target['DATABASE_URL']], source.storage);
+  const [, IDENTITY_KEY_PATH] = /IDENTITY_KEY_PATH=(\S+)\. /.exec(stdout);
+  const moved = user.copy(await startApp({ IDENTITY_KEY_PATH }, target));
+  expect(succeeded(await moved.get('/.well-known/jwks.json'))).toEqual(keys);
+  expect(outcome(await moved.post('/api/identity'))).toBe('200');
+});
+
 test('after pg_restore, mark-restored ends sessions and cursors', async () => {
   const old = await startApp();
   const user = await (await old.user()).fill({ a: 'saved' });

@@ -51,6 +51,7 @@ test('without its standby no write is answered, reads go on, and connections are
   expect(await Promise.all(Array.from({ length: 20 }, write))).not.toContainEqual([]);
   expect(outcome(await writing)).toBe('503 unavailable');
   await expect.poll(write).toBe('The synchronous standby is away');
+  expect(outcome(await user.get('/readyz'))).toBe('503 unavailable');
   expect((await sql(`select ${WAITING}`)).length).toBeLessThanOrEqual(7);
   // Both now try to note their last use.
   app.advance(2 * 3600);
@@ -81,4 +82,28 @@ test('a commit whose wait for the standby is cancelled is not answered as done',
   const writing = user.write('a', '1');
   await expect.poll(() => sql(`select pg_cancel_backend(pid) ${WAITING}`)).toHaveLength(1);
   expect(outcome(await writing)).toBe('503 unavailable');
+});
+
+test('a server on a standby is not ready until the standby is promoted', async () => {
+  const cluster = await startCluster('-c fsync=off');
+  onTestFinished(() => cluster.remove());
+  const settings = { RP_ORIGIN: 'http://localhost:8080' };
+  const storage = { DATABASE_URL: `${cluster.url}?target_session_attrs=read-write` };
+  const first = await startApp(settings, storage);
+  const original = await (await first.user()).fill({ a: '1' });
+  await first.close();
+  await cluster.restartAsStandby();
+
+  const app = await startApp(settings, storage);
+  const user = original.copy(app);
+  expect([await user.get('/readyz'), await user.read('a')].map(outcome)).toEqual([
+    '503 unavailable',
+    '200',
+  ]);
+  expect(app.logs.join()).toContain('read-only transaction');
+  await sqlOn(cluster.url, 'select pg_promote()');
+  expect([await user.get('/readyz'), await user.write('a', '2')].map(outcome)).toEqual([
+    '200',
+    '200',
+  ]);
 });

@@ -43,6 +43,17 @@ async function isEncrypted(url) {
   return (await db.rows(sql, []).finally(() => db.close()))[0]['ssl'];
 }
 
+async function warningsFor(url) {
+  const warnings = [];
+  const log = { warn: (line) => warnings.push(line) } as never;
+  const { db } = await openDatabase(
+    { DATABASE_URL: url, SQLITE_DATABASE_PATH: '' },
+    { isCommand: false, log },
+  );
+  await db.close();
+  return warnings;
+}
+
 test('a URL that is silent on TLS uses it where it is offered', async () => {
   expect(await isEncrypted(at(''))).toBe(true);
   expect(await isEncrypted(at('', 'plain'))).toBe(false);
@@ -61,6 +72,34 @@ test.each([
 test('PGSSLMODE verifies too', async () => {
   vi.stubEnv('PGSSLMODE', 'require');
   await expect(isEncrypted(at(''))).rejects.toThrow('Add sslrootcert=');
+});
+
+test('a misspelt mode stops the start', async () => {
+  await expect(isEncrypted(at('?sslmode=verify_full'))).rejects.toThrow('sslmode is "verify_full"');
+  vi.stubEnv('PGSSLMODE', 'verify_full');
+  await expect(isEncrypted(at(''))).rejects.toThrow('PGSSLMODE is "verify_full"');
+});
+
+test('PGSSLROOTCERT is trusted under a mode that verifies, and is otherwise named in a warning', async () => {
+  vi.stubEnv('PGSSLROOTCERT', authority);
+  expect(await warningsFor(at('?sslmode=verify-full'))).toEqual([]);
+  expect(await warningsFor(at('', 'plain'))).toEqual([
+    expect.stringContaining('PGSSLROOTCERT is ignored'),
+  ]);
+  vi.stubEnv('PGSSLMODE', 'verify-full');
+  expect(await isEncrypted(at(''))).toBe(true);
+  await expect(isEncrypted(at('', 'test', '127.0.0.1'))).rejects.toThrow('Use a host name');
+});
+
+test.each([
+  ['?channel_binding=require', 'channel_binding is not enforced'],
+  ['?target_session_attrs=read-write', 'target_session_attrs chooses no host'],
+  ['?sslcrl=list.pem&application_name=a', 'sslcrl is ignored'],
+  ['', 'several hosts'],
+])('%s starts, with the warning "%s"', async (query, warning) => {
+  const url = at(query, 'passkeyvalue:p%23%2F%3F%40%25');
+  const given = query ? url : url.replace(/\/postgres$/, ',127.0.0.1:1/postgres');
+  expect(await warningsFor(given)).toEqual([expect.stringContaining(warning)]);
 });
 
 test("sslrootcert trusts a file or the system's bundle, for the right host only", async () => {

@@ -47,3 +47,16 @@ test('a failure is logged and counted, and prunes nothing', async () => {
   );
   expect(readdirSync(folder)).toEqual(files);
 });
+
+test('what a killed server left of a copy goes before the next copy, even if that fails', async () => {
+  const folder = scratchFolder();
+  const app = await startApp({ SQLITE_BACKUP_DIR: folder });
+  await expect.poll(() => made(app)).toBe(1);
+  const files = readdirSync(folder);
+  for (const suffix of ['', '-journal'])
+    writeFileSync(join(folder, `db.auto-2020-01-31T120000Z.sqlite.partial${suffix}`), '');
+  rmSync(app.storage.SQLITE_DATABASE_PATH);
+  app.advance(DAY);
+  await expect.poll(() => app.logs.join()).toContain('The backup failed');
+  expect(readdirSync(folder)).toEqual(files);
+});

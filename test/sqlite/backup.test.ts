@@ -132,3 +132,37 @@ test.each([0, 1])(
     });
   },
 );
+
+test('restore keeps blocks, and lists the accounts that are back', async () => {
+  const app = await startApp();
+  const [stays, blocked, absorbed, deleted] = [
+    await app.user(),
+    await app.user(),
+    await app.user(),
+    await app.user('Gone'),
+  ];
+  const file = join(scratchFolder(), 'backup.sqlite');
+  await runCommand(['backup', file], app.storage);
+  succeeded(await blocked.merge(absorbed.passkey));
+  await deleted.delete('/api/account');
+  await runCommand(['block', blocked.userID], app.storage);
+  await app.close();
+
+  const { stdout } = await runCommand(['restore', file], app.storage);
+  const [, stayBlocked, areBack] = stdout.split(/stay blocked:|and are back\./);
+  const idsIn = (text) => text.match(/[\da-f-]{36}/g);
+  expect(idsIn(stayBlocked)).toEqual([blocked.userID, absorbed.userID]);
+  expect(idsIn(areBack)).toEqual([absorbed.userID, deleted.userID]);
+  expect(areBack).toContain('"Gone"');
+  const restored = await startApp({}, app.storage);
+  const signIn = async ({ passkey }) => outcome(await restored.device().signIn(passkey));
+  expect(await Promise.all([stays, blocked, absorbed].map(signIn))).toEqual([
+    '200',
+    '403 account_blocked',
+    '403 account_blocked',
+  ]);
+
+  expect((await runCommand(['restore', file], sqliteStorage())).stdout).toContain(
+    'blocked or deleted since the backup can sign in again',
+  );
+});

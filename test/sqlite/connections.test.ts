@@ -81,9 +81,11 @@ test('while the writer is stuck, as in a sync that stalls, later writes get 503 
   const refused = await Promise.all([users[1].write('a', '1'), users[1].post('/logout')]);
   expect(refused.map(outcome)).toEqual(['503 unavailable', '503 unavailable']);
   expect(await users[0].entries()).toEqual({});
+  await expect.poll(async () => outcome(await users[0].get('/readyz'))).toBe('503 unavailable');
   Atomics.store(blockUntil, 0, 1);
   Atomics.notify(blockUntil, 0);
   await stuck;
+  expect(outcome(await users[0].get('/readyz'))).toBe('200');
   expect([await users[0].entries(), await users[1].entries()]).toEqual([{ key: '1' }, {}]);
 });
 

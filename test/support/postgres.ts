@@ -65,6 +65,11 @@ export async function startCluster(options = '', files = {}) {
     url: `postgres://test@127.0.0.1:${port}/postgres`,
     start,
     crash,
+    async restartAsStandby() {
+      await run('pg_ctl', 'stop', '--mode=fast');
+      writeFileSync(join(folder, 'standby.signal'), '');
+      await start();
+    },
     async remove() {
       if (existsSync(join(folder, 'postmaster.pid'))) await crash();
       rmSync(folder, { recursive: true, force: true });

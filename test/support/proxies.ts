@@ -36,15 +36,25 @@ async function startProxy(name, args, configure) {
   return address;
 }
 
-export function startNginx(location, http = '') {
-  return startProxy('nginx', ['-e', '/dev/null', '-c'], (port, folder) => {
+export async function startNginx(location, http = '') {
+  const { address } = await startNginxWith(
+    (port) => `${http} server { listen 127.0.0.1:${port}; location / { ${location} } }`,
+  );
+  return address;
+}
+
+/** `configure` is given the port, and returns what goes in the `http` block. */
+export async function startNginxWith(configure) {
+  let errorLog;
+  const address = await startProxy('nginx', ['-e', '/dev/null', '-c'], (port, folder) => {
+    errorLog = `${folder}/log`;
     const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
       (kind) => `${kind}_temp_path ${folder}/${kind};`,
     );
-    return `daemon off; pid ${folder}/pid; error_log ${folder}/log; events {}
-      http { access_log off; ${temporary.join('')} ${http}
-        server { listen 127.0.0.1:${port}; location / { ${location} } } }`;
+    return `daemon off; pid ${folder}/pid; error_log ${errorLog}; events {}
+      http { access_log off; ${temporary.join('')} ${configure(port)} }`;
   });
+  return { address, errorLog };
 }
 
 /** With its default `ProxyPass`, and compression as Debian turns it on. */

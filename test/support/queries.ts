@@ -1,7 +1,8 @@
-/** Records every statement that the server runs from now on, but for the sweep's and other servers' news. */
+/** Records every statement that the server runs from now on, but for notifications and timed work. */
 export function recordQueries({ services: { db } }, { withSweep = false } = {}) {
   const seen: { sql: string; parameters: unknown[]; lists?: unknown[][] }[] = [];
-  const isSweep = (sql) => /where "(expires_at|deleted_at)" <=? \S+ (order|limit)/.test(sql);
+  const isSweep = (sql) =>
+    /where "(expires_at|deleted_at)" <=? \S+ (order|limit)|as outdated/.test(sql);
   const isWanted = (sql) => !sql.includes('pg_notify') && (withSweep || !isSweep(sql));
   const spyOn = (target, method) => {
     const run = target[method]?.bind(target);
@@ -21,7 +22,7 @@ export function recordQueries({ services: { db } }, { withSweep = false } = {}) 
   });
   const [snapshot, write] = [db.snapshot, db.write].map((method) => method.bind(db));
   Object.assign(db, spiesOn(db));
-  db.snapshot = (work) => snapshot((reader) => work(watched(reader)));
+  db.snapshot = (work, accountID) => snapshot((reader) => work(watched(reader)), accountID);
   db.write = (body, accountID) => write((tx) => body(watched(tx)), accountID);
   // As an ordinary transaction, because the statements of SQLite's writer thread cannot be seen here.
   db.writeInGroup = (handler, request) =>

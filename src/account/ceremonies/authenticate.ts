@@ -28,7 +28,7 @@ export async function signIn(
       account,
       passkeyID: assertion.id,
     });
-  });
+  }, proof.passkey.account_id);
 }
 
 export async function reauthenticate(
@@ -70,7 +70,7 @@ export async function merge(
 
   // In id order, so that two accounts merging into each other do not deadlock.
   const ids = [caller.accountID, proof.passkey.account_id].sort();
-  const leaveRoom = await services.room.enter(
+  const release = await services.memory.acquire(
     caller.accountID,
     await bytesHeldBy(services.db, ids),
   );
@@ -97,6 +97,6 @@ export async function merge(
     const conflicts = await mergeAccounts(services, tx, { kept, other });
     const list = await describePasskeys(services.settings, tx, who);
     return { answer: { status: 'merged', ...list, conflicts }, issued };
-  });
-  return merging.finally(leaveRoom);
+  }, caller.accountID);
+  return merging.finally(release);
 }

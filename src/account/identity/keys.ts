@@ -27,7 +27,12 @@ export function identityKeyPath({
   SQLITE_DATABASE_PATH,
 }: Settings): string | undefined {
   if (IDENTITY_KEY_PATH) return resolve(IDENTITY_KEY_PATH);
-  return DATABASE_URL ? undefined : resolve(`${SQLITE_DATABASE_PATH}.identity.pem`);
+  return DATABASE_URL ? undefined : ownKeyPath(SQLITE_DATABASE_PATH);
+}
+
+/** Where a server on this SQLite file keeps the key that it makes itself. */
+export function ownKeyPath(databasePath: string): string {
+  return resolve(`${databasePath}.identity.pem`);
 }
 
 /** Gives `undefined` if there is nowhere to keep a key. The server's own is made on first use. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { ApiError } from '../../base/errors.js';
+import { ApiError, Unavailable } from '../../base/errors.js';
 import { signedIn } from '../../callers/access.js';
 import type { Services } from '../../callers/services.js';
 import { timeField } from '../../http/fields.js';
@@ -27,7 +27,7 @@ export function identityRoutes(services: Services): Route[] {
       },
       async handle(ctx, caller) {
         const signing = (await load())?.signing;
-        if (!signing) throw new ApiError('unavailable', NO_KEY, { retryAfterSeconds: 60 });
+        if (!signing) throw new Unavailable('identity_key', NO_KEY, NO_KEY, 60);
         ctx.body = await signIdentity(services, caller, signing);
       },
     }),

@@ -62,9 +62,9 @@ export class PostgresConnection implements Transaction {
     this.announced.add(accountID);
   }
 
-  /** Runs `first` and commits. After `waitMs`, unless zero, it fails and leaves that `overdue`. */
-  commit(first: string, waitMs: number): Promise<void> {
-    const committing = this.#commit(first);
+  /** Commits. After `waitMs`, unless zero, it fails and leaves that `overdue`. */
+  commit(waitMs: number): Promise<void> {
+    const committing = this.#commit();
     const answered = new Promise<void>((resolve) => {
       committing.then(resolve, () => {
         if (this.#isBroken) this.overdue = answered;
@@ -91,14 +91,14 @@ export class PostgresConnection implements Transaction {
     this.#client.release(this.#isBroken || this.overdue !== undefined);
   }
 
-  async #commit(first: string): Promise<void> {
+  async #commit(): Promise<void> {
     let warning: Error | undefined;
     const hear = ({ code, message }: { code?: string; message?: string }): void => {
       if (code === WARNING) warning = new Error(message);
     };
     this.#client.on('notice', hear);
     try {
-      const done = await this.#query({ text: `${first}commit`, query_timeout: LONGEST_TIMER_MS });
+      const done = await this.#query({ text: 'commit', query_timeout: LONGEST_TIMER_MS });
       if (done.command === 'ROLLBACK') throw this.#failure;
       // Cancelled while it waits for a standby, a commit reports success, and only warns.
       if (warning) throw databaseUnavailable(warning);

@@ -2,8 +2,15 @@ import pg from 'pg';
 import { systemCode } from '../../base/errors.js';
 import { SECOND } from '../../base/time.js';
 import { WRITE_WAIT_MS } from '../database.js';
-import { choosesTls, NO_RULE_FOR_CLIENT, refusesTls, spellOutTls } from './tls.js';
-import { PostgresUrl, requireWellFormed } from './url.js';
+import { optionWarnings } from './options.js';
+import {
+  choosesTls,
+  NO_RULE_FOR_CLIENT,
+  refusesTls,
+  spellOutTls,
+  withTlsVariables,
+} from './tls.js';
+import { PostgresUrl, requireWellFormed, withFirstHost } from './url.js';
 
 export const CONNECT_WAIT_MS = 4 * SECOND;
 const ASK_FOR_TLS_AGAIN_MS = 10 * SECOND;
@@ -20,6 +27,9 @@ const GROUP_DEADLINES: Record<string, number> = { lock_timeout: 50, statement_ti
 /** Ours, for a server that has stopped answering altogether. */
 const ANSWER_WAIT_MS = 7 * SECOND;
 
+const SEVERAL_HOSTS =
+  'The PostgreSQL URL has several hosts, and only the first is used. Name one address that follows the primary.';
+
 /** Every integer that we store is a safe JavaScript number. */
 const types = new pg.TypeOverrides();
 types.setTypeParser(pg.types.builtins.INT8, Number);
@@ -32,18 +42,27 @@ export class Connector {
   readonly setGroupDeadlines: string = '';
   /** Zero for no limit. */
   readonly answerWaitMs: number;
+  /** What the operator should know about the options that were given. */
+  readonly warnings: string[];
   readonly #url: string;
+  readonly #bindsChannel: boolean;
   readonly #negotiates: boolean;
   #plainUntil = 0;
 
   /** With `isCommand` it sets no deadlines, for migrations and other work on whole tables. */
   constructor(text: string, { isCommand }: { isCommand: boolean }) {
-    requireWellFormed(text);
-    let url = spellOutTls(new PostgresUrl(text));
+    const oneHost = withFirstHost(text);
+    requireWellFormed(oneHost);
+    const given = withTlsVariables(new PostgresUrl(oneHost));
+    this.warnings = [...(oneHost === text ? [] : [SEVERAL_HOSTS]), ...optionWarnings(given)];
+    this.#bindsChannel =
+      (given.get('channel_binding') ?? process.env['PGCHANNELBINDING']) === 'require';
+
+    let url = spellOutTls(given);
     const takeDeadline = (name: string, usual: number): number => {
-      const given = Number.parseInt(url.get(name) ?? '', 10);
+      const ms = Number.parseInt(url.get(name) ?? '', 10);
       url = url.with(name, undefined);
-      return given >= 0 ? given : isCommand ? 0 : usual;
+      return ms >= 0 ? ms : isCommand ? 0 : usual;
     };
     for (const [name, usual] of Object.entries(SERVER_DEADLINES)) {
       const ms = takeDeadline(name, usual);
@@ -102,6 +121,7 @@ export class Connector {
       fallback_application_name: 'passkeyvalue',
       connectionTimeoutMillis: CONNECT_WAIT_MS,
       query_timeout: this.answerWaitMs,
+      enableChannelBinding: this.#bindsChannel,
       keepAlive: true,
       types,
     };

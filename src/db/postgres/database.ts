@@ -9,9 +9,9 @@ import type {
   Reader,
   TransactionBody,
 } from '../database.js';
-import { Announcements, notifyStatement } from './announcements.js';
 import { Connector } from './connector.js';
 import { GroupCommit } from './group-commit.js';
+import { ChangeNotifier } from './notifier.js';
 import { Pool } from './pool.js';
 import { SharedReads } from './shared-reads.js';
 
@@ -32,8 +32,7 @@ export class PostgresDatabase implements Database {
   readonly dialect = 'postgres';
   readonly #pool: Pool;
   readonly #commitWaitMs: number;
-  readonly #announcements: Announcements;
-  readonly #isCommand: boolean;
+  readonly #notifier: ChangeNotifier;
   readonly #reads = new SharedReads((sql, lists) =>
     this.#pool.forReading((connection) => connection.bulk(sql, lists)),
   );
@@ -41,11 +40,10 @@ export class PostgresDatabase implements Database {
 
   constructor(url: string, { isCommand, log }: OpenOptions) {
     const connector = new Connector(url, { isCommand });
-    this.#announcements = new Announcements(connector, log, (sql, parameters) =>
+    this.#notifier = new ChangeNotifier(connector, log, (sql, parameters) =>
       this.rows(sql, parameters),
     );
     this.#pool = new Pool(connector, log);
-    this.#isCommand = isCommand;
     this.#commitWaitMs = connector.answerWaitMs;
     this.#groups = new GroupCommit({
       shared: (body) => this.#transact(body, `${BEGIN};${connector.setGroupDeadlines}`),
@@ -61,8 +59,8 @@ export class PostgresDatabase implements Database {
     return this.#reads.bulk(sql, lists);
   }
 
-  snapshot<Result>(work: (reader: Reader) => Promise<Result>): Promise<Result> {
-    return this.#pool.forReading(async (connection) => {
+  snapshot<Result>(work: (reader: Reader) => Promise<Result>, accountID: string): Promise<Result> {
+    return this.#pool.forSnapshot(accountID, async (connection) => {
       try {
         await connection.run('begin isolation level repeatable read read only');
         return await work(connection);
@@ -97,12 +95,19 @@ export class PostgresDatabase implements Database {
     }
   }
 
+  async requireWritable(): Promise<void> {
+    this.#pool.requireStandby();
+    // It changes nothing, but a standby refuses it. That also closes the connection, so that the
+    // next one finds the new primary after a failover.
+    await this.rows('update facts set name = name where false', []);
+  }
+
   onChange(listener: ChangeListener): void {
-    this.#announcements.subscribe(listener);
+    this.#notifier.subscribe(listener);
   }
 
   async close(): Promise<void> {
-    await this.#announcements.close();
+    await this.#notifier.close();
     await this.#pool.close();
   }
 
@@ -113,10 +118,8 @@ export class PostgresDatabase implements Database {
         try {
           await connection.run(begin);
           const result = await body(connection);
-          // A command is gone too soon for its silence to be noticed, so its news is part of the commit.
-          const news = this.#isCommand ? [...connection.announced].map(notifyStatement) : [];
           isSent = true;
-          await connection.commit(news.join(''), this.#commitWaitMs);
+          await connection.commit(this.#commitWaitMs);
           return result;
         } catch (error) {
           await connection.rollback();
@@ -125,7 +128,7 @@ export class PostgresDatabase implements Database {
       },
       ({ announced }) => {
         // A commit that went unconfirmed may have happened too.
-        if (isSent && !this.#isCommand) this.#announcements.announce(announced);
+        if (isSent) this.#notifier.announce(announced);
       },
     );
   }

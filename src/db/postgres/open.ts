@@ -8,6 +8,8 @@ import { postgresLabel } from './label.js';
 import { requireOwnSessions } from './pooler.js';
 
 export async function openPostgres(url: string, options: OpenOptions): Promise<Opened> {
+  // The warnings come first, because an option that is ignored may be why connecting fails.
+  for (const warning of new Connector(url, options).warnings) options.log?.warn(warning);
   const migrated = await withCommandDatabase(url, async (db, label) =>
     (await pendingMigrations(db, label)).length > 0 ? db.write((tx) => migrate(tx, label)) : [],
   );

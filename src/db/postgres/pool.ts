@@ -1,16 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type pg from 'pg';
 import { databaseUnavailable } from '../../base/errors.js';
+import { Budget } from '../../base/fairness.js';
 import type { Logger } from '../../base/log.js';
 import { SECOND } from '../../base/time.js';
 import { PostgresConnection } from './connection.js';
 import { CONNECT_WAIT_MS, type Connector } from './connector.js';
-import { Places } from './places.js';
 import { backendOf, SESSION_SETTINGS } from './session.js';
 
 const POOL_SIZE = 10;
 /** Writes can be stuck for as long as a standby is away, and must leave room for reads. */
 const KEPT_FOR_READS = 3;
+
+/** Snapshots can be long too, and must leave room for single reads and for writes. */
+const MAX_SNAPSHOTS = 6;
 
 const FIND_BUSY_BACKEND = `select wait_event from pg_stat_activity
   where pid = $1 and pid <> pg_backend_pid() and state not like 'idle%'`;
@@ -24,7 +27,12 @@ export class Pool {
   readonly #log: Logger | undefined;
   readonly #pool: pg.Pool;
   readonly #backends = new WeakMap<pg.ClientBase, number | undefined>();
-  readonly #writers = new Places(POOL_SIZE - KEPT_FOR_READS, CONNECT_WAIT_MS);
+  readonly #writers = new Budget(
+    'a connection to write on',
+    POOL_SIZE - KEPT_FOR_READS,
+    CONNECT_WAIT_MS,
+  );
+  readonly #snapshots = new Budget('a connection to read from', MAX_SNAPSHOTS);
   readonly #closing = new AbortController();
   readonly #awaitingStandby = new Set<PostgresConnection>();
 
@@ -46,26 +54,38 @@ export class Pool {
     }
   }
 
+  /** Lends a connection for a read that may be long, within the account's share. */
+  forSnapshot<Result>(accountID: string, use: Use<Result>): Promise<Result> {
+    return this.#snapshots.use(accountID, 1, () => this.forReading(use));
+  }
+
+  /** Throws while a commit is known to be waiting for a standby, as any other would. */
+  requireStandby(): void {
+    if (this.#awaitingStandby.size > 0)
+      throw databaseUnavailable(new Error('The synchronous standby is away'));
+  }
+
   /** Calls `onEnded` once the transaction is over, which may be long after this has given up. */
   async forWriting<Result>(
     use: Use<Result>,
     onEnded: (connection: PostgresConnection) => void,
   ): Promise<Result> {
-    // Refused at once, so that a read which also notes its session's last use is not held up.
-    if (this.#awaitingStandby.size > 0)
-      throw databaseUnavailable(new Error('The synchronous standby is away'));
-    await this.#writers.take();
+    this.requireStandby();
+    // The write queue has already held each account to one transaction at a time.
+    const release = await this.#writers.acquire(Symbol(), 1).catch((error: unknown) => {
+      throw databaseUnavailable(error);
+    });
     let connection: PostgresConnection | undefined;
     const giveBack = (): void => {
       connection?.release();
-      this.#writers.give();
+      release();
       if (connection) onEnded(connection);
     };
     try {
       connection = await this.#borrow();
       return await use(connection);
     } finally {
-      if (connection?.overdue) void this.#outwait(connection).finally(giveBack);
+      if (connection?.overdue) void this.#waitForBackend(connection).finally(giveBack);
       else giveBack();
     }
   }
@@ -88,7 +108,7 @@ export class Pool {
    * A backend that waits for a standby outlives its connection, and cancelling it would show
    * readers a write that a failover may lose. So it keeps its place until it is done.
    */
-  async #outwait(connection: PostgresConnection): Promise<void> {
+  async #waitForBackend(connection: PostgresConnection): Promise<void> {
     this.#log?.warn(
       'A commit has not been answered. Check the synchronous standby, disk and network',
     );

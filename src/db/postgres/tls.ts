@@ -1,12 +1,15 @@
 import { existsSync } from 'node:fs';
 import pg from 'pg';
 import { OperatorError, rootMessage, systemCode } from '../../base/errors.js';
+import { quote } from '../../base/text.js';
 import type { PostgresUrl } from './url.js';
 
 const TLS_FILES = ['sslrootcert', 'sslcert', 'sslkey'];
 
 /** The driver verifies these in full today, and warns that its next version will not. */
 const VERIFYING_MODES = ['prefer', 'require', 'verify-ca', 'verify-full'];
+
+const MODES = ['disable', 'allow', 'no-verify', ...VERIFYING_MODES];
 
 /** Debian and Alpine, Red Hat, SUSE, macOS and the BSDs. */
 const SYSTEM_BUNDLES = [
@@ -25,6 +28,28 @@ export function choosesTls(url: PostgresUrl): boolean {
     url.get('sslnegotiation') === 'direct' ||
     !['', 'allow'].includes(process.env['PGSSLMODE'] ?? '')
   );
+}
+
+/**
+ * Refuses a mode that is misspelt, which the driver would take for none. Under a mode that verifies,
+ * it adds the files that psql's variables name, which the driver does not read.
+ */
+export function withTlsVariables(url: PostgresUrl): PostgresUrl {
+  const mode = url.get('sslmode') ?? (process.env['PGSSLMODE'] || undefined);
+  if (mode === undefined) return url;
+  if (!MODES.includes(mode)) {
+    throw new OperatorError(
+      `${url.get('sslmode') ? "The PostgreSQL URL's sslmode" : 'PGSSLMODE'} is ${quote(mode)}, which is no mode. Use verify-full, or one of ${MODES.slice(0, -1).join(', ')}.`,
+    );
+  }
+  if (!VERIFYING_MODES.includes(mode) || (url.get('ssl') && !url.get('sslmode'))) return url;
+  let result = url;
+  for (const name of TLS_FILES) {
+    const file = process.env[`PG${name.toUpperCase()}`];
+    if (url.get(name) || !file || (file !== 'system' && !existsSync(file))) continue;
+    result = result.with(name, encodeURIComponent(file).replaceAll('%2F', '/'));
+  }
+  return result;
 }
 
 /** Puts the URL's TLS parameters in terms that the driver knows and will not reinterpret. */

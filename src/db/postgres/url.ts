@@ -15,6 +15,11 @@ export class PostgresUrl {
     return new URLSearchParams(this.#pairs.join('&')).getAll(name).at(-1) || undefined;
   }
 
+  /** The names of its parameters. */
+  names(): string[] {
+    return [...new Set(new URLSearchParams(this.#pairs.join('&')).keys())];
+  }
+
   /** A copy with the parameter replaced, or without it. */
   with(name: string, value: string | undefined): PostgresUrl {
     const pairs = this.#pairs.filter((pair) => !new URLSearchParams(pair).has(name));
@@ -25,6 +30,14 @@ export class PostgresUrl {
   toString(): string {
     return this.#pairs.length > 0 ? `${this.#base}?${this.#pairs.join('&')}` : this.#base;
   }
+}
+
+const HOST = String.raw`(?:\[[\da-fA-F:.]+\]|[\w.%-]+)(?::\d+)?`;
+const HOST_LIST = new RegExp(String.raw`^(\w+://(?:[^/?#]*@)?${HOST})(?:,${HOST})+(?=[/?]|$)`);
+
+/** The URL with only the first of its hosts. psql takes a list of them, and the driver does not. */
+export function withFirstHost(text: string): string {
+  return text.replace(HOST_LIST, '$1');
 }
 
 /** Refuses before connecting, since part of a password would be taken for the host, and shown. */

@@ -52,8 +52,9 @@ export class BackupSchedule {
     const now = this.#now();
     try {
       await mkdir(folder, { recursive: true, mode: 0o700 });
-      const own = await this.#ownFiles();
-      const good = own.filter(({ isWhole }) => isWhole);
+      // What a killed server left of a copy may take the room that the next one needs.
+      await this.#removeUnfinished();
+      const good = (await this.#ownFiles()).filter(({ isWhole }) => isWhole);
       // One from the future, by a clock that was wrong, must not put the next off.
       this.lastGoodAt = good.find(({ at }) => at <= now)?.at ?? 0;
       this.#dueAt = this.lastGoodAt + everyMs;
@@ -63,15 +64,19 @@ export class BackupSchedule {
       await this.#copyTo(file);
       [this.lastGoodAt, this.#dueAt] = [now, now + everyMs];
       this.#log.info({ file }, 'Made a backup');
-      const kept = good.slice(0, keep - 1);
-      for (const old of own)
-        if (!kept.includes(old)) await rm(join(folder, old.name), { force: true });
+      for (const old of good.slice(keep - 1)) await rm(join(folder, old.name), { force: true });
     } catch (error) {
+      await this.#removeUnfinished().catch(() => undefined);
       if (this.#stopping.signal.aborted) return;
       this.failures++;
       this.#dueAt = now + Math.min(everyMs, RETRY_MS);
       this.#log.error({ cause: rootMessage(error) }, 'The backup failed');
     }
+  }
+
+  async #removeUnfinished(): Promise<void> {
+    for (const { name, isWhole } of await this.#ownFiles())
+      if (!isWhole) await rm(join(this.#plan.folder, name), { force: true });
   }
 
   /** Newest first, with what an attempt that was cut short has left. */

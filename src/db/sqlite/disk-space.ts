@@ -3,24 +3,15 @@
 // to go. This module keeps enough room for the checkpoint and for deletions.
 
 import { randomBytes, randomUUID } from 'node:crypto';
-import { closeSync, openSync, statfsSync, statSync, unlinkSync, writeSync } from 'node:fs';
+import { closeSync, openSync, statSync, unlinkSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { freeBytesIn } from '../../base/disk.js';
 import { SECOND } from '../../base/time.js';
 import { translate, type SqliteConnection } from './connection.js';
 
 /** The size of a file that holds space, so that another program cannot fill the disk completely. */
 export const RESERVE_BYTES = 4 * 1024 * 1024;
 const BLOCK_BYTES = 256 * 1024;
-
-/** What `df` shows as available beside this file. A file system that cannot say counts as endless. */
-export function freeBytes(path: string): number {
-  try {
-    const { bavail, blocks, bsize } = statfsSync(dirname(path));
-    return blocks > 0 ? bavail * bsize : Infinity;
-  } catch {
-    return Infinity;
-  }
-}
 
 /** Watches the room on the disk for SQLite's writing connection. */
 export class DiskSpace {
@@ -55,7 +46,7 @@ export class DiskSpace {
     const forFile = size - statSync(this.#path).size;
     const forLog = Math.max(size - this.#committedBytes, valueBytes);
     const forReserve = valueBytes > 0 && this.#reserve === undefined ? RESERVE_BYTES : 0;
-    if (freeBytes(this.#path) < forFile + forLog + forReserve)
+    if (freeBytesIn(dirname(this.#path)) < forFile + forLog + forReserve)
       throw translate(Object.assign(new Error('The disk is full'), { code: 'SQLITE_FULL' }));
     this.#isCheckpointDue = forFile > RESERVE_BYTES / 2;
   }
@@ -76,7 +67,7 @@ export class DiskSpace {
   /** Takes the reserve, if there is room for it and the write that needed it has had its retry. */
   reserve(): void {
     if (this.#reserve !== undefined || performance.now() < this.#reserveAgainAt) return;
-    if (freeBytes(this.#path) < RESERVE_BYTES) return;
+    if (freeBytesIn(dirname(this.#path)) < RESERVE_BYTES) return;
     const name = `${this.#path}-reserve-${randomUUID()}`;
     try {
       this.#reserve = openSync(name, 'wx', 0o600);

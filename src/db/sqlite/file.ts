@@ -1,9 +1,10 @@
 import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { freeBytesIn } from '../../base/disk.js';
 import { OperatorError, rootMessage, systemCode } from '../../base/errors.js';
 import { isBlank, pendingMigrations } from '../migrate.js';
 import { SqliteConnection } from './connection.js';
-import { freeBytes, RESERVE_BYTES } from './disk-space.js';
+import { RESERVE_BYTES } from './disk-space.js';
 
 /** What SQLite appends to a database's name for the files that belong to it. */
 export const SUFFIXES = ['', '-wal', '-shm', '-journal'];
@@ -65,7 +66,7 @@ export async function requireExisting(path: string): Promise<string[]> {
 export function cannotOpen(path: string, error: unknown): OperatorError {
   if (error instanceof OperatorError) return error;
   const advice =
-    freeBytes(path) < RESERVE_BYTES
+    freeBytesIn(dirname(path)) < RESERVE_BYTES
       ? 'Its disk is full. Free some space there, but never delete the -wal file, which holds the newest writes.'
       : 'SQLITE_DATABASE_PATH must name a file in a folder that this user can write to.';
   return new OperatorError(`Cannot open the database ${path}: ${rootMessage(error)}. ${advice}`);

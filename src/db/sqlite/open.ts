@@ -1,4 +1,5 @@
 import { statSync } from 'node:fs';
+import { access, constants } from 'node:fs/promises';
 import type { Logger } from '../../base/log.js';
 import type { ChangeListener, Database, Opened } from '../database.js';
 import { migrate } from '../migrate.js';
@@ -49,9 +50,13 @@ async function connect(path: string, log: Logger | undefined): Promise<Database>
     dialect: 'sqlite',
     rows: (sql, parameters) => reads.rows(sql, parameters),
     bulk: (sql, lists) => reads.bulk(sql, lists),
-    snapshot: (work) => snapshots.run(work),
+    snapshot: (work, accountID) => snapshots.run(work, accountID),
     write: (body, accountID) => writes.write(body, accountID),
     writeInGroup: (handler, request) => writes.writeInGroup(handler, request),
+    async requireWritable() {
+      await access(path, constants.W_OK);
+      if (writer.isStuck()) throw new Error('A write has been waiting for the disk for seconds');
+    },
     onChange: (listener) => listeners.push(listener),
     async close() {
       await writes.idle();

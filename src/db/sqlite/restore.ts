@@ -2,25 +2,43 @@ import { existsSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs'
 import { dirname } from 'node:path';
 import { OperatorError, systemCode } from '../../base/errors.js';
 import { requireOurs } from '../migrate.js';
-import { highestRevision, markRestored } from '../restored.js';
+import {
+  carryOverBlocks,
+  markRestored,
+  type Comparison,
+  type ReplacedAccount,
+} from '../restored.js';
 import { copyVerified } from './backup.js';
 import { isBusy, SqliteConnection } from './connection.js';
 import { readOnly, removeDatabase, SUFFIXES, syncToDisk } from './file.js';
 import { openSqlite } from './open.js';
 
-/** Returns where the replaced database now is, if there was one. */
-export async function restore(
-  backup: string,
-  configured: string,
-  now: number,
-): Promise<string | undefined> {
+/** What a restore has done. */
+export interface Restored {
+  /** Where the replaced database now is, if there was one. */
+  keptAs: string | undefined;
+  /** Absent if the replaced database could not be read. */
+  comparison: Comparison | undefined;
+}
+
+/** Replaces the configured database with a backup. It refuses one that is in use. */
+export async function restore(backup: string, configured: string, now: number): Promise<Restored> {
   const path = existsSync(configured) ? realpathSync(configured) : configured;
-  const highestLost = await inspectOutgoing(path);
+  const replaced = await inspectOutgoing(path);
   const staged = `${path}.restoring`;
   try {
     await copyVerified(backup, staged);
     const { db } = await openSqlite(staged);
-    await db.write((tx) => markRestored(tx, now, highestLost)).finally(() => db.close());
+    const comparison = await db
+      .write(async (tx) => {
+        const highestLost = (replaced ?? []).reduce(
+          (most, { revision }) => Math.max(most, revision),
+          0,
+        );
+        await markRestored(tx, now, highestLost);
+        return replaced && carryOverBlocks(tx, replaced);
+      })
+      .finally(() => db.close());
 
     // Again, because a server may have started while a large backup was being copied.
     await inspectOutgoing(path);
@@ -29,17 +47,17 @@ export async function restore(
     for (const suffix of outgoing) renameSync(path + suffix, kept + suffix);
     renameSync(staged, path);
     syncToDisk(dirname(path));
-    return outgoing.includes('') ? kept : undefined;
+    return { keptAs: outgoing.includes('') ? kept : undefined, comparison };
   } finally {
     if (existsSync(staged)) removeDatabase(staged);
   }
 }
 
 /**
- * Refuses a database in use or another program's, and returns its highest revision.
+ * Refuses a database in use or another program's, and returns its accounts.
  * Other faults pass: a missing or damaged database is just what a restore is for.
  */
-async function inspectOutgoing(path: string): Promise<number> {
+async function inspectOutgoing(path: string): Promise<ReplacedAccount[] | undefined> {
   await readOnly(path, (reader) => requireOurs(reader, path)).catch((error: unknown) => {
     if (error instanceof OperatorError) throw error;
   });
@@ -51,7 +69,7 @@ async function inspectOutgoing(path: string): Promise<number> {
     connection.pragma('locking_mode = exclusive');
     connection.execute('begin immediate');
     rmSync(`${path}-shm`, { force: true });
-    return await highestRevision(connection);
+    return connection.execute('select * from accounts') as ReplacedAccount[];
   } catch (error) {
     if (isBusy(error)) throw new OperatorError(`${path} is in use. Stop the server, then restore.`);
     // With a ruined header and an empty log SQLite gives up before it tries the lock.
@@ -61,7 +79,7 @@ async function inspectOutgoing(path: string): Promise<number> {
         `${path} is damaged and may be in use. Stop the server, delete ${path}-shm if it is still there, then restore.`,
       );
     }
-    return 0;
+    return undefined;
   } finally {
     connection?.close();
   }

@@ -1,8 +1,9 @@
 import { setImmediate as nextImmediate } from 'node:timers/promises';
+import { Budget } from '../../base/fairness.js';
 import type { Reader } from '../database.js';
 import type { SqliteConnection } from './connection.js';
 
-const MAX_CONNECTIONS = 4;
+const MAX_CONNECTIONS = 8;
 const MAX_BLOCK_MS = 5;
 
 /** How long to leave the log alone after another process has kept it from being emptied. */
@@ -20,7 +21,7 @@ export class SnapshotPool {
   readonly #log: Log;
   readonly #all: SqliteConnection[] = [];
   readonly #free: SqliteConnection[] = [];
-  readonly #waiting: ((connection: SqliteConnection) => void)[] = [];
+  readonly #budget = new Budget('a connection to read from', MAX_CONNECTIONS);
   readonly #reading = new Set<Promise<unknown>>();
   #pause: Promise<void> | undefined;
   #retryAt = 0;
@@ -30,8 +31,13 @@ export class SnapshotPool {
     this.#log = log;
   }
 
-  async run<Result>(work: (reader: Reader) => Promise<Result>): Promise<Result> {
-    const connection = this.#free.pop() ?? (await this.#openOrWait());
+  /** See `Database.snapshot`. */
+  run<Result>(work: (reader: Reader) => Promise<Result>, accountID: string): Promise<Result> {
+    return this.#budget.use(accountID, 1, () => this.#read(work));
+  }
+
+  async #read<Result>(work: (reader: Reader) => Promise<Result>): Promise<Result> {
+    const connection = this.#free.pop() ?? this.#open();
     let reading: Promise<Result> | undefined;
     try {
       if (this.#log.isLong() && performance.now() > this.#retryAt) this.#pause ??= this.#emptyLog();
@@ -42,7 +48,8 @@ export class SnapshotPool {
       return await reading;
     } finally {
       if (reading) this.#reading.delete(reading);
-      this.#release(connection);
+      this.#free.push(connection);
+      connection.rollback();
     }
   }
 
@@ -59,23 +66,10 @@ export class SnapshotPool {
     for (const connection of this.#all) connection.close();
   }
 
-  async #openOrWait(): Promise<SqliteConnection> {
-    if (this.#all.length >= MAX_CONNECTIONS) {
-      return new Promise((resolve) => this.#waiting.push(resolve));
-    }
+  #open(): SqliteConnection {
     const connection = this.#connect();
     this.#all.push(connection);
     return connection;
-  }
-
-  #release(connection: SqliteConnection): void {
-    try {
-      connection.rollback();
-    } finally {
-      const next = this.#waiting.shift();
-      if (next) next(connection);
-      else this.#free.push(connection);
-    }
   }
 }
 

@@ -8,6 +8,7 @@ import {
 import { databaseUnavailable } from '../../base/errors.js';
 import type { Logger } from '../../base/log.js';
 import { packagePath } from '../../base/package.js';
+import { WRITE_WAIT_MS } from '../database.js';
 import { translate } from './connection.js';
 import {
   CALLS,
@@ -26,12 +27,18 @@ interface Options {
   onAnotherProcessWrote: () => void;
 }
 
+interface PendingCall {
+  sentAt: number;
+  resolve: (reply: Reply) => void;
+  reject: (error: unknown) => void;
+}
+
 /** The server's end of writer-worker.ts. Wait for each call before you make the next. */
 export class WriterThread {
   readonly #worker: Worker;
   readonly #port: MessagePort;
   readonly #counters = new Int32Array(new SharedArrayBuffer(3 * Int32Array.BYTES_PER_ELEMENT));
-  #pending: { resolve: (reply: Reply) => void; reject: (error: unknown) => void } | undefined;
+  #pending: PendingCall | undefined;
   /** Unset whenever the event loop has had a turn. */
   #mayBlockUntil: number | undefined;
   #lastSeen = { statements: 0, at: 0 };
@@ -92,6 +99,12 @@ export class WriterThread {
     return this.#lastSeen.at;
   }
 
+  /** Whether a call has gone for `WRITE_WAIT_MS` with neither a reply nor a statement run. */
+  isStuck(): boolean {
+    const since = Math.max(this.#pending?.sentAt ?? Infinity, this.lastWorkedAt());
+    return performance.now() - since > WRITE_WAIT_MS;
+  }
+
   /** Closes the connection, which checkpoints the log if no other connection is open. */
   async close(): Promise<void> {
     if (this.#ended) return;
@@ -111,8 +124,11 @@ export class WriterThread {
   async #nextReply(): Promise<Reply> {
     this.#worker.ref();
     try {
-      return await new Promise((resolve, reject) => (this.#pending = { resolve, reject }));
+      return await new Promise((resolve, reject) => {
+        this.#pending = { sentAt: performance.now(), resolve, reject };
+      });
     } finally {
+      this.#pending = undefined;
       this.#worker.unref();
       this.#mayBlockUntil = undefined;
     }

@@ -2,7 +2,7 @@
 // stream it passes any proxy, and a tab that freezes keeps its connection only until the answer.
 
 import { z } from 'zod';
-import { ApiError, unauthenticated } from '../../base/errors.js';
+import { unauthenticated, Unavailable } from '../../base/errors.js';
 import { findAccount } from '../../callers/account-row.js';
 import { readAs, type Caller } from '../../callers/caller.js';
 import type { Services } from '../../callers/services.js';
@@ -39,7 +39,10 @@ export async function waitForChangedKeys(
     isOver = true;
     wake();
   };
-  const unwatch = watchers.add(caller.accountID, {
+  let seenRevision: number | undefined;
+  const unwatch = watchers.add({
+    caller,
+    seenRevision: () => seenRevision,
     wake: () => wake(),
     close() {
       isClosing = true;
@@ -51,13 +54,16 @@ export async function waitForChangedKeys(
   try {
     while (!isClosing) {
       const woken = new Promise<void>((resolve) => (wake = resolve));
-      const answer = await readChangedKeys(services, caller, since);
+      const { revision, ...answer } = await readChangedKeys(services, caller, since);
+      seenRevision = revision;
       if (isOver || answer.keys?.length !== 0) return answer;
       await woken;
     }
-    throw new ApiError('unavailable', 'The server is stopping. Try again shortly.', {
-      retryAfterSeconds: 1,
-    });
+    throw new Unavailable(
+      'stopping',
+      'The server is stopping. Try again shortly.',
+      'The server is stopping',
+    );
   } finally {
     clearTimeout(timer);
     unwatch();
@@ -68,18 +74,23 @@ function readChangedKeys(
   services: Services,
   caller: Caller,
   since: Cursor | undefined,
-): Promise<ChangedKeys> {
+): Promise<ChangedKeys & { revision: number }> {
   const prefix = narrowToReach(caller);
   const scope = scopeOf(caller.accountID, prefix);
   return readAs(services, caller, async (reader) => {
     const account = await findAccount(reader, { id: caller.accountID });
     if (!account) throw unauthenticated();
-    const cursor = encodeCursor(caughtUp(scope, account.revision));
-    if (!since || !canHonour(since, scope, account)) return { keys: null, cursor };
+    const { revision } = account;
+    const cursor = encodeCursor(caughtUp(scope, revision));
+    if (!since || !canHonour(since, scope, account)) return { keys: null, cursor, revision };
 
     const { store, deletion_count: deletions } = account;
     const search = { store, prefix, limit: MAX_KEYS_NAMED + 1, hasDeletions: deletions > 0 };
     const rows = await findChanges(reader, search, since);
-    return { keys: rows.length > MAX_KEYS_NAMED ? null : rows.map(({ key }) => key), cursor };
+    return {
+      keys: rows.length > MAX_KEYS_NAMED ? null : rows.map(({ key }) => key),
+      cursor,
+      revision,
+    };
   });
 }

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { isApiError } from '../../base/errors.js';
-import { LARGE_BYTES } from '../../base/room.js';
+import { Budget } from '../../base/fairness.js';
 import { SECOND } from '../../base/time.js';
 import { findAccount } from '../../callers/account-row.js';
 import { isStillValid, type Caller } from '../../callers/caller.js';
@@ -15,50 +15,57 @@ import { Watchers } from './watchers.js';
 
 const HEARTBEAT_MS = 15 * SECOND;
 const HEARTBEATS_PER_TURN = 50;
-/** Past this much in large pages that readers have yet to take, the next large page waits. */
+/** The memory for large pages that their readers have yet to take. */
 const UNSENT_BYTES = 64 * 1024 * 1024;
 
-interface Audience {
+/** One account's open streams, which are served together. */
+interface AccountStreams {
   accountID: string;
   streams: Set<FeedStream>;
   isStale: boolean;
   isBeingServed: boolean;
-  retry?: NodeJS.Timeout;
+  /** The account's revision when its streams were last served. */
+  revision?: number | undefined;
 }
 
 /** This server's open feeds. They read the database only when their account is announced. */
 export class LiveFeeds {
   readonly watchers: Watchers;
   readonly #services: Services;
-  readonly #audiences = new Map<string, Audience>();
-  readonly #givenLargePage = new Set<FeedStream>();
+  readonly #byAccount = new Map<string, AccountStreams>();
+  readonly #unsent = new Budget('memory for feeds', UNSENT_BYTES);
   readonly #heartbeat: NodeJS.Timeout;
   #isClosed = false;
 
   constructor(services: Services) {
     this.#services = services;
     this.#heartbeat = setInterval(() => void this.#sendHeartbeats(), HEARTBEAT_MS).unref();
-    this.watchers = new Watchers(services.db);
+    this.watchers = new Watchers(services);
   }
 
   open(caller: Caller, request: PageRequest, ctx: Context): FeedStream {
     const { accountID } = caller;
-    const audience: Audience = this.#audiences.get(accountID) ?? {
+    const group: AccountStreams = this.#byAccount.get(accountID) ?? {
       accountID,
       streams: new Set(),
       isStale: false,
       isBeingServed: false,
     };
     const wake = (): void => this.#wake(accountID);
-    const stream = new FeedStream(caller, request, ctx.res, wake);
-    const unwatch = this.watchers.add(accountID, { wake, close: () => stream.cutOff() });
-    this.#audiences.set(accountID, audience);
-    audience.streams.add(stream);
+    const stream = new FeedStream(caller, request, ctx.res, { wake, budget: this.#unsent });
+    const unwatch = this.watchers.add({
+      caller,
+      seenRevision: () => group.revision,
+      wake,
+      close: () => stream.cutOff(),
+    });
+    this.#byAccount.set(accountID, group);
+    group.streams.add(stream);
     whenAnswerEnds(ctx, () => {
       unwatch();
-      this.#givenLargePage.delete(stream);
-      audience.streams.delete(stream);
-      if (audience.streams.size === 0) this.#audiences.delete(accountID);
+      stream.releaseMemory();
+      group.streams.delete(stream);
+      if (group.streams.size === 0) this.#byAccount.delete(accountID);
     });
     return stream;
   }
@@ -71,7 +78,7 @@ export class LiveFeeds {
 
   async #sendHeartbeats(): Promise<void> {
     let sent = 0;
-    for (const { streams } of this.#audiences.values()) {
+    for (const { streams } of this.#byAccount.values()) {
       for (const stream of streams) {
         stream.sendHeartbeat();
         if (++sent % HEARTBEATS_PER_TURN === 0) await nextTurn();
@@ -79,43 +86,38 @@ export class LiveFeeds {
     }
   }
 
-  #takesLargePage(stream: FeedStream): boolean {
-    const unsent = [...this.#givenLargePage].reduce((sum, { unsentBytes }) => sum + unsentBytes, 0);
-    if (unsent < UNSENT_BYTES) this.#givenLargePage.add(stream);
-    return unsent < UNSENT_BYTES;
-  }
-
   #wake(accountID: string): void {
-    const audience = this.#audiences.get(accountID);
-    if (!audience) return;
-    audience.isStale = true;
-    if (!audience.isBeingServed) void this.#serveUntilFresh(audience);
+    const group = this.#byAccount.get(accountID);
+    if (!group) return;
+    group.isStale = true;
+    if (!group.isBeingServed) void this.#serveUntilFresh(group);
   }
 
-  async #serveUntilFresh(audience: Audience): Promise<void> {
+  async #serveUntilFresh(group: AccountStreams): Promise<void> {
     const { db, log } = this.#services;
-    audience.isBeingServed = true;
+    group.isBeingServed = true;
     // Each of its streams is woken by one announcement, and one round serves them all.
     await Promise.resolve();
-    while (audience.isStale && audience.streams.size > 0 && !this.#isClosed) {
-      audience.isStale = false;
+    while (group.isStale && group.streams.size > 0 && !this.#isClosed) {
+      group.isStale = false;
       // Listed first: a stream opened later may be ahead of the snapshot, and waits for the next.
-      const streams = [...audience.streams];
+      const streams = [...group.streams];
       try {
-        await db.snapshot((reader) => this.#serve(reader, audience, streams));
+        await db.snapshot((reader) => this.#serve(reader, group, streams), group.accountID);
       } catch (err) {
         if (!isApiError(err, 'unavailable')) log.error({ err }, 'A live feed failed');
-        audience.isStale = true;
+        group.isStale = true;
         await sleep(SECOND, undefined, { ref: false });
       }
     }
-    audience.isBeingServed = false;
+    group.isBeingServed = false;
   }
 
   /** Callers are checked in the snapshot that their pages come from, so an ended one gets none. */
-  async #serve(reader: Reader, audience: Audience, streams: FeedStream[]): Promise<void> {
+  async #serve(reader: Reader, group: AccountStreams, streams: FeedStream[]): Promise<void> {
     const now = this.#services.now();
-    const account = await findAccount(reader, { id: audience.accountID });
+    const account = await findAccount(reader, { id: group.accountID });
+    group.revision = account?.revision;
     const validity = new Map<string, boolean>();
     const events = new Map<string, PageEvent | undefined>();
 
@@ -132,16 +134,8 @@ export class LiveFeeds {
         events.set(place, page && toEvent(page));
       }
       const event = events.get(place);
-      if (event && event.event.length > LARGE_BYTES && !this.#takesLargePage(stream)) {
-        audience.retry ??= setTimeout(() => {
-          audience.retry = undefined;
-          this.#wake(audience.accountID);
-        }, SECOND).unref();
-        continue;
-      }
-      if (event) stream.sendPage(event);
-      else stream.sendResync(resyncRequired());
-      if (event?.answer.hasMore) audience.isStale = true;
+      if (!event) stream.sendResync(resyncRequired());
+      else if (stream.sendPage(event) && event.answer.hasMore) group.isStale = true;
     }
   }
 }

@@ -4,7 +4,7 @@ import type { Reader } from '../../db/database.js';
 import type { AccountRow } from '../../db/tables.js';
 import { item, toItem } from '../item.js';
 import { PAST_ALL_KEYS } from '../keys.js';
-import { findEntry } from '../rows.js';
+import { findEntry, hasValue } from '../rows.js';
 import { canHonour, caughtUp, encodeCursor, scopeOf, type Cursor } from './cursor.js';
 import { findChanges } from './rows.js';
 
@@ -30,8 +30,6 @@ export interface PageRequest {
 export interface Page {
   answer: PageAnswer;
   next: Cursor;
-  /** What its values come to. */
-  bytes: number;
 }
 
 /**
@@ -59,10 +57,10 @@ export async function readPage(
     taken++;
     const { key, revision } = row;
     if ('size' in row && !hasExpired(row.expires_at, now)) {
-      const { value } = row;
-      const entry =
-        value !== null ? { ...row, value } : await findEntry(reader, { store, key, now });
-      if (entry) changes.push(toItem(entry));
+      const entry = hasValue(row)
+        ? row
+        : await findEntry(reader, { store, key, now, maxBytes: row.size });
+      if (hasValue(entry)) changes.push(toItem(entry));
       bytes += row.size;
     } else if (revision > cursor.start) {
       // An entry that has expired unseen may have replaced a value that the reader still holds.
@@ -75,6 +73,5 @@ export async function readPage(
   return {
     answer: { changes, cursor: encodeCursor(next), hasMore: last !== undefined },
     next,
-    bytes,
   };
 }

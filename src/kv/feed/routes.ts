@@ -5,6 +5,7 @@ import { storeAccess } from '../../callers/access.js';
 import { findAccount } from '../../callers/account-row.js';
 import { readAs, type Caller } from '../../callers/caller.js';
 import type { Services } from '../../callers/services.js';
+import type { Reader } from '../../db/database.js';
 import { keepOpenWhileAtWork, whenAnswerEnds } from '../../http/answer-end.js';
 import type { Context } from '../../http/context.js';
 import { readQuery } from '../../http/input.js';
@@ -15,7 +16,7 @@ import { keyBound, MAX_PAGE_SIZE, pageSize } from '../schemas.js';
 import { changedKeys, waitForChangedKeys } from './changed-keys.js';
 import { decodeCursor, resyncRequired } from './cursor.js';
 import type { LiveFeeds } from './live.js';
-import { pageAnswer, readPage, type Page, type PageRequest } from './page.js';
+import { pageAnswer, readPage, type PageAnswer, type PageRequest } from './page.js';
 
 const feedQuery = z.object({
   since: z.string().optional(),
@@ -54,9 +55,12 @@ export function feedRoutes(services: Services, large: LargeBodies, feeds: LiveFe
           since: cursor ? decodeCursor(cursor) : undefined,
         };
         sayWhoseFeed(ctx, caller);
+        keepOpenWhileAtWork(ctx);
         if (!isLive) {
-          const { answer, bytes } = await readOnePage(services, caller, request);
-          await large.sendRead(ctx, caller, bytes, answer);
+          // The answer is spooled inside the snapshot, whose budget so bounds the pages in memory.
+          await readAs(services, caller, async (reader) =>
+            large.send(ctx, caller, await readAnswer(services, reader, caller, request)),
+          );
           return;
         }
         const stream = feeds.open(caller, request, ctx);
@@ -98,12 +102,15 @@ function sayWhoseFeed(ctx: Context, caller: Caller): void {
   if ('id' in caller) ctx.set('PassKV-Session', caller.id);
 }
 
-function readOnePage(services: Services, caller: Caller, request: PageRequest): Promise<Page> {
-  return readAs(services, caller, async (reader) => {
-    const account = await findAccount(reader, { id: caller.accountID });
-    if (!account) throw unauthenticated();
-    const page = await readPage(reader, account, request, services.now());
-    if (!page) throw resyncRequired();
-    return page;
-  });
+async function readAnswer(
+  { now }: Services,
+  reader: Reader,
+  caller: Caller,
+  request: PageRequest,
+): Promise<PageAnswer> {
+  const account = await findAccount(reader, { id: caller.accountID });
+  if (!account) throw unauthenticated();
+  const page = await readPage(reader, account, request, now());
+  if (!page) throw resyncRequired();
+  return page.answer;
 }

@@ -3,13 +3,11 @@ import { readUtf8, type Utf8 } from '../../db/compilers.js';
 import type { Reader } from '../../db/database.js';
 import { query } from '../../db/statements.js';
 import { PAST_ALL_KEYS } from '../keys.js';
-import { HEAD, type EntryHead } from '../rows.js';
+import { HEAD, type BoundedEntry } from '../rows.js';
 import { comparePlaces, type Cursor, type Place } from './cursor.js';
 
 /** Values up to this size come with their row. Larger ones are read only if the page has room. */
 const INLINE_BYTES = 512;
-
-export type ChangedEntry = EntryHead & { value: Utf8 | null };
 
 interface Stretch {
   store: number;
@@ -77,7 +75,7 @@ export async function findChanges(
   reader: Reader,
   { store, prefix, limit, hasDeletions }: Search,
   { start, revision, key }: Cursor,
-): Promise<(ChangedEntry | Place)[]> {
+): Promise<(BoundedEntry | Place)[]> {
   const stretch = {
     store,
     after: { revision, key },

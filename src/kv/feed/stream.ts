@@ -1,5 +1,7 @@
 import type { ServerResponse } from 'node:http';
+import type { Budget, Release } from '../../base/fairness.js';
 import type { Caller } from '../../callers/caller.js';
+import { LARGE_BYTES } from '../../http/spool.js';
 import type { Page, PageRequest } from './page.js';
 
 /** A page with its event, made once for all the streams that are at the same place. */
@@ -23,19 +25,25 @@ export class FeedStream {
   /** Written to directly: a stream piped into it would take more memory than all the rest of a feed. */
   readonly #response: ServerResponse;
   readonly #wake: () => void;
+  readonly #budget: Budget;
+  /** Held for a large page, from before it is written until the reader has taken it. */
+  #memory: Release | undefined;
   #isStarted = false;
-  #isAwaitingRoom = false;
+  #isAwaitingDrain = false;
+  #isAwaitingMemory = false;
   #wasCaughtUp = false;
 
-  constructor(caller: Caller, request: PageRequest, response: ServerResponse, wake: () => void) {
+  constructor(
+    caller: Caller,
+    request: PageRequest,
+    response: ServerResponse,
+    { wake, budget }: { wake: () => void; budget: Budget },
+  ) {
+    this.#budget = budget;
     this.caller = caller;
     this.request = { ...request };
     this.#response = response;
     this.#wake = wake;
-  }
-
-  get unsentBytes(): number {
-    return this.#response.destroyed ? 0 : this.#response.writableLength;
   }
 
   /** Once the answer has all its headers. */
@@ -46,22 +54,49 @@ export class FeedStream {
 
   /** If it cannot take a page now, it will ask for one when it can. */
   wantsPage(): boolean {
-    if (this.#response.writableNeedDrain && !this.#isAwaitingRoom) {
-      this.#isAwaitingRoom = true;
+    if (this.#response.writableNeedDrain && !this.#isAwaitingDrain) {
+      this.#isAwaitingDrain = true;
       this.#response.once('drain', () => {
-        this.#isAwaitingRoom = false;
+        this.#isAwaitingDrain = false;
         this.#wake();
       });
     }
-    return this.#isOpen && !this.#response.writableNeedDrain;
+    return this.#isOpen && !this.#response.writableNeedDrain && !this.#isAwaitingMemory;
   }
 
-  sendPage({ answer, next, event }: PageEvent): void {
+  /** Returns false if a large page must wait for memory. The stream then asks for a page again. */
+  sendPage({ answer, next, event }: PageEvent): boolean {
+    if (!this.#isOpen) return false;
+    if (event.length > LARGE_BYTES) {
+      this.#memory ??= this.#budget.tryAcquire(this.caller.accountID, event.length);
+      if (!this.#memory) {
+        void this.#waitForMemory(event.length);
+        return false;
+      }
+    }
     this.request.since = next;
     // A reader that was told of more must hear that there is no more, even on an empty page.
-    if (this.#isOpen && (answer.changes.length > 0 || !this.#wasCaughtUp))
-      this.#response.write(event);
+    if (answer.changes.length > 0 || !this.#wasCaughtUp) this.#response.write(event);
     this.#wasCaughtUp = !answer.hasMore;
+    if (this.#memory && this.#response.writableNeedDrain)
+      this.#response.once('drain', () => this.releaseMemory());
+    else this.releaseMemory();
+    return true;
+  }
+
+  /** Gives back what it holds of the budget. Call it when the answer ends. */
+  releaseMemory(): void {
+    this.#memory?.();
+    this.#memory = undefined;
+  }
+
+  async #waitForMemory(bytes: number): Promise<void> {
+    this.#isAwaitingMemory = true;
+    // A feed is never refused. If the wait runs out, it asks for its page and waits again.
+    this.#memory = await this.#budget.acquire(this.caller.accountID, bytes).catch(() => undefined);
+    this.#isAwaitingMemory = false;
+    if (this.#isOpen) this.#wake();
+    else this.releaseMemory();
   }
 
   sendResync(body: object): void {

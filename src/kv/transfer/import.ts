@@ -1,12 +1,15 @@
+import { z } from 'zod';
 import { unauthenticated } from '../../base/errors.js';
 import { hasExpired } from '../../base/time.js';
 import { findAccount } from '../../callers/account-row.js';
-import type { Caller } from '../../callers/caller.js';
+import { readAs, type Caller } from '../../callers/caller.js';
 import { limitsOf } from '../../callers/limits.js';
 import type { Services } from '../../callers/services.js';
-import { listEntries } from '../entries.js';
 import { requireInReach } from '../reach.js';
-import { submitChange } from '../write/submit.js';
+import { readWriteState } from '../write/load.js';
+import { planWrites } from '../write/plan.js';
+import type { Refusal, WriteResult } from '../write/request.js';
+import { submitChange, toRequest } from '../write/submit.js';
 import { readEntries, type FileEntry, type ImportFile } from './read-entries.js';
 import { runInSlices } from '../../base/work.js';
 
@@ -20,18 +23,44 @@ export async function importEntries(
   return { imported: set.length, revision };
 }
 
+/** What an import would do. */
+export const previewAnswer = z.object({
+  imported: z.int(),
+  replaced: z.int(),
+  refusal: z
+    .object({ code: z.string(), reason: z.string() })
+    .optional()
+    .describe('The error that the import would get, such as quota_exceeded.'),
+});
+
+/** Plans the import as it would be planned now, and saves nothing. */
 export async function previewImport(
   services: Services,
   caller: Caller,
   file: ImportFile,
-): Promise<{ imported: number; replaced: number }> {
-  const entries = stillLive(await entriesFor(services, caller, file), services.now());
-  const incoming = new Map(entries.map(({ key, value }) => [key, value]));
-  let replaced = 0;
-  await listEntries(services, caller, {}, ({ key, value }) => {
-    if (incoming.get(key)?.equals(Buffer.from(value)) === false) replaced++;
+): Promise<z.output<typeof previewAnswer>> {
+  const set = stillLive(await entriesFor(services, caller, file), services.now());
+  const request = toRequest(services, caller.accountID, { set });
+  request.maxGrowth = services.totals.room;
+  const state = await readAs(services, caller, async (reader) => {
+    const account = await findAccount(reader, { id: caller.accountID });
+    if (!account) throw unauthenticated();
+    return readWriteState(reader, [account], [request]);
   });
-  return { imported: entries.length, replaced };
+
+  const replaced = set.filter(({ key, value }) => {
+    const stored = state.get(caller.accountID)?.entries.get(key);
+    if (!stored || hasExpired(stored.expires_at, request.now)) return false;
+    return stored.value === null || !value.equals(Buffer.from(stored.value));
+  });
+  const [result] = (await runInSlices(planWrites(state, [request]))).results;
+  return { imported: set.length, replaced: replaced.length, refusal: result && refusalIn(result) };
+}
+
+function refusalIn(result: WriteResult): Refusal | undefined {
+  if ('refusal' in result) return result.refusal;
+  const { outcome } = result;
+  return 'overQuota' in outcome ? { code: 'quota_exceeded', reason: outcome.overQuota } : undefined;
 }
 
 /** An account that is over its quota can still take back its own export. */

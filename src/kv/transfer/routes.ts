@@ -9,7 +9,7 @@ import { route, type Route } from '../../http/route.js';
 import { listEntries } from '../entries.js';
 import { item } from '../item.js';
 import type { LargeBodies } from '../large.js';
-import { importEntries, importLimits, previewImport } from './import.js';
+import { importEntries, importLimits, previewAnswer, previewImport } from './import.js';
 import { importRequest } from './item.js';
 import type { ImportFile } from './read-entries.js';
 
@@ -41,7 +41,7 @@ export function transferRoutes(services: Services, large: LargeBodies): Route[] 
         answers: { 200: z.object({ items: z.array(exportedItem) }) },
       },
       handle: (ctx, caller) =>
-        large.withAccount(ctx, caller, async () => {
+        large.withList(ctx, caller, Infinity, async () => {
           const json = large.json(ctx, caller, '{"items":[');
           await listEntries(services, caller, {}, ({ key, value, expires_at }) => {
             const exported = { key, value: value.toString(), expiresAt: isoDeadline(expires_at) };
@@ -75,7 +75,7 @@ export function transferRoutes(services: Services, large: LargeBodies): Route[] 
         id: 'previewImport',
         summary: 'Count what an import would write and replace, and change nothing',
         body: importRequest,
-        answers: { 200: z.object({ imported: z.int(), replaced: z.int() }) },
+        answers: { 200: previewAnswer },
         errors: ['invalid_key', 'quota_exceeded'],
       },
       handle: answerFileWith(previewImport),

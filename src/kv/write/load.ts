@@ -24,30 +24,38 @@ export async function loadWriteState(
   tx: Transaction,
   requests: WriteRequest[],
 ): Promise<WriteState> {
-  const states: WriteState = new Map();
   const ids = new Set(requests.map(({ accountID }) => accountID));
-  for (const account of (await lockAccounts(tx, [...ids])).flat()) {
-    if (!account) continue;
+  const accounts = (await lockAccounts(tx, [...ids])).flatMap((rows) => rows ?? []);
+  // The rest is read after the lock, so it shows a sign-out or a write that held the lock before us.
+  return readWriteState(tx, accounts, requests);
+}
+
+/** As `loadWriteState`, for accounts that are already read. Without their locks it only previews. */
+export async function readWriteState(
+  reader: Reader,
+  accounts: Account[],
+  requests: WriteRequest[],
+): Promise<WriteState> {
+  const states: WriteState = new Map();
+  for (const account of accounts)
     states.set(account.id, { account, entries: new Map(), writers: new Map(), callers: new Map() });
-  }
 
   const located: Located[] = [];
   for (const request of requests) {
     const state = states.get(request.accountID);
     if (state) located.push({ request, state });
   }
-  // These come after the lock, so they see a sign-out or a write that held the lock before us.
-  await loadCallers(tx, located);
-  await loadNamedEntries(tx, located);
-  await loadEntriesForQuota(tx, located);
-  await loadWriters(tx, located);
+  await loadCallers(reader, located);
+  await loadNamedEntries(reader, located);
+  await loadEntriesForQuota(reader, located);
+  await loadWriters(reader, located);
   return states;
 }
 
-async function loadCallers(tx: Transaction, located: Located[]): Promise<void> {
+async function loadCallers(reader: Reader, located: Located[]): Promise<void> {
   for (const kind of ['session', 'token'] as const) {
     const wanted = located.filter(({ request }) => request[kind] !== undefined);
-    const found = await findCallers[kind](tx, wanted);
+    const found = await findCallers[kind](reader, wanted);
     wanted.forEach(({ state }, index) => {
       for (const { hash, expires_at } of found[index] ?? []) state.callers.set(hash, expires_at);
     });
@@ -61,7 +69,7 @@ interface WantedEntry {
   size: number | null;
 }
 
-async function loadNamedEntries(tx: Transaction, located: Located[]): Promise<void> {
+async function loadNamedEntries(reader: Reader, located: Located[]): Promise<void> {
   const wanted: WantedEntry[] = [];
   for (const { request, state } of located) {
     const { checks = [], set = [], delete: deleted = [], expire = [] } = request.change;
@@ -71,18 +79,18 @@ async function loadNamedEntries(tx: Transaction, located: Located[]): Promise<vo
     for (const { key, value } of set)
       wanted.push({ state, key, size: isMerge ? null : Buffer.byteLength(value) });
   }
-  const found = await findEntries(tx, wanted);
+  const found = await findEntries(reader, wanted);
   wanted.forEach(({ state, key }, index) => addEntry(state, key, found[index]?.[0]));
 }
 
 /** The quota leaves out entries that have expired, and has a separate allowance for the vault. */
-async function loadEntriesForQuota(tx: Transaction, located: Located[]): Promise<void> {
+async function loadEntriesForQuota(reader: Reader, located: Located[]): Promise<void> {
   for (const [find, wanted] of [
     [findExpiredEntries, mayPassQuota(located)],
     [findVaultEntries, located.filter(({ request }) => isForVault(request.change))],
   ] as const) {
     const found = await find(
-      tx,
+      reader,
       wanted.map(({ request, state }) => ({ store: state.account.store, now: request.now })),
     );
     wanted.forEach(({ state }, index) => {
@@ -110,9 +118,9 @@ function addEntry({ entries }: AccountState, key: string, entry: StoredEntry | u
   if (entry && (entry.value !== null || !entries.has(key))) entries.set(key, entry);
 }
 
-async function loadWriters(tx: Transaction, located: Located[]): Promise<void> {
+async function loadWriters(reader: Reader, located: Located[]): Promise<void> {
   const wanted = located.filter(({ request }) => request.change.once);
-  const found = await findWriters(tx, wanted);
+  const found = await findWriters(reader, wanted);
   wanted.forEach(({ state }, index) => {
     for (const row of found[index] ?? []) state.writers.set(writerID(row), row);
   });

@@ -63,14 +63,20 @@ function withType(file: File): Blob {
   return isJsonLines ? file.slice(0, file.size, 'application/x-ndjson') : file;
 }
 
+interface Preview {
+  imported: number;
+  replaced: number;
+  refusal?: { reason: string };
+}
+
 async function confirmImport(name: string, body: Blob): Promise<boolean> {
-  const { imported, replaced } = await withProgress(
-    new Transport(options).json<{ imported: number; replaced: number }>(
-      'POST',
-      '/api/import/preview',
-      { body },
-    ),
+  const { imported, replaced, refusal } = await withProgress(
+    new Transport(options).json<Preview>('POST', '/api/import/preview', { body }),
   );
+  if (refusal) {
+    say('error', `${name} cannot be imported. ${refusal.reason}`);
+    return false;
+  }
   dismiss();
   return confirm({
     title: `Import ${count(imported, 'entry', 'entries')}?`,
