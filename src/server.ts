@@ -7,7 +7,7 @@ import { SECOND, type Clock } from './base/time.js';
 import { createServices, type Services } from './callers/services.js';
 import { parseSettings, settingsWarnings, type RawSettings } from './config/settings.js';
 import { openDatabase } from './db/open.js';
-import { BackupSchedule } from './db/sqlite/backup-schedule.js';
+import { BackupSchedule } from './backup/schedule.js';
 import { listen, type Listener } from './http/listener.js';
 import type { Route } from './http/route.js';
 import { LiveFeeds } from './kv/feed/live.js';

@@ -76,7 +76,8 @@ interface Waiter {
 /**
  * A semaphore over an amount, such as bytes of memory or connections. An owner's share shrinks as
  * the budget fills: alone it can hold about a third, and the next busy owner a third of the rest.
- * So there is room left for an owner that holds nothing, even if the busy ones never let go.
+ * So there is room left for an owner that holds nothing, even if the busy ones never let go. If such
+ * an owner needs more than is left, it is next: later requests wait until enough has come free.
  *
  * p-limit and p-queue count tasks and not amounts, and know nothing of owners.
  */
@@ -87,8 +88,8 @@ export class Budget {
   readonly #held = new Map<Owner, number>();
   readonly #waiting = new FairQueue<Waiter>();
   #free: number;
-  /** Whether what comes free is being saved up for a waiter, which small requests must not starve. */
-  #isSaving = false;
+  /** Whether what is free is held back for a large waiter, which small requests must not starve. */
+  #isHeldBack = false;
 
   /** `name` completes "Waited too long for …" in the log. */
   constructor(name: string, capacity: number, waitMs = WAIT_MS) {
@@ -101,7 +102,7 @@ export class Budget {
   /** Takes the amount if the owner may have it now. */
   tryAcquire(owner: Owner, wanted: number): Release | undefined {
     const amount = this.#amountFor(wanted);
-    const isNext = !this.#isSaving && this.#waiting.itemsOf(owner).length === 0;
+    const isNext = !this.#isHeldBack && this.#waiting.itemsOf(owner).length === 0;
     return isNext && this.#fits(owner, amount) ? this.#grant(owner, amount) : undefined;
   }
 
@@ -169,14 +170,14 @@ export class Budget {
   }
 
   #admitWaiters(): void {
-    this.#isSaving = false;
+    this.#isHeldBack = false;
     for (const owner of this.#waiting.owners()) {
       const [next] = this.#waiting.itemsOf(owner);
       if (next && this.#fits(owner, next.amount)) {
         this.#waiting.take(owner, 1);
         next.admit(this.#grant(owner, next.amount));
       } else if (!this.#held.has(owner)) {
-        this.#isSaving = true;
+        this.#isHeldBack = true;
         return;
       }
     }

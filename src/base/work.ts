@@ -9,7 +9,7 @@ export const SLICE_BYTES = 64 * 1024;
 /** Short, because a write on PostgreSQL needs about ten turns of the event loop, and waits in each. */
 const SLICE_MS = 1;
 
-/** Does the work a few milliseconds at a time, so that other requests go on being served. */
+/** Does the work a millisecond at a time, so that other requests go on being served. */
 export async function runInSlices<Result>(work: Work<Result>): Promise<Result> {
   for (; ; await nextImmediate()) {
     for (const end = performance.now() + SLICE_MS; performance.now() < end;) {

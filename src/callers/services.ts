@@ -3,7 +3,7 @@ import type { Logger } from '../base/log.js';
 import type { Clock } from '../base/time.js';
 import type { Settings } from '../config/settings.js';
 import type { Database } from '../db/database.js';
-import { Totals } from '../db/totals.js';
+import { Totals } from './totals.js';
 import { LastUseRecorder } from './last-use.js';
 
 /** Working on data takes about five times its size. */

@@ -7,9 +7,9 @@ import { SECOND } from '../base/time.js';
 import { parseSettings, type RawSettings } from '../config/settings.js';
 import { postgresUrl } from '../config/values.js';
 import { databaseLabel } from '../db/open.js';
-import { markRestored, type Comparison, type RestoredAccount } from '../db/restored.js';
-import { backUp } from '../db/sqlite/backup.js';
-import { restore as restoreFile } from '../db/sqlite/restore.js';
+import { markRestored, type Comparison, type RestoredAccount } from '../backup/restored.js';
+import { backUp } from '../backup/back-up.js';
+import { restore as restoreFile } from '../backup/restore.js';
 import type { Command } from './command.js';
 import { withServices } from './open.js';
 
@@ -19,7 +19,7 @@ const AFTER_RESTORE = [
 ].join('\n');
 
 const BLOCKS_UNKNOWN =
-  'Warning: accounts that were blocked or deleted since the backup can sign in again. With no database to compare with, they cannot be listed. See passkeyvalue accounts.';
+  'Warning: accounts that were blocked or deleted since the backup can sign in again. There is no later copy of this database to tell which they are. See passkeyvalue accounts.';
 
 export const migrate: Command = {
   name: 'migrate',
@@ -54,18 +54,20 @@ export const restore: Command = {
     );
     console.log(AFTER_RESTORE);
     if (comparison) printComparison(comparison);
-    else console.log(BLOCKS_UNKNOWN);
+    if (!comparison?.hasAccountsInCommon) console.log(BLOCKS_UNKNOWN);
   },
 };
 
-function printComparison({ blocked, returned }: Comparison): void {
+function printComparison({ blocked, returned, hasAccountsInCommon }: Comparison): void {
   const print = (heading: string, accounts: RestoredAccount[]): void => {
     if (accounts.length > 0) console.log(heading);
     for (const { id, name } of accounts) console.log(`  ${id}  ${printable(name)}`);
   };
   print('These accounts were blocked since the backup, and stay blocked:', blocked);
   print(
-    'Warning: these accounts were deleted or merged away since the backup, and are back. To remove one, run passkeyvalue delete-account <userID> --yes:',
+    hasAccountsInCommon
+      ? 'Warning: these accounts were deleted or merged away since the backup, and are back. To remove one, run passkeyvalue delete-account <userID> --yes:'
+      : 'These accounts were not in the replaced database, and are back:',
     returned,
   );
 }
@@ -91,7 +93,7 @@ export const copyToPostgres: Command = {
     }
     const settings = parseSettings(raw);
     const path = resolve(settings.SQLITE_DATABASE_PATH);
-    const copy = await import('../db/copy.js');
+    const copy = await import('../backup/copy-to-postgres.js');
     let shownAt = Date.now();
     await copy.copyToPostgres(path, url, (table, copied, total) => {
       if (copied < total && Date.now() - shownAt < SECOND) return;

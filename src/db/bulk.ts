@@ -7,7 +7,7 @@
 import type { BulkRows, Dialect, Reader, Transaction } from './database.js';
 
 const SLICE_LENGTH = 256;
-const SLICE_BYTES = 512 * 1024;
+const STATEMENT_BYTES = 512 * 1024;
 
 interface BulkStatement<Item> extends Record<Dialect, string> {
   parameters: (item: Item, dialect: Dialect) => unknown[];
@@ -63,7 +63,7 @@ function* slicesOf<Item>(
     const list = parameters(item, dialect);
     slice.push(list);
     for (const parameter of list) if (parameter instanceof Uint8Array) bytes += parameter.length;
-    if (slice.length < sliceLength && bytes < SLICE_BYTES) continue;
+    if (slice.length < sliceLength && bytes < STATEMENT_BYTES) continue;
     yield slice;
     slice = [];
     bytes = 0;

@@ -57,7 +57,7 @@ export interface Database extends Reader {
   snapshot<Result>(work: (reader: Reader) => Promise<Result>, accountID: string): Promise<Result>;
   /**
    * Runs an ordinary transaction, and settles once it is on disk or rolled back. Name the account
-   * that it locks, if you know it, so that it waits in that account's queue.
+   * that it locks, so that it waits in that account's queue and not on a shared connection.
    */
   write<Result>(body: TransactionBody<Result>, accountID?: string): Promise<Result>;
   /** Applies the request together with the others that are waiting, and resolves after the commit. */

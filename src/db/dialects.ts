@@ -3,13 +3,15 @@ import {
   DummyDriver,
   Kysely,
   PostgresIntrospector,
+  PostgresQueryCompiler,
   SqliteIntrospector,
+  SqliteQueryCompiler,
+  type SelectModifierNode,
   type CompiledQuery,
   type DatabaseConnection,
   type Driver,
   type QueryResult,
 } from 'kysely';
-import { PostgresCompiler, SqliteCompiler } from './compilers.js';
 import type { Dialect, Reader } from './database.js';
 
 /** Migrations run inside a transaction that already holds the lock: see migrate.ts. */
@@ -19,6 +21,13 @@ class Adapter extends DialectAdapterBase {
   }
   override async acquireMigrationLock(): Promise<void> {}
   override async releaseMigrationLock(): Promise<void> {}
+}
+
+/** A SQLite transaction holds the only write lock, so `for update` is left out. */
+class SqliteCompiler extends SqliteQueryCompiler {
+  protected override visitSelectModifier(node: SelectModifierNode): void {
+    if (node.modifier !== 'ForUpdate') super.visitSelectModifier(node);
+  }
 }
 
 class BorrowedDriver extends DummyDriver {
@@ -49,7 +58,7 @@ function createKysely<Schema>(dialect: Dialect, driver: Driver): Kysely<Schema> 
       createDriver: () => driver,
       createIntrospector: (db) =>
         isSqlite ? new SqliteIntrospector(db) : new PostgresIntrospector(db),
-      createQueryCompiler: () => (isSqlite ? new SqliteCompiler() : new PostgresCompiler()),
+      createQueryCompiler: () => (isSqlite ? new SqliteCompiler() : new PostgresQueryCompiler()),
     },
   });
 }

@@ -7,7 +7,7 @@ import { queryBuilder } from './dialects.js';
 import type { Tables } from './tables.js';
 
 type Builder = Kysely<Tables>;
-type Build<Args, Row> = (db: Builder, args: Args) => Compilable<Row>;
+type Build<Args, Row> = (db: Builder, args: Args, dialect: Dialect) => Compilable<Row>;
 
 /** A statement that returns rows. */
 export function query<Args extends object, Row>(
@@ -25,7 +25,7 @@ export function queryOne<Args extends object, Row>(
   build: Build<Args, Row>,
 ): (reader: Reader, args: Args) => Promise<Row | undefined> {
   const all = query(build);
-  return (reader, args) => all(reader, args).then(firstOf);
+  return async (reader, args) => (await all(reader, args))[0];
 }
 
 /** A statement that returns no rows. To learn what it changed, use `query` with `returning`. */
@@ -39,10 +39,6 @@ export function command<Args extends object>(
   };
 }
 
-function firstOf<Row>(rows: Row[]): Row | undefined {
-  return rows[0];
-}
-
 interface Compiled {
   sql: string;
   bind: (args: object) => unknown[];
@@ -54,14 +50,18 @@ function compileOnce<Args extends object>(
   const compiled: Partial<Record<Dialect, Compiled>> = {};
   return (dialect, example) => {
     if (compiled[dialect]) return compiled[dialect];
-    const { sql, parameters } = build(queryBuilder(dialect), toSlots(example) as Args).compile();
+    const { sql, parameters } = build(
+      queryBuilder(dialect),
+      toSlots(example) as Args,
+      dialect,
+    ).compile();
     const bind = (args: object): unknown[] =>
       parameters.map((parameter) => (parameter instanceof Slot ? parameter.read(args) : parameter));
     return (compiled[dialect] = { sql, bind });
   };
 }
 
-type Path = (string | number)[];
+type Path = string[];
 
 /** Stands for the value at one path in a statement's arguments. */
 class Slot {
@@ -84,9 +84,6 @@ class Slot {
 }
 
 function toSlots(example: unknown, path: Path = []): unknown {
-  if (Array.isArray(example)) {
-    return example.map((item, index) => toSlots(item, [...path, index]));
-  }
   if (typeof example !== 'object' || example === null || Buffer.isBuffer(example)) {
     return new Slot(path);
   }

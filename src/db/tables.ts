@@ -101,6 +101,9 @@ export interface ActivityRow {
   event: string;
 }
 
+/** A stored value as it is read. `toString()` gives its text. */
+export type Utf8 = Buffer | string;
+
 export interface EntryRow {
   store: number;
   key: string;

@@ -1,4 +1,4 @@
-import { setImmediate as nextImmediate } from 'node:timers/promises';
+import { setImmediate as nextImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { databaseUnavailable } from '../base/errors.js';
 import { FairQueue, type Owner } from '../base/fairness.js';
 import {
@@ -14,95 +14,124 @@ const BYTES_PER_COST = 2048;
 const ACCOUNT_COST = 256;
 const GROUP_COST = 4096;
 const MAX_GATHER_MS = 5;
-const EXPIRY_CHECK_MS = 100;
+const TICK_MS = 50;
 
-interface Waiting {
-  /** Empty for a transaction that names no account. All of those share one queue. */
-  accountID: string;
+/** `retry` also runs alone. It marks a write whose first transaction was rolled back. */
+type Mode = 'grouped' | 'alone' | 'retry';
+
+/** A call of `Database.write` or `Database.writeInGroup` that has not settled. */
+export interface QueuedWrite {
+  /** An ordinary transaction has no handler, and its request only names its account. */
+  handler: GroupHandler | undefined;
+  request: GroupRequest;
+  /** Runs the write by itself. */
+  body: TransactionBody;
   cost: number;
-  /** `retry` also runs alone. It marks a write whose first transaction failed. */
-  mode: 'grouped' | 'alone' | 'retry';
+  mode: Mode;
   deadline: number;
   resolve(result: unknown): void;
-  reject: (error: unknown) => void;
+  reject(error: unknown): void;
 }
 
-/** A call of `Database.writeInGroup` that has not settled. */
-export interface QueuedRequest extends Waiting {
-  handler: GroupHandler;
-  request: GroupRequest;
+/** Writes that share a commit. All have the same handler, or none. */
+export interface Group extends Pick<QueuedWrite, 'handler' | 'mode'> {
+  writes: QueuedWrite[];
+  startedAt: number;
 }
 
-/** A call of `Database.write` that has not settled. */
-export interface QueuedTransaction extends Waiting {
-  handler?: undefined;
-  body: TransactionBody;
+/** The part of group commit that differs between the databases. */
+export interface GroupRunner {
+  canStart(mode: Mode, running: Group[]): boolean;
+  /**
+   * Commits the group and settles its writes. It returns those that it could not start, which wait
+   * again. If it throws, nothing was committed, and each write is tried once more by itself.
+   */
+  run(group: Group): Promise<QueuedWrite[]>;
+  /** How long to let the next group fill. Below 1, it fills for as long as writes keep arriving. */
+  gatherMs?(running: Group[]): number;
+  /** Whether the database is busy, with an import say, and not stuck. If so, no write is refused. */
+  isWorking?(): boolean;
 }
-
-/** Either kind of write. */
-export type QueuedWrite = QueuedRequest | QueuedTransaction;
-
-/** What running this write by itself comes to, as an ordinary transaction. */
-export function bodyOf(write: QueuedWrite): TransactionBody {
-  return write.handler
-    ? async (tx) => (await write.handler.apply(tx, [write.request]))[0]
-    : write.body;
-}
-
-/** Writes that share a commit. They are all requests for one handler, or all transactions. */
-export type Group =
-  | { handler: GroupHandler; writes: QueuedRequest[] }
-  | { handler: undefined; writes: QueuedTransaction[] };
 
 /**
- * The writes that have not started. Each account has its own queue, and accounts are served round
- * robin, so a busy one delays only itself. A write is refused once it has waited for
- * `WRITE_WAIT_MS`, unless the database has been seen to work in that time.
+ * Queues writes and runs them in groups. Accounts are served round robin, each in one group at a
+ * time, so a busy or locked account delays only itself. A write is refused once its account has
+ * waited for `WRITE_WAIT_MS` without being served.
  */
 export class WriteQueue {
+  readonly #runner: GroupRunner;
   readonly #waiting = new FairQueue<QueuedWrite>();
-  /** The accounts that have writes in a running group. Their next ones would find them locked. */
-  readonly #running = new Set<Owner>();
-  readonly #lastWorkedAt: () => number;
+  #running: Group[] = [];
+  /** The accounts in those groups, each with whether one of its writes there has succeeded. */
+  readonly #runningAccounts = new Map<Owner, boolean>();
   #added = 0;
-  #expiryTimer: NodeJS.Timeout | undefined;
+  #isGathering = false;
+  #timer: NodeJS.Timeout | undefined;
 
-  /** `lastWorkedAt` tells a database that is busy, with an import say, from one that is stuck. */
-  constructor(lastWorkedAt: () => number = () => -Infinity) {
-    this.#lastWorkedAt = lastWorkedAt;
+  constructor(runner: GroupRunner) {
+    this.#runner = runner;
   }
 
-  /** Whether no write is waiting. */
-  get isEmpty(): boolean {
-    return this.#waiting.isEmpty;
-  }
-
-  /** Queues a request, and settles when its group does. */
+  /** See `Database.writeInGroup`. */
   addRequest<Request extends GroupRequest, Result>(
     handler: GroupHandler<Request, Result>,
     request: Request,
   ): Promise<Result> {
-    const { accountID, keys, bytes } = request;
-    const cost = Math.max(1, keys) + bytes / BYTES_PER_COST;
-    const mode = cost > ACCOUNT_COST ? 'alone' : 'grouped';
-    return new Promise((resolve, reject) =>
-      this.#add({ accountID, cost, mode, deadline: deadline(), resolve, reject, handler, request }),
-    );
+    const body: TransactionBody = async (tx) => (await handler.apply(tx, [request]))[0];
+    return this.#submit(handler, request, body, 'grouped') as Promise<Result>;
   }
 
-  /** Queues an ordinary transaction, and settles when its group does. */
+  /** See `Database.write`. Transactions that name no account share the queue of the id `''`. */
   addTransaction<Result>(
     body: TransactionBody<Result>,
     accountID: string,
-    mode: Waiting['mode'],
+    mode: Mode,
   ): Promise<Result> {
-    return new Promise((resolve, reject) =>
-      this.#add({ accountID, cost: 1, mode, deadline: deadline(), resolve, reject, body }),
-    );
+    return this.#submit(undefined, { accountID, keys: 0, bytes: 0 }, body, mode) as Promise<Result>;
   }
 
-  /** Waits a few turns of the event loop while writes keep arriving, so that more share a commit. */
-  async gather(): Promise<void> {
+  /** Resolves when every write has settled. */
+  async idle(): Promise<void> {
+    while (!this.#waiting.isEmpty || this.#running.length > 0) await sleep(5);
+  }
+
+  #submit(
+    handler: GroupHandler | undefined,
+    request: GroupRequest,
+    body: TransactionBody,
+    wanted: Mode,
+  ): Promise<unknown> {
+    const cost = Math.max(1, request.keys) + request.bytes / BYTES_PER_COST;
+    const mode = cost > ACCOUNT_COST ? 'alone' : wanted;
+    return new Promise((onResult, reject) => {
+      const resolve = (result: unknown): void => {
+        this.#runningAccounts.set(request.accountID, true);
+        onResult(result);
+      };
+      this.#add({ handler, request, body, cost, mode, deadline: deadline(), resolve, reject });
+      void this.#startGroups();
+    });
+  }
+
+  #add(write: QueuedWrite, end: 'back' | 'front' = 'back'): void {
+    this.#added++;
+    this.#waiting.add(write.request.accountID, write, end);
+    this.#timer ??= setTimeout(() => this.#tick(), TICK_MS);
+  }
+
+  async #startGroups(): Promise<void> {
+    if (this.#isGathering || this.#waiting.isEmpty) return;
+    if (!this.#runner.canStart('alone', this.#running)) return;
+    this.#isGathering = true;
+    await this.#gather();
+    this.#isGathering = false;
+    for (let group = this.#takeGroup(); group; group = this.#takeGroup()) void this.#run(group);
+  }
+
+  /** Waits a little, because the more writes share a commit, the less each of them costs. */
+  async #gather(): Promise<void> {
+    const ms = this.#runner.gatherMs?.(this.#running) ?? 0;
+    if (ms >= 1) return sleep(ms);
     const until = performance.now() + MAX_GATHER_MS;
     for (let seen = -1; seen < this.#added && performance.now() < until;) {
       seen = this.#added;
@@ -112,69 +141,61 @@ export class WriteQueue {
     }
   }
 
-  /** Takes the next group whose first write passes the test. Call `finish` when it has ended. */
-  takeGroup(canStart: (first: QueuedWrite) => boolean = () => true): Group | undefined {
-    const writes: QueuedWrite[] = [];
+  #takeGroup(): Group | undefined {
+    let group: Group | undefined;
     let cost = 0;
     for (const accountID of this.#waiting.owners()) {
       const queue = this.#waiting.itemsOf(accountID);
       const [next] = queue;
-      if (!next || this.#running.has(accountID)) continue;
-      if (writes.length === 0 && !canStart(next)) continue;
-      const first = writes[0] ?? next;
-      const runsAlone = first.mode !== 'grouped';
-      const taken = this.#waiting.take(accountID, runsAlone ? 1 : countJoining(queue, first));
-      if (taken.length > 0) this.#running.add(accountID);
-      for (const write of taken) {
-        writes.push(write);
+      if (!next || this.#runningAccounts.has(accountID)) continue;
+      if (!group && !this.#runner.canStart(next.mode, this.#running)) continue;
+      group ??= {
+        handler: next.handler,
+        mode: next.mode,
+        writes: [],
+        startedAt: performance.now(),
+      };
+      const count = group.mode === 'grouped' ? countJoining(queue, group) : 1;
+      for (const write of this.#waiting.take(accountID, count)) {
+        this.#runningAccounts.set(accountID, false);
+        group.writes.push(write);
         cost += write.cost;
       }
-      if (runsAlone || cost >= GROUP_COST) break;
+      if (group.mode !== 'grouped' || cost >= GROUP_COST) break;
     }
-    return writes[0] && ({ handler: writes[0].handler, writes } as Group);
+    return group;
   }
 
-  /** Lets the group's accounts write again, after every other account that is waiting. */
-  finish({ writes }: Group): void {
-    for (const { accountID } of writes) {
-      this.#running.delete(accountID);
+  async #run(group: Group): Promise<void> {
+    this.#running.push(group);
+    const unfinished = await this.#runner
+      .run(group)
+      .catch((error: unknown) => retries(group, error));
+    for (const write of this.#refuseOverdue(unfinished).toReversed()) this.#add(write, 'front');
+
+    this.#running = this.#running.filter((other) => other !== group);
+    for (const { accountID } of group.writes.map(({ request }) => request)) {
+      if (this.#runningAccounts.get(accountID))
+        for (const write of this.#waiting.itemsOf(accountID)) write.deadline = deadline();
+      this.#runningAccounts.delete(accountID);
       this.#waiting.moveToBack(accountID);
     }
+    void this.#startGroups();
   }
 
-  /** Returns writes that could not start to the front of their queues. Their deadlines stand. */
-  putBack(writes: QueuedWrite[]): void {
-    for (const write of this.#refuseOverdue(writes).toReversed()) this.#add(write, 'front');
-  }
-
-  /**
-   * Deals with writes whose transaction was rolled back. Nobody knows which one caused that, so
-   * each runs once more by itself. One that fails by itself again is rejected with the error.
-   */
-  retry(writes: QueuedWrite[], error: unknown): void {
-    for (const write of writes.toReversed()) {
-      if (write.mode === 'retry') write.reject(error);
-      else this.putBack([{ ...write, mode: 'retry', deadline: deadline() }]);
-    }
-  }
-
-  #add(write: QueuedWrite, end: 'back' | 'front' = 'back'): void {
-    this.#added++;
-    this.#waiting.add(write.accountID, write, end);
-    this.#expiryTimer ??= setTimeout(() => this.#expire(), EXPIRY_CHECK_MS);
-  }
-
-  #expire(): void {
+  /** Runs while writes are waiting. What a runner lets start may depend on the time. */
+  #tick(): void {
     for (const accountID of this.#waiting.owners())
       this.#waiting.keep(accountID, this.#refuseOverdue(this.#waiting.itemsOf(accountID)));
-    if (this.isEmpty) this.#expiryTimer = undefined;
-    else this.#expiryTimer?.refresh();
+    if (this.#waiting.isEmpty) this.#timer = undefined;
+    else this.#timer?.refresh();
+    void this.#startGroups();
   }
 
   /** Returns the writes that may go on waiting. */
   #refuseOverdue(writes: readonly QueuedWrite[]): readonly QueuedWrite[] {
+    if (this.#runner.isWorking?.()) return writes;
     const now = performance.now();
-    if (now < this.#lastWorkedAt() + WRITE_WAIT_MS) return writes;
     for (const write of writes.filter(({ deadline }) => deadline <= now))
       write.reject(databaseUnavailable(new Error('A lock or an earlier write took too long')));
     return writes.filter(({ deadline }) => deadline > now);
@@ -185,12 +206,20 @@ function deadline(): number {
   return performance.now() + WRITE_WAIT_MS;
 }
 
-/** How many writes from the front of one account's queue may join the group that `first` began. */
-function countJoining(queue: readonly QueuedWrite[], first: QueuedWrite): number {
+/** How many writes from the front of one account's queue may join the group. */
+function countJoining(queue: readonly QueuedWrite[], { handler }: Group): number {
   let cost = 0;
   const end = queue.findIndex((write) => {
     cost += write.cost;
-    return write.mode !== 'grouped' || write.handler !== first.handler || cost > ACCOUNT_COST;
+    return write.mode !== 'grouped' || write.handler !== handler || cost > ACCOUNT_COST;
   });
   return end < 0 ? queue.length : end;
+}
+
+/** Nobody knows which write made the group fail. One that then fails by itself gets the error. */
+function retries({ mode, writes }: Group, error: unknown): QueuedWrite[] {
+  if (mode !== 'retry')
+    return writes.map((write) => ({ ...write, mode: 'retry', deadline: deadline() }));
+  for (const write of writes) write.reject(error);
+  return [];
 }

@@ -14,7 +14,6 @@ import { lookUpEntry } from './entries.js';
 import { CHUNK_ENTRIES, hasValue, type Entry } from './rows.js';
 
 const MIB = 1024 * 1024;
-const SPOOL_DISK_BYTES = 4096 * MIB;
 
 /** Escaped as JSON, a value can be this many times its size. */
 const MOST_ESCAPED = 6;
@@ -32,11 +31,13 @@ export class LargeBodies {
   constructor(services: Services) {
     this.#services = services;
     // An account can hold a third of a budget, and that must be enough for its largest answer.
-    const least = 3 * MOST_ESCAPED * Math.max(16 * MIB, services.settings.limits.bytes);
-    const onDisk = Math.min(SPOOL_DISK_BYTES, freeBytesIn(tmpdir()) / 2);
+    const largest = MOST_ESCAPED * Math.max(16 * MIB, services.settings.limits.bytes);
+    // On disk there is room to spare, for an account that the operator has given a larger quota.
+    const perAccount = Math.max(512 * MIB, 2 * largest);
+    const inAll = Math.min(8 * perAccount, freeBytesIn(tmpdir()) / 2);
     this.#spoolBudgets = {
-      disk: new Budget('temporary files', Math.max(least, onDisk)),
-      memory: new Budget('memory in place of temporary files', least),
+      disk: new Budget('temporary files', Math.max(3 * perAccount, inAll)),
+      memory: new Budget('memory in place of temporary files', 3 * largest),
     };
   }
 

@@ -1,10 +1,9 @@
-import { sql } from 'kysely';
+import { sql, type RawBuilder } from 'kysely';
 import { lookUp } from '../db/bulk.js';
-import { readUtf8, type Utf8 } from '../db/compilers.js';
-import type { Reader } from '../db/database.js';
+import type { Dialect, Reader } from '../db/database.js';
 import { isLive } from '../db/expiry.js';
 import { query } from '../db/statements.js';
-import type { EntryRow } from '../db/tables.js';
+import type { EntryRow, Utf8 } from '../db/tables.js';
 import { compareKeys, PAST_ALL_KEYS } from './keys.js';
 
 export type Entry = Omit<EntryRow, 'store' | 'value'> & { value: Utf8 };
@@ -13,15 +12,22 @@ export type Entry = Omit<EntryRow, 'store' | 'value'> & { value: Utf8 };
 export type EntryHead = Omit<Entry, 'value'> & { size: number };
 
 const HEAD_COLUMNS = ['key', 'revision', 'updated_at', 'expires_at'] as const;
-const ENTRY_COLUMNS = [...HEAD_COLUMNS, readUtf8('value').as('value')] as const;
 export const HEAD = [...HEAD_COLUMNS, sql<number>`length(value)`.as('size')] as const;
+
+/**
+ * Reads an entry's value. SQLite gives a string, which costs far less than a buffer. PostgreSQL
+ * must give bytes, because its text cannot hold NUL.
+ */
+export function readValue(dialect: Dialect): RawBuilder<Utf8> {
+  return dialect === 'sqlite' ? sql`cast(value as text)` : sql`value`;
+}
 
 /** An entry whose value was left out, as `null`, if it is larger than the reader wanted. */
 export type BoundedEntry = EntryHead & { value: Utf8 | null };
 
 const LIVE_HEAD = 'key, revision, updated_at, expires_at, length(value) as size';
 
-/** Finds an entry that has not expired. See `readUtf8` for why SQLite casts its value. */
+/** Finds an entry that has not expired. See `readValue` for why SQLite casts its value. */
 export const findEntry = lookUp<
   { store: number; key: string; now: number; maxBytes: number },
   BoundedEntry
@@ -49,10 +55,10 @@ interface Chunk {
   limit: number;
 }
 
-const findChunk = query((db, p: Chunk) =>
+const findChunk = query((db, p: Chunk, dialect) =>
   db
     .selectFrom('entries')
-    .select(ENTRY_COLUMNS)
+    .select([...HEAD_COLUMNS, readValue(dialect).as('value')])
     .where('store', '=', p.store)
     .where('key', '>=', p.from)
     .where('key', '<', p.to)

@@ -28,7 +28,7 @@ export async function findPublicFile(root: string, name: string): Promise<Public
     const realPath = await realpath(join(root, name));
     const steps = stepsFrom(root, realPath);
     // Kubernetes keeps a ConfigMap's files in a folder named `..<time>`, and links to them.
-    if (steps?.[0]?.startsWith('..')) steps.shift();
+    if (steps && steps.length > 1 && /^\.\.\d{4}_/.test(steps[0] ?? '')) steps.shift();
     if (!steps || !isPublic(steps)) return undefined;
     const stats = await stat(realPath, { bigint: true });
     return stats.isFile() ? { name, realPath, stats } : undefined;

@@ -3,8 +3,8 @@ import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom
 import { OUTAGES } from '../base/errors.js';
 import { SECOND } from '../base/time.js';
 import type { Services } from '../callers/services.js';
-import type { BackupSchedule } from '../db/sqlite/backup-schedule.js';
-import { readTotals } from '../db/totals.js';
+import type { BackupSchedule } from '../backup/schedule.js';
+import { readTotals } from '../callers/totals.js';
 import type { Middleware } from '../http/context.js';
 import type { LiveFeeds } from '../kv/feed/live.js';
 

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { backUp } from '../../src/db/sqlite/backup.js';
+import { backUp } from '../../src/backup/back-up.js';
 import { button, expectEntries, openBrowser } from '../support/browser.js';
 import { runCommand } from '../support/process.js';
 import { startAppWithSite } from '../support/site.js';

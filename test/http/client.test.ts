@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
 import { createClient, PassKeyValueError } from '../../src/client/index.js';
-import { markRestored } from '../../src/db/restored.js';
+import { markRestored } from '../../src/backup/restored.js';
 import { startApp } from '../support/app.js';
 import { succeeded } from '../support/device.js';
 import { isBatch, loseAnswer, networkOf, seeded, sleep } from '../support/network.js';

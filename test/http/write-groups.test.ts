@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { groupHandler } from '../../src/kv/write/apply.js';
+import { submitChange } from '../../src/kv/write/submit.js';
 import { startApp } from '../support/app.js';
 import { outcome, succeeded } from '../support/device.js';
 import { groupsOf, startWithAccounts } from '../support/groups.js';
@@ -177,4 +178,18 @@ test('writes that run together cannot pass MAX_TOTAL_BYTES between them', async 
   const users = [await app.user(), await app.user()];
   const answers = await Promise.all(users.map((user) => user.write('k', 'x'.repeat(60_000))));
   expect(answers.map(outcome).sort()).toEqual(['200', '507 storage_full']);
+});
+
+test("near MAX_TOTAL_BYTES, one account's large rewrite does not get another's small write refused", async () => {
+  const app = await startApp({ MAX_TOTAL_BYTES: 100_000 });
+  const [large, small] = [
+    await (await app.user()).fill({ k: 'x'.repeat(60_000) }),
+    await app.user(),
+  ];
+  const submit = (user, value) =>
+    submitChange(app.services, { accountID: user.userID } as never, {
+      set: [{ key: 'k', value, expires_at: null }],
+    });
+  const results = await Promise.all([submit(large, 'y'.repeat(60_000)), submit(small, 'small')]);
+  expect(results.map(({ revision }) => revision)).toEqual([2, 1]);
 });

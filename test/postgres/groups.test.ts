@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
 import { groupsOf, startWithAccounts } from '../support/groups.js';
+import { sqlOn } from '../support/postgres.js';
 import { freshStorage } from '../support/storage.js';
 import { gist } from '../support/write-model.js';
 
@@ -50,4 +51,29 @@ test.each([
   const second = others.map((user) => write(user));
   expect((await Promise.all([...first, ...second])).map(gist)).toEqual([1, 1, 2, 2]);
   expect(await failed).toBe('unavailable');
+});
+
+test("an account's writes do not run out of time while its earlier ones are being served", async () => {
+  const { users, write } = await startWithAccounts(1);
+  const writes = Array.from({ length: 10 }, () =>
+    write(users[0], { keys: 1000, sql: 'select pg_sleep(0.4)' }),
+  );
+  expect((await Promise.all(writes)).map(gist)).toEqual(writes.map((_, n) => n + 1));
+});
+
+test("a locked account's sign-outs wait on one connection", async () => {
+  const { app, users, write } = await startWithAccounts(2);
+  const [busy, other] = users;
+  const release = await hold(app, `select from accounts where id = '${busy.userID}' for update`);
+  const signOuts = Promise.all(Array.from({ length: 30 }, () => busy.copy().post('/logout')));
+  const waiting = () =>
+    sqlOn(
+      app.storage.DATABASE_URL,
+      `select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`,
+    );
+  await expect.poll(waiting).not.toEqual([]);
+  expect(gist(await write(other))).toBe(1);
+  expect(await waiting()).toHaveLength(1);
+  await release();
+  await signOuts;
 });

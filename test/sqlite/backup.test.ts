@@ -162,7 +162,11 @@ test('restore keeps blocks, and lists the accounts that are back', async () => {
     '403 account_blocked',
   ]);
 
-  expect((await runCommand(['restore', file], sqliteStorage())).stdout).toContain(
-    'blocked or deleted since the backup can sign in again',
-  );
+  const fresh = sqliteStorage();
+  await runCommand(['migrate'], fresh);
+  for (const storage of [sqliteStorage(), fresh]) {
+    const { stdout: warning } = await runCommand(['restore', file], storage);
+    expect(warning).toContain('blocked or deleted since the backup can sign in again');
+    expect(warning).not.toContain('delete-account');
+  }
 });

@@ -1,7 +1,7 @@
 import { openDB } from 'idb';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { createClient } from '../../src/client/index.js';
-import { markRestored } from '../../src/db/restored.js';
+import { markRestored } from '../../src/backup/restored.js';
 import { startApp } from '../support/app.js';
 import { isBatch, loseAnswer, sleep } from '../support/network.js';
 import {

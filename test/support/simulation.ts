@@ -5,7 +5,7 @@
 
 import { expect } from 'vitest';
 import { createVault } from '../../src/client/vault/index.js';
-import { markRestored } from '../../src/db/restored.js';
+import { markRestored } from '../../src/backup/restored.js';
 import { startApp } from './app.js';
 import { succeeded } from './device.js';
 import { seeded, sleep } from './network.js';

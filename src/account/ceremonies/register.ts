@@ -85,7 +85,7 @@ export async function enroll(
       account,
       passkeyID: passkey.id,
     });
-  });
+  }, passkey.account_id);
 }
 
 async function signUpWith(

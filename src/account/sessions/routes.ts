@@ -20,7 +20,7 @@ export function sessionRoutes(services: Services): Route[] {
         answers: { 303: null },
       },
       async handle(ctx, session) {
-        if (session) await signOut(services, session.hash);
+        if (session) await signOut(services, session);
         await forgetCookie(ctx);
         ctx.status = 303;
         ctx.redirect(`${services.settings.basePath}/`);
@@ -51,7 +51,7 @@ export function sessionRoutes(services: Services): Route[] {
         answers: { 204: null },
       },
       async handle(ctx, caller) {
-        await signOut(services, caller.hash);
+        await signOut(services, caller);
         await forgetCookie(ctx);
         ctx.status = 204;
       },

@@ -9,8 +9,9 @@ import type {
   Reader,
   TransactionBody,
 } from '../database.js';
+import { WriteQueue } from '../write-queue.js';
 import { Connector } from './connector.js';
-import { GroupCommit } from './group-commit.js';
+import { postgresGroupRunner } from './group-commit.js';
 import { ChangeNotifier } from './notifier.js';
 import { Pool } from './pool.js';
 import { SharedReads } from './shared-reads.js';
@@ -36,7 +37,7 @@ export class PostgresDatabase implements Database {
   readonly #reads = new SharedReads((sql, lists) =>
     this.#pool.forReading((connection) => connection.bulk(sql, lists)),
   );
-  readonly #groups: GroupCommit;
+  readonly #writes: WriteQueue;
 
   constructor(url: string, { isCommand, log }: OpenOptions) {
     const connector = new Connector(url, { isCommand });
@@ -45,10 +46,12 @@ export class PostgresDatabase implements Database {
     );
     this.#pool = new Pool(connector, log);
     this.#commitWaitMs = connector.answerWaitMs;
-    this.#groups = new GroupCommit({
-      shared: (body) => this.#transact(body, `${BEGIN};${connector.setGroupDeadlines}`),
-      alone: (body) => this.#transactWithRetries(body),
-    });
+    this.#writes = new WriteQueue(
+      postgresGroupRunner({
+        shared: (body) => this.#transact(body, `${BEGIN};${connector.setGroupDeadlines}`),
+        alone: (body) => this.#transactWithRetries(body),
+      }),
+    );
   }
 
   rows(sql: string, parameters: readonly unknown[]): Promise<unknown[]> {
@@ -73,14 +76,14 @@ export class PostgresDatabase implements Database {
   write<Result>(body: TransactionBody<Result>, accountID?: string): Promise<Result> {
     return accountID === undefined
       ? this.#transactWithRetries(body)
-      : this.#groups.write(body, accountID);
+      : this.#writes.addTransaction(body, accountID, 'alone');
   }
 
   writeInGroup<Request extends GroupRequest, Result>(
     handler: GroupHandler<Request, Result>,
     request: Request,
   ): Promise<Result> {
-    return this.#groups.writeInGroup(handler, request);
+    return this.#writes.addRequest(handler, request);
   }
 
   async #transactWithRetries<Result>(body: TransactionBody<Result>): Promise<Result> {
@@ -96,7 +99,7 @@ export class PostgresDatabase implements Database {
   }
 
   async requireWritable(): Promise<void> {
-    this.#pool.requireStandby();
+    this.#pool.refuseIfStandbyIsAway();
     // It changes nothing, but a standby refuses it. That also closes the connection, so that the
     // next one finds the new primary after a failover.
     await this.rows('update facts set name = name where false', []);

@@ -12,7 +12,7 @@ const POOL_SIZE = 10;
 /** Writes can be stuck for as long as a standby is away, and must leave room for reads. */
 const KEPT_FOR_READS = 3;
 
-/** Snapshots can be long too, and must leave room for single reads and for writes. */
+/** Snapshots can be long too, so they cannot take the whole pool either. */
 const MAX_SNAPSHOTS = 6;
 
 const FIND_BUSY_BACKEND = `select wait_event from pg_stat_activity
@@ -60,7 +60,7 @@ export class Pool {
   }
 
   /** Throws while a commit is known to be waiting for a standby, as any other would. */
-  requireStandby(): void {
+  refuseIfStandbyIsAway(): void {
     if (this.#awaitingStandby.size > 0)
       throw databaseUnavailable(new Error('The synchronous standby is away'));
   }
@@ -70,8 +70,8 @@ export class Pool {
     use: Use<Result>,
     onEnded: (connection: PostgresConnection) => void,
   ): Promise<Result> {
-    this.requireStandby();
-    // The write queue has already held each account to one transaction at a time.
+    this.refuseIfStandbyIsAway();
+    // Each is its own owner, because the write queue allows an account one transaction at a time.
     const release = await this.#writers.acquire(Symbol(), 1).catch((error: unknown) => {
       throw databaseUnavailable(error);
     });

@@ -21,7 +21,7 @@ export class DiskSpace {
   /** The size that the database has as of the last commit, counting what is still in the log. */
   #committedBytes = 0;
   #isCheckpointDue = false;
-  #reserve: number | undefined;
+  #reserveFile: number | undefined;
   #reserveAgainAt = 0;
 
   constructor(connection: SqliteConnection, path: string) {
@@ -45,7 +45,7 @@ export class DiskSpace {
     if (size <= this.#committedBytes) return;
     const forFile = size - statSync(this.#path).size;
     const forLog = Math.max(size - this.#committedBytes, valueBytes);
-    const forReserve = valueBytes > 0 && this.#reserve === undefined ? RESERVE_BYTES : 0;
+    const forReserve = valueBytes > 0 && this.#reserveFile === undefined ? RESERVE_BYTES : 0;
     if (freeBytesIn(dirname(this.#path)) < forFile + forLog + forReserve)
       throw translate(Object.assign(new Error('The disk is full'), { code: 'SQLITE_FULL' }));
     this.#isCheckpointDue = forFile > RESERVE_BYTES / 2;
@@ -59,33 +59,33 @@ export class DiskSpace {
 
   /** Call it when a write has found the disk full. It frees the reserve and empties the log. */
   makeRoom(): void {
-    this.release();
+    this.releaseReserve();
     this.#reserveAgainAt = performance.now() + SECOND;
     this.#connection.pragma('wal_checkpoint(truncate)');
   }
 
   /** Takes the reserve, if there is room for it and the write that needed it has had its retry. */
-  reserve(): void {
-    if (this.#reserve !== undefined || performance.now() < this.#reserveAgainAt) return;
+  takeReserve(): void {
+    if (this.#reserveFile !== undefined || performance.now() < this.#reserveAgainAt) return;
     if (freeBytesIn(dirname(this.#path)) < RESERVE_BYTES) return;
     const name = `${this.#path}-reserve-${randomUUID()}`;
     try {
-      this.#reserve = openSync(name, 'wx', 0o600);
+      this.#reserveFile = openSync(name, 'wx', 0o600);
       // Without a name the file goes when the process does, which leaves room for the next start.
       unlinkSync(name);
       // Zeros would take no room on a file system that compresses.
       const block = randomBytes(BLOCK_BYTES);
-      for (let size = 0; size < RESERVE_BYTES;) size += writeSync(this.#reserve, block);
+      for (let size = 0; size < RESERVE_BYTES;) size += writeSync(this.#reserveFile, block);
     } catch {
-      this.release();
+      this.releaseReserve();
       this.#reserveAgainAt = performance.now() + 10 * SECOND;
     }
   }
 
   /** Gives the reserve's space back to the disk. */
-  release(): void {
-    if (this.#reserve !== undefined) closeSync(this.#reserve);
-    this.#reserve = undefined;
+  releaseReserve(): void {
+    if (this.#reserveFile !== undefined) closeSync(this.#reserveFile);
+    this.#reserveFile = undefined;
   }
 
   #databaseBytes(): number {

@@ -3,9 +3,10 @@ import { access, constants } from 'node:fs/promises';
 import type { Logger } from '../../base/log.js';
 import type { ChangeListener, Database, Opened } from '../database.js';
 import { migrate } from '../migrate.js';
+import { WriteQueue } from '../write-queue.js';
 import { SqliteConnection } from './connection.js';
 import { cannotOpen, createPrivateFile, inspectFile } from './file.js';
-import { GroupCommit } from './group-commit.js';
+import { sqliteGroupRunner } from './group-commit.js';
 import { SharedReads } from './shared-reads.js';
 import { SnapshotPool } from './snapshots.js';
 import { LONG_LOG_BYTES } from './writer-protocol.js';
@@ -32,7 +33,7 @@ async function connect(path: string, log: Logger | undefined): Promise<Database>
   const listeners: ChangeListener[] = [];
   const notify: ChangeListener = (accountID) => listeners.forEach((listen) => listen(accountID));
   const writer = await WriterThread.start(path, { log, onAnotherProcessWrote: () => notify(null) });
-  const writes = new GroupCommit(writer, notify);
+  const writes = new WriteQueue(sqliteGroupRunner(writer, notify));
 
   // The readers' caches are small, because every commit empties them.
   const connectReader = (cacheKiB: number): SqliteConnection => {
@@ -43,7 +44,8 @@ async function connect(path: string, log: Logger | undefined): Promise<Database>
   const reads = new SharedReads(connectReader(8192));
   const snapshots = new SnapshotPool(() => connectReader(1024), {
     isLong: () => (statSync(`${path}-wal`, { throwIfNoEntry: false })?.size ?? 0) > LONG_LOG_BYTES,
-    empty: () => writes.emptyLog(),
+    // A transaction begins with its first statement, so none is open while this body runs.
+    empty: () => writes.addTransaction(() => writer.call({ type: 'emptyLog' }), '', 'alone'),
   });
 
   return {
@@ -51,8 +53,8 @@ async function connect(path: string, log: Logger | undefined): Promise<Database>
     rows: (sql, parameters) => reads.rows(sql, parameters),
     bulk: (sql, lists) => reads.bulk(sql, lists),
     snapshot: (work, accountID) => snapshots.run(work, accountID),
-    write: (body, accountID) => writes.write(body, accountID),
-    writeInGroup: (handler, request) => writes.writeInGroup(handler, request),
+    write: (body, accountID = '') => writes.addTransaction(body, accountID, 'grouped'),
+    writeInGroup: (handler, request) => writes.addRequest(handler, request),
     async requireWritable() {
       await access(path, constants.W_OK);
       if (writer.isStuck()) throw new Error('A write has been waiting for the disk for seconds');

@@ -37,7 +37,7 @@ export class RemoteTransaction implements Transaction {
   }
 
   bulk(sql: string, lists: unknown[][]): Promise<BulkRows> {
-    return this.#execute({ sql, lists: lists.map((list) => list.map(withoutExcess)) });
+    return this.#execute({ sql, lists: lists.map((list) => list.map(copyIfView)) });
   }
 
   async run(sql: string, parameters: readonly unknown[]): Promise<void> {
@@ -75,7 +75,7 @@ export class RemoteTransaction implements Transaction {
 type Row = Record<string, unknown>;
 
 /** A view crosses threads with all the memory that it is a part of, which may be a whole import. */
-function withoutExcess(value: unknown): unknown {
+function copyIfView(value: unknown): unknown {
   const isPart =
     value instanceof Uint8Array && value.buffer.byteLength > value.length + Buffer.poolSize;
   return isPart ? Buffer.from(value) : value;

@@ -13,9 +13,6 @@ export const CALLS = 0;
 /** The index in `counters` of the number of replies sent. */
 export const REPLIES = 1;
 
-/** The index in `counters` of the number of statements run. It stops while the worker is stuck. */
-export const STATEMENTS = 2;
-
 /** What the worker is started with. */
 export interface WorkerData {
   path: string;
@@ -23,6 +20,8 @@ export interface WorkerData {
   port: MessagePort;
   /** Shared memory, on which each side sleeps until the other has sent a message. */
   counters: Int32Array;
+  /** Shared memory that holds when the worker last ran a statement, by `process.hrtime`. */
+  workedAt: BigInt64Array;
 }
 
 /** A statement, to run once for each list of parameters. */
@@ -36,7 +35,7 @@ export interface Statement {
  * `valueBytes` is what the transaction stores for its callers: see `DiskSpace.requireRoom`.
  */
 export type Call =
-  | { type: 'applyGroup'; moduleUrl: string; requests: GroupRequest[]; valueBytes: number }
+  | { type: 'applyGroup'; modulePath: string; requests: GroupRequest[]; valueBytes: number }
   | { type: 'execute'; statements: Statement[] }
   | { type: 'commit'; statements: Statement[]; valueBytes: number }
   | { type: 'emptyLog' }

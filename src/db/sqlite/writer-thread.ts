@@ -10,14 +10,7 @@ import type { Logger } from '../../base/log.js';
 import { packagePath } from '../../base/package.js';
 import { WRITE_WAIT_MS } from '../database.js';
 import { translate } from './connection.js';
-import {
-  CALLS,
-  REPLIES,
-  STATEMENTS,
-  type Call,
-  type Reply,
-  type WorkerData,
-} from './writer-protocol.js';
+import { CALLS, REPLIES, type Call, type Reply, type WorkerData } from './writer-protocol.js';
 
 /** The longest that calls in a row may block the event loop. */
 const MAX_BLOCK_MS = 5;
@@ -37,11 +30,11 @@ interface PendingCall {
 export class WriterThread {
   readonly #worker: Worker;
   readonly #port: MessagePort;
-  readonly #counters = new Int32Array(new SharedArrayBuffer(3 * Int32Array.BYTES_PER_ELEMENT));
+  readonly #counters = new Int32Array(new SharedArrayBuffer(8));
+  readonly #workedAt = new BigInt64Array(new SharedArrayBuffer(8));
   #pending: PendingCall | undefined;
   /** Unset whenever the event loop has had a turn. */
   #mayBlockUntil: number | undefined;
-  #lastSeen = { statements: 0, at: 0 };
   /** Why no more calls can be made. */
   #ended: Error | undefined;
 
@@ -62,7 +55,12 @@ export class WriterThread {
     this.#port = port1.on('message', (reply: Reply) => this.#pending?.resolve(reply));
     this.#port.unref();
     this.#worker = new Worker(packagePath('dist/src/db/sqlite/writer-worker.js'), {
-      workerData: { path, port: port2, counters: this.#counters } satisfies WorkerData,
+      workerData: {
+        path,
+        port: port2,
+        counters: this.#counters,
+        workedAt: this.#workedAt,
+      } satisfies WorkerData,
       transferList: [port2],
       // The flags of a program that embeds the server may not suit a worker.
       execArgv: [],
@@ -91,18 +89,16 @@ export class WriterThread {
     return resultOf(reply ?? (await this.#nextReply()));
   }
 
-  /** When the worker was last seen to have run a statement. Ask often, since only asking looks. */
-  lastWorkedAt(): number {
-    const statements = Atomics.load(this.#counters, STATEMENTS);
-    if (statements !== this.#lastSeen.statements)
-      this.#lastSeen = { statements, at: performance.now() };
-    return this.#lastSeen.at;
+  /** Whether the worker has run a statement in the last `WRITE_WAIT_MS`. */
+  isWorking(): boolean {
+    const nanoseconds = process.hrtime.bigint() - Atomics.load(this.#workedAt, 0);
+    return Number(nanoseconds) / 1e6 < WRITE_WAIT_MS;
   }
 
   /** Whether a call has gone for `WRITE_WAIT_MS` with neither a reply nor a statement run. */
   isStuck(): boolean {
-    const since = Math.max(this.#pending?.sentAt ?? Infinity, this.lastWorkedAt());
-    return performance.now() - since > WRITE_WAIT_MS;
+    const waitedMs = performance.now() - (this.#pending?.sentAt ?? Infinity);
+    return waitedMs > WRITE_WAIT_MS && !this.isWorking();
   }
 
   /** Closes the connection, which checkpoints the log if no other connection is open. */

@@ -12,7 +12,6 @@ import {
   LOG_BYTES,
   LONG_LOG_BYTES,
   REPLIES,
-  STATEMENTS,
   type AppliedGroup,
   type Call,
   type Reply,
@@ -20,20 +19,22 @@ import {
   type WorkerData,
 } from './writer-protocol.js';
 
+/** This file runs as dist/src/db/sqlite/writer-worker.js. */
+const PACKAGE_ROOT = new URL('../../../../', import.meta.url);
 const PAGE_BYTES = 2048;
 /** How long one attempt waits for another process's lock. The write queue decides when to give up. */
 const BUSY_TIMEOUT_MS = 250;
 const MAINTENANCE_MS = 250;
 
-const { path, port, counters } = workerData as WorkerData;
+const { path, port, counters, workedAt } = workerData as WorkerData;
 const connection = await connect();
 const disk = new DiskSpace(connection, path);
 const handlers = new Map<string, GroupHandler>();
 let dataVersion = connection.pragma('data_version');
-disk.reserve();
+disk.takeReserve();
 parentPort?.postMessage('ready');
 await serve();
-disk.release();
+disk.releaseReserve();
 connection.close();
 
 async function connect(): Promise<SqliteConnection> {
@@ -108,12 +109,7 @@ async function perform(call: Exclude<Call, { type: 'close' }>): Promise<unknown>
 }
 
 async function applyGroup(call: Extract<Call, { type: 'applyGroup' }>): Promise<AppliedGroup> {
-  const { moduleUrl, requests } = call;
-  const handler =
-    handlers.get(moduleUrl) ??
-    ((await import(moduleUrl)) as { groupHandler: GroupHandler }).groupHandler;
-  handlers.set(moduleUrl, handler);
-
+  const handler = handlers.get(call.modulePath) ?? (await loadHandler(call.modulePath));
   const announced: string[] = [];
   const tx: Transaction = {
     dialect: 'sqlite',
@@ -123,9 +119,16 @@ async function applyGroup(call: Extract<Call, { type: 'applyGroup' }>): Promise<
     announce: (accountID) => void announced.push(accountID),
   };
   beginUnlessBegun();
-  const results = await handler.apply(tx, requests);
+  const results = await handler.apply(tx, call.requests);
   commit(call.valueBytes);
   return { results, announced };
+}
+
+async function loadHandler(modulePath: string): Promise<GroupHandler> {
+  const url = new URL(modulePath, PACKAGE_ROOT).href;
+  const { groupHandler } = (await import(url)) as { groupHandler: GroupHandler };
+  handlers.set(modulePath, groupHandler);
+  return groupHandler;
 }
 
 function beginUnlessBegun(): void {
@@ -142,7 +145,7 @@ function execute(statements: Statement[]): unknown[][] | undefined {
 
 function run({ sql, lists }: Statement): unknown[][] {
   const rows = connection.executeEach(sql, lists);
-  Atomics.add(counters, STATEMENTS, 1);
+  Atomics.store(workedAt, 0, process.hrtime.bigint());
   return rows;
 }
 
@@ -153,7 +156,7 @@ function commit(valueBytes: number): void {
 }
 
 function maintain(): void {
-  disk.reserve();
+  disk.takeReserve();
   // `data_version` changes only when a connection other than this one commits.
   const version = connection.pragma('data_version');
   if (version !== dataVersion) parentPort?.postMessage('anotherProcessWrote');

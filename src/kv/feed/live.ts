@@ -45,7 +45,7 @@ export class LiveFeeds {
 
   open(caller: Caller, request: PageRequest, ctx: Context): FeedStream {
     const { accountID } = caller;
-    const group: AccountStreams = this.#byAccount.get(accountID) ?? {
+    const feeds: AccountStreams = this.#byAccount.get(accountID) ?? {
       accountID,
       streams: new Set(),
       isStale: false,
@@ -55,17 +55,17 @@ export class LiveFeeds {
     const stream = new FeedStream(caller, request, ctx.res, { wake, budget: this.#unsent });
     const unwatch = this.watchers.add({
       caller,
-      seenRevision: () => group.revision,
+      seenRevision: () => feeds.revision,
       wake,
       close: () => stream.cutOff(),
     });
-    this.#byAccount.set(accountID, group);
-    group.streams.add(stream);
+    this.#byAccount.set(accountID, feeds);
+    feeds.streams.add(stream);
     whenAnswerEnds(ctx, () => {
       unwatch();
       stream.releaseMemory();
-      group.streams.delete(stream);
-      if (group.streams.size === 0) this.#byAccount.delete(accountID);
+      feeds.streams.delete(stream);
+      if (feeds.streams.size === 0) this.#byAccount.delete(accountID);
     });
     return stream;
   }
@@ -87,37 +87,37 @@ export class LiveFeeds {
   }
 
   #wake(accountID: string): void {
-    const group = this.#byAccount.get(accountID);
-    if (!group) return;
-    group.isStale = true;
-    if (!group.isBeingServed) void this.#serveUntilFresh(group);
+    const feeds = this.#byAccount.get(accountID);
+    if (!feeds) return;
+    feeds.isStale = true;
+    if (!feeds.isBeingServed) void this.#serveUntilFresh(feeds);
   }
 
-  async #serveUntilFresh(group: AccountStreams): Promise<void> {
+  async #serveUntilFresh(feeds: AccountStreams): Promise<void> {
     const { db, log } = this.#services;
-    group.isBeingServed = true;
+    feeds.isBeingServed = true;
     // Each of its streams is woken by one announcement, and one round serves them all.
     await Promise.resolve();
-    while (group.isStale && group.streams.size > 0 && !this.#isClosed) {
-      group.isStale = false;
+    while (feeds.isStale && feeds.streams.size > 0 && !this.#isClosed) {
+      feeds.isStale = false;
       // Listed first: a stream opened later may be ahead of the snapshot, and waits for the next.
-      const streams = [...group.streams];
+      const streams = [...feeds.streams];
       try {
-        await db.snapshot((reader) => this.#serve(reader, group, streams), group.accountID);
+        await db.snapshot((reader) => this.#serve(reader, feeds, streams), feeds.accountID);
       } catch (err) {
         if (!isApiError(err, 'unavailable')) log.error({ err }, 'A live feed failed');
-        group.isStale = true;
+        feeds.isStale = true;
         await sleep(SECOND, undefined, { ref: false });
       }
     }
-    group.isBeingServed = false;
+    feeds.isBeingServed = false;
   }
 
   /** Callers are checked in the snapshot that their pages come from, so an ended one gets none. */
-  async #serve(reader: Reader, group: AccountStreams, streams: FeedStream[]): Promise<void> {
+  async #serve(reader: Reader, feeds: AccountStreams, streams: FeedStream[]): Promise<void> {
     const now = this.#services.now();
-    const account = await findAccount(reader, { id: group.accountID });
-    group.revision = account?.revision;
+    const account = await findAccount(reader, { id: feeds.accountID });
+    feeds.revision = account?.revision;
     const validity = new Map<string, boolean>();
     const events = new Map<string, PageEvent | undefined>();
 
@@ -135,7 +135,7 @@ export class LiveFeeds {
       }
       const event = events.get(place);
       if (!event) stream.sendResync(resyncRequired());
-      else if (stream.sendPage(event) && event.answer.hasMore) group.isStale = true;
+      else if (stream.sendPage(event) && event.answer.hasMore) feeds.isStale = true;
     }
   }
 }

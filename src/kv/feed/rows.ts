@@ -1,9 +1,9 @@
-import { sql, type RawBuilder } from 'kysely';
-import { readUtf8, type Utf8 } from '../../db/compilers.js';
-import type { Reader } from '../../db/database.js';
+import { sql, type AliasedRawBuilder, type RawBuilder } from 'kysely';
+import type { Dialect, Reader } from '../../db/database.js';
 import { query } from '../../db/statements.js';
+import type { Utf8 } from '../../db/tables.js';
 import { PAST_ALL_KEYS } from '../keys.js';
-import { HEAD, type BoundedEntry } from '../rows.js';
+import { HEAD, readValue, type BoundedEntry } from '../rows.js';
 import { comparePlaces, type Cursor, type Place } from './cursor.js';
 
 /** Values up to this size come with their row. Larger ones are read only if the page has room. */
@@ -17,21 +17,19 @@ interface Stretch {
   limit: number;
 }
 
-const CHANGED_ENTRY = [
-  ...HEAD,
-  sql<Utf8 | null>`case when length(value) <= ${sql.lit(INLINE_BYTES)} then ${readUtf8('value')} end`.as(
-    'value',
-  ),
-] as const;
+function valueIfSmall(dialect: Dialect): AliasedRawBuilder<Utf8 | null, 'value'> {
+  const isSmall = sql`length(value) <= ${sql.lit(INLINE_BYTES)}`;
+  return sql<Utf8 | null>`case when ${isSmall} then ${readValue(dialect)} end`.as('value');
+}
 
 /** The key is tested as an expression, so that the index on revision is used and not the key's. */
 const isInStretch = ({ after, from, to }: Stretch): RawBuilder<boolean> =>
   sql`(revision, key) > (${after.revision}, ${after.key}) and key || '' >= ${from} and key || '' < ${to}`;
 
-const findEntriesAfter = query((db, p: Stretch) =>
+const findEntriesAfter = query((db, p: Stretch, dialect) =>
   db
     .selectFrom('entries')
-    .select(CHANGED_ENTRY)
+    .select([...HEAD, valueIfSmall(dialect)])
     .where('store', '=', p.store)
     .where(isInStretch(p))
     .orderBy('revision')
@@ -40,10 +38,10 @@ const findEntriesAfter = query((db, p: Stretch) =>
 );
 
 /** The first page of a prefix sorts that prefix's entries instead of walking the whole account. */
-const findFirstUnderPrefix = query((db, p: Stretch) =>
+const findFirstUnderPrefix = query((db, p: Stretch, dialect) =>
   db
     .selectFrom('entries')
-    .select(CHANGED_ENTRY)
+    .select([...HEAD, valueIfSmall(dialect)])
     .where('store', '=', p.store)
     .where('key', '>=', p.from)
     .where('key', '<', p.to)

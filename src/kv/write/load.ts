@@ -13,8 +13,8 @@ import {
   type WriteState,
 } from './state.js';
 
-/** A request whose account exists. */
-interface Located {
+/** A request, with the state of its account. */
+interface Target {
   request: WriteRequest;
   state: AccountState;
 }
@@ -40,21 +40,21 @@ export async function readWriteState(
   for (const account of accounts)
     states.set(account.id, { account, entries: new Map(), writers: new Map(), callers: new Map() });
 
-  const located: Located[] = [];
+  const targets: Target[] = [];
   for (const request of requests) {
     const state = states.get(request.accountID);
-    if (state) located.push({ request, state });
+    if (state) targets.push({ request, state });
   }
-  await loadCallers(reader, located);
-  await loadNamedEntries(reader, located);
-  await loadEntriesForQuota(reader, located);
-  await loadWriters(reader, located);
+  await loadCallers(reader, targets);
+  await loadNamedEntries(reader, targets);
+  await loadEntriesForQuota(reader, targets);
+  await loadWriters(reader, targets);
   return states;
 }
 
-async function loadCallers(reader: Reader, located: Located[]): Promise<void> {
+async function loadCallers(reader: Reader, targets: Target[]): Promise<void> {
   for (const kind of ['session', 'token'] as const) {
-    const wanted = located.filter(({ request }) => request[kind] !== undefined);
+    const wanted = targets.filter(({ request }) => request[kind] !== undefined);
     const found = await findCallers[kind](reader, wanted);
     wanted.forEach(({ state }, index) => {
       for (const { hash, expires_at } of found[index] ?? []) state.callers.set(hash, expires_at);
@@ -69,9 +69,9 @@ interface WantedEntry {
   size: number | null;
 }
 
-async function loadNamedEntries(reader: Reader, located: Located[]): Promise<void> {
+async function loadNamedEntries(reader: Reader, targets: Target[]): Promise<void> {
   const wanted: WantedEntry[] = [];
-  for (const { request, state } of located) {
+  for (const { request, state } of targets) {
     const { checks = [], set = [], delete: deleted = [], expire = [] } = request.change;
     const isMerge = request.change.mergedRevision !== undefined;
     for (const { key } of checks) wanted.push({ state, key, size: null });
@@ -84,10 +84,10 @@ async function loadNamedEntries(reader: Reader, located: Located[]): Promise<voi
 }
 
 /** The quota leaves out entries that have expired, and has a separate allowance for the vault. */
-async function loadEntriesForQuota(reader: Reader, located: Located[]): Promise<void> {
+async function loadEntriesForQuota(reader: Reader, targets: Target[]): Promise<void> {
   for (const [find, wanted] of [
-    [findExpiredEntries, mayPassQuota(located)],
-    [findVaultEntries, located.filter(({ request }) => isForVault(request.change))],
+    [findExpiredEntries, mayPassQuota(targets)],
+    [findVaultEntries, targets.filter(({ request }) => isForVault(request.change))],
   ] as const) {
     const found = await find(
       reader,
@@ -100,9 +100,9 @@ async function loadEntriesForQuota(reader: Reader, located: Located[]): Promise<
 }
 
 /** The requests that would pass the quota if every key that the group has named so far were new. */
-function mayPassQuota(located: Located[]): Located[] {
+function mayPassQuota(targets: Target[]): Target[] {
   const worstUsage = new Map<AccountState, { keys: number; bytes: number }>();
-  return located.filter(({ request, state }) => {
+  return targets.filter(({ request, state }) => {
     const { account } = state;
     const usage = worstUsage.get(state) ?? { keys: account.key_count, bytes: account.byte_count };
     worstUsage.set(state, usage);
@@ -118,8 +118,8 @@ function addEntry({ entries }: AccountState, key: string, entry: StoredEntry | u
   if (entry && (entry.value !== null || !entries.has(key))) entries.set(key, entry);
 }
 
-async function loadWriters(reader: Reader, located: Located[]): Promise<void> {
-  const wanted = located.filter(({ request }) => request.change.once);
+async function loadWriters(reader: Reader, targets: Target[]): Promise<void> {
+  const wanted = targets.filter(({ request }) => request.change.once);
   const found = await findWriters(reader, wanted);
   wanted.forEach(({ state }, index) => {
     for (const row of found[index] ?? []) state.writers.set(writerID(row), row);
@@ -141,7 +141,7 @@ const lockAccounts = bulkQuery<string, Account>({
 
 type FindCallers = (
   reader: Reader,
-  items: Located[],
+  items: Target[],
 ) => Promise<({ hash: string; expires_at: number | null }[] | undefined)[]>;
 
 function findCallersOf(kind: 'session' | 'token'): FindCallers {
@@ -197,7 +197,7 @@ const findVaultEntries: FindInStores = bulkQuery({
       where store = given.store and ${IN_VAULT}) as found`,
 });
 
-const findWriters = bulkQuery<Located, WriterRow>({
+const findWriters = bulkQuery<Target, WriterRow>({
   parameters: ({ request }) => [
     request.accountID,
     writerScope(request),

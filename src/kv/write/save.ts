@@ -12,12 +12,13 @@ export async function saveChanges(tx: Transaction, changes: AccountChanges[]): P
   );
   const upserts: Upsert[] = [];
   const deletions: DeletionRow[] = [];
-  const mayHaveDeletion: KeyOfAccount[] = [];
+  // A key that was absent before may be in the deletion log.
+  const wereAbsent: KeyOfAccount[] = [];
   for (const { before, account, entries } of changed) {
     const { store } = account;
     for (const [key, entry] of entries) {
       if (before.account.deletion_count > 0 && !before.entries.has(key))
-        mayHaveDeletion.push({ account, key });
+        wereAbsent.push({ account, key });
       if ('size' in entry) upserts.push({ store, key, entry });
       else {
         deletions.push({ store, key, ...entry });
@@ -28,7 +29,7 @@ export async function saveChanges(tx: Transaction, changes: AccountChanges[]): P
 
   await upsertEntries(tx, upserts);
   await deleteEntries(tx, deletions);
-  await cancelDeletions(tx, mayHaveDeletion);
+  await cancelDeletions(tx, wereAbsent);
   await insertDeletions(tx, deletions);
   await forgetOldest(tx, changed);
   await updateAccounts(

@@ -1,7 +1,6 @@
 // What `loadWriteState` reads from the database, and what `planWrites` decides to write to it.
 
-import type { Utf8 } from '../../db/compilers.js';
-import type { AccountRow, EntryRow, WriterRow } from '../../db/tables.js';
+import type { AccountRow, EntryRow, Utf8, WriterRow } from '../../db/tables.js';
 import type { NewEntry, WriteRequest } from './request.js';
 
 /** The columns of an account that a change reads or writes. */

@@ -24,7 +24,7 @@ export async function submitChange(
     request.token = caller.hash;
   } else request.session = caller.hash;
 
-  request.maxGrowth = services.totals.reserve(request.bytes);
+  request.maxGrowth = await services.totals.reserve(request.bytes);
   let growth = 0;
   try {
     const result = await services.db.writeInGroup(groupHandler, request);

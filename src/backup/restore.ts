@@ -1,17 +1,17 @@
 import { existsSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { OperatorError, systemCode } from '../../base/errors.js';
-import { requireOurs } from '../migrate.js';
+import { OperatorError, systemCode } from '../base/errors.js';
+import { requireOurs } from '../db/migrate.js';
 import {
   carryOverBlocks,
   markRestored,
   type Comparison,
   type ReplacedAccount,
-} from '../restored.js';
-import { copyVerified } from './backup.js';
-import { isBusy, SqliteConnection } from './connection.js';
-import { readOnly, removeDatabase, SUFFIXES, syncToDisk } from './file.js';
-import { openSqlite } from './open.js';
+} from './restored.js';
+import { copyVerified } from './back-up.js';
+import { isBusy, SqliteConnection } from '../db/sqlite/connection.js';
+import { readOnly, removeDatabase, SUFFIXES, syncToDisk } from '../db/sqlite/file.js';
+import { openSqlite } from '../db/sqlite/open.js';
 
 /** What a restore has done. */
 export interface Restored {
@@ -24,10 +24,11 @@ export interface Restored {
 /** Replaces the configured database with a backup. It refuses one that is in use. */
 export async function restore(backup: string, configured: string, now: number): Promise<Restored> {
   const path = existsSync(configured) ? realpathSync(configured) : configured;
-  const replaced = await inspectOutgoing(path);
+  await inspectOutgoing(path);
   const staged = `${path}.restoring`;
   try {
     await copyVerified(backup, staged);
+    const replaced = await inspectOutgoing(path);
     const { db } = await openSqlite(staged);
     const comparison = await db
       .write(async (tx) => {
@@ -40,7 +41,7 @@ export async function restore(backup: string, configured: string, now: number): 
       })
       .finally(() => db.close());
 
-    // Again, because a server may have started while a large backup was being copied.
+    // Again, because a server may have started meanwhile.
     await inspectOutgoing(path);
     const kept = `${path}.replaced-${new Date(now).toISOString().replaceAll(/[-:.]/g, '')}`;
     const outgoing = SUFFIXES.filter((suffix) => existsSync(path + suffix));

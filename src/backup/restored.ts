@@ -1,6 +1,6 @@
-import type { Reader, Transaction } from './database.js';
-import { command, query, queryOne } from './statements.js';
-import type { AccountRow } from './tables.js';
+import type { Reader, Transaction } from '../db/database.js';
+import { command, query, queryOne } from '../db/statements.js';
+import type { AccountRow } from '../db/tables.js';
 
 const findHighest = queryOne((db) =>
   db.selectFrom('accounts').select((eb) => eb.fn.max<number | null>('revision').as('revision')),
@@ -47,8 +47,10 @@ export type RestoredAccount = Pick<AccountRow, 'id' | 'name' | 'blocked'>;
 export interface Comparison {
   /** Blocked since the backup, and now blocked again. */
   blocked: RestoredAccount[];
-  /** Deleted or merged away since the backup, and now back. */
+  /** Absent from the replaced database, and now back. */
   returned: RestoredAccount[];
+  /** With no account in common, the replaced database may be a new one that knows nothing. */
+  hasAccountsInCommon: boolean;
 }
 
 const findAccounts = query((db) =>
@@ -73,5 +75,6 @@ export async function carryOverBlocks(
   const accounts = await findAccounts(tx, {});
   const blocked = accounts.filter((account) => !account.blocked && wasBlocked.has(account.id));
   for (const { id } of blocked) await blockAccount(tx, { id });
-  return { blocked, returned: accounts.filter(({ id }) => !existed.has(id)) };
+  const returned = accounts.filter(({ id }) => !existed.has(id));
+  return { blocked, returned, hasAccountsInCommon: returned.length < accounts.length };
 }

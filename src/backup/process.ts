@@ -1,7 +1,7 @@
 // Run as a process of its own, because copying and checking a database block the thread.
 
-import { rootMessage } from '../../base/errors.js';
-import { backUp } from './backup.js';
+import { rootMessage } from '../base/errors.js';
+import { backUp } from './back-up.js';
 
 const [source = '', target = ''] = process.argv.slice(2);
 await backUp(source, target).catch((error: unknown) => {

@@ -1,13 +1,13 @@
 import { existsSync, renameSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { OperatorError, rootMessage } from '../../base/errors.js';
+import { OperatorError, rootMessage } from '../base/errors.js';
 import {
   createPrivateFile,
   readOnly,
   removeDatabase,
   requireExisting,
   syncToDisk,
-} from './file.js';
+} from '../db/sqlite/file.js';
 
 export async function backUp(source: string, target: string): Promise<void> {
   if (existsSync(target))

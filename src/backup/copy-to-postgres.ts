@@ -1,12 +1,12 @@
 import { createHash, type Hash } from 'node:crypto';
 import { sql, type Kysely } from 'kysely';
 import { OperatorError } from '../base/errors.js';
-import type { Reader, Transaction } from './database.js';
-import { kyselyOver } from './dialects.js';
-import { migrate } from './migrate.js';
-import { withCommandDatabase } from './postgres/open.js';
-import { cannotOpen, readOnly, requireExisting } from './sqlite/file.js';
-import type { Tables } from './tables.js';
+import type { Reader, Transaction } from '../db/database.js';
+import { kyselyOver } from '../db/dialects.js';
+import { migrate } from '../db/migrate.js';
+import { withCommandDatabase } from '../db/postgres/open.js';
+import { cannotOpen, readOnly, requireExisting } from '../db/sqlite/file.js';
+import type { Tables } from '../db/tables.js';
 
 type Row = Record<string, unknown>;
 type AnyTables = Kysely<Record<string, Row>>;

@@ -1,10 +1,10 @@
 import { execFile } from 'node:child_process';
 import { mkdir, readdir, rm } from 'node:fs/promises';
 import { join, parse, resolve } from 'node:path';
-import { rootMessage } from '../../base/errors.js';
-import type { Logger } from '../../base/log.js';
-import { packagePath } from '../../base/package.js';
-import { isoTime, MINUTE, SECOND, type Clock } from '../../base/time.js';
+import { rootMessage } from '../base/errors.js';
+import type { Logger } from '../base/log.js';
+import { packagePath } from '../base/package.js';
+import { isoTime, MINUTE, SECOND, type Clock } from '../base/time.js';
 
 const RETRY_MS = 5 * MINUTE;
 const OWN_FILE = /^(\d{4}-\d\d-\d\dT\d\d)(\d\d)(\d\d)Z\.sqlite(\.partial.*)?$/;
@@ -97,7 +97,7 @@ export class BackupSchedule {
   }
 
   #copyTo(file: string): Promise<void> {
-    const args = [packagePath('dist/src/db/sqlite/backup-process.js'), this.#plan.database, file];
+    const args = [packagePath('dist/src/backup/process.js'), this.#plan.database, file];
     return new Promise((done, fail) => {
       execFile(
         process.execPath,

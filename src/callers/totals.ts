@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
-import type { Reader } from './database.js';
-import { queryOne } from './statements.js';
+import type { Reader } from '../db/database.js';
+import { queryOne } from '../db/statements.js';
 
 const sumAccounts = queryOne((db) =>
   db
@@ -26,6 +26,7 @@ export class Totals {
   #stored = 0;
   /** The growth that the writes under way are allowed. */
   #reserved = 0;
+  readonly #waiting: { bytes: number; allow: (allowed: number) => void }[] = [];
 
   constructor(reader: Reader, maxBytes: number | undefined) {
     this.#reader = reader;
@@ -40,21 +41,37 @@ export class Totals {
     this.#stored += bytes - before;
   }
 
-  /** How many more bytes all accounts together may store. */
+  /** How many more bytes all accounts together may store, if the writes under way add nothing. */
   get room(): number {
-    return Math.max(0, (this.#maxBytes ?? Infinity) - this.#stored - this.#reserved);
+    return Math.max(0, (this.#maxBytes ?? Infinity) - this.#stored);
   }
 
-  /** Returns how far a write of this many bytes may grow its account. Call `settle` after it. */
-  reserve(bytes: number): number {
-    const allowed = Math.min(bytes, this.room);
-    this.#reserved += allowed;
-    return allowed;
+  /**
+   * Resolves to how far a write of this many bytes may grow its account. Call `settle` after it.
+   * Near the limit it waits for the writes under way, which may turn out to need less than they got.
+   */
+  reserve(bytes: number): Promise<number> {
+    if (bytes === 0) return Promise.resolve(0);
+    return new Promise((allow) => {
+      this.#waiting.push({ bytes, allow });
+      this.#allowWaiting();
+    });
   }
 
   /** Ends a reservation, and counts what the write really added. */
   settle(allowed: number, growth: number): void {
     this.#reserved -= allowed;
     this.#stored += Math.max(0, growth);
+    this.#allowWaiting();
+  }
+
+  #allowWaiting(): void {
+    for (let next = this.#waiting[0]; next; next = this.#waiting[0]) {
+      if (this.#reserved > 0 && this.#reserved + next.bytes > this.room) return;
+      const allowed = Math.min(next.bytes, this.room);
+      this.#reserved += allowed;
+      this.#waiting.shift();
+      next.allow(allowed);
+    }
   }
 }
