@@ -4,7 +4,7 @@ import { promisify } from 'node:util';
 import { LOAD_CORE, newFolder } from './processes.js';
 
 export const CONNECTIONS = 32;
-export const SECONDS = Number(process.env.BENCH_SECONDS ?? 4);
+export const SECONDS = Number(process.env.BENCH_SECONDS ?? 3);
 
 /** A value of 100 bytes, once requests.lua has filled it in. */
 export const VALUE = `{value}${'x'.repeat(84)}`;
