@@ -1,5 +1,6 @@
-import { send } from '@koa/send';
-import { ApiError } from '../base/errors.js';
+import { readFile } from 'node:fs/promises';
+import { extname, join } from 'node:path';
+import { ApiError, systemCode } from '../base/errors.js';
 import { packagePath } from '../base/package.js';
 import type { Context } from '../http/context.js';
 import { pathParameter } from '../http/input.js';
@@ -8,6 +9,7 @@ import { anyone, route, type Route } from '../http/route.js';
 
 const LIBRARIES = ['client.js', 'store.js', 'vault.js'];
 
+/** The routes of our pages' files, and of the client's scripts. */
 export function assetRoutes(): Route[] {
   return [
     route({
@@ -33,12 +35,15 @@ export function assetRoutes(): Route[] {
   ];
 }
 
-async function sendFile(ctx: Context, root: string, file: string): Promise<void> {
-  try {
-    if (/^[\w-]+\.\w+$/.test(file) && (await send(ctx, file, { root, gzip: false, brotli: false })))
-      return;
-  } catch (error) {
-    if (!(error instanceof Error && 'status' in error && error.status === 404)) throw error;
-  }
-  throw new ApiError('not_found', 'There is no such file.');
+/** Our own files are small, so they are read whole. `file` may be anything that a caller sent. */
+async function sendFile(ctx: Context, folder: string, file: string): Promise<void> {
+  if (!/^[\w-]{1,100}\.\w{1,10}$/.test(file)) throw noSuchFile();
+  ctx.body = await readFile(join(folder, file)).catch((error: unknown) => {
+    throw systemCode(error) === 'ENOENT' ? noSuchFile() : error;
+  });
+  ctx.type = extname(file);
+}
+
+function noSuchFile(): ApiError {
+  return new ApiError('not_found', 'There is no such file.');
 }
