@@ -11,6 +11,7 @@ import { runServer } from './server.js';
 /** Named as in the environment. Lists are strings, separated by commas. */
 export interface ServerSettings extends SettingInputs {}
 
+/** A running server, from `startServer`. */
 export interface Server {
   /** Where it listens, such as `http://127.0.0.1:8080`. */
   address: string;
@@ -20,6 +21,7 @@ export interface Server {
   close: () => Promise<void>;
 }
 
+/** A server with no port of its own, from `createHandler`. */
 export interface Handler {
   /** Answers a request. Given `next`, it passes on those that are not for its routes. */
   handle: (request: IncomingMessage, response: ServerResponse, next?: () => void) => void;
@@ -27,13 +29,28 @@ export interface Handler {
   close: () => Promise<void>;
 }
 
-/** Reads neither the environment nor `.env`, and leaves signals to the caller. */
+/**
+ * Migrates the database and listens. It reads neither the environment nor `.env`, and leaves
+ * signals to the caller. It rejects, with a message that names the cause, if a setting is wrong or
+ * the port or the database cannot be opened.
+ *
+ * @example
+ * const server = await startServer({ PORT: 8080, SQLITE_DATABASE_PATH: 'db.sqlite' });
+ * process.on('SIGTERM', server.close);
+ */
 export async function startServer(settings: ServerSettings = {}): Promise<Server> {
   const { address, services, close } = await runServer(settings);
   return { address, url: frontUrl(services.settings), close };
 }
 
-/** The same server with no port of its own, to mount in Express, Koa or Vite. */
+/**
+ * Makes the same server with no port of its own, to mount in Express, Koa or Vite. Mount it before
+ * any body parser. It rejects as `startServer` does.
+ *
+ * @example
+ * const { handle } = await createHandler({ PASSKV_BASE_PATH: '/keys', RP_ORIGIN: origin });
+ * app.use(handle);
+ */
 export async function createHandler(settings: ServerSettings = {}): Promise<Handler> {
   const mount = new Mount();
   const { services, routes, close } = await runServer(settings, { listener: mount });

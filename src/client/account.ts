@@ -4,26 +4,45 @@ import type { WithProof } from './proof.js';
 import { signalPasskeys } from './signals.js';
 import type { Account, ActivityEvent, Session, Token, TokenOptions, User } from './types.js';
 
+/**
+ * Looking after the signed-in account. If the server wants recent proof for a call, the client
+ * prompts for a passkey first, so that call can also fail with `cancelled`.
+ */
 export interface AccountMethods {
+  /** The account as a whole. */
   account: {
+    /** Resolves to its name, usage and limits. */
     get: () => Promise<Account>;
+    /** Gives it a name of 1 to 100 characters. Any other fails with `invalid_request`. */
     rename: (name: string) => Promise<Account>;
-    /** Removes the account and everything in it, for good. */
+    /** Removes the account and everything in it, for good, and all that this device has of it. */
     delete: () => Promise<void>;
-    /** After losing a device: ends every other session, token and link, and every passkey but these. */
+    /**
+     * For after losing a device. It ends every other session, every token and link, and every
+     * passkey whose id is not in `keep`. It fails with `last_passkey` if none would be left.
+     */
     revoke: (options: { keep: string[] }) => Promise<User>;
-    /** Newest first. */
+    /** Resolves to the newest 100 sign-ins and changes, newest first. */
     activity: () => Promise<ActivityEvent[]>;
   };
+  /** The browsers and apps that are signed in to the account. */
   sessions: {
+    /** Resolves to them all, oldest first. */
     list: () => Promise<Session[]>;
+    /** Signs one out. It fails with `not_found` for an id that is not this account's. */
     end: (id: string) => Promise<void>;
+    /** Signs out every session but this one. */
     endOthers: () => Promise<void>;
   };
+  /** Bearer tokens, with which scripts read and write the account's entries. */
   tokens: {
+    /** Resolves to them all, without their secrets. */
     list: () => Promise<Token[]>;
-    /** The secret, `token`, is returned only here. */
+    /**
+     * Makes a token. Its secret, `token`, is returned only here. It fails with `too_many_tokens`.
+     */
     create: (options: TokenOptions) => Promise<Token & { token: string }>;
+    /** Deletes a token. It fails with `not_found` for an id that is not this account's. */
     delete: (id: string) => Promise<void>;
   };
 }

@@ -6,20 +6,25 @@ import type { Item } from './types.js';
 import { backOffMs, pause } from './waiting.js';
 import { EVERY_KEY, WriteOrder, type RunCallback } from './write-order.js';
 
+/** Makes a write depend on what the entry now is. */
 export interface Condition {
   /** Fail with `revision_mismatch` unless the entry is at this revision; `null` means absent. */
   ifRevision?: number | null;
 }
 
+/** Gives an entry a lifetime. */
 export interface Expiry {
   /** Seconds until the entry expires. Without it, the entry stays for good. */
   ttl?: number;
 }
 
+/** Checks, writes and deletions that happen together or not at all. There may be 1,000 in all. */
 export interface Batch {
-  /** `revision: null` means that the key must be absent. */
+  /** The revisions that these keys must be at. `null` means that the key must be absent. */
   checks?: { key: string; revision: number | null }[];
+  /** The entries to write. No key may be changed twice in a batch. */
   set?: ({ key: string; value: string } & Expiry)[];
+  /** The keys to delete. One that is absent is no error. */
   delete?: string[];
 }
 
@@ -27,23 +32,52 @@ type Updater = (value: string | null) => string | null | Promise<string | null>;
 
 const UPDATE_ATTEMPTS = 50;
 
+/**
+ * Direct reads and writes. Each is a request, and nothing is kept on the device. A bad key fails
+ * with `invalid_key`, and one that is outside a token's prefix with `forbidden`.
+ */
 export interface EntryMethods {
+  /** Resolves to the entry, or to `null` if there is none. */
   get: (key: string) => Promise<Item | null>;
+  /**
+   * Writes an entry, and resolves to it once it is on the server's disk. It fails with `too_large`,
+   * `quota_exceeded` or, with `ifRevision`, `revision_mismatch`.
+   *
+   * @example
+   * const { revision } = await client.set('theme', 'dark');
+   * await client.set('theme', 'light', { ifRevision: revision });
+   */
   set: (key: string, value: string, options?: Condition & Expiry) => Promise<Item>;
-  /** Returns whether there was such an entry. */
+  /**
+   * Resolves to whether there was such an entry. With `ifRevision` it can fail with
+   * `revision_mismatch`.
+   */
   delete: (key: string, options?: Condition) => Promise<boolean>;
-  /** Every entry, in key order, fetched a page at a time. */
+  /**
+   * Resolves to every entry under `prefix`, or to all, in key order. It fetches a page at a time.
+   */
   list: (options?: { prefix?: string }) => Promise<Item[]>;
-  /** Does all of it or nothing, and returns the account's revision. */
+  /**
+   * Does all of it or nothing, and resolves to the account's revision. It fails as `set` does.
+   * After `revision_mismatch`, the error's `failed` lists the checks that did not hold.
+   */
   batch: (batch: Batch) => Promise<{ revision: number }>;
   /**
-   * Replaces the value with what `change` makes of it; `null` stands for no entry, both ways.
-   * If another writer gets in between, `change` is called again with the newer value.
+   * Replaces the value with what `change` makes of it. `null` stands for no entry, both ways. If
+   * someone else writes in between, `change` is called again with the newer value. After 50 tries
+   * it fails with `revision_mismatch`.
+   *
+   * @example
+   * await client.update('visits', (value) => String(Number(value ?? 0) + 1));
    */
   update: (key: string, change: Updater, options?: Expiry) => Promise<Item | null>;
-  /** Every entry, as a JSON file. */
+  /** Resolves to every entry, as a JSON file that `import` takes. */
   export: () => Promise<Blob>;
-  /** Writes every entry of an exported file or of a JSON object of keys and values, or none. */
+  /**
+   * Writes every entry of an exported file, or of a JSON object of keys and values, or none. It
+   * fails with `invalid_request` if the file cannot be read, and with `too_large` or
+   * `quota_exceeded`.
+   */
   import: (file: Blob | string) => Promise<{ imported: number; revision: number }>;
 }
 

@@ -31,6 +31,7 @@ type ServerCode =
   | 'unavailable'
   | 'storage_full';
 
+/** What went wrong: one of the server's codes, or one that arose on the device. */
 export type ErrorCode =
   | ServerCode
   /** This browser has no passkeys, or cannot use them at this address. */
@@ -56,9 +57,18 @@ export type ErrorCode =
   /** The device's storage is full, was cleared or cannot be reached. */
   | 'storage_failed';
 
-/** Every failure of the client. Its message is a sentence fit to show. */
+/**
+ * Every failure of the client, a store or a vault. Its `message` is a sentence fit to show.
+ *
+ * @example
+ * await client.signIn().catch((error) => {
+ *   if (error.code !== 'cancelled') alert(error.message);
+ * });
+ */
 export class PassKeyValueError extends Error {
+  /** Always `PassKeyValueError`. */
   override readonly name = 'PassKeyValueError';
+  /** What went wrong, for a program to act on. Later releases may add codes. */
   readonly code: ErrorCode;
   /** The HTTP status, if the server answered. */
   readonly status: number | undefined;

@@ -1,117 +1,192 @@
 import type { PassKeyValueError } from './errors.js';
 
-/** Times are ISO 8601 in UTC. */
+/** One of an account's passkeys. Its times are ISO 8601 in UTC, as all times here are. */
 export interface Passkey {
+  /** WebAuthn's credential id, in base64url. */
   id: string;
+  /** What its owner calls it. */
   name: string;
+  /** When it was registered. */
   createdAt: string;
+  /** When it was last used, or else when it was registered. */
   lastUsedAt: string;
   /** Whether a password manager keeps a copy. */
   backedUp: boolean;
   /** Whether this session signed in with it. */
   current: boolean;
+  /** The password manager or security key that it says it is in, if that is a known one. */
   provider: string | null;
+  /**
+   * WebAuthn's user handle, in base64url. It is empty for an imported passkey until its first use.
+   */
   userHandle: string;
 }
 
+/** An account with its passkeys, as a sign-in returns it. */
 export interface User {
+  /** The account's id, a UUID. */
   userID: string;
+  /** The account's name. Names need not be unique. */
   accountName: string;
   /** The ids of the accounts that this one absorbed, newest first. */
   mergedFrom: string[];
+  /** The domain that the passkeys are bound to. */
   rpID: string;
+  /** Oldest first. */
   passkeys: Passkey[];
 }
 
+/** The account that is left after an account merge. */
 export interface MergedUser extends User {
   /** Keys that both accounts held with different values, and where the other's value went. */
   conflicts: { key: string; savedAs: string }[];
 }
 
-/** With `autoName`, the server names the passkey after its provider or device. */
+/**
+ * A passkey's name, of 1 to 100 characters. With `autoName`, the server names it after its provider
+ * or device.
+ */
 export type PasskeyName = string | { autoName: boolean };
 
+/**
+ * Whose id and name an account merge keeps: the signed-in account's, or that of the passkey shown.
+ */
 export type MergeMode = 'keepCurrentUser' | 'keepProvidedUser';
 
+/** An entry as the server holds it. */
 export interface Item {
+  /** Trimmed, and normalised to NFC. */
   key: string;
+  /** The text exactly as it was written. */
   value: string;
+  /** The account's revision when this entry last changed. Pass it as `ifRevision`. */
   revision: number;
+  /** When it last changed. */
   updatedAt: string;
+  /** When it expires, or `null` if it never does. */
   expiresAt: string | null;
 }
 
+/** The options of `createClient`. */
 export interface ClientOptions {
   /** The server's origin and base path, such as `https://keys.example.com` or `/keys`. */
   baseUrl: string;
-  /** Use this bearer token and no cookie. */
+  /**
+   * Use this bearer token and no cookie. A token opens only the entry calls, live views and stores.
+   */
   token?: string;
+  /** Used in place of the global `fetch`. */
   fetch?: (url: string, init: RequestInit) => Promise<Response>;
-  /** Milliseconds that a request may go without any sign of an answer. The default is 20,000. */
+  /**
+   * Milliseconds that a request may go without any sign of an answer, before it fails with
+   * `network`. The default is 20,000.
+   */
   timeout?: number;
-  /** The account that the page was made for. Under any other, calls fail and views are empty. */
+  /**
+   * The account that the page was made for. While any other is signed in, calls fail with
+   * `account_mismatch` and views are empty.
+   */
   userID?: string;
   /** Called with `true` before the client prompts for fresh proof, and with `false` afterwards. */
   onProving?: (isProving: boolean) => void;
 }
 
+/** An account's name, usage and limits. */
 export interface Account {
+  /** Its id, a UUID. */
   userID: string;
+  /** Its name. Names need not be unique. */
   name: string;
+  /** When it was created. */
   createdAt: string;
+  /** The ids of the accounts that it absorbed, newest first. */
   mergedFrom: string[];
+  /** How many entries it holds, and the UTF-8 bytes of their keys and values. */
   usage: { keys: number; bytes: number };
+  /** The most that it may hold, and the most bytes in one value. */
   limits: { keys: number; bytes: number; valueBytes: number };
 }
 
+/** A sign-in, or a change to the account's passkeys, tokens or sessions. */
 export interface ActivityEvent {
-  /** Later releases may add types. */
+  /** What happened, such as `signed_in`. Later releases may add types. */
   type: string;
+  /** When it happened. */
   at: string;
+  /** The name that the passkey, token or account concerned had then. */
   name?: string;
+  /** How many sessions were ended. */
   count?: number;
+  /** Present if the server's operator did it. */
   by?: 'operator';
 }
 
+/** A browser or app that is signed in to the account. */
 export interface Session {
+  /** Pass it to `sessions.end`. It is no credential. */
   id: string;
+  /** Whether it is the session that asked. */
   current: boolean;
+  /** The passkey that it signed in with, or `null` if that has been deleted. */
   passkeyID: string | null;
+  /** The `User-Agent` header that it signed in with. */
   userAgent: string;
   /** The user agent in a few words, such as "Safari on iOS". */
   device: string;
+  /** When it signed in. */
   createdAt: string;
+  /** When it was last used, to within an hour. */
   lastSeenAt: string;
 }
 
+/** What a new token may do. */
 export interface TokenOptions {
+  /** What its owner calls it, in 1 to 100 characters. */
   name: string;
+  /** `write` includes reading. */
   access: 'read' | 'write';
+  /** It sees only the keys that start with this. Without it, it sees all. */
   prefix?: string;
-  /** Seconds until it expires. */
+  /** Seconds until it expires. Without it, it never does. */
   ttl?: number;
 }
 
+/** A bearer token that opens the account's entries, without its secret. */
 export interface Token {
+  /** Pass it to `tokens.delete`. It is no credential. */
   id: string;
+  /** What its owner calls it. */
   name: string;
+  /** `write` includes reading. */
   access: 'read' | 'write';
+  /** It sees only the keys that start with this, or all for `null`. */
   prefix: string | null;
   /** Deleting this passkey deletes the token. */
   passkeyID: string | null;
+  /** When it was made. */
   createdAt: string;
+  /** When it was last used, to within a minute, or `null` if it never was. */
   lastUsedAt: string | null;
+  /** When it expires, or `null` if it never does. */
   expiresAt: string | null;
 }
 
+/** A link that puts a passkey of this account on another device. It works once. */
 export interface EnrollmentLink {
+  /** The address to open on the other device. */
   url: string;
+  /** The part of `url` after the `#`, for `enrollment.accept`. */
   token: string;
+  /** When it stops working. */
   expiresAt: string;
 }
 
+/** What an enrollment link would do. */
 export interface EnrollmentPreview {
-  /** A `revoking-recovery` also removes every other passkey, session and token. */
+  /**
+   * A user makes a `device` link, and the operator the others. A `revoking-recovery` also removes
+   * every other passkey, session and token.
+   */
   kind: 'device' | 'invitation' | 'recovery' | 'revoking-recovery';
   /** `null` for an invitation, which makes a new account. */
   accountName: string | null;
@@ -119,10 +194,13 @@ export interface EnrollmentPreview {
 
 /** A JWT that tells an app's own back end who is calling. */
 export interface Identity {
+  /** The JWT. It lasts five minutes, and opens nothing on this server. */
   token: string;
+  /** When it stops being valid. */
   expiresAt: string;
 }
 
+/** What a live view shows at one moment. It never changes once it is made. */
 export interface LiveSnapshot {
   /** While `offline`, the items are the last known ones. The view keeps trying in every state. */
   readonly status: 'connecting' | 'live' | 'offline' | 'signed_out';
@@ -134,6 +212,7 @@ export interface LiveSnapshot {
   readonly error: PassKeyValueError | null;
 }
 
+/** A read-only copy of some entries, from `client.live`. */
 export interface LiveView {
   /** Calls the listener now and on every change. Returns the function that stops that. */
   subscribe: (listener: (snapshot: LiveSnapshot) => void) => () => void;

@@ -7,13 +7,17 @@ import { runServer } from '../server.js';
 import { createDevice } from './device.js';
 import type { Passkey } from './passkey.js';
 
+/** An account on a test server. */
 export interface TestUser {
+  /** The account's id. */
   userID: string;
+  /** A client that is signed in to it. A passkey in software answers its prompts. */
   client: Client;
   /** Another client with a session of its own, signed in with the same passkey. */
   newDevice: () => Promise<Client>;
 }
 
+/** A real server for one test or suite. */
 export interface TestServer {
   /** What a client takes as its `baseUrl`. */
   url: string;
@@ -23,7 +27,16 @@ export interface TestServer {
   close: () => Promise<void>;
 }
 
-/** An ordinary server, on a free port and a throwaway database, with no rate limit and no log. */
+/**
+ * Starts an ordinary server on a free port and a throwaway database, with no rate limit and no log.
+ * It rejects if a setting is wrong.
+ *
+ * @example
+ * const server = await startTestServer();
+ * const { client } = await server.signUp();
+ * await client.set('theme', 'dark');
+ * await server.close();
+ */
 export async function startTestServer(settings: ServerSettings = {}): Promise<TestServer> {
   const folder = await mkdtemp(join(tmpdir(), 'passkeyvalue-test-'));
   const remove = (): Promise<void> => rm(folder, { recursive: true, force: true });

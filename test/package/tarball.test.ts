@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
@@ -140,6 +140,32 @@ test("the docs' examples type-check, and the types need no DOM", async () => {
     await client.set('a', 1);`,
   );
   expect(await typeCheck('es2023', 'node.ts')).toBe('');
+});
+
+test('every public name, option and member has a doc comment in the installed types', () => {
+  const installed = join(folder, 'node_modules/passkeyvalue/dist/src');
+  const read = (file) => readFileSync(join(installed, `${file}.d.ts`), 'utf8');
+  const entries = [
+    'index',
+    'testing/index',
+    'client/index',
+    'client/store/index',
+    'client/vault/index',
+  ];
+  const types = ['types', 'account', 'entries', 'passkeys', 'store/types', 'vault/types'].map(
+    (name) => `client/${name}`,
+  );
+  const undocumented = [...entries, ...types].flatMap((file) =>
+    read(file)
+      .split('\n')
+      .filter((line, index, lines) => {
+        const isName = /^export (declare|interface|type \w)|^ {4}(readonly )?\w+\??:/.test(line);
+        return isName && !lines[index - 1]?.endsWith('*/');
+      })
+      .map((line) => `${file}: ${line.trim()}`),
+  );
+  expect(undocumented).toEqual([]);
+  for (const file of entries) expect(read(file)).toContain('@example');
 });
 
 test('ServerSettings lists every setting, with the types of the first release', async () => {

@@ -17,7 +17,19 @@ import { Waiters } from './waiters.js';
 
 export type * from './types.js';
 
-/** A copy of some entries that is on the device, answers at once and syncs by itself until closed. */
+/**
+ * Makes a store: a copy of some entries that is kept on the device. It answers at once, works
+ * offline and in any number of tabs, and syncs by itself until it is closed. Make it once, and
+ * share it.
+ *
+ * It throws a `TypeError` if `client` or `options.vault` is not one of ours.
+ *
+ * @example
+ * const notes = createStore<{ text: string }>(client, { prefix: 'notes/' });
+ * notes.subscribe(({ items }) => console.log(items));
+ * await notes.ready;
+ * await notes.set('shopping', { text: 'Milk' });
+ */
 export function createStore<Value = unknown>(
   client: Client,
   options: StoreOptions<Value> = {},

@@ -15,7 +15,18 @@ const LOADING: VaultSnapshot = { status: 'loading', passkeyIDs: [], needsRecover
 /** How long an unlock waits for its stores, so that the app's next line finds them filled. */
 const STORE_PATIENCE_MS = 2000;
 
-/** Encrypts values with a key that the user's passkey unlocks. From here on the client's prompts unlock it. */
+/**
+ * Makes the client's vault, which encrypts values with a key that the user's passkey unlocks. Call
+ * it before any sign-in, whose prompt then unlocks the vault too.
+ *
+ * It throws a `TypeError` if the client has a vault already.
+ *
+ * @example
+ * const vault = createVault(client);
+ * const notes = createStore(client, { prefix: 'notes/', vault });
+ * await client.signUp('Me');
+ * const { recoveryCode } = await vault.setUp(); // show it now: it is never given again
+ */
 export function createVault(client: Client): Vault {
   const link = linkOf(client);
   if (link.prf) throw new TypeError('This client has a vault already. Make it once, and share it.');

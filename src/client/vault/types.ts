@@ -1,27 +1,60 @@
+/** The state of a vault at one moment. It never changes once it is made. */
 export interface VaultSnapshot {
+  /** Offer `setUp` while it is `absent`, and `unlock` while it is `locked`. */
   readonly status: 'loading' | 'signed_out' | 'absent' | 'locked' | 'unlocked';
-  /** The account's passkeys that have a slot. */
+  /** The ids of the account's passkeys that can unlock the vault. */
   readonly passkeyIDs: readonly string[];
-  /** This device holds a key that no known code opens, or that an old one does too. Call `newRecoveryCode()`. */
+  /**
+   * Whether to call `newRecoveryCode()`. It is true if this device holds a key that no known code
+   * opens, or that an old code still opens.
+   */
   readonly needsRecoveryCode: boolean;
 }
 
+/**
+ * Holds the keys that encrypt an account's values. All but `lock`, `encrypt` and `decrypt` need the
+ * network. All but `lock` fail with `unauthenticated` when nobody is signed in.
+ */
 export interface Vault {
   /** Calls the listener now and on every change. Returns the function that stops that. */
   subscribe: (listener: (snapshot: VaultSnapshot) => void) => () => void;
+  /** The same object until something changes. */
   getSnapshot: () => VaultSnapshot;
   /** The first snapshot, always: what a server renders, and a page hydrates from. */
   getServerSnapshot: () => VaultSnapshot;
-  /** Makes the key, and the code that is shown once. `startOver` adds a key beside those that are lost. */
+  /**
+   * Makes the key and a recovery code, which you must show now, because it is never given again. It
+   * may prompt for a passkey. It fails with `vault_exists` if the account has a vault. After a
+   * `network` failure, call it again.
+   *
+   * `startOver` is for when every way in is lost. It adds a new key, and the old values stay
+   * unreadable.
+   */
   setUp: (options?: { startOver?: boolean }) => Promise<{ recoveryCode: string }>;
-  /** Prompts for a passkey, or takes the code. */
+  /**
+   * Prompts for a passkey, or takes the recovery code in any case and spacing. If that does not
+   * open the vault, it fails with `vault_locked` and a sentence that says what to try.
+   *
+   * @example
+   * unlockButton.onclick = () => vault.unlock();
+   * codeButton.onclick = () => vault.unlock({ recoveryCode: codeField.value });
+   */
   unlock: (options?: { recoveryCode?: string }) => Promise<void>;
-  /** Forgets the keys on this device. */
+  /** Forgets the keys on this device, in every tab. */
   lock: () => Promise<void>;
-  /** Replaces the code of the keys that this device holds. */
+  /**
+   * Replaces the recovery code of the keys that this device holds. If it fails, the old code still
+   * works. It fails with `vault_locked` unless the vault is unlocked.
+   */
   newRecoveryCode: () => Promise<{ recoveryCode: string }>;
-  /** What to store under this whole key. */
+  /**
+   * Resolves to what to store under `key`, which must be the whole key, with any prefix. It fails
+   * with `vault_locked` unless the vault is unlocked.
+   */
   encrypt: (key: string, text: string) => Promise<string>;
-  /** Fails with `unreadable` for a value that is plain, altered or another key's. */
+  /**
+   * Resolves to the text that `encrypt` was given. It fails with `vault_locked`, and with
+   * `unreadable` for a value that is plain, altered or another key's.
+   */
   decrypt: (key: string, stored: string) => Promise<string>;
 }
