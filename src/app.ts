@@ -26,6 +26,7 @@ import { createErrorPage } from './site/pages/errors.js';
 import { pageRoutes } from './site/pages/routes.js';
 import { wellKnownRoutes } from './site/well-known.js';
 
+/** Every route of the server. */
 export function allRoutes(services: Services, feeds: LiveFeeds): Route[] {
   const large = new LargeBodies(services);
   const routes = [
@@ -53,6 +54,7 @@ interface Extras {
   serveApp: ((ctx: Context) => Promise<void>) | undefined;
 }
 
+/** Puts the middleware and the routes together. */
 export function createApp(services: Services, routes: Route[], { measure, serveApp }: Extras): Koa {
   const { settings, log } = services;
   const app = new Koa({ proxy: settings.TRUST_PROXY > 0, maxIpsCount: settings.TRUST_PROXY });

@@ -13,6 +13,7 @@ import type { Route } from './http/route.js';
 import { LiveFeeds } from './kv/feed/live.js';
 import { startSweeping } from './sweep.js';
 
+/** A server that has started. */
 export interface Running {
   /** Where it listens. */
   address: string;
@@ -30,7 +31,9 @@ interface Surroundings {
   listener?: Listener;
 }
 
-/** Settings in, a running server out. */
+/**
+ * Checks the settings, opens the database and starts serving. After a failure nothing is left open.
+ */
 export async function runServer(
   raw: RawSettings,
   surroundings: Surroundings = {},

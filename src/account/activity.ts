@@ -9,6 +9,7 @@ import { timeField } from '../http/fields.js';
 
 const EVENTS_KEPT = 100;
 
+/** The kinds of event in an account's activity. They are stored, so none may be renamed. */
 export const EVENT_TYPES = [
   'signed_up',
   'signed_in',
@@ -38,6 +39,7 @@ const storedEvent = z.object({
   count: z.int().optional().describe('Of the sessions ended.'),
 });
 
+/** An event as the API gives it. */
 export const activityEvent = storedEvent.extend({ at: timeField }).meta({ id: 'ActivityEvent' });
 
 const findEvents = query((db, p: { accountID: string }) =>
@@ -75,7 +77,7 @@ export async function recordActivity(
   await deleteOldEvents(tx, { accountID });
 }
 
-/** Newest first. */
+/** An account's events, newest first. */
 export async function listActivity(
   reader: Reader,
   accountID: string,

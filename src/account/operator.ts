@@ -5,6 +5,7 @@ import type { Reader, Transaction } from '../db/database.js';
 import { command, query } from '../db/statements.js';
 import type { AccountRow } from '../db/tables.js';
 
+/** A row of the `accounts` command. */
 export interface ListedAccount extends Pick<
   AccountRow,
   'id' | 'name' | 'created_at' | 'blocked' | 'key_count' | 'byte_count'

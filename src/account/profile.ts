@@ -13,6 +13,7 @@ import { findExpiredEntries } from '../kv/write/load.js';
 import { adjustUsage } from '../kv/write/quota.js';
 import { recordActivity } from './activity.js';
 
+/** The answer to `GET /api/account`. */
 export const accountInfo = z
   .object({
     userID: z.uuid(),
@@ -30,6 +31,7 @@ const updateName = command((db, p: { id: string; name: string }) =>
   db.updateTable('accounts').set({ name: p.name }).where('id', '=', p.id),
 );
 
+/** Reads an account's name, usage and limits. Entries that have expired do not count as usage. */
 export async function describeAccount(
   { settings, now }: Services,
   reader: Reader,
@@ -48,6 +50,7 @@ export async function describeAccount(
   };
 }
 
+/** Renames the caller's account. */
 export function renameAccount(
   services: Services,
   caller: SignedIn,
@@ -62,6 +65,7 @@ export function renameAccount(
   });
 }
 
+/** Deletes the caller's account and all that it holds. It needs recent proof. */
 export function deleteAccount(services: Services, caller: SignedIn): Promise<void> {
   return writeAs(services, caller, async (tx, account) => {
     await confirmProof(services, tx, caller);

@@ -15,6 +15,7 @@ const revokeRequest = z.object({
   keep: z.array(bytesField).describe('The ids of the passkeys that stay.'),
 });
 
+/** The routes about the account as a whole. */
 export function accountRoutes(services: Services): Route[] {
   return [
     route({

@@ -9,10 +9,11 @@ import {
   syncToDisk,
 } from '../db/sqlite/file.js';
 
+/** Writes a verified copy of a SQLite database, which may be in use, to a new file. */
 export async function backUp(source: string, target: string): Promise<void> {
   if (existsSync(target))
     throw new OperatorError(`${target} already exists. Choose a new name for the backup.`);
-  // Under another name until it is whole, so that no half of a backup passes for one.
+  // The copy has another name until it is complete, so that half a backup is never taken for one.
   const partial = `${target}.partial`;
   await copyVerified(source, partial);
   renameSync(partial, target);

@@ -11,6 +11,7 @@ import type { Tables } from '../db/tables.js';
 type Row = Record<string, unknown>;
 type AnyTables = Kysely<Record<string, Row>>;
 
+/** Is told after each page how many of a table's rows have been copied. */
 export type Progress = (table: string, copied: number, total: number) => void;
 
 const ROWS_PER_PAGE = 100;

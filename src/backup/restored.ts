@@ -25,9 +25,11 @@ async function highestRevision(reader: Reader): Promise<number> {
 }
 
 /**
- * Devices hold cursors and revisions from a history that a restored database never saw, and that
- * may be lost. So every revision jumps to the time in microseconds, which no account can have
- * counted up to, and every earlier cursor has missed a forgotten deletion.
+ * Ends all sessions and links, and makes every earlier cursor and revision invalid.
+ *
+ * Devices hold revisions from after the backup, which new writes must not use again. So every
+ * revision jumps to the present time in microseconds, which no account can have counted up to. The
+ * deletion log is marked as forgotten up to there, so every earlier cursor is refused.
  */
 export async function markRestored(tx: Transaction, now: number, highestLost = 0): Promise<void> {
   const revision = Math.max(now * 1000, highestLost, await highestRevision(tx)) + 1;

@@ -55,7 +55,7 @@ export class BackupSchedule {
       // What a killed server left of a copy may take the room that the next one needs.
       await this.#removeUnfinished();
       const good = (await this.#ownFiles()).filter(({ isWhole }) => isWhole);
-      // One from the future, by a clock that was wrong, must not put the next off.
+      // A backup dated in the future, by a clock that was wrong, must not delay the next one.
       this.lastGoodAt = good.find(({ at }) => at <= now)?.at ?? 0;
       this.#dueAt = this.lastGoodAt + everyMs;
       if (now < this.#dueAt) return;

@@ -32,6 +32,7 @@ export const ERROR_STATUS = {
   storage_full: 507,
 } as const;
 
+/** The `code` of an error answer. */
 export type ErrorCode = keyof typeof ERROR_STATUS;
 
 interface ApiErrorOptions {
@@ -66,10 +67,12 @@ export class OperatorError extends Error {
   override readonly name = 'OperatorError';
 }
 
+/** The 401 for a caller who has no live session. */
 export function unauthenticated(): ApiError {
   return new ApiError('unauthenticated', 'Sign in with a passkey first.');
 }
 
+/** The 403 for an account that the operator has blocked. */
 export function accountBlocked(): ApiError {
   return new ApiError('account_blocked', 'This account is blocked. Ask whoever runs this site.');
 }
@@ -107,6 +110,7 @@ export function serverBusy(cause: unknown): Unavailable {
   );
 }
 
+/** Whether something that was thrown is a refusal with this code. */
 export function isApiError(error: unknown, code: ErrorCode): error is ApiError {
   return error instanceof ApiError && error.code === code;
 }

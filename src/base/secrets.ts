@@ -1,5 +1,6 @@
 import { hash, randomBytes } from 'node:crypto';
 
+/** 256 random bits in base64url, for a cookie, a token or a link. */
 export function newSecret(): string {
   return randomBytes(32).toString('base64url');
 }

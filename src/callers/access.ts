@@ -10,6 +10,7 @@ import { useToken } from './token.js';
 /** Anyone with or without a cookie. */
 export const visitor: Access<Session | undefined> = { kind: 'visitor', admit: sessionOf };
 
+/** Only a session that is signed in, and no token. */
 export const signedIn: Access<SignedIn> = {
   kind: 'session',
   admit: (ctx) => requireSignedIn(sessionOf(ctx)),
@@ -33,7 +34,10 @@ export function storeAccess(services: Services, needed: 'read' | 'write'): Acces
   };
 }
 
-/** The later Swift server had several stores for each account. Ignored, one would overwrite another. */
+/**
+ * One version of the Swift server had several namespaces in each account. If we ignored the
+ * parameter, a client's writes to one would overwrite those to another.
+ */
 function refuseOtherNamespace(ctx: Context): void {
   const named = new URLSearchParams(ctx.querystring).getAll('namespace');
   if (named.every((name) => name === '' || name === 'shared')) return;

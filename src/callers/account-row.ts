@@ -8,14 +8,17 @@ declare const locked: unique symbol;
 /** An account's row, read under its lock. Whatever changes an account takes this lock first. */
 export type LockedAccount = AccountRow & { readonly [locked]: true };
 
+/** Reads an account's row without locking it. */
 export const findAccount = queryOne((db, p: { id: string }) =>
   db.selectFrom('accounts').selectAll().where('id', '=', p.id),
 );
 
+/** Reads an account's row and locks it until the transaction ends. It waits for another's lock. */
 export const lockAccount = queryOne((db, p: { id: string }) =>
   db.selectFrom('accounts').selectAll().where('id', '=', p.id).forUpdate().$castTo<LockedAccount>(),
 );
 
+/** As `lockAccount`, by the number that `storeOf` gives. */
 export const lockOwnerOf = queryOne((db, p: { store: number }) =>
   db
     .selectFrom('accounts')
@@ -41,11 +44,12 @@ export async function bytesHeldBy(reader: Reader, ids: string[]): Promise<number
   return accounts.reduce((sum, row) => sum + (row ? row.byte_count + row.key_count * 100 : 0), 0);
 }
 
+/** Refuses an account, a session or a token whose account the operator has blocked. */
 export function requireNotBlocked({ blocked }: { blocked: number | null }): void {
   if (blocked) throw accountBlocked();
 }
 
-/** For a session or token that is ending. */
+/** Keeps the last use of a session or token that is ending, for the `accounts` command. */
 export const noteLastSeen = command((db, p: { id: string; at: number }) =>
   db
     .updateTable('accounts')
@@ -54,6 +58,7 @@ export const noteLastSeen = command((db, p: { id: string; at: number }) =>
     .where('last_seen_at', '<', p.at),
 );
 
+/** The ids of the accounts that this one absorbed, newest first. */
 export function mergedFrom({ merged_from }: AccountRow): string[] {
   return merged_from.split(',').filter(Boolean);
 }
@@ -64,6 +69,7 @@ const deleteAccountRow = command((db, p: { id: string }) =>
   db.deleteFrom('accounts').where('id', '=', p.id),
 );
 
+/** Inserts an empty account. */
 export async function createAccount(
   tx: Transaction,
   { id, name, now }: { id: string; name: string; now: number },
@@ -90,7 +96,7 @@ export async function createAccount(
   return row as LockedAccount;
 }
 
-/** Foreign keys take every other row of the account with it. */
+/** Deletes an account. Foreign keys delete every other row of it. */
 export async function removeAccount(tx: Transaction, account: LockedAccount): Promise<void> {
   await deleteAccountRow(tx, { id: account.id });
   tx.announce(account.id);

@@ -5,16 +5,20 @@ import type { Services } from './services.js';
 import { findSession, type Session } from './session.js';
 import { findToken, type TokenHolder } from './token.js';
 
+/** A session that is signed in. */
 export interface SignedIn extends Session {
   accountID: string;
 }
 
+/** Whoever may use an account's entries. Only a token has the field `access`. */
 export type Caller = SignedIn | TokenHolder;
 
+/** Whether there is a session, and it has an account. */
 export function isSignedIn(session: Session | undefined): session is SignedIn {
   return typeof session?.accountID === 'string';
 }
 
+/** Refuses a session that has no account, or a blocked one. */
 export function requireSignedIn(session: Session | undefined): SignedIn {
   if (!isSignedIn(session)) throw unauthenticated();
   requireNotBlocked(session);
@@ -29,10 +33,12 @@ function findLive(
   return ('access' in caller ? findToken : findSession)(reader, { hash: caller.hash, now });
 }
 
+/** Whether the caller's session or token still lives, and its account is not blocked. */
 export async function isStillValid(reader: Reader, caller: Caller, now: number): Promise<boolean> {
   return (await findLive(reader, caller, now))?.blocked === 0;
 }
 
+/** As `isStillValid`, but throws the reason if not. */
 export async function confirmCaller(reader: Reader, caller: Caller, now: number): Promise<void> {
   const live = await findLive(reader, caller, now);
   if (!live) throw unauthenticated();
@@ -56,7 +62,10 @@ export function writeAs<Result>(
   }, caller.accountID);
 }
 
-/** Reads one moment of the caller's account, so that one merged away never passes for empty. */
+/**
+ * Reads one snapshot of the caller's account. The caller is checked again in it, so that an account
+ * that was just merged away is refused, and does not look empty.
+ */
 export function readAs<Result>(
   { db, now }: Services,
   caller: Caller,

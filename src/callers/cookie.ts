@@ -99,9 +99,10 @@ async function extendCookie(ctx: Context): Promise<void> {
   }
 }
 
+/** Sends the cookie of a session that this request has stored. */
 export async function setSessionCookie(ctx: Context, issued: IssuedSession): Promise<void> {
   if (!ctx.session) return;
-  // A visitor's row is extended by each /begin, so the cookie must not be the first to lapse.
+  // Each /begin extends a visitor's row but not the cookie, so the cookie must outlast the row.
   if (!isSignedIn(issued.session)) ctx.session.maxAge = Math.max(ctx.session.maxAge, 2 * DAY);
   ctx.state.issuedSecret = issued.secret;
   // In this order: regenerate() saves whatever data it finds.
@@ -109,7 +110,7 @@ export async function setSessionCookie(ctx: Context, issued: IssuedSession): Pro
   await ctx.session.regenerate();
 }
 
-/** For a session whose row this request has already deleted. */
+/** Clears the cookie of a session whose row this request has already deleted. */
 export async function forgetCookie(ctx: Context): Promise<void> {
   const { session } = ctx;
   ctx.session = null;

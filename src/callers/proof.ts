@@ -24,7 +24,10 @@ export function requireRecentProof({ settings, now }: Services, session: SignedI
   );
 }
 
-/** For under the account's lock, since the passkey may just have been deleted. Returns the session as it is now. */
+/**
+ * Checks recent proof again under the account's lock, because the passkey that gave it may just
+ * have been deleted. Returns the session as it is now.
+ */
 export async function confirmProof(
   services: Services,
   tx: Transaction,
@@ -35,6 +38,7 @@ export async function confirmProof(
   return session;
 }
 
+/** Notes that the session has just shown this passkey. */
 export async function recordProof(
   tx: Transaction,
   { hash }: SignedIn,

@@ -21,6 +21,7 @@ export interface Services {
   readonly lastUse: LastUseRecorder;
 }
 
+/** Adds the state that one server's requests share. */
 export function createServices(given: Pick<Services, 'db' | 'settings' | 'now' | 'log'>): Services {
   return {
     ...given,

@@ -28,6 +28,7 @@ export interface IssuedSession {
   session: Session;
 }
 
+/** Who a new session is for. */
 export interface SignIn {
   accountID: string;
   passkeyID: string;
@@ -57,6 +58,7 @@ const updateExpiry = queryOne((db, p: { hash: string; now: number; expiresAt: nu
     .returning('id'),
 );
 
+/** Deletes a session. Foreign keys delete its challenges and its link. */
 export const deleteSession = command((db, p: { hash: string }) =>
   db.deleteFrom('sessions').where('hash', '=', p.hash),
 );
@@ -68,7 +70,7 @@ function lifetimeMs(settings: Settings, accountID: string | null): number {
   );
 }
 
-/** With no `signIn`, the session is a visitor's. */
+/** Stores a new session. With no `signIn` it is a visitor's, which only holds challenges. */
 export async function createSession(
   { settings, now }: Services,
   tx: Transaction,
@@ -101,7 +103,10 @@ export async function createSession(
   return { secret, session };
 }
 
-/** Never inserts, so a request in flight cannot bring back a session that has ended. */
+/**
+ * Moves a session's expiry on, and returns whether it still exists. It never inserts, so a request
+ * in flight cannot bring back a session that has ended.
+ */
 export async function extendSession(
   { settings, now }: Services,
   tx: Transaction,

@@ -7,6 +7,7 @@ import type { TokenRow } from '../db/tables.js';
 import { requireNotBlocked } from './account-row.js';
 import type { Services } from './services.js';
 
+/** A caller that has shown a live token. */
 export interface TokenHolder extends Pick<TokenRow, 'hash' | 'access' | 'prefix'> {
   accountID: string;
   lastUsedAt: number | null;
@@ -31,6 +32,7 @@ const updateLastUse = command((db, p: { hash: string; now: number }) =>
   db.updateTable('tokens').set({ last_used_at: p.now }).where('hash', '=', p.hash),
 );
 
+/** Finds the token that has this secret and records its use, or refuses it. */
 export async function useToken(
   { db, now, lastUse }: Services,
   secret: string,

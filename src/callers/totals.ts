@@ -11,6 +11,7 @@ const sumAccounts = queryOne((db) =>
     ]),
 );
 
+/** Counts the accounts, and the bytes of keys and values in all of them. */
 export async function readTotals(reader: Reader): Promise<{ accounts: number; bytes: number }> {
   return (await sumAccounts(reader, {})) ?? { accounts: 0, bytes: 0 };
 }

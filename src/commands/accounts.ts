@@ -23,6 +23,7 @@ const listFlags = z.object({
   limit: z.preprocess(toNumber, z.int().min(1).optional()),
 });
 
+/** The `accounts` command. */
 export const accounts: Command = {
   name: 'accounts',
   flags: { search: 'text', sort: Object.keys(ORDERS).join('|'), limit: 'N', json: '' },

@@ -1,5 +1,6 @@
 import type { RawSettings } from '../config/settings.js';
 
+/** What a command is run with. */
 export interface Invocation {
   raw: RawSettings;
   /** Empty for a command that takes none. */
@@ -8,6 +9,7 @@ export interface Invocation {
   flags: Partial<Record<string, string>>;
 }
 
+/** A subcommand of the `passkeyvalue` program. */
 export interface Command {
   name: string;
   argument?: string;

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
-import { withSwiftFile } from '../account/swift/file.js';
-import { importFile, type Report } from '../account/swift/import-file.js';
+import { withSwiftFile } from '../account/legacy-import/file.js';
+import { importFile, type Report } from '../account/legacy-import/import-file.js';
 import { OperatorError } from '../base/errors.js';
 import { DEFINITIONS } from '../config/definitions.js';
 import type { RawSettings, Settings } from '../config/settings.js';
@@ -8,6 +8,7 @@ import { databaseLabel } from '../db/open.js';
 import type { Command } from './command.js';
 import { withServices } from './open.js';
 
+/** The `import-swift` command. */
 export const importSwift: Command = {
   name: 'import-swift',
   argument: 'file',

@@ -6,6 +6,7 @@ import type { Services } from '../callers/services.js';
 import type { Transaction } from '../db/database.js';
 import { parseInput } from '../http/input.js';
 
+/** Parses a command's flags, or throws an error that names the wrong one. */
 export function parseFlags<Value>(schema: z.ZodType<Value>, flags: object): Value {
   try {
     return parseInput(schema, flags, (name) => `--${name}`);

@@ -5,6 +5,7 @@ import type { Command } from './command.js';
 import { writeAccount } from './input.js';
 import { withServices } from './open.js';
 
+/** The `invite` command. */
 export const invite: Command = {
   name: 'invite',
   summary: 'Print a link that creates one account',
@@ -14,6 +15,7 @@ export const invite: Command = {
     ),
 };
 
+/** The `recover` command. */
 export const recover: Command = {
   name: 'recover',
   argument: 'userID',

@@ -25,9 +25,12 @@ function blocking(name: string, blocked: number, summary: string): Command {
   };
 }
 
+/** The `block` command. */
 export const block = blocking('block', 1, 'Shut an account out, and keep its data');
+/** The `unblock` command. */
 export const unblock = blocking('unblock', 0, 'Let a blocked account back in');
 
+/** The `delete-account` command. */
 export const deleteAccount: Command = {
   name: 'delete-account',
   argument: 'userID',
@@ -51,6 +54,7 @@ const amount = z.preprocess(
   z.int().min(0).nullish(),
 );
 
+/** The `quota` command. */
 export const quota: Command = {
   name: 'quota',
   argument: 'userID',
@@ -70,6 +74,7 @@ export const quota: Command = {
   },
 };
 
+/** The `token` command. */
 export const token: Command = {
   name: 'token',
   argument: 'userID',

@@ -6,6 +6,7 @@ import type { Command } from './command.js';
 
 const EXIT_DEADLINE_MS = 4.5 * SECOND;
 
+/** The `serve` command. */
 export const serve: Command = {
   name: 'serve',
   summary: 'Migrate the database and start the server (the default)',

@@ -21,6 +21,7 @@ const AFTER_RESTORE = [
 const BLOCKS_UNKNOWN =
   'Warning: accounts that were blocked or deleted since the backup can sign in again. There is no later copy of this database to tell which they are. See passkeyvalue accounts.';
 
+/** The `migrate` command. */
 export const migrate: Command = {
   name: 'migrate',
   summary: 'Bring the database up to date',
@@ -31,6 +32,7 @@ export const migrate: Command = {
     }),
 };
 
+/** The `backup` command. */
 export const backup: Command = {
   name: 'backup',
   argument: 'file',
@@ -42,6 +44,7 @@ export const backup: Command = {
   },
 };
 
+/** The `restore` command. */
 export const restore: Command = {
   name: 'restore',
   argument: 'file',
@@ -72,6 +75,7 @@ function printComparison({ blocked, returned, hasAccountsInCommon }: Comparison)
   );
 }
 
+/** The `mark-restored` command. */
 export const markAsRestored: Command = {
   name: 'mark-restored',
   summary: 'End sessions and cursors after restoring with pg_restore or another tool',
@@ -83,6 +87,7 @@ export const markAsRestored: Command = {
     }),
 };
 
+/** The `copy-to-postgres` command. */
 export const copyToPostgres: Command = {
   name: 'copy-to-postgres',
   argument: 'url',

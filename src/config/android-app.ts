@@ -1,3 +1,4 @@
+/** One entry of `ANDROID_APPS`. */
 export interface AndroidApp {
   packageName: string;
   /** SHA-256 of the signing certificate, as `AA:BB:…`. */

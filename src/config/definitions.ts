@@ -12,6 +12,7 @@ import {
   wholeNumber,
 } from './values.js';
 
+/** How one setting is read. */
 export interface Definition<Value> {
   /** Gives `undefined` for a wrong value. */
   parse: (text: string) => Value | undefined;
@@ -103,6 +104,7 @@ export const DEFINITIONS = {
 
 type Definitions = typeof DEFINITIONS;
 
+/** The name of any setting. */
 export type SettingName = keyof Definitions;
 
 type Parsed<Name extends SettingName> = NonNullable<ReturnType<Definitions[Name]['parse']>>;
@@ -119,6 +121,7 @@ type Input<Value> = Value extends number ? number | string : Value extends strin
 /** Each setting as a program may give it. */
 export type SettingInputs = { [Name in SettingName]?: Input<Parsed<Name>> };
 
+/** Whether there is a setting of this name. */
 export function isSettingName(name: string): name is SettingName {
   return Object.hasOwn(DEFINITIONS, name);
 }

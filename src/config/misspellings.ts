@@ -5,7 +5,8 @@ const lettersOf = (name: string): string => name.toUpperCase().replace(/[^A-Z]/g
 
 /**
  * A warning for each name that is no setting but looks like one. Other programs share the
- * environment and may share `.env`, so only a near miss counts: in the environment, a very near one.
+ * environment and may share `.env`, so only a near miss counts. The environment has more names
+ * that are not ours, so there the miss must be nearer.
  */
 export function misspellings(names: string[], source: '.env' | 'the environment'): string[] {
   const slips = source === '.env' ? 1 / 4 : 1 / 10;

@@ -25,6 +25,9 @@ interface Configured {
   androidApps: AndroidApp[];
 }
 
+/**
+ * Works out the RP ID and the allowed origins, or refuses settings that could not work together.
+ */
 export function resolveRelyingParty(configured: Configured): RelyingParty {
   const origins = [...new Set(configured.origins)];
   const [origin = ''] = origins;

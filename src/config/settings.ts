@@ -10,8 +10,10 @@ import {
 import { resolveRelyingParty, type RelyingParty } from './relying-party.js';
 import { isAddress } from './values.js';
 
+/** Settings as they were given, before they are checked. */
 export type RawSettings = Readonly<Partial<Record<SettingName, string | number | undefined>>>;
 
+/** The most that an account may hold: bytes in one value, keys, and bytes of keys and values. */
 export interface Limits {
   valueBytes: number;
   keys: number;
@@ -28,6 +30,7 @@ export interface Settings extends SettingValues {
   baseUrl: string;
 }
 
+/** Checks the settings and fills in the defaults, or throws an error that names the wrong one. */
 export function parseSettings(raw: RawSettings): Settings {
   const unknown = Object.keys(raw).find((name) => !isSettingName(name));
   if (unknown !== undefined) {

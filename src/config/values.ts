@@ -5,14 +5,17 @@ import type { AndroidApp } from './android-app.js';
 
 type Parser<Value> = z.ZodType<Value, string>;
 
+/** Digits, read as a number in this range. */
 export function wholeNumber(min: number, max: number): Parser<number> {
   return z.string().regex(/^\d+$/).transform(Number).pipe(z.number().min(min).max(max));
 }
 
+/** One of these words, in any case. */
 export function oneOf<const Word extends string>(...words: [Word, ...Word[]]): Parser<Word> {
   return z.string().toLowerCase().pipe(z.enum(words));
 }
 
+/** One or more items, separated by commas. Repeats are dropped. */
 export function listOf<Value>(item: Parser<Value>): Parser<Value[]> {
   return z
     .string()
@@ -35,8 +38,10 @@ const appOrigin: Parser<string> = z
   .regex(/^(?!(https?|wss?|ftp|file):)[a-z][a-z\d+.-]*:\/\/[\w.-]+(:\d+)?\/?$/)
   .transform((text) => text.replace(/\/$/, ''));
 
+/** An origin with no path: a secure web origin, or an app's own. */
 export const origin: Parser<string> = z.union([webOrigin, appOrigin]);
 
+/** Whether the origin is http or https. */
 export function isWebOrigin(text: string): boolean {
   return /^https?:/.test(text);
 }
@@ -46,20 +51,25 @@ function isLocal(host: string): boolean {
   return /(^|\.)localhost$/.test(host) || host === '127.0.0.1' || host === '[::1]';
 }
 
+/** Whether the host is an IP address, and not a name. */
 export function isAddress(host: string): boolean {
   return host.startsWith('[') || isIP(host) !== 0;
 }
 
+/** A domain name, in its ASCII form. */
 export const domain: Parser<string> = z
   .string()
   .regex(/^[^\s/:]+$/)
   .transform((text) => domainToASCII(text))
   .refine((name) => name !== '' && !isAddress(name));
 
+/** A URL with PostgreSQL's scheme. The rest of it is checked on connecting. */
 export const postgresUrl: Parser<string> = z.string().regex(/^postgres(ql)?:\/\//);
 
+/** An app's id, with or without its team's. */
 export const appleApp: Parser<string> = z.string().regex(/^[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)+$/);
 
+/** A package's name and its certificate's fingerprint, joined by `=`. */
 export const androidApp: Parser<AndroidApp> = z
   .string()
   .regex(/^[A-Za-z]\w*(\.[A-Za-z]\w*)+\s*=\s*[0-9A-Fa-f]{2}(:?[0-9A-Fa-f]{2}){31}$/)

@@ -34,7 +34,7 @@ export async function pendingMigrations(reader: Reader, label: string): Promise<
   return known.filter((name) => !applied.includes(name));
 }
 
-/** Returns whether it has any tables yet. */
+/** Refuses another program's database. Returns whether it has any tables yet. */
 export async function requireOurs(reader: Reader, label: string): Promise<boolean> {
   const tables = await names(reader, LIST_TABLES[reader.dialect]);
   if (tables.length === 0 || tables.includes(HISTORY_TABLE)) return tables.length > 0;
@@ -45,11 +45,12 @@ export async function requireOurs(reader: Reader, label: string): Promise<boolea
   );
 }
 
+/** Whether a database that lacks these migrations has none at all. */
 export function isBlank(pending: string[]): boolean {
   return pending.length === Object.keys(MIGRATIONS).length;
 }
 
-/** Applies what is pending and returns the names. Servers that start together take turns. */
+/** Applies what is pending, and returns the names. A lock keeps two servers from both doing it. */
 export async function migrate(tx: Transaction, label: string): Promise<string[]> {
   const isPostgres = tx.dialect === 'postgres';
   if (isPostgres) await tx.rows('select pg_advisory_xact_lock($1)', [POSTGRES_LOCK]);

@@ -1,5 +1,6 @@
 // Times are milliseconds since 1970. Flags are 0 or 1. Ids of passkeys and hashes are base64url.
 
+/** An account, with the counters that every change of its entries keeps. */
 export interface AccountRow {
   id: string;
   /** What its entries and deletions refer to it by: see `storeOf`. */
@@ -23,6 +24,7 @@ export interface AccountRow {
   max_bytes: number | null;
 }
 
+/** A passkey's public key and what its authenticator last said of itself. */
 export interface PasskeyRow {
   id: string;
   account_id: string;
@@ -40,6 +42,7 @@ export interface PasskeyRow {
   last_used_at: number;
 }
 
+/** A cookie's session. Only the hash of the cookie is stored. */
 export interface SessionRow {
   hash: string;
   /** The name under which the account's owner sees it. */
@@ -56,6 +59,7 @@ export interface SessionRow {
   expires_at: number;
 }
 
+/** A ceremony that has begun and not yet been continued. */
 export interface ChallengeRow {
   session_hash: string;
   challenge: string;
@@ -69,6 +73,7 @@ export interface ChallengeRow {
   expires_at: number;
 }
 
+/** A bearer token. Only the hash of its secret is stored. */
 export interface TokenRow {
   hash: string;
   id: string;
@@ -83,6 +88,7 @@ export interface TokenRow {
   expires_at: number | null;
 }
 
+/** An enrollment link. Only the hash of its token is stored. */
 export interface EnrollmentRow {
   hash: string;
   kind: 'device' | 'invitation' | 'recovery' | 'revoking-recovery';
@@ -93,6 +99,7 @@ export interface EnrollmentRow {
   expires_at: number;
 }
 
+/** One event of an account's activity. */
 export interface ActivityRow {
   account_id: string;
   position: number;
@@ -104,6 +111,7 @@ export interface ActivityRow {
 /** A stored value as it is read. `toString()` gives its text. */
 export type Utf8 = Buffer | string;
 
+/** A key and its value. `store` is its account's number. */
 export interface EntryRow {
   store: number;
   key: string;
@@ -114,6 +122,7 @@ export interface EntryRow {
   value: Buffer;
 }
 
+/** A key that was deleted, which the feed still reports. */
 export interface DeletionRow {
   store: number;
   key: string;
@@ -136,6 +145,7 @@ export interface WriterRow {
   outcome: string;
 }
 
+/** Every table, by name. */
 export interface Tables {
   facts: { name: 'rp_id' | 'swift_import'; value: string };
   accounts: AccountRow;

@@ -14,12 +14,15 @@ export function whenAnswerEnds({ req: { socket }, res }: Context, callback: () =
     res.off('close', end);
     callback();
   };
-  // An answer queued behind another on its connection hears nothing when that closes.
+  // A pipelined answer that is waiting behind another gets no `close` event, so the socket's is used.
   socket.setMaxListeners(0).on('close', end);
   res.on('close', end);
 }
 
-/** Listening keeps Node from dropping a connection that is silent because we are still at work. */
+/**
+ * Keeps Node from dropping a connection that is silent because we have yet to answer. Node drops it
+ * only if nothing listens for `timeout`.
+ */
 export function keepOpenWhileAtWork({ res }: Context): void {
   res.on('timeout', dropStalledReader);
 }

@@ -8,6 +8,7 @@ import { requireWithinJsonLimits } from './json-limits.js';
 
 const DEFAULT_LIMIT_BYTES = 64 * 1024;
 
+/** Reads a JSON body and parses it with the schema, or throws an error that names the field. */
 export async function readBody<Value>(
   ctx: Context,
   schema: z.ZodType<Value>,
@@ -16,6 +17,7 @@ export async function readBody<Value>(
   return parseInput(schema, await readJson(ctx, limitBytes));
 }
 
+/** Reads a body as JSON of any shape. */
 export async function readJson(ctx: Context, limitBytes = DEFAULT_LIMIT_BYTES): Promise<unknown> {
   return parseJson(await readBytes(ctx, limitBytes));
 }
@@ -33,6 +35,7 @@ export function parseJson(body: Buffer): unknown {
   }
 }
 
+/** Reads a whole body into memory, or refuses one that is over the limit. */
 export function readBytes(ctx: Context, limitBytes: number): Promise<Buffer> {
   const arrived = takeIfArrived(ctx, limitBytes);
   if (arrived) return Promise.resolve(arrived);
@@ -42,7 +45,9 @@ export function readBytes(ctx: Context, limitBytes: number): Promise<Buffer> {
   );
 }
 
-/** A small body has usually arrived while its caller was being looked up. */
+/**
+ * Takes a body that has wholly arrived, as a small one usually has once its caller is looked up.
+ */
 export function takeIfArrived(ctx: Context, limitBytes: number): Buffer | undefined {
   const { req: request } = ctx;
   keepOpenWhileAtWork(ctx);
@@ -56,7 +61,10 @@ export function takeIfArrived(ctx: Context, limitBytes: number): Buffer | undefi
   return (request.read() as Buffer | null) ?? Buffer.alloc(0);
 }
 
-/** What is left of a refused body is discarded as it comes, so that the sender gets our answer. */
+/**
+ * Gives `take` each chunk of the body, and pauses while `take` is busy. The rest of a refused body
+ * is discarded as it comes, so that the sender gets our answer.
+ */
 export function receive(
   ctx: Context,
   limitBytes: number,

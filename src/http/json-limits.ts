@@ -1,5 +1,6 @@
 import { ApiError } from '../base/errors.js';
 
+/** How deeply a body's objects and arrays may be nested. */
 export const MAX_JSON_DEPTH = 64;
 
 /** A full batch has about 4,000. An import has a limit of its own, which follows the quota. */

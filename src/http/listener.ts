@@ -10,6 +10,7 @@ export const GRACE_MS = 3.5 * SECOND;
 /** A request or answer that makes no progress for this long is dropped. Feeds beat more often. */
 const STALL_MS = 20 * SECOND;
 
+/** Where requests come from: a port of our own, or another program's server. */
 export interface Listener {
   port?: number;
   address: string;
@@ -26,6 +27,7 @@ interface Options {
   stallMs?: number;
 }
 
+/** Opens a port, or throws an error that names the setting to change. */
 export async function listen(options: Options): Promise<Listener> {
   const { host, port, stallMs = STALL_MS } = options;
   const server = createServer({

@@ -9,6 +9,7 @@ export interface Access<Caller> {
   admit(ctx: Context): Caller | Promise<Caller>;
 }
 
+/** A header that the API description can list for an answer. */
 export type AnswerHeader =
   | 'ETag'
   | 'Location'
@@ -46,11 +47,13 @@ interface Definition<Caller> {
   handle: (ctx: Context, caller: Caller) => void | Promise<void>;
 }
 
+/** A route whose `run` admits the caller and then handles the request. */
 export interface Route extends Pick<Definition<never>, 'method' | 'path' | 'operation'> {
   access: Access<unknown>['kind'];
   run: (ctx: Context) => Promise<void>;
 }
 
+/** Defines a route. Its handler is given whatever its `access` finds out about the caller. */
 export function route<Caller>({ access, handle, ...rest }: Definition<Caller>): Route {
   return { ...rest, access: access.kind, run: async (ctx) => handle(ctx, await access.admit(ctx)) };
 }

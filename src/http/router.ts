@@ -6,6 +6,7 @@ import type { Route } from './route.js';
 /** `/api/kv` or `/passkeys`. A router tests every route that it has, so each section gets its own. */
 const SECTION = /^\/(?:api\/)?[^/]*/;
 
+/** The start of a path that chooses its router, such as `/api/kv` or `/passkeys`. */
 export const sectionOf = (path: string): string | undefined => SECTION.exec(path)?.[0];
 
 /** `identify` runs around every route that is not public. */
@@ -51,6 +52,7 @@ function routeSection(routes: Route[], identify: Middleware): Middleware {
   return (ctx) => dispatch(ctx, () => refuse(ctx));
 }
 
+/** The 404 for an address that has no route. */
 export function notFound(): ApiError {
   return new ApiError('not_found', 'There is nothing at this address.');
 }

@@ -31,7 +31,7 @@ export class Spool {
     this.#accountID = accountID;
   }
 
-  /** Wait for it before the next. */
+  /** Adds a chunk. Wait for that before you add the next. */
   async add(chunk: Buffer): Promise<void> {
     this.#chunks.push(chunk);
     this.size += chunk.length;
@@ -90,7 +90,10 @@ export class Spool {
   }
 }
 
-/** It holds users' values, so nobody else can open it, and it goes when it is closed or we are killed. */
+/**
+ * Opens a file and removes its name. It holds users' values, and this way nobody else can open it,
+ * and it goes when it is closed or the process is killed.
+ */
 async function openNameless(): Promise<FileHandle | undefined> {
   const path = join(tmpdir(), `passkeyvalue-${randomUUID()}`);
   const file = await open(path, 'wx+', 0o600).catch(() => undefined);

@@ -3,6 +3,7 @@ import { matchesTags, type Check, type Tags } from './write/request.js';
 
 const CODING = /(?:--?|[;+])(?:gzip|br|brotli|zstd|deflate|df)\b/gi;
 
+/** A revision as an `ETag`. */
 export function entityTag(revision: number): string {
   return `"${revision}"`;
 }

@@ -8,6 +8,7 @@ import { findEntry, scanEntries, type BoundedEntry, type Entry, type Scan } from
 import type { Check, NewEntry } from './write/request.js';
 import { submitChange } from './write/submit.js';
 
+/** An entry as a caller sends it. */
 export interface Write {
   key: string;
   value: string;
@@ -28,12 +29,15 @@ export async function lookUpEntry(
     now: now(),
     maxBytes,
   });
-  // The entry may just have left in a merge, and then "absent" would be false.
+  // An account merge may just have moved the entry. The caller then gets 401, and not a false 404.
   if (!entry) await confirmCaller(db, caller, now());
   return entry;
 }
 
-/** Returns whether the limit left entries out. */
+/**
+ * Visits the caller's entries in key order, in one snapshot. Returns whether the limit left any
+ * out.
+ */
 export function listEntries(
   services: Services,
   caller: Caller,

@@ -3,6 +3,7 @@ import { isoDeadline, isoTime } from '../base/time.js';
 import { timeField } from '../http/fields.js';
 import type { Entry } from './rows.js';
 
+/** An entry as the API gives it. */
 export const item = z
   .object({
     key: z.string(),
@@ -13,8 +14,10 @@ export const item = z
   })
   .meta({ id: 'Item' });
 
+/** An `item`. */
 export type Item = z.output<typeof item>;
 
+/** Shapes a stored entry for the API. */
 export function toItem(entry: Entry): Item {
   return {
     key: entry.key,

@@ -3,6 +3,7 @@ import { ApiError } from '../base/errors.js';
 import { quote } from '../base/text.js';
 import type { IssueParams } from '../http/input.js';
 
+/** The longest key, in bytes of UTF-8. */
 export const MAX_KEY_BYTES = 1024;
 
 /** Sorts after every key, and after every continuation of a prefix that it is appended to. */
@@ -30,7 +31,7 @@ function keyFault(key: string): string | undefined {
   return prefixFault(key);
 }
 
-/** Takes `undefined` for a path that could not be decoded. */
+/** Normalises a key, or refuses it. `undefined` stands for a path that could not be decoded. */
 export function parseKey(text: string | undefined): string {
   if (text === undefined)
     throw new ApiError('invalid_key', 'The key must be percent-encoded UTF-8.');
@@ -40,6 +41,7 @@ export function parseKey(text: string | undefined): string {
   return key;
 }
 
+/** A key in a body or a query, under the same rules as `parseKey`. */
 export const keyField = z.string().transform((text, ctx) => {
   const key = normaliseKey(text);
   const message = keyFault(key);

@@ -9,6 +9,7 @@ import type { NewEntry } from './write/request.js';
 import { changeInTransaction } from './write/submit.js';
 import { evictWriters, MAX_WRITERS, upsertWriters } from './write/writers.js';
 
+/** A key that both accounts held with different values, and where the other's value now is. */
 export interface Conflict {
   key: string;
   savedAs: string;
@@ -95,7 +96,10 @@ function laterExpiry(a: number | null, b: number | null): number | null {
 const encoder = new TextEncoder();
 const keySpace = new Uint8Array(MAX_KEY_BYTES);
 
-/** Cut between characters, and trimmed as any key is, so that it stays reachable. */
+/**
+ * A random key under `conflict/` for a displaced value. It is cut between characters and trimmed,
+ * as any key is, so that callers can name it.
+ */
 export function conflictKey(key: string): string {
   const whole = `conflict/${randomBytes(4).toString('hex')}/${key}`;
   return whole.slice(0, encoder.encodeInto(whole, keySpace).read).trimEnd();

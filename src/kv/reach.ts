@@ -7,6 +7,7 @@ import type { Caller } from '../callers/caller.js';
 /** No key holds a control character. */
 const MATCHES_NOTHING = '\x01';
 
+/** Refuses a token if any of the keys is outside its prefix. */
 export function requireInReach(caller: Caller, keys: string[]): void {
   if (!('prefix' in caller)) return;
   const outside = keys.find((key) => !key.startsWith(caller.prefix));

@@ -16,6 +16,7 @@ import { listQuery, writeBodyLimit, writeRequest } from './schemas.js';
 
 const itemAnswer = z.object({ item });
 
+/** The routes that read and write entries. */
 export function entryRoutes(services: Services, large: LargeBodies): Route[] {
   const bodyLimit = writeBodyLimit(services.settings.limits);
   const writeRoute = (method: 'POST' | 'PUT'): Route =>

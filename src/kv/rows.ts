@@ -6,12 +6,14 @@ import { query } from '../db/statements.js';
 import type { EntryRow, Utf8 } from '../db/tables.js';
 import { compareKeys, PAST_ALL_KEYS } from './keys.js';
 
+/** An entry as it is read. */
 export type Entry = Omit<EntryRow, 'store' | 'value'> & { value: Utf8 };
 
 /** An entry without its value. `size` is the value's length in bytes. */
 export type EntryHead = Omit<Entry, 'value'> & { size: number };
 
 const HEAD_COLUMNS = ['key', 'revision', 'updated_at', 'expires_at'] as const;
+/** The columns of an `EntryHead`. */
 export const HEAD = [...HEAD_COLUMNS, sql<number>`length(value)`.as('size')] as const;
 
 /**
@@ -70,6 +72,7 @@ const findChunk = query((db, p: Chunk, dialect) =>
 /** How many entries a scan holds in memory at a time. */
 export const CHUNK_ENTRIES = 200;
 
+/** Which of an account's entries to visit. */
 export interface Scan {
   store: number;
   now: number;

@@ -8,6 +8,7 @@ const answers = { 200: z.object({ status: z.literal('ok') }) };
 
 const readOneRow = queryOne((db) => db.selectFrom('facts').select('name').limit(1));
 
+/** `/healthz` and `/readyz`. */
 export function healthRoutes({ db }: Services): Route[] {
   return [
     route({

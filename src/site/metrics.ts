@@ -8,6 +8,7 @@ import { readTotals } from '../callers/totals.js';
 import type { Middleware } from '../http/context.js';
 import type { LiveFeeds } from '../kv/feed/live.js';
 
+/** The two ends of the metrics: measuring requests, and serving the figures. */
 export interface Metrics {
   measureRequests: Middleware;
   /** For the metrics' own listener. */

@@ -14,6 +14,7 @@ interface WellKnownFile {
   content: object | undefined;
 }
 
+/** The routes under `/.well-known/` that tie apps and origins to these passkeys. */
 export function wellKnownRoutes({ relyingParty, baseUrl }: Settings): Route[] {
   return files(relyingParty, baseUrl).map(({ name, id, summary, content }) =>
     route({

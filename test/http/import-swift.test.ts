@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { withSwiftFile } from '../../src/account/swift/file.js';
-import { importFile } from '../../src/account/swift/import-file.js';
+import { withSwiftFile } from '../../src/account/legacy-import/file.js';
+import { importFile } from '../../src/account/legacy-import/import-file.js';
 import { signalPasskeys } from '../../src/client/signals.js';
 import { importSwift } from '../../src/commands/import-swift.js';
 import { startApp } from '../support/app.js';

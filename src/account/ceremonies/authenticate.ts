@@ -11,6 +11,7 @@ import { concludeWithSignIn, type Ceremony, type Outcome } from './outcome.js';
 import type { Assertion, MergeMode } from './schemas.js';
 import { provePasskey, usePasskey } from './use-passkey.js';
 
+/** Verifies the passkey, and signs the browser in to its account. */
 export async function signIn(
   services: Services,
   ceremony: Ceremony,
@@ -31,6 +32,7 @@ export async function signIn(
   }, proof.passkey.account_id);
 }
 
+/** Verifies a passkey of the signed-in account, and records that as the session's recent proof. */
 export async function reauthenticate(
   services: Services,
   ceremony: Ceremony,
@@ -57,7 +59,10 @@ export async function reauthenticate(
   });
 }
 
-/** Checks the session and its proof itself: `/begin` may have been told that this is a sign-in. */
+/**
+ * Merges the signed-in account with the passkey's. It checks the session and its recent proof
+ * itself, because `/begin` may have been told that this is a plain sign-in.
+ */
 export async function merge(
   services: Services,
   ceremony: Ceremony,
@@ -89,7 +94,7 @@ export async function merge(
 
     const [kept, other] = mode === 'keepCurrentUser' ? [current, provided] : [provided, current];
     const who = { accountID: kept.id, passkeyID: assertion.id };
-    // First, while the old session still has the challenges of the browser's other tabs.
+    // This comes before the merge, which may delete the old session and its other tabs' challenges.
     const issued = await replaceSession(services, tx, caller, {
       ...who,
       userAgent: ceremony.userAgent,

@@ -106,7 +106,7 @@ async function planEnrollment(
   const account = await findAccount(db, { id: accountID });
   if (!account) throw invalidLink();
   requireNotBlocked(account);
-  // Passkeys that are about to be revoked must not keep their owner's device from making the new one.
+  // A device refuses to make a passkey if it holds a listed one, so those about to go are not listed.
   const staying = kind === 'revoking-recovery' ? [] : await requireRoomForPasskey(db, accountID);
   return {
     intent: { ...intent, account_id: accountID },

@@ -47,7 +47,7 @@ const deleteReturning = queryOne((db, p: { hash: string; challenge: string }) =>
     .returningAll(),
 );
 
-/** Returns the visitor's session that it made, if the caller had none. */
+/** Stores a challenge for the caller's session. If there was none, it makes one and returns it. */
 export function storeChallenge(
   services: Services,
   session: Session | undefined,
@@ -93,6 +93,7 @@ export async function spendChallenge(
   return row && row.expires_at > now() ? row : undefined;
 }
 
+/** The error for a challenge that is unknown, spent, expired or another cookie's. */
 export function ceremonyNotFound(): ApiError {
   return new ApiError(
     'ceremony_not_found',
@@ -100,6 +101,7 @@ export function ceremonyNotFound(): ApiError {
   );
 }
 
+/** The error for a `/continue` that came with no live cookie. */
 export function cookieMissing(): ApiError {
   return new ApiError(
     'ceremony_not_found',

@@ -15,6 +15,7 @@ interface Presented {
   userAgent: string;
 }
 
+/** Finishes the kind of ceremony that the challenge was issued for. */
 export function continueCeremony(
   services: Services,
   { session, challenge, userAgent }: Presented,

@@ -9,6 +9,7 @@ const descriptors = z.array(
 );
 const common = { challenge: z.base64url(), timeout: z.int().describe('In milliseconds.') };
 
+/** WebAuthn's options for making a passkey. */
 export const creationOptionsJson = z
   .object({
     ...common,
@@ -29,6 +30,7 @@ export const creationOptionsJson = z
   })
   .meta({ id: 'PublicKeyCredentialCreationOptionsJSON' });
 
+/** WebAuthn's options for using a passkey. */
 export const requestOptionsJson = z
   .object({
     ...common,

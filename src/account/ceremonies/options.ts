@@ -16,6 +16,7 @@ export function userHandleFor(accountID: string): Buffer<ArrayBuffer> {
   return Buffer.from(accountID);
 }
 
+/** The options with which a device makes a passkey for this account. */
 export function creationOptions(
   settings: Settings,
   account: { id: string; name: string },
@@ -41,6 +42,7 @@ export function creationOptions(
   });
 }
 
+/** The options with which a device uses one of these passkeys, or any if the list is empty. */
 export function requestOptions(
   settings: Settings,
   allowed: PasskeyRow[],

@@ -15,6 +15,7 @@ export interface Ceremony {
   userAgent: string;
 }
 
+/** The result of a ceremony that succeeded. */
 export interface Outcome {
   answer: ContinueAnswer;
   /** Present when the cookie must change. */

@@ -5,6 +5,7 @@ const ES256 = -7;
 const EDDSA = -8;
 const RS256 = -257;
 
+/** The signature algorithms that a passkey may use, by their COSE numbers. */
 export const ALGORITHMS = [ES256, EDDSA, RS256];
 
 const MIN_RSA_BITS = 2048;

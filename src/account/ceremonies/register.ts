@@ -27,6 +27,7 @@ interface OfferedPasskey {
   name: string | undefined;
 }
 
+/** Verifies a new passkey, creates its account and signs in. */
 export async function signUp(
   services: Services,
   ceremony: Ceremony,
@@ -37,7 +38,10 @@ export async function signUp(
   return services.db.write((tx) => signUpWith(services, tx, ceremony, passkey));
 }
 
-/** The proof that held at `/begin` carries through: the device has made the passkey by now. */
+/**
+ * Adds a passkey to the signed-in account. Recent proof was checked at `/begin` and is not checked
+ * again, because the device has made the passkey by now.
+ */
 export async function addPasskey(
   services: Services,
   ceremony: Ceremony,
@@ -55,6 +59,7 @@ export async function addPasskey(
   });
 }
 
+/** Uses an enrollment link: adds the passkey to its account, or to a new one, and signs in. */
 export async function enroll(
   services: Services,
   ceremony: Ceremony,

@@ -24,6 +24,7 @@ const SHARED_ERRORS = [
   'rate_limited',
 ] as const;
 
+/** `/begin` and `/continue`, the two requests of every passkey ceremony. */
 export function ceremonyRoutes(services: Services): Route[] {
   return [
     route({

@@ -4,6 +4,7 @@ import { bytesField, nameField } from '../../http/fields.js';
 import { passkeyList } from '../passkeys/list.js';
 import { creationOptionsJson, requestOptionsJson } from './option-schemas.js';
 
+/** The body of `/begin`. */
 export const beginRequest = z.object({
   stage: z.enum(['registration', 'authentication', 'reauthentication']),
   isMerging: z.boolean().nullish(),
@@ -20,6 +21,7 @@ const enrollment = z
     'What the enrollment link does, and to which account. Show it before the device prompts.',
   );
 
+/** The answer to `/begin`. */
 export const beginAnswer = z.object({
   mode: beginRequest.shape.stage,
   creationOptions: creationOptionsJson.optional(),
@@ -54,8 +56,10 @@ export const presentedClientData = z
   .object({ credential: z.object({ response: z.object({ clientDataJSON: clientDataField }) }) })
   .transform((body) => body.credential.response.clientDataJSON);
 
+/** What the browser says about a ceremony, with the signed bytes as `encoded`. */
 export type ClientData = z.output<typeof clientDataField>;
 
+/** A device's answer when it has made a passkey. Binary fields are base64url. */
 export interface Attestation {
   kind: 'attestation';
   id: string;
@@ -64,6 +68,7 @@ export interface Attestation {
   transports: string[];
 }
 
+/** A device's answer when it has used a passkey. Binary fields are base64url. */
 export interface Assertion {
   kind: 'assertion';
   id: string;
@@ -119,6 +124,7 @@ const credentialField = z
 
 const mergeMode = z.enum(['keepCurrentUser', 'keepProvidedUser']);
 
+/** The body of `/continue`. */
 export const continueRequest = z.object({
   credential: credentialField,
   passkeyName: nameField.nullish(),
@@ -129,13 +135,19 @@ export const continueRequest = z.object({
   mergeMode: mergeMode.nullish(),
 });
 
+/** The answer to `/continue`. */
 export const continueAnswer = passkeyList.extend({
   status: z.enum(['registered', 'authenticated', 'merged', 'verified']),
   conflicts: z.array(z.object({ key: z.string(), savedAs: z.string() })).optional(),
 });
 
+/** A parsed `beginRequest`. */
 export type BeginRequest = z.output<typeof beginRequest>;
+/** What an enrollment link does, and to which account. */
 export type Enrollment = z.output<typeof enrollment>;
+/** A parsed `continueRequest`. */
 export type ContinueRequest = z.output<typeof continueRequest>;
+/** A `continueAnswer`. */
 export type ContinueAnswer = z.output<typeof continueAnswer>;
+/** Whose id and name an account merge keeps. */
 export type MergeMode = z.output<typeof mergeMode>;

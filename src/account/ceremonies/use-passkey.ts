@@ -23,6 +23,7 @@ const updateState = command((db, p: { id: string; set: Use }) =>
   db.updateTable('passkeys').set(p.set).where('id', '=', p.id),
 );
 
+/** Finds the passkey and verifies its signature. It writes nothing. */
 export async function provePasskey(
   { db, settings }: Services,
   assertion: Assertion,

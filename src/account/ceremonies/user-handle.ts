@@ -41,8 +41,8 @@ export async function handleToKeep(
 ): Promise<string> {
   if (passkey.user_handle !== UNKNOWN_HANDLE || matched === undefined) return passkey.user_handle;
   const id = textOf(matched).toLowerCase();
-  // A merge that was cut short leaves the account that made it. A signal that gave this
-  // account's list for that one's handle would have devices delete that one's passkeys.
+  // The handle may name another account that still exists, if a merge on the Swift server was cut
+  // short. Signalling our passkeys for that handle would make devices delete the other account's.
   const isAnothers = id !== passkey.account_id && (await findAccount(reader, { id }));
   return isAnothers ? UNKNOWN_HANDLE : matched;
 }

@@ -11,6 +11,7 @@ const MAX_CREDENTIAL_ID_BYTES = 1023;
 /** What an authenticator says of itself at each use. */
 export type PasskeyState = Pick<PasskeyRow, 'counter' | 'backup_eligible' | 'backed_up'>;
 
+/** What a verified registration says about its passkey. */
 export type NewCredential = PasskeyState &
   Pick<PasskeyRow, 'id' | 'public_key' | 'aaguid' | 'transports'>;
 

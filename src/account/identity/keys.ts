@@ -15,12 +15,16 @@ import { syncToDisk } from '../../db/sqlite/file.js';
 
 const PEM_KEY = /-----BEGIN [A-Z ]*KEY-----[^]*?-----END [A-Z ]*KEY-----/g;
 
+/** The key that signs identity tokens, and the public keys that verify them. */
 export interface IdentityKeys {
   signing: { key: KeyObject; kid: string };
   published: object[];
 }
 
-/** Outside the database, so that a leaked database or backup still lets nobody in. */
+/**
+ * Where the identity key is, if anywhere. It is kept outside the database, so that a leaked
+ * database or backup lets nobody make a token.
+ */
 export function identityKeyPath({
   IDENTITY_KEY_PATH,
   DATABASE_URL,
@@ -66,7 +70,7 @@ async function parseKeys(text: string): Promise<IdentityKeys> {
   };
 }
 
-/** Whole or not at all, and of two processes the first wins. */
+/** Writes the file whole or not at all. If two processes race, the first one's key stays. */
 function createKeyFile(path: string): void {
   const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   const draft = `${path}.${randomUUID()}`;

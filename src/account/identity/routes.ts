@@ -10,6 +10,7 @@ import { signIdentity } from './token.js';
 
 const NO_KEY = 'Servers on PostgreSQL must share one identity key. Set IDENTITY_KEY_PATH on each.';
 
+/** The routes that issue identity tokens and publish their keys. */
 export function identityRoutes(services: Services): Route[] {
   let keys: IdentityKeys | undefined;
   const load = async (): Promise<IdentityKeys | undefined> =>

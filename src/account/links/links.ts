@@ -11,6 +11,7 @@ import { command, queryOne } from '../../db/statements.js';
 import type { EnrollmentRow } from '../../db/tables.js';
 import { recordActivity } from '../activity.js';
 
+/** An enrollment link as it is handed out. Only the hash of its token is stored. */
 export interface Link {
   url: string;
   token: string;
@@ -39,7 +40,7 @@ const deleteLive = queryOne((db, p: { hash: string; now: number }) =>
     .returningAll(),
 );
 
-/** Replaces the user's earlier link, and dies with the session that made it. */
+/** Makes a link for the user's other device. It replaces their last, and ends with this session. */
 export function createDeviceLink(services: Services, caller: SignedIn): Promise<Link> {
   return writeAs(services, caller, async (tx, account) => {
     await confirmProof(services, tx, caller);
@@ -53,12 +54,14 @@ export function createDeviceLink(services: Services, caller: SignedIn): Promise<
   });
 }
 
+/** Makes the operator's link that creates one account. */
 export function createInvitation(services: Services): Promise<Link> {
   return services.db.write((tx) =>
     issue(services, tx, { kind: 'invitation', account_id: null, session_hash: null }),
   );
 }
 
+/** Makes the operator's link into an account. With `revoke`, using it ends every other way in. */
 export async function createRecoveryLink(
   services: Services,
   tx: Transaction,
@@ -89,6 +92,7 @@ interface Use {
   session: Session | undefined;
 }
 
+/** Finds a link that this session may use, without using it up. */
 export async function inspectLink(
   reader: Reader,
   { hash, now, session }: Use,
@@ -116,6 +120,7 @@ function requireUsable(
   );
 }
 
+/** The error for a link that is unknown, used or expired. */
 export function invalidLink(): ApiError {
   return new ApiError(
     'invalid_enrollment',

@@ -5,6 +5,7 @@ import { timeField } from '../../http/fields.js';
 import { route, type Route } from '../../http/route.js';
 import { createDeviceLink } from './links.js';
 
+/** The route that makes a link for another device. */
 export function enrollmentRoutes(services: Services): Route[] {
   return [
     route({

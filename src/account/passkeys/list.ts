@@ -34,8 +34,10 @@ export const passkeyList = z.object({
   passkeys: z.array(passkey),
 });
 
+/** A `passkeyList`. */
 export type PasskeyList = z.output<typeof passkeyList>;
 
+/** Reads an account with its passkeys, as the API gives them. */
 export async function describePasskeys(
   settings: Settings,
   reader: Reader,
@@ -46,7 +48,7 @@ export async function describePasskeys(
   return toPasskeyList(settings, account, await listPasskeys(reader, { accountID }), passkeyID);
 }
 
-/** `passkeyID` is the one to mark as current. */
+/** Shapes rows that are already read. `passkeyID` is the one to mark as current. */
 export function toPasskeyList(
   settings: Settings,
   account: AccountRow,

@@ -10,7 +10,7 @@ import { deletePasskeyRow, listPasskeys } from './rows.js';
 const endOtherSessions = command((db, p: { passkeyID: string; except: string }) =>
   db
     .deleteFrom('sessions')
-    // A session that has lost the passkey that opened it rests on the one that it last showed.
+    // If the passkey that opened a session is gone, the one that it last showed counts in its place.
     .where((eb) =>
       eb('passkey_id', '=', p.passkeyID).or(
         eb('proved_by', '=', p.passkeyID).and('passkey_id', 'is', null),
@@ -28,6 +28,7 @@ const updateName = queryOne((db, p: { accountID: string; id: string; name: strin
     .returning('id'),
 );
 
+/** Renames one of the caller's passkeys, and returns the new list. */
 export function renamePasskey(
   services: Services,
   caller: SignedIn,
@@ -40,7 +41,7 @@ export function renamePasskey(
   });
 }
 
-/** Also ends the other sessions that the passkey opened, and the tokens made under it. */
+/** Deletes a passkey, with the other sessions that it opened and the tokens made under it. */
 export function deletePasskey(
   services: Services,
   caller: SignedIn,
@@ -69,6 +70,7 @@ export function deletePasskey(
   });
 }
 
+/** The 404 for a passkey that is not the caller's. */
 export function noSuchPasskey(): ApiError {
   return new ApiError('not_found', 'This account has no passkey with that id.');
 }

@@ -10,6 +10,7 @@ import { route, type Route } from '../../http/route.js';
 import { describePasskeys, passkeyList, type PasskeyList } from './list.js';
 import { deletePasskey, noSuchPasskey, renamePasskey } from './rename-and-delete.js';
 
+/** The routes that list, rename and delete passkeys. */
 export function passkeyRoutes(services: Services): Route[] {
   const list = (caller: SignedIn): Promise<PasskeyList> =>
     readAs(services, caller, (reader) => describePasskeys(services.settings, reader, caller));

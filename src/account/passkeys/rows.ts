@@ -6,10 +6,12 @@ import type { PasskeyRow } from '../../db/tables.js';
 /** Browsers refuse a longer `excludeCredentials`. */
 export const MAX_PASSKEYS = 64;
 
+/** Finds a passkey of any account by its credential id. */
 export const findPasskey = queryOne((db, p: { id: string }) =>
   db.selectFrom('passkeys').selectAll().where('id', '=', p.id),
 );
 
+/** An account's passkeys, oldest first. */
 export const listPasskeys = query((db, p: { accountID: string }) =>
   db
     .selectFrom('passkeys')
@@ -19,10 +21,12 @@ export const listPasskeys = query((db, p: { accountID: string }) =>
     .orderBy('id'),
 );
 
+/** Gives all of one account's passkeys to another. */
 export const movePasskeys = command((db, p: { from: string; to: string }) =>
   db.updateTable('passkeys').set({ account_id: p.to }).where('account_id', '=', p.from),
 );
 
+/** Deletes a passkey. A foreign key deletes its tokens too. */
 export const deletePasskeyRow = command((db, p: { id: string }) =>
   db.deleteFrom('passkeys').where('id', '=', p.id),
 );
@@ -35,12 +39,13 @@ const insertIfNew = queryOne((db, row: PasskeyRow) =>
     .returning('id'),
 );
 
+/** Stores a new passkey, or refuses one whose id any account already has. */
 export async function insertPasskey(tx: Transaction, row: PasskeyRow): Promise<void> {
   if (await insertIfNew(tx, row)) return;
   throw new ApiError('passkey_exists', 'This passkey is already registered. Sign in with it.');
 }
 
-/** Returns the passkeys that the account already has. */
+/** Refuses an account that has `MAX_PASSKEYS`. Otherwise it returns the account's passkeys. */
 export async function requireRoomForPasskey(
   reader: Reader,
   accountID: string,

@@ -9,6 +9,7 @@ import { timeField } from '../../http/fields.js';
 import { recordActivity } from '../activity.js';
 import { deviceName } from '../device-name.js';
 
+/** A session as the API gives it. */
 export const sessionInfo = z
   .object({
     id: z.uuid(),
@@ -47,6 +48,7 @@ const deleteOthers = query((db, p: { accountID: string; hash: string }) =>
     .returning('id'),
 );
 
+/** The live sessions of the caller's account, oldest first. */
 export async function listSessions(
   reader: Reader,
   { accountID, hash }: SignedIn,
@@ -63,7 +65,7 @@ export async function listSessions(
   }));
 }
 
-/** Returns whether it was the caller's own. */
+/** Ends one session of the caller's account, and returns whether it was the caller's own. */
 export function endSession(services: Services, caller: SignedIn, id: string): Promise<boolean> {
   return writeAs(services, caller, async (tx, account) => {
     const ended = await deleteOne(tx, { accountID: account.id, id });
@@ -74,6 +76,7 @@ export function endSession(services: Services, caller: SignedIn, id: string): Pr
   });
 }
 
+/** Ends every session of the account but the caller's. */
 export function endOtherSessions(services: Services, caller: SignedIn): Promise<void> {
   return writeAs(services, caller, async (tx, account) => {
     const { length: count } = await deleteOthers(tx, { accountID: account.id, hash: caller.hash });

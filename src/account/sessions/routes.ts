@@ -8,6 +8,7 @@ import { route, type Route } from '../../http/route.js';
 import { endOtherSessions, endSession, listSessions, sessionInfo } from './list-and-end.js';
 import { signOut } from './sign-out.js';
 
+/** The routes that sign out, and that list and end sessions. */
 export function sessionRoutes(services: Services): Route[] {
   return [
     route({

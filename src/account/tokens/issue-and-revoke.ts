@@ -36,6 +36,7 @@ const deleteRow = queryOne((db, p: { accountID: string; id: string }) =>
     .returning('name'),
 );
 
+/** An account's live tokens, oldest first. */
 export async function listTokens(
   reader: Reader,
   accountID: string,
@@ -44,6 +45,7 @@ export async function listTokens(
   return (await findTokens(reader, { accountID, now })).map(describeToken);
 }
 
+/** Makes a token for the caller's account. It needs recent proof. */
 export function createToken(
   services: Services,
   caller: SignedIn,
@@ -54,6 +56,7 @@ export function createToken(
   );
 }
 
+/** Stores a new token, and returns its secret, which is never given again. */
 export async function issueToken(
   services: Services,
   tx: Transaction,
@@ -90,6 +93,7 @@ export async function issueToken(
   return { ...describeToken(row), token };
 }
 
+/** Deletes a token of the caller's account, which also closes its feeds. */
 export function deleteToken(services: Services, caller: SignedIn, id: string): Promise<void> {
   return writeAs(services, caller, async (tx, account) => {
     const deleted = await deleteRow(tx, { accountID: account.id, id });

@@ -8,6 +8,7 @@ import { route, type Route } from '../../http/route.js';
 import { createToken, deleteToken, listTokens } from './issue-and-revoke.js';
 import { tokenInfo, tokenRequest } from './schemas.js';
 
+/** The routes that make, list and delete tokens. */
 export function tokenRoutes(services: Services): Route[] {
   return [
     route({

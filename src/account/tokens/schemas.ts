@@ -11,6 +11,7 @@ const prefixField = z.string().transform((text, ctx) => {
   return prefix;
 });
 
+/** The body of `POST /api/tokens`. */
 export const tokenRequest = z.object({
   name: nameField,
   access,
@@ -18,6 +19,7 @@ export const tokenRequest = z.object({
   ttl: ttlField.nullish(),
 });
 
+/** A token as the API lists it, without its secret. */
 export const tokenInfo = z
   .object({
     id: z.uuid(),
@@ -31,5 +33,7 @@ export const tokenInfo = z
   })
   .meta({ id: 'Token' });
 
+/** A parsed `tokenRequest`. */
 export type TokenRequest = z.output<typeof tokenRequest>;
+/** A `tokenInfo`. */
 export type TokenInfo = z.output<typeof tokenInfo>;

@@ -32,7 +32,7 @@ export class PostgresConnection implements Transaction {
   readonly dialect = 'postgres';
   readonly announced = new Set<string>();
   readonly backend: number | undefined;
-  /** Set when a commit's answer is late or lost. It resolves if that answer still comes. */
+  /** Set when a commit's answer is late or lost. The promise resolves if that answer still comes. */
   overdue: Promise<void> | undefined;
   readonly #client: pg.PoolClient;
   #isBroken = false;

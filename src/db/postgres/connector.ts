@@ -12,6 +12,7 @@ import {
 } from './tls.js';
 import { PostgresUrl, requireWellFormed, withFirstHost } from './url.js';
 
+/** How long to wait for a connection, whether a new one or one from the pool. */
 export const CONNECT_WAIT_MS = 4 * SECOND;
 const ASK_FOR_TLS_AGAIN_MS = 10 * SECOND;
 
@@ -24,7 +25,7 @@ const SERVER_DEADLINES = {
 };
 /** A transaction that many accounts share gives up sooner. Its writes are then retried one by one. */
 const GROUP_DEADLINES: Record<string, number> = { lock_timeout: 50, statement_timeout: SECOND };
-/** Ours, for a server that has stopped answering altogether. */
+/** This limit is kept on our side, for a database that has stopped answering altogether. */
 const ANSWER_WAIT_MS = 7 * SECOND;
 
 const SEVERAL_HOSTS =
@@ -128,5 +129,5 @@ export class Connector {
   }
 }
 
-/** Unheard, a connection's error would end the process. Its next query reports it. */
+/** An `error` event with no listener would end the process. The connection's next query reports it. */
 function ignore(): void {}

@@ -7,6 +7,7 @@ import { PostgresDatabase } from './database.js';
 import { postgresLabel } from './label.js';
 import { requireOwnSessions } from './pooler.js';
 
+/** Checks that the database can be used, migrates it, and opens it. */
 export async function openPostgres(url: string, options: OpenOptions): Promise<Opened> {
   // The warnings come first, because an option that is ignored may be why connecting fails.
   for (const warning of new Connector(url, options).warnings) options.log?.warn(warning);
@@ -16,7 +17,10 @@ export async function openPostgres(url: string, options: OpenOptions): Promise<O
   return { db: new PostgresDatabase(url, options), migrated };
 }
 
-/** For setting a database up. Whatever goes wrong becomes one line for the operator. */
+/**
+ * Opens the database with no time limits, for setting it up. Any failure becomes one line for the
+ * operator.
+ */
 export async function withCommandDatabase<Result>(
   url: string,
   work: (db: Database, label: string) => Promise<Result>,

@@ -106,7 +106,7 @@ export class Pool {
 
   /**
    * A backend that waits for a standby outlives its connection, and cancelling it would show
-   * readers a write that a failover may lose. So it keeps its place until it is done.
+   * readers a write that a failover may lose. So its connection counts as in use until it is done.
    */
   async #waitForBackend(connection: PostgresConnection): Promise<void> {
     this.#log?.warn(

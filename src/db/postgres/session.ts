@@ -25,6 +25,7 @@ const USE_INDEXES = [
 /** A statement over arrays would otherwise be planned anew for each call, and gain nothing by it. */
 const PLAN_ONCE = 'set plan_cache_mode = force_generic_plan;';
 
+/** The statements that every new connection runs first. */
 export const SESSION_SETTINGS = USE_INDEXES + PLAN_ONCE + HEAR_WARNINGS + REQUIRE_DURABLE_COMMITS;
 
 /** The server process behind a connection. The id given at login may be a pooler's invention. */

@@ -19,6 +19,7 @@ const SYSTEM_BUNDLES = [
   '/etc/ssl/cert.pem',
 ];
 
+/** PostgreSQL's error code for a client that no line of pg_hba.conf admits. */
 export const NO_RULE_FOR_CLIENT = '28000';
 
 /** Whether the operator has said anything about TLS. If so there is no falling back from it. */

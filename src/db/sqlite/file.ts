@@ -17,10 +17,12 @@ export function createPrivateFile(path: string): void {
   closeSync(openSync(path, 'a', 0o600));
 }
 
+/** Deletes a database with the files that belong to it. */
 export function removeDatabase(path: string): void {
   for (const suffix of SUFFIXES) rmSync(path + suffix, { force: true });
 }
 
+/** Waits until a file, or a folder's list of names, is on disk. */
 export function syncToDisk(fileOrFolder: string): void {
   // Windows cannot open a folder, or flush what is open for reading.
   if (process.platform === 'win32') return;
@@ -32,6 +34,7 @@ export function syncToDisk(fileOrFolder: string): void {
   }
 }
 
+/** Opens the file for reading, for as long as `work` takes. */
 export async function readOnly<Result>(
   path: string,
   work: (connection: SqliteConnection) => Promise<Result>,
@@ -54,7 +57,9 @@ export async function inspectFile(path: string): Promise<string[]> {
   }
 }
 
-/** For a file that is to be copied, and so must not be made. */
+/**
+ * As `inspectFile`, but refuses a file that is missing or empty, as a source to copy must not be.
+ */
 export async function requireExisting(path: string): Promise<string[]> {
   if (!existsSync(path)) throw new OperatorError(`There is no database at ${path}.`);
   const pending = await inspectFile(path);
@@ -63,6 +68,7 @@ export async function requireExisting(path: string): Promise<string[]> {
   return pending;
 }
 
+/** Words a failure to open the database, with its likely cure. */
 export function cannotOpen(path: string, error: unknown): OperatorError {
   if (error instanceof OperatorError) return error;
   const advice =

@@ -1,5 +1,5 @@
-// News of changes without their values, as a request that is held until there is some. Unlike a
-// stream it passes any proxy, and a tab that freezes keeps its connection only until the answer.
+// Long polling: a request is held until some keys change, and its answer names them. Unlike a
+// stream it passes any proxy, and a frozen tab keeps its connection only until the answer.
 
 import { z } from 'zod';
 import { unauthenticated, Unavailable } from '../../base/errors.js';
@@ -13,6 +13,7 @@ import type { Watchers } from './watchers.js';
 
 const MAX_KEYS_NAMED = 100;
 
+/** The answer to `GET /api/changes/keys`. */
 export const changedKeys = z.object({
   keys: z.array(z.string()).nullable().describe('Null if any key may have changed.'),
   cursor: z.string(),
@@ -27,6 +28,7 @@ interface Wait {
   onLeave: (stop: () => void) => void;
 }
 
+/** Resolves as soon as any key has changed since the cursor, or with none when the wait is over. */
 export async function waitForChangedKeys(
   services: Services,
   watchers: Watchers,

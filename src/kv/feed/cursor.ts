@@ -10,18 +10,22 @@ export interface Place {
   key: string;
 }
 
-/** Its holder has been told of every change up to its place. */
+/** A reader's position in the feed. The reader has been told of every change up to its place. */
 export interface Cursor extends Place {
   scope: string;
   /** The holder has no key that was deleted at or before this revision. */
   start: number;
 }
 
+/** Orders two places as the feed does. */
 export function comparePlaces(a: Place, b: Place): number {
   return a.revision - b.revision || compareKeys(a.key, b.key);
 }
 
-/** Tells cursors apart, and is no secret: a forged cursor reads only the forger's own feed. */
+/**
+ * Ties a cursor to its account and prefix. It need not be secret, because a forged cursor can read
+ * only the forger's own feed.
+ */
 export function scopeOf(accountID: string, prefix: string): string {
   return hash('sha256', `${accountID}/${prefix}`, 'base64url').slice(0, 16);
 }
@@ -31,6 +35,10 @@ export function caughtUp(scope: string, revision: number): Cursor {
   return { scope, start: revision, revision, key: PAST_ALL_KEYS };
 }
 
+/**
+ * Whether the feed can go on from this cursor. It cannot if the cursor is another feed's, is ahead
+ * of the account, or has missed a deletion that is now forgotten.
+ */
 export function canHonour(cursor: Cursor, scope: string, account: AccountRow): boolean {
   if (cursor.scope !== scope) return false;
   if (Math.max(cursor.start, cursor.revision) > account.revision) return false;
@@ -51,11 +59,13 @@ const encoded = z.tuple([
     .nullable(),
 ]);
 
+/** The opaque text that a caller gets for a cursor. */
 export function encodeCursor({ scope, start, revision, key }: Cursor): string {
   const parts = [scope, start, revision, key === PAST_ALL_KEYS ? null : key];
   return Buffer.from(JSON.stringify(parts)).toString('base64url');
 }
 
+/** Reads a cursor's text, or refuses it. */
 export function decodeCursor(text: string): Cursor {
   try {
     const json = Buffer.from(base64url.parse(text), 'base64url').toString();
@@ -69,6 +79,7 @@ export function decodeCursor(text: string): Cursor {
   }
 }
 
+/** The 410 for a cursor that cannot be honoured. */
 export function resyncRequired(): ApiError {
   return new ApiError(
     'resync_required',

@@ -96,11 +96,11 @@ export class LiveFeeds {
   async #serveUntilFresh(feeds: AccountStreams): Promise<void> {
     const { db, log } = this.#services;
     feeds.isBeingServed = true;
-    // Each of its streams is woken by one announcement, and one round serves them all.
+    // One announcement wakes each stream in turn. Waiting for the last lets one snapshot serve all.
     await Promise.resolve();
     while (feeds.isStale && feeds.streams.size > 0 && !this.#isClosed) {
       feeds.isStale = false;
-      // Listed first: a stream opened later may be ahead of the snapshot, and waits for the next.
+      // A stream that opens after this may have a cursor ahead of the snapshot, so it waits for the next.
       const streams = [...feeds.streams];
       try {
         await db.snapshot((reader) => this.#serve(reader, feeds, streams), feeds.accountID);

@@ -15,18 +15,22 @@ const deletion = z
   .object({ key: z.string(), deleted: z.literal(true), revision: z.int() })
   .meta({ id: 'Deletion' });
 
+/** One page of the feed, as the API gives it. */
 export const pageAnswer = z
   .object({ changes: z.array(z.union([item, deletion])), cursor: z.string(), hasMore: z.boolean() })
   .meta({ id: 'Changes' });
 
+/** A `pageAnswer`. */
 export type PageAnswer = z.output<typeof pageAnswer>;
 
+/** Which page a reader wants. With no cursor it starts from nothing. */
 export interface PageRequest {
   prefix: string;
   limit: number;
   since: Cursor | undefined;
 }
 
+/** A page, and the cursor that follows it. */
 export interface Page {
   answer: PageAnswer;
   next: Cursor;
@@ -63,7 +67,7 @@ export async function readPage(
       if (hasValue(entry)) changes.push(toItem(entry));
       bytes += row.size;
     } else if (revision > cursor.start) {
-      // An entry that has expired unseen may have replaced a value that the reader still holds.
+      // An expired entry is reported as deleted too, because the reader may hold an older value of it.
       changes.push({ key, deleted: true, revision });
     }
   }

@@ -29,6 +29,7 @@ const keysQuery = z.object({
   wait: z.coerce.number().int().min(0).max(60).optional().describe('Seconds to wait for a change.'),
 });
 
+/** The routes that say what has changed. */
 export function feedRoutes(services: Services, large: LargeBodies, feeds: LiveFeeds): Route[] {
   return [
     route({

@@ -9,6 +9,7 @@ export interface PageEvent extends Page {
   event: Buffer;
 }
 
+/** Writes a page out as a server-sent event. */
 export function toEvent(page: Page): PageEvent {
   const { answer } = page;
   const text = `event: changes\nid: ${answer.cursor}\ndata: ${JSON.stringify(answer)}\n\n`;
@@ -52,7 +53,7 @@ export class FeedStream {
     this.#wake();
   }
 
-  /** If it cannot take a page now, it will ask for one when it can. */
+  /** Whether it can take a page now. If not, it calls `wake` when it can. */
   wantsPage(): boolean {
     if (this.#response.writableNeedDrain && !this.#isAwaitingDrain) {
       this.#isAwaitingDrain = true;

@@ -7,6 +7,7 @@ const BACKSLASH = 0x5c;
 const LETTER_U = 0x75;
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
 
+/** Whether this byte of UTF-8 is not the first of its character. */
 export function continuesCharacter(byte: number | undefined): boolean {
   return ((byte ?? 0) & 0xc0) === 0x80;
 }

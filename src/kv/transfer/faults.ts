@@ -35,16 +35,19 @@ function recognise(kinds: [RegExp, string][], text: string): string | undefined 
   return kinds.find(([pattern]) => pattern.test(text))?.[1];
 }
 
+/** The error for a file of the wrong form. It goes on to list the right ones. */
 export function wrongForm(fault: string): ApiError {
   return new ApiError('invalid_request', `${fault} ${FORMS}`);
 }
 
+/** The error for a file that is not text, with a guess at what it is. */
 export function notText(file: Buffer): ApiError {
   const kind = recognise(BINARY_FILES, file.toString('latin1', 0, 16));
   if (kind) return wrongForm(`The file seems to be ${kind}.`);
   return wrongForm('The file is not UTF-8 or UTF-16. Save it as UTF-8.');
 }
 
+/** The error for JSON that goes wrong at this offset, with a guess at what the file is. */
 export function* notJson(text: Buffer, offset: number): Work<ApiError> {
   const start = text.toString('utf8', 0, SLICE_BYTES).trimStart().slice(0, 1000);
   const before = text.toString('latin1', Math.max(0, offset - 1000), offset).trimEnd();
@@ -59,6 +62,7 @@ export function* notJson(text: Buffer, offset: number): Work<ApiError> {
   return wrongForm(kind ? `${fault} It seems to be ${kind}.` : fault);
 }
 
+/** The error for a file that has too many parts to be worth reading to the end. */
 export function tooManyValues(limit: string): ApiError {
   return new ApiError(
     'quota_exceeded',
@@ -66,6 +70,7 @@ export function tooManyValues(limit: string): ApiError {
   );
 }
 
+/** The line and column of an offset, in words. */
 export function* placeOf(text: Buffer, offset: number): Work<string> {
   let line = 1;
   let column = 1;

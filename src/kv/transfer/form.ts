@@ -5,12 +5,14 @@ import { itemFields } from './item.js';
 import type { Span } from './scan.js';
 import { SLICE_BYTES, type Work } from '../../base/work.js';
 
+/** How a file lays its entries out. */
 export interface Form {
   /** The parts of a flat file are named values. Those of the others are items. */
   kind: 'flat' | 'wrapped' | 'list';
   parts: Span[];
 }
 
+/** Tells the forms of an import file apart, or refuses one that is ambiguous. */
 export function* findForm(text: Buffer, roots: Span[], isJsonLines: boolean): Work<Form> {
   const [root] = roots;
   if (!root || roots.length > 1) return { kind: 'list', parts: roots };
@@ -27,23 +29,26 @@ export function* findForm(text: Buffer, roots: Span[], isJsonLines: boolean): Wo
   if (member('key') && member('value')) {
     if (isJsonLines) return { kind: 'list', parts: roots };
     const isItem = names.every((name) => name === 'value' || Object.hasOwn(itemFields.shape, name));
-    // With strings alone it is a flat file, on which callers rely.
+    // If every value is a string, it is read as a flat file of entries, as the API promises.
     if (isItem && parts.some(({ kind }) => kind !== 'string')) {
       throw wrongForm('The file could be one item or several entries. Put an item inside [ ].');
     }
   }
-  // What a download that failed leaves in the place of an export.
+  // A failed download saves our error answer in place of the export.
   if (names.join() === 'error,reason,code' && member('error')?.kind === 'other') {
     throw wrongForm('The file seems to be a saved error answer.');
   }
   return { kind: 'flat', parts };
 }
 
+/** The name of an object's member. */
 export function* nameOf(text: Buffer, { name }: Span): Work<string> {
   return name ? String(yield* parseSmall(text, name)) : '';
 }
 
-/** For all but an entry's value, which alone has reason to be long. */
+/**
+ * Parses any part of a file but an entry's value. It refuses a long one, which only a value can be.
+ */
 export function* parseSmall(text: Buffer, { start, end }: Span): Work<unknown> {
   if (end - start > SLICE_BYTES) {
     const place = yield* placeOf(text, start);

@@ -13,6 +13,7 @@ import { submitChange, toRequest } from '../write/submit.js';
 import { readEntries, type FileEntry, type ImportFile } from './read-entries.js';
 import { runInSlices } from '../../base/work.js';
 
+/** Writes all of a file's entries that have not expired, as one change. */
 export async function importEntries(
   services: Services,
   caller: Caller,
@@ -63,7 +64,10 @@ function refusalIn(result: WriteResult): Refusal | undefined {
   return 'overQuota' in outcome ? { code: 'quota_exceeded', reason: outcome.overQuota } : undefined;
 }
 
-/** An account that is over its quota can still take back its own export. */
+/**
+ * The limits on reading a file. They let an account that is over its quota take back its own
+ * export.
+ */
 export async function importLimits(
   { db, settings }: Services,
   caller: Caller,

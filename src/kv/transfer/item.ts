@@ -26,6 +26,7 @@ export const itemFields = z.object({
   flags: z.unknown().optional().describe("A number marks Consul's export, which is in base64."),
 });
 
+/** Parsed `itemFields`. */
 export type ItemFields = z.infer<typeof itemFields>;
 
 const items = z.array(itemFields.extend({ value: z.unknown() }));
@@ -37,6 +38,7 @@ export const importRequest = z.union([
   z.record(z.string(), z.unknown()),
 ]);
 
+/** When an item expires, by the first of its fields that says. */
 export function expiryOf(item: ItemFields, now: number): number | null {
   if (item.expiresAt) return Math.min(Date.parse(item.expiresAt), LATEST_TIME);
   // Workers KV also prefers the lifetime to the time.
@@ -44,6 +46,7 @@ export function expiryOf(item: ItemFields, now: number): number | null {
   return afterLifetime ?? (item.expiration ? item.expiration * SECOND : null);
 }
 
+/** Whether an item has the fields of Consul's export, whose values are base64. */
 export function looksLikeConsul({ flags, base64, expiresAt }: ItemFields): boolean {
   return typeof flags === 'number' && base64 === undefined && expiresAt === undefined;
 }

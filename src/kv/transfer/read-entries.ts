@@ -16,6 +16,7 @@ const VALUES_PER_KEY = 12;
 const SPARE_VALUES = 60_000;
 const FEWEST_VALUES_PER_ITEM = 3;
 
+/** The body of an import. */
 export interface ImportFile {
   bytes: Buffer;
   /** Whether its sender said so. Only a file of one line needs it. */
@@ -31,7 +32,7 @@ interface ReadEntry extends FileEntry {
   encoding?: 'base64' | 'consul' | undefined;
 }
 
-/** The entries' values share the file's memory where they can. */
+/** Reads a file's entries, or refuses the file. Their values share its memory where they can. */
 export function* readEntries(file: ImportFile, maxKeys: number, now: number): Work<FileEntry[]> {
   const text = yield* toUtf8(file.bytes);
   if (!text) throw notText(file.bytes);

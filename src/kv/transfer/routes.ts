@@ -15,6 +15,7 @@ import type { ImportFile } from './read-entries.js';
 
 const exportedItem = item.pick({ key: true, value: true, expiresAt: true });
 
+/** The routes that export and import entries. */
 export function transferRoutes(services: Services, large: LargeBodies): Route[] {
   const answerFileWith =
     (work: (services: Services, caller: Caller, file: ImportFile) => Promise<object>) =>
@@ -66,7 +67,7 @@ export function transferRoutes(services: Services, large: LargeBodies): Route[] 
       },
       handle: answerFileWith(importEntries),
     }),
-    // Not a parameter of the import, which an older server would ignore and then write.
+    // This is its own route, because an older server would ignore a parameter and do the import.
     route({
       method: 'POST',
       path: '/api/import/preview',

@@ -1,3 +1,5 @@
+// Finds where the values of an import file are, without parsing them.
+
 import { ApiError } from '../../base/errors.js';
 import { MAX_JSON_DEPTH } from '../../http/json-limits.js';
 import { notJson, placeOf, tooManyValues } from './faults.js';

@@ -50,6 +50,7 @@ function describeHeaders(names: AnswerHeader[]): object | undefined {
   return names.length > 0 ? Object.fromEntries(described) : undefined;
 }
 
+/** One route's part of the OpenAPI document. */
 export function describeOperation(
   route: Route,
   operation: Operation,

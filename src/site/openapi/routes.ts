@@ -7,7 +7,7 @@ import { anyone, route, type Route } from '../../http/route.js';
 import { describeOperation } from './operation.js';
 import { SchemaCollector } from './schemas.js';
 
-/** Adds the route that describes them all. */
+/** Adds `/openapi.json`, which describes these routes and itself. */
 export function withDescription(others: Route[], { baseUrl }: Settings): Route[] {
   let document: object | undefined;
   const routes: Route[] = [
@@ -30,6 +30,7 @@ export function withDescription(others: Route[], { baseUrl }: Settings): Route[]
   return routes;
 }
 
+/** The OpenAPI document of these routes. */
 export function describeApi(routes: Route[], baseUrl: string): object {
   const { origin } = new URL(baseUrl);
   const schemas = new SchemaCollector();

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 
+/** A JSON Schema, as Zod makes it. */
 export type JsonSchema = z.core.JSONSchema.JSONSchema;
 
 /** Turns zod schemas into JSON Schema, and collects those that have an id as shared components. */
@@ -16,7 +17,10 @@ export class SchemaCollector {
   }
 }
 
-/** A format says what its long pattern does, and every integer here is a safe one. */
+/**
+ * Removes what only clutters the document: patterns that a format implies, and the safe integers'
+ * bounds.
+ */
 function dropNoise({ jsonSchema }: { jsonSchema: JsonSchema }): void {
   if (jsonSchema.format === 'uuid' || jsonSchema.format === 'date-time') delete jsonSchema.pattern;
   if (jsonSchema.format === 'base64url') delete jsonSchema.format;

@@ -4,8 +4,10 @@ import { packagePath } from '../../base/package.js';
 import type { Settings } from '../../config/settings.js';
 import type { Context } from '../../http/context.js';
 
+/** Answers with a page from `views/`. */
 export type Render = (ctx: Context, view: string, data?: object) => void;
 
+/** Makes the function that renders pages, with their security headers. */
 export function createRenderer({ relyingParty: { name, origins }, basePath }: Settings): Render {
   const eta = new Eta({ views: packagePath('views'), autoEscape: true, cache: true });
   const setSecurityHeaders = helmet({

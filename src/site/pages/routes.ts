@@ -17,6 +17,7 @@ import { rememberWantedPage, takeWantedPage, type PrivatePage } from './wanted-p
 
 type Load = (reader: Reader, caller: SignedIn) => Promise<object>;
 
+/** The routes of our own pages. */
 export function pageRoutes(services: Services): Route[] {
   const { settings, now } = services;
   const render = createRenderer(settings);

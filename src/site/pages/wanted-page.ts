@@ -6,6 +6,7 @@ import type { Settings } from '../../config/settings.js';
 import type { Context } from '../../http/context.js';
 
 const PRIVATE_PAGES = ['/private', '/private/access', '/kv'] as const;
+/** The path of a page that needs a sign-in. */
 export type PrivatePage = (typeof PRIVATE_PAGES)[number];
 
 const COOKIE = 'passkv_wanted';
@@ -19,13 +20,17 @@ const wantedPage = z
   .transform((value) => Buffer.from(value, 'base64url').toString())
   .refine((url) => PRIVATE_PAGES.some((page) => url === page || url.startsWith(`${page}?`)));
 
+/** Notes the page that a browser is being sent away from, with its query. */
 export function rememberWantedPage(ctx: Context, settings: Settings, page: PrivatePage): void {
   if (ctx.get('Sec-Fetch-Dest') !== 'document') return;
   const url = ctx.search.length > MAX_QUERY_LENGTH ? page : page + ctx.search;
   setCookie(ctx, settings, Buffer.from(url).toString('base64url'), TTL_SECONDS);
 }
 
-/** Without the base path. It is given once, so that it never steers a later visit. */
+/**
+ * The noted page, without the base path. It is given only once, so that it never steers a later
+ * visit.
+ */
 export function takeWantedPage(ctx: Context, settings: Settings): string | undefined {
   const value = ctx.cookies.get(COOKIE, { signed: false });
   if (value === undefined) return undefined;

@@ -28,6 +28,7 @@ const ENTRIES = 'kv_entries';
 const asBytes = (...names: string[]): string =>
   names.map((name) => `cast(${name} as blob) as ${name}`).join();
 
+/** Opens a copy of the Swift server's database, for as long as `work` takes. */
 export function withSwiftFile<Result>(
   path: string,
   work: (file: SwiftFile) => Promise<Result>,

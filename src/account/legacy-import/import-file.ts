@@ -5,6 +5,7 @@ import { bindForImport } from '../passkeys/binding.js';
 import type { SwiftFile } from './file.js';
 import { importUser } from './import-user.js';
 
+/** What an import has done. */
 export interface Report {
   /** Each change and each thing skipped, safe to print. */
   notes: string[];

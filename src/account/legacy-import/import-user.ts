@@ -20,6 +20,7 @@ const NO_AAGUID = '00000000-0000-0000-0000-000000000000';
 
 type Note = (line: string) => void;
 
+/** Creates the account of one of the Swift server's users. `note` is told of each thing changed. */
 export async function importUser(
   services: Services,
   tx: Transaction,

@@ -6,6 +6,7 @@ import type { SwiftEntry } from './rows.js';
 
 const DEFAULT_NAMESPACE = 'shared';
 
+/** An entry of the Swift server, under the key that it will have here. */
 export interface PlacedEntry {
   key: string;
   value: Buffer;

@@ -20,12 +20,14 @@ const time = z
   .nullable()
   .catch(null);
 
+/** A row of the table `users`. */
 export const userRow = z.object({
   id: z.guid().transform((id) => id.toLowerCase()),
   username: bytes.nullable(),
   created_at: time,
 });
 
+/** A row of the table of passkeys. */
 export const passkeyRow = z.object({
   id: base64,
   public_key: base64.transform((text) => Buffer.from(text, 'base64url')),
@@ -33,6 +35,7 @@ export const passkeyRow = z.object({
   name: bytes.nullable(),
 });
 
+/** A row of `kv_entries`, which only the newer layout has. */
 export const entryRow = z.object({
   namespace: bytes.nullable(),
   key: bytes,
@@ -40,8 +43,11 @@ export const entryRow = z.object({
   updated_at: time,
 });
 
+/** A parsed `userRow`. */
 export type SwiftUser = z.output<typeof userRow>;
+/** A parsed `passkeyRow`. */
 export type SwiftPasskey = z.output<typeof passkeyRow>;
+/** An entry from either layout. */
 export type SwiftEntry = z.output<typeof entryRow> & {
   /** Why it cannot be an ordinary entry, whatever its key. */
   fault?: string;
