@@ -9,11 +9,15 @@ export function percentile(values: number[], share: number): number {
 
 export const median = (values: number[]): number => percentile(values, 0.5);
 
-/** Takes turns, so that a change in the machine's speed falls on all alike. The first turn warms up. */
+/**
+ * Runs the works in rounds, so that a change in the machine's speed falls on all alike. The first
+ * round warms up. Every other one runs backwards, because a run is slowed by what the last one left.
+ */
 export async function interleave(works: Record<string, Work>): Promise<Record<string, Sample>> {
   const samples = new Map(Object.keys(works).map((name) => [name, [] as Sample[]]));
   for (let round = 0; round <= ROUNDS; round++) {
-    for (const [name, work] of Object.entries(works)) {
+    const inOrder = Object.entries(works);
+    for (const [name, work] of round % 2 ? inOrder.toReversed() : inOrder) {
       const sample = await work();
       if (round > 0) samples.get(name).push(sample);
     }
