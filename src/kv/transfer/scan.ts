@@ -1,4 +1,9 @@
-// Finds where the values of an import file are, without parsing them.
+// Finds where the values of an import file are, without parsing them. Values then stay views of the
+// file's bytes, numbers keep their digits, and the scan can pause inside a long string.
+//
+// No library does all three. jsonc-parser needs the file as one string, and scans each value in one
+// piece, which holds the event loop for a second on a large one. @streamparser/json can pause, but
+// copies every value to the heap, and takes several times the size of one that has many escapes.
 
 import { ApiError } from '../../base/errors.js';
 import { MAX_JSON_DEPTH } from '../../http/json-limits.js';
