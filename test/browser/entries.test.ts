@@ -94,6 +94,14 @@ test('an import says what it would replace, and can be cancelled or undone', asy
   await expect.poll(() => script.entries()).toEqual({ a: 'old', b: 'same' });
 });
 
+test('a file that would exceed the quota is refused before the page asks to import it', async () => {
+  const { page, script } = await entriesPage({ a: 'old' });
+  await pick(page, 'big.json', JSON.stringify(numbered(10_000)));
+  await expectMessage(page, 'big.json cannot be imported');
+  expect(await page.getByText('would replace').count()).toBe(0);
+  expect(await script.entries()).toEqual({ a: 'old' });
+});
+
 test("two pages see each other's changes, and typing is left alone", async () => {
   const { page, context } = await entriesPage();
   const other = await context.newPage();
