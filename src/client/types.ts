@@ -42,11 +42,13 @@ export interface MergedUser extends User {
   conflicts: { key: string; savedAs: string }[];
 }
 
-/**
- * A passkey's name, of 1 to 100 characters. With `autoName`, the server names it after its provider
- * or device.
- */
-export type PasskeyName = string | { autoName: boolean };
+/** A passkey's name, of 1 to 100 characters, or a request that the server choose one. */
+export type PasskeyName =
+  | string
+  | {
+      /** Whether the server names the passkey after its provider or device. */
+      autoName: boolean;
+    };
 
 /**
  * Whose id and name an account merge keeps: the signed-in account's, or that of the passkey shown.
