@@ -1,10 +1,12 @@
 import {
   createHash,
   createHmac,
+  createPublicKey,
   generateKeyPairSync,
   randomBytes,
   sign,
   type JsonWebKey,
+  type KeyObject,
   type KeyPairKeyObjectResult,
 } from 'node:crypto';
 import { isoCBOR } from '@simplewebauthn/server/helpers';
@@ -58,6 +60,15 @@ export function ecdsa(algorithm: number, curve: number, bits: number, digest: st
   };
 }
 
+/**
+ * Exports a copy of the key. Node 20 deadlocks if it collects the job that generated a key while it
+ * exports that same key as a JWK, because both take the key's lock.
+ */
+function toJWK(publicKey: KeyObject): JsonWebKey {
+  const copy = createPublicKey(publicKey.export({ type: 'spki', format: 'pem' }));
+  return copy.export({ format: 'jwk' });
+}
+
 const ES256 = ecdsa(-7, 1, 256, 'sha256');
 
 /** A passkey in software, with real keys and signatures. */
@@ -85,7 +96,7 @@ export class Passkey {
   }
 
   coseKey(twists: Twists = {}): Uint8Array {
-    const jwk = this.#keys.publicKey.export({ format: 'jwk' });
+    const jwk = toJWK(this.#keys.publicKey);
     const cose = Object.entries({ ...this.#algorithm.cose(jwk), ...twists.publicKey });
     return isoCBOR.encode(new Map(cose.map(([label, value]) => [Number(label), value])));
   }
