@@ -34,7 +34,8 @@ test("another account's passkey is neither seen nor deleted", async () => {
 });
 
 test('the last passkey stays, also when two deletions race', async () => {
-  const app = await startApp();
+  // The first deletion may remove the session's proof, which would refuse the second for that reason.
+  const app = await startApp({ REAUTH_SECONDS: 0 });
   for (let round = 0; round < 5; round++) {
     const user = await app.user();
     const passkeys = [user.passkey, await user.addPasskey()];
