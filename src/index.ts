@@ -7,6 +7,7 @@ import { withinBase, WELL_KNOWN } from './http/base-path.js';
 import { Mount } from './http/mount.js';
 import { sectionOf } from './http/router.js';
 import { runServer } from './server.js';
+import { isPublicName } from './site/app-files.js';
 
 /** Named as in the environment. Lists are strings, separated by commas. */
 export interface ServerSettings extends SettingInputs {}
@@ -58,7 +59,8 @@ export async function createHandler(settings: ServerSettings = {}): Promise<Hand
   const isOurs = (url: string): boolean => {
     const [path = ''] = url.split('?', 1);
     if (path.startsWith(WELL_KNOWN)) {
-      const isAppFile = !!PASSKV_APP_DIR && existsSync(join(PASSKV_APP_DIR, path));
+      const isAppFile =
+        !!PASSKV_APP_DIR && isPublicName(path) && existsSync(join(PASSKV_APP_DIR, path));
       return isAppFile || routes.some((route) => route.path === path);
     }
     if (basePath) return !!PASSKV_APP_DIR || withinBase(basePath, path) !== undefined;

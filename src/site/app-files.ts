@@ -23,7 +23,7 @@ export interface PublicFile {
 
 /** `root` must have no link in it. A link may lead out of it or to a dot file, so the target counts too. */
 export async function findPublicFile(root: string, name: string): Promise<PublicFile | undefined> {
-  if (name.includes('\0') || !isPublic(name.split(/[/\\]/).filter(Boolean))) return undefined;
+  if (!isPublicName(name)) return undefined;
   try {
     const realPath = await realpath(join(root, name));
     const steps = stepsFrom(root, realPath);
@@ -36,6 +36,11 @@ export async function findPublicFile(root: string, name: string): Promise<Public
     if (/^(ENOENT|ENOTDIR|ENAMETOOLONG|ELOOP|EACCES)$/.test(systemCode(error))) return undefined;
     throw error;
   }
+}
+
+/** Whether a requested path may be looked for on disk: it has no `..`, and names no dot file. */
+export function isPublicName(name: string): boolean {
+  return !name.includes('\0') && isPublic(name.split(/[/\\]/).filter(Boolean));
 }
 
 function isPublic(steps: string[]): boolean {
