@@ -10,8 +10,13 @@ export interface SignedIn extends Session {
   accountID: string;
 }
 
-/** Whoever may use an account's entries. Only a token has the field `access`. */
+/** Whoever may use an account's entries. */
 export type Caller = SignedIn | TokenHolder;
+
+/** Whether the caller showed a token, and not a session's cookie. */
+export function isTokenHolder(caller: Caller): caller is TokenHolder {
+  return 'access' in caller;
+}
 
 /** Whether there is a session, and it has an account. */
 export function isSignedIn(session: Session | undefined): session is SignedIn {
@@ -30,7 +35,7 @@ function findLive(
   caller: Caller,
   now: number,
 ): Promise<{ blocked: number | null } | undefined> {
-  return ('access' in caller ? findToken : findSession)(reader, { hash: caller.hash, now });
+  return (isTokenHolder(caller) ? findToken : findSession)(reader, { hash: caller.hash, now });
 }
 
 /** Whether the caller's session or token still lives, and its account is not blocked. */

@@ -2,14 +2,14 @@
 
 import { ApiError } from '../base/errors.js';
 import { quote } from '../base/text.js';
-import type { Caller } from '../callers/caller.js';
+import { isTokenHolder, type Caller } from '../callers/caller.js';
 
 /** No key holds a control character. */
 const MATCHES_NOTHING = '\x01';
 
 /** Refuses a token if any of the keys is outside its prefix. */
 export function requireInReach(caller: Caller, keys: string[]): void {
-  if (!('prefix' in caller)) return;
+  if (!isTokenHolder(caller)) return;
   const outside = keys.find((key) => !key.startsWith(caller.prefix));
   if (outside === undefined) return;
   throw new ApiError(
@@ -20,6 +20,6 @@ export function requireInReach(caller: Caller, keys: string[]): void {
 
 /** The prefix of the keys that are both asked for and in the caller's reach. */
 export function narrowToReach(caller: Caller, asked = ''): string {
-  if (!('prefix' in caller) || asked.startsWith(caller.prefix)) return asked;
+  if (!isTokenHolder(caller) || asked.startsWith(caller.prefix)) return asked;
   return caller.prefix.startsWith(asked) ? caller.prefix : MATCHES_NOTHING;
 }

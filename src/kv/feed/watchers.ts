@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ApiError } from '../../base/errors.js';
 import { SECOND } from '../../base/time.js';
-import type { Caller } from '../../callers/caller.js';
+import { isTokenHolder, type Caller } from '../../callers/caller.js';
 import type { Services } from '../../callers/services.js';
 import { bulkQuery } from '../../db/bulk.js';
 import type { Reader } from '../../db/database.js';
@@ -84,8 +84,8 @@ export class Watchers {
     const all = [...this.#byAccount.values()].flatMap((set) => [...set]);
     const now = this.#services.now();
     for (const [find, watchers] of [
-      [findOutdatedSessions, all.filter(({ caller }) => !('access' in caller))],
-      [findOutdatedTokens, all.filter(({ caller }) => 'access' in caller)],
+      [findOutdatedSessions, all.filter(({ caller }) => !isTokenHolder(caller))],
+      [findOutdatedTokens, all.filter(({ caller }) => isTokenHolder(caller))],
     ] as const) {
       const items = watchers.map((watcher) => ({ watcher, now }));
       const found = await find(this.#services.db, items);

@@ -2,7 +2,7 @@
 
 import { ApiError } from '../../base/errors.js';
 import type { LockedAccount } from '../../callers/account-row.js';
-import type { Caller } from '../../callers/caller.js';
+import { isTokenHolder, type Caller } from '../../callers/caller.js';
 import type { Services } from '../../callers/services.js';
 import type { Transaction } from '../../db/database.js';
 import { requireInReach } from '../reach.js';
@@ -19,7 +19,7 @@ export async function submitChange(
   change: Change,
 ): Promise<Applied> {
   const request = toRequest(services, caller.accountID, change);
-  if ('access' in caller) {
+  if (isTokenHolder(caller)) {
     requireInReach(caller, keysNamedIn(change));
     request.token = caller.hash;
   } else request.session = caller.hash;
