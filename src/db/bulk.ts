@@ -16,8 +16,8 @@ interface BulkStatement<Item> extends Record<Dialect, string> {
 }
 
 /**
- * Defines a bulk statement that returns each item's rows, if it has any. On PostgreSQL every row must have the
- * column `ordinality`, which says which item it belongs to.
+ * Defines a bulk statement that returns each item's rows, if it has any. On PostgreSQL every row
+ * must have the column `ordinality`, which says which item it belongs to.
  */
 export function bulkQuery<Item, Row>(
   statement: BulkStatement<Item>,

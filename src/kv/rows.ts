@@ -27,7 +27,8 @@ export function readValue(dialect: Dialect): RawBuilder<Utf8> {
 /** An entry whose value was left out, as `null`, if it is larger than the reader wanted. */
 export type BoundedEntry = EntryHead & { value: Utf8 | null };
 
-const LIVE_HEAD = 'key, revision, updated_at, expires_at, length(value) as size';
+/** `HEAD`, for statements that are written out. */
+const HEAD_SQL = 'key, revision, updated_at, expires_at, length(value) as size';
 
 /** Finds an entry that has not expired. See `readValue` for why SQLite casts its value. */
 export const findEntry = lookUp<
@@ -35,11 +36,11 @@ export const findEntry = lookUp<
   BoundedEntry
 >({
   parameters: ({ maxBytes, store, key, now }) => [maxBytes, store, key, now],
-  sqlite: `select ${LIVE_HEAD}, case when length(value) <= ? then cast(value as text) end as value
+  sqlite: `select ${HEAD_SQL}, case when length(value) <= ? then cast(value as text) end as value
     from entries where store = ? and key = ? and (expires_at is null or expires_at > ?)`,
   postgres: `select ordinality, found.* from unnest($1::bigint[], $2::bigint[], $3::text[], $4::bigint[])
       with ordinality as given(max_bytes, store, key, now),
-    lateral (select ${LIVE_HEAD}, case when length(value) <= given.max_bytes then value end as value
+    lateral (select ${HEAD_SQL}, case when length(value) <= given.max_bytes then value end as value
       from entries where store = given.store and key = given.key
         and (expires_at is null or expires_at > given.now) limit 1) as found`,
 });

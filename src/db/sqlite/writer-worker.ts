@@ -19,7 +19,7 @@ import {
   type WorkerData,
 } from './writer-protocol.js';
 
-/** This file runs as dist/src/db/sqlite/writer-worker.js. */
+/** This file runs from dist/src/db/sqlite. `packagePath` would load Zod into this thread too. */
 const PACKAGE_ROOT = new URL('../../../../', import.meta.url);
 const PAGE_BYTES = 2048;
 /** How long one attempt waits for another process's lock. The write queue decides when to give up. */
@@ -163,11 +163,11 @@ function maintain(): void {
   dataVersion = version;
 }
 
-/** For work that nobody waits for. A locked or failing file is reported by the writes that meet it. */
+/** Runs maintenance that no caller is waiting for. */
 function ignoreFailure(work: () => void): void {
   try {
     work();
   } catch {
-    // See above.
+    // A locked or failing file is reported by the writes that meet it.
   }
 }

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { isApiError } from '../../base/errors.js';
 import { Budget } from '../../base/fairness.js';
 import { SECOND } from '../../base/time.js';
@@ -14,7 +14,7 @@ import { FeedStream, toEvent, type PageEvent } from './stream.js';
 import { Watchers } from './watchers.js';
 
 const HEARTBEAT_MS = 15 * SECOND;
-const HEARTBEATS_PER_TURN = 50;
+const HEARTBEATS_PER_YIELD = 50;
 /** The memory for large pages that their readers have yet to take. */
 const UNSENT_BYTES = 64 * 1024 * 1024;
 
@@ -81,7 +81,7 @@ export class LiveFeeds {
     for (const { streams } of this.#byAccount.values()) {
       for (const stream of streams) {
         stream.sendHeartbeat();
-        if (++sent % HEARTBEATS_PER_TURN === 0) await nextTurn();
+        if (++sent % HEARTBEATS_PER_YIELD === 0) await nextImmediate();
       }
     }
   }

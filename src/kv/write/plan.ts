@@ -161,8 +161,8 @@ function planSpace(
   request: WriteRequest,
 ): { removed: Sized[]; usage: Usage } | { overQuota: string } {
   const { set = [], delete: deleted = [], expire = [], mergedRevision } = request.change;
-  const hasLapsed = (key: string): boolean => !liveEntry(draft, key, request.now);
-  let removed = sizesOf(draft, [...deleted, ...expire.filter(hasLapsed)]);
+  const isExpired = (key: string): boolean => !liveEntry(draft, key, request.now);
+  let removed = sizesOf(draft, [...deleted, ...expire.filter(isExpired)]);
   const before = { keys: draft.account.key_count, bytes: draft.account.byte_count };
   let usage = adjustUsage(before, [], removed);
   const limits = limitsOf(request.limits, draft.account);
@@ -179,10 +179,10 @@ function planSpace(
   if (quotaFault(limits, before, usage)) {
     // Entries that have expired since the last sweep must not cost anyone a write.
     const counted = new Set([...set.map(({ key }) => key), ...deleted, ...expire]);
-    const lapsedKeys = allKeys(draft).filter((key) => !counted.has(key) && hasLapsed(key));
-    const lapsed = sizesOf(draft, lapsedKeys);
-    removed = [...removed, ...lapsed];
-    usage = adjustUsage(usage, [], lapsed);
+    const expiredKeys = knownKeys(draft).filter((key) => !counted.has(key) && isExpired(key));
+    const expired = sizesOf(draft, expiredKeys);
+    removed = [...removed, ...expired];
+    usage = adjustUsage(usage, [], expired);
     const overQuota = quotaFault(limits, before, usage);
     if (overQuota) return { overQuota };
   }
@@ -196,7 +196,7 @@ function fitsVaultAllowance(draft: AccountChanges, change: Change): boolean {
     key,
     size: Buffer.byteLength(value),
   }));
-  return isWithinVaultAllowance([...sizesOf(draft, allKeys(draft)), ...added]);
+  return isWithinVaultAllowance([...sizesOf(draft, knownKeys(draft)), ...added]);
 }
 
 /** Whether the key has this value already, with no expiry before or after. */
@@ -229,6 +229,6 @@ function sizesOf(draft: AccountChanges, keys: string[]): Sized[] {
 }
 
 /** Every key that was loaded or has been written, which is not every key of the account. */
-function allKeys({ before, entries }: AccountChanges): string[] {
+function knownKeys({ before, entries }: AccountChanges): string[] {
   return [...new Set([...before.entries.keys(), ...entries.keys()])];
 }
