@@ -1,4 +1,4 @@
-import type { Link } from './link.js';
+import type { ClientInternals } from './internals.js';
 import { afterDeletion } from './passkeys.js';
 import type { WithProof } from './proof.js';
 import { signalPasskeys } from './signals.js';
@@ -48,8 +48,8 @@ export interface AccountMethods {
 }
 
 /** @internal */
-export function accountMethods(link: Link, withProof: WithProof): AccountMethods {
-  const { transport, session } = link;
+export function accountMethods(internals: ClientInternals, withProof: WithProof): AccountMethods {
+  const { transport, session } = internals;
   const user = (): Promise<User> => transport.json('GET', '/passkeys');
   const list = async <Row>(path: string, field: string): Promise<Row[]> =>
     (await transport.json<Record<string, Row[]>>('GET', path))[field] ?? [];
@@ -78,7 +78,7 @@ export function accountMethods(link: Link, withProof: WithProof): AccountMethods
         withProof(async () => {
           const before = await user();
           return afterDeletion(
-            link,
+            internals,
             before,
             await transport.json('POST', '/api/account/revoke', { json }),
           );

@@ -1,11 +1,17 @@
 import { browserSupportsWebAuthn, browserSupportsWebAuthnAutofill } from '@simplewebauthn/browser';
 import { post } from './ceremony-lock.js';
 import { hasCode, PassKeyValueError } from './errors.js';
-import type { Link } from './link.js';
-import { cancelled, notSupported, prompt, type PromptOptions, type Proved } from './prompt.js';
+import type { ClientInternals } from './internals.js';
+import {
+  cancelled,
+  notSupported,
+  prompt,
+  type PromptOptions,
+  type PromptResult,
+} from './prompt.js';
 import type { Call, Transport } from './transport.js';
 import type { User } from './types.js';
-import { backOffMs, pause } from './waiting.js';
+import { backOffMs, pause } from './timing.js';
 
 type Options = PromptOptions & { newCookie?: true };
 
@@ -25,49 +31,49 @@ export function cancelPrompt(): AbortSignal {
   return (claim = new AbortController()).signal;
 }
 
-function claimPrompt({ authenticator }: Link): AbortSignal {
+function claimPrompt({ authenticator }: ClientInternals): AbortSignal {
   if (authenticator) return new AbortController().signal;
   if (!browserSupportsWebAuthn()) throw notSupported();
   return cancelPrompt();
 }
 
 export async function ask(
-  link: Link,
+  internals: ClientInternals,
   options: PromptOptions,
-  signal = claimPrompt(link),
-): Promise<Proved> {
-  return (link.authenticator ?? prompt)(options, { signal }, link.prf?.input);
+  signal = claimPrompt(internals),
+): Promise<PromptResult> {
+  return (internals.authenticator ?? prompt)(options, { signal }, internals.prf?.input);
 }
 
 export async function runCeremony<Answer extends User>(
-  link: Link,
+  internals: ClientInternals,
   ceremony: Ceremony,
 ): Promise<Answer> {
-  const signal = claimPrompt(link);
-  const options = await begin(link.transport, {
+  const signal = claimPrompt(internals);
+  const options = await begin(internals.transport, {
     json: ceremony.begin,
     userID: ceremony.anyAccount ? null : undefined,
     signal,
   });
-  return finish(link, await ask(link, options, signal), ceremony);
+  return finish(internals, await ask(internals, options, signal), ceremony);
 }
 
 async function finish<Answer extends User>(
-  link: Link,
-  proved: Proved,
+  internals: ClientInternals,
+  promptResult: PromptResult,
   { finish, anyAccount }: Partial<Ceremony>,
 ): Promise<Answer> {
-  const json = { ...finish, credential: proved.credential };
-  const user = await post<Answer>(link.transport, '/continue', {
+  const json = { ...finish, credential: promptResult.credential };
+  const user = await post<Answer>(internals.transport, '/continue', {
     json,
     userID: anyAccount ? null : undefined,
   });
-  await link.prf?.onPasskeys(user, proved);
+  await internals.prf?.onPasskeys(user, promptResult);
   return user;
 }
 
 /** Offers passkeys in the browser's autofill until one is picked, renewing the challenge in time. */
-export async function runAutofill(link: Link): Promise<User> {
+export async function runAutofill(internals: ClientInternals): Promise<User> {
   const signal = cancelPrompt();
   if (!(await browserSupportsWebAuthnAutofill())) throw notSupported();
   if (!document.querySelector('[autocomplete$=webauthn]')) {
@@ -75,7 +81,7 @@ export async function runAutofill(link: Link): Promise<User> {
     throw new PassKeyValueError('passkey_failed', 'Passkeys cannot be offered here.', { hint });
   }
   for (;;) {
-    const options = await beginPatiently(link.transport, signal);
+    const options = await beginPatiently(internals.transport, signal);
     const renewAt = Date.now() + (options.requestOptions.timeout ?? 60_000) * 0.6;
     if (signal.aborted) throw cancelled();
     const offer = new AbortController();
@@ -83,16 +89,16 @@ export async function runAutofill(link: Link): Promise<User> {
     signal.addEventListener('abort', withdraw, { signal: offer.signal });
     // Polls the clock, because a timer stands still while the device sleeps.
     const watch = setInterval(() => Date.now() >= renewAt && withdraw(), 250);
-    const proved = await prompt(
+    const promptResult = await prompt(
       options,
       { signal: offer.signal, mediation: 'conditional' },
-      link.prf?.input,
+      internals.prf?.input,
     )
       .catch((error: unknown) => {
         if (signal.aborted || !offer.signal.aborted) throw error;
       })
       .finally(() => clearInterval(watch));
-    if (proved) return finish(link, proved, { anyAccount: true });
+    if (promptResult) return finish(internals, promptResult, { anyAccount: true });
   }
 }
 

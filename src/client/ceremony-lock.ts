@@ -1,5 +1,5 @@
 import type { Call, Transport } from './transport.js';
-import { pause } from './waiting.js';
+import { pause } from './timing.js';
 
 const NAME = 'passkeyvalue-ceremony';
 /** After this the holder is taken to be frozen, or to be waiting for an answer that will not come. */

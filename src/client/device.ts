@@ -2,7 +2,7 @@
 // It is here because signing out must erase the copies even on a page that has no store.
 
 import type { Transport } from './transport.js';
-import { pause } from './waiting.js';
+import { pause } from './timing.js';
 
 export const DATABASE = 'passkeyvalue';
 export const ROWS = 'rows';

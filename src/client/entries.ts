@@ -3,7 +3,7 @@ import { normaliseKey, parseKey } from './keys.js';
 import { createSendOnce } from './send-once.js';
 import type { Transport } from './transport.js';
 import type { Item } from './types.js';
-import { backOffMs, pause } from './waiting.js';
+import { backOffMs, pause } from './timing.js';
 import { EVERY_KEY, WriteOrder, type RunCallback } from './write-order.js';
 
 /** Makes a write depend on what the entry now is. */

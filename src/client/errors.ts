@@ -99,7 +99,7 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
   return isOurError(error) && codes.includes(error.code);
 }
 
-export interface Refusal {
+export interface ServerError {
   error: true;
   code: ErrorCode;
   reason: string;
@@ -108,8 +108,8 @@ export interface Refusal {
 }
 
 /** The server's own words, which a proxy's error page or a lost answer does not have. */
-export function refusalIn(error: unknown): Refusal | undefined {
-  return isOurError(error) && error.status ? (error.cause as Refusal | undefined) : undefined;
+export function serverErrorOf(error: unknown): ServerError | undefined {
+  return isOurError(error) && error.status ? (error.cause as ServerError | undefined) : undefined;
 }
 
 /** A rejection handler that turns one code into a value. */

@@ -1,5 +1,5 @@
 import type { ClientOptions } from './types.js';
-import { after } from './waiting.js';
+import { after } from './timing.js';
 
 /** `fetch` tells nothing of an upload's progress, so a body is given time to go this slowly. */
 const SLOWEST_BYTES_PER_MS = 10;

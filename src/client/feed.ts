@@ -9,25 +9,25 @@ interface Page {
 }
 
 /** All that has changed since a cursor. It never holds half of a batch. */
-export interface News {
+export interface ChangeSet {
   userID: string;
   /** The session's public id, unless the caller has a token. */
   session: string | null;
   /** It is every entry, and replaces the copy: there was no cursor, or none that still holds. */
-  isWhole: boolean;
+  isComplete: boolean;
   /** `undefined` for a deleted key. */
   changes: Map<string, Item | undefined>;
   cursor: string;
 }
 
-export type ReadNews = (since: string, signal?: AbortSignal) => Promise<News>;
+export type ReadChanges = (since: string, signal?: AbortSignal) => Promise<ChangeSet>;
 
 /** Asked again from the same cursor after a failure, the reader goes on from the page it lacks. */
-export function createFeedReader(transport: Transport, prefix: string): ReadNews {
+export function createFeedReader(transport: Transport, prefix: string): ReadChanges {
   const begin = (since: string, cursor = since): Progress => ({
     since,
     cursor,
-    isWhole: !cursor,
+    isComplete: !cursor,
     changes: new Map(),
   });
   let unfinished: Progress | undefined;
@@ -63,4 +63,4 @@ export function createFeedReader(transport: Transport, prefix: string): ReadNews
   };
 }
 
-type Progress = Pick<News, 'isWhole' | 'changes' | 'cursor'> & { since: string };
+type Progress = Pick<ChangeSet, 'isComplete' | 'changes' | 'cursor'> & { since: string };

@@ -1,10 +1,10 @@
-import type { Link } from './link.js';
+import type { ClientInternals } from './internals.js';
 import type { Identity } from './types.js';
 
 /** A token lasts five minutes. Counted from the request, in case this device's clock is wrong. */
 const RENEW_AFTER_MS = 4 * 60_000;
 
-export function createIdentity({ transport, session }: Link): () => Promise<Identity> {
+export function createIdentity({ transport, session }: ClientInternals): () => Promise<Identity> {
   let held: { identity: Promise<Identity>; at: number; owner: string } | undefined;
   const owner = (): string => `${session.count} ${transport.userID} ${transport.sessionID}`;
   session.listeners.add(() => (held = undefined));

@@ -1,11 +1,11 @@
 import { accountMethods, type AccountMethods } from './account.js';
-import { createBell } from './bell.js';
+import { createChangeNotifier } from './change-notifier.js';
 import { ask } from './ceremonies.js';
 import { entryMethods, type EntryMethods } from './entries.js';
 import { createFeedReader } from './feed.js';
 import { createIdentity } from './identity.js';
 import { parseKey } from './keys.js';
-import { LINK, type Link } from './link.js';
+import { INTERNALS, type ClientInternals } from './internals.js';
 import { createLiveView } from './live.js';
 import { passkeyMethods, type PasskeyMethods } from './passkeys.js';
 import { createWithProof } from './proof.js';
@@ -52,21 +52,21 @@ export interface Client extends PasskeyMethods, AccountMethods, EntryMethods {
  */
 export function createClient(options: ClientOptions): Client {
   const transport = new Transport(options);
-  const link: Link = {
+  const internals: ClientInternals = {
     transport,
     session: new SessionChanges(transport),
-    listen: createBell(transport),
-    readerOf: (prefix) => createFeedReader(transport, prefix),
+    listen: createChangeNotifier(transport),
+    feedReader: (prefix) => createFeedReader(transport, prefix),
     parseKey,
-    ask: (prompt) => ask(link, prompt),
+    ask: (prompt) => ask(internals, prompt),
   };
-  const withProof = createWithProof(link, options);
+  const withProof = createWithProof(internals, options);
   const client: Client = {
-    ...passkeyMethods(link, withProof),
-    ...accountMethods(link, withProof),
+    ...passkeyMethods(internals, withProof),
+    ...accountMethods(internals, withProof),
     ...entryMethods(transport),
-    identity: createIdentity(link),
-    live: ({ prefix = '' } = {}) => createLiveView(link, prefix.normalize('NFC')),
+    identity: createIdentity(internals),
+    live: ({ prefix = '' } = {}) => createLiveView(internals, prefix.normalize('NFC')),
   };
-  return Object.assign(client, { [LINK]: link });
+  return Object.assign(client, { [INTERNALS]: internals });
 }

@@ -1,15 +1,15 @@
 import { hasCode, isOurError } from './errors.js';
-import type { News } from './feed.js';
-import type { Link } from './link.js';
+import type { ChangeSet } from './feed.js';
+import type { ClientInternals } from './internals.js';
 import type { SessionEvent } from './session.js';
 import type { Item, LiveSnapshot, LiveView } from './types.js';
-import { Alarm, backOffMs, onHopefulEvent, pause } from './waiting.js';
+import { WakeSignal, backOffMs, onReconnect, pause } from './timing.js';
 
 const UNKNOWN: LiveSnapshot = { status: 'connecting', userID: null, items: [], error: null };
 
-export function createLiveView(link: Link, prefix: string): LiveView {
-  const { transport, session } = link;
-  const readNews = link.readerOf(prefix);
+export function createLiveView(internals: ClientInternals, prefix: string): LiveView {
+  const { transport, session } = internals;
+  const readChanges = internals.feedReader(prefix);
   const subscribers = new Set<() => void>();
   const replica = new Map<string, Item>();
   let snapshot = UNKNOWN;
@@ -35,32 +35,32 @@ export function createLiveView(link: Link, prefix: string): LiveView {
     sessionChanges = session.count;
   };
 
-  const show = ({ userID, isWhole, changes, cursor }: News): void => {
-    if (isWhole) replica.clear();
+  const show = ({ userID, isComplete, changes, cursor }: ChangeSet): void => {
+    if (isComplete) replica.clear();
     for (const [key, item] of changes) {
       if (item) replica.set(key, item);
       else replica.delete(key);
     }
     since = cursor;
     failures = 0;
-    if (!isWhole && changes.size === 0 && snapshot.status === 'live') return;
+    if (!isComplete && changes.size === 0 && snapshot.status === 'live') return;
     const items = [...replica.values()].sort((a, b) => (a.key < b.key ? -1 : 1));
     publish({ status: 'live', userID, items, error: null });
   };
 
   /** Ends with a failure or a change of account, which has another bell. */
   const stayCurrent = async (signal: AbortSignal): Promise<void> => {
-    const alarm = new Alarm();
-    for (let userID: string | undefined; ; await alarm.wait(signal)) {
-      const news = await readNews(since, signal);
+    const wakeSignal = new WakeSignal();
+    for (let userID: string | undefined; ; await wakeSignal.wait(signal)) {
+      const changeSet = await readChanges(since, signal);
       if (signal.aborted) return;
-      show(news);
+      show(changeSet);
       if (userID === undefined) {
-        link.listen(news.userID, signal, (keys) => {
-          if (keys?.some((key) => key.startsWith(prefix)) ?? true) alarm.ring();
+        internals.listen(changeSet.userID, signal, (keys) => {
+          if (keys?.some((key) => key.startsWith(prefix)) ?? true) wakeSignal.ring();
         });
-      } else if (userID !== news.userID) return;
-      ({ userID } = news);
+      } else if (userID !== changeSet.userID) return;
+      ({ userID } = changeSet);
     }
   };
 
@@ -72,7 +72,7 @@ export function createLiveView(link: Link, prefix: string): LiveView {
   };
 
   const follow = async (signal: AbortSignal, delayMs: number): Promise<void> => {
-    onHopefulEvent(signal, () => failures > 0 && connect());
+    onReconnect(signal, () => failures > 0 && connect());
     if (delayMs > 0) await pause(delayMs, signal);
     try {
       await stayCurrent(signal);

@@ -2,7 +2,7 @@ import { browserSupportsWebAuthn } from '@simplewebauthn/browser';
 import { cancelPrompt, runAutofill, runCeremony } from './ceremonies.js';
 import { post } from './ceremony-lock.js';
 import { on, PassKeyValueError } from './errors.js';
-import type { Link } from './link.js';
+import type { ClientInternals } from './internals.js';
 import type { WithProof } from './proof.js';
 import { signalPasskeys } from './signals.js';
 import type {
@@ -101,14 +101,18 @@ export interface PasskeyMethods {
 }
 
 /** @internal */
-export async function afterDeletion({ prf }: Link, before: User, after: User): Promise<User> {
+export async function afterDeletion(
+  { prf }: ClientInternals,
+  before: User,
+  after: User,
+): Promise<User> {
   await prf?.onPasskeys(after);
   return signalPasskeys(after, before);
 }
 
 /** @internal */
-export function passkeyMethods(link: Link, withProof: WithProof): PasskeyMethods {
-  const { transport, session } = link;
+export function passkeyMethods(internals: ClientInternals, withProof: WithProof): PasskeyMethods {
+  const { transport, session } = internals;
   const enter = async <Answer extends User>(ceremony: Promise<Answer>): Promise<Answer> => {
     const user = await ceremony;
     await session.signedIn(user);
@@ -119,7 +123,11 @@ export function passkeyMethods(link: Link, withProof: WithProof): PasskeyMethods
     if (typeof name === 'string' && !/^[^\0\p{Cs}]{1,100}$/u.test(name.trim()))
       throw new PassKeyValueError('invalid_request', 'A name must have 1 to 100 characters.');
     const finish = typeof name === 'string' ? { passkeyName: name } : name;
-    return runCeremony(link, { begin: { stage: 'registration', ...begin }, finish, anyAccount });
+    return runCeremony(internals, {
+      begin: { stage: 'registration', ...begin },
+      finish,
+      anyAccount,
+    });
   };
   const pathOf = (id: string): string => `/passkeys/${encodeURIComponent(id)}`;
 
@@ -127,8 +135,8 @@ export function passkeyMethods(link: Link, withProof: WithProof): PasskeyMethods
     isSupported: browserSupportsWebAuthn,
     signUp: (name, passkeyName) => enter(register({ passkeyName: name }, passkeyName, true)),
     signIn: () =>
-      enter(runCeremony(link, { begin: { stage: 'authentication' }, anyAccount: true })),
-    autofill: () => enter(runAutofill(link)),
+      enter(runCeremony(internals, { begin: { stage: 'authentication' }, anyAccount: true })),
+    autofill: () => enter(runAutofill(internals)),
     cancel: () => void cancelPrompt(),
     async signOut() {
       const leaving = session.leaving();
@@ -145,7 +153,7 @@ export function passkeyMethods(link: Link, withProof: WithProof): PasskeyMethods
     merge: (mergeMode) =>
       withProof(() =>
         enter(
-          runCeremony<MergedUser>(link, {
+          runCeremony<MergedUser>(internals, {
             begin: { stage: 'authentication', isMerging: true },
             finish: { mergeMode },
           }),
@@ -157,7 +165,7 @@ export function passkeyMethods(link: Link, withProof: WithProof): PasskeyMethods
       delete: (id) =>
         withProof(async () => {
           const before = await transport.json<User>('GET', '/passkeys');
-          return afterDeletion(link, before, await transport.json('DELETE', pathOf(id)));
+          return afterDeletion(internals, before, await transport.json('DELETE', pathOf(id)));
         }),
     },
     enrollment: {

@@ -27,7 +27,7 @@ const BINARY_FIELDS = [
 
 type Response = Partial<AuthenticatorAttestationResponse & AuthenticatorAssertionResponse>;
 
-export interface Proved {
+export interface PromptResult {
   /** What `/continue` takes. */
   credential: { id: string };
   /** These two stay in the page, for the vault. */
@@ -39,7 +39,7 @@ export async function prompt(
   options: PromptOptions,
   request: Pick<CredentialRequestOptions, 'mediation'> & { signal: AbortSignal },
   prfInput?: Uint8Array<ArrayBuffer>,
-): Promise<Proved> {
+): Promise<PromptResult> {
   try {
     request.signal.throwIfAborted();
     // At every registration, because a security key that was not asked can never give output.

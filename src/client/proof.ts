@@ -1,12 +1,15 @@
 import { runCeremony } from './ceremonies.js';
 import { hasCode } from './errors.js';
-import type { Link } from './link.js';
+import type { ClientInternals } from './internals.js';
 import type { ClientOptions } from './types.js';
 
 /** Runs an action, and if the server wants fresh proof, prompts for it and runs the action again. */
 export type WithProof = <Result>(action: () => Promise<Result>) => Promise<Result>;
 
-export function createWithProof(link: Link, { onProving }: ClientOptions): WithProof {
+export function createWithProof(
+  internals: ClientInternals,
+  { onProving }: ClientOptions,
+): WithProof {
   return async (action) => {
     try {
       return await action();
@@ -15,7 +18,7 @@ export function createWithProof(link: Link, { onProving }: ClientOptions): WithP
     }
     onProving?.(true);
     try {
-      await runCeremony(link, { begin: { stage: 'reauthentication' } });
+      await runCeremony(internals, { begin: { stage: 'reauthentication' } });
     } finally {
       onProving?.(false);
     }

@@ -1,7 +1,7 @@
-import { hasCode, refusalIn } from './errors.js';
+import { hasCode, serverErrorOf } from './errors.js';
 import { randomID } from './random-id.js';
 import type { Call, Transport } from './transport.js';
-import { backOffMs, pause } from './waiting.js';
+import { backOffMs, pause } from './timing.js';
 
 const ATTEMPTS = 3;
 /** Long enough for any proxy to have given up repeating a request. */
@@ -28,10 +28,10 @@ export function createSendOnce(transport: Transport): SendOnce {
       try {
         return await transport.json<Answer>('POST', '/api/batch', { ...call, json });
       } catch (error) {
-        const refusal = refusalIn(error);
+        const serverError = serverErrorOf(error);
         // A server that ignores `once` may be refusing a repeat because of its own first attempt.
-        if (refusal?.failed && !refusal.once) throw firstFailure ?? error;
-        const isLost = !refusal && hasCode(error, 'network', 'unavailable');
+        if (serverError?.failed && !serverError.once) throw firstFailure ?? error;
+        const isLost = !serverError && hasCode(error, 'network', 'unavailable');
         if (!isLost || attempt === ATTEMPTS || Date.now() >= giveUpAt) throw error;
         firstFailure ??= error;
       }

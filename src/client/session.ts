@@ -1,7 +1,7 @@
 import { noteSignIn, noteSignOut } from './device.js';
 import type { Transport } from './transport.js';
 import type { MergedUser, User } from './types.js';
-import { pause } from './waiting.js';
+import { pause } from './timing.js';
 
 /** How long a sign-in waits for its stores, so that the app's next line finds them filled. */
 const LISTENER_PATIENCE_MS = 2000;

@@ -1,4 +1,4 @@
-import { PassKeyValueError, type Refusal } from './errors.js';
+import { PassKeyValueError, type ServerError } from './errors.js';
 import { exchange, type Answer } from './exchange.js';
 import type { ClientOptions } from './types.js';
 
@@ -90,7 +90,7 @@ export class Transport {
   }
 
   #toError(path: string, { status, text }: Answer): PassKeyValueError {
-    const body = parseObject(text) as Refusal | undefined;
+    const body = parseObject(text) as ServerError | undefined;
     const cause = body?.error === true && body.reason ? body : undefined;
     const isAstray = (status === 404 || status === 405) && !(cause && NAMES_A_THING.test(path));
     const message = isAstray

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { createClient, PassKeyValueError, type Client } from '../client/index.js';
-import { linkOf, type Link } from '../client/link.js';
+import { internalsOf, type ClientInternals } from '../client/internals.js';
 import type { PromptOptions } from '../client/prompt.js';
 import { Passkey, type Credential } from './passkey.js';
 
@@ -19,14 +19,14 @@ export function createDevice(url: string, origin: string, passkeys: Passkey[]): 
       return response;
     },
   });
-  linkOf(client).authenticator = authenticatorOf(passkeys, origin);
+  internalsOf(client).authenticator = authenticatorOf(passkeys, origin);
   return client;
 }
 
 export function authenticatorOf(
   passkeys: Passkey[],
   origin: string,
-): NonNullable<Link['authenticator']> {
+): NonNullable<ClientInternals['authenticator']> {
   const choose = (options: PromptOptions): [Passkey, Credential] => {
     if (options.mode === 'registration') {
       const made = new Passkey();

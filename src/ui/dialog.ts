@@ -1,8 +1,8 @@
-import { find, onClick } from './dom.js';
+import { findAs, onClick } from './dom.js';
 
 /** Opens a dialog whose form has `method="dialog"`. Resolves to the value of the button pressed. */
-export function choose(selector: string): Promise<string> {
-  const dialog = find(selector, HTMLDialogElement);
+export function showDialog(selector: string): Promise<string> {
+  const dialog = findAs(selector, HTMLDialogElement);
   dialog.returnValue = '';
   dialog.showModal();
   return new Promise((resolve) => {
@@ -10,8 +10,8 @@ export function choose(selector: string): Promise<string> {
   });
 }
 
-export async function ask(selector: string): Promise<boolean> {
-  return (await choose(selector)) === 'confirm';
+export async function confirmDialog(selector: string): Promise<boolean> {
+  return (await showDialog(selector)) === 'confirm';
 }
 
 // Not a submit button, so that Enter in a field confirms.

@@ -4,7 +4,7 @@ export const BASE_PATH: string = document.body.dataset.base ?? '';
 type ElementType<Kind> = new () => Kind;
 
 /** The templates and scripts ship together, so a missing element is a bug and throws. */
-export function find<Kind extends Element>(
+export function findAs<Kind extends Element>(
   selector: string,
   type: ElementType<Kind>,
   root: ParentNode = document,
@@ -14,8 +14,8 @@ export function find<Kind extends Element>(
   return element;
 }
 
-export function part(selector: string, root: ParentNode = document): HTMLElement {
-  return find(selector, HTMLElement, root);
+export function findElement(selector: string, root: ParentNode = document): HTMLElement {
+  return findAs(selector, HTMLElement, root);
 }
 
 export function onClick(
@@ -32,11 +32,11 @@ export function onSubmit(
   selector: string,
   handle: (button: HTMLButtonElement, field: (name: string) => string) => unknown,
 ): void {
-  const form = find(selector, HTMLFormElement);
+  const form = findAs(selector, HTMLFormElement);
   form.addEventListener('submit', (event) => {
     event.preventDefault();
     const data = new FormData(form);
-    void handle(find('button[type=submit]', HTMLButtonElement, form), (name) => {
+    void handle(findAs('button[type=submit]', HTMLButtonElement, form), (name) => {
       const value = data.get(name);
       return typeof value === 'string' ? value : '';
     });

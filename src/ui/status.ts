@@ -1,18 +1,18 @@
 import { PassKeyValueError } from '../client/index.js';
-import { BASE_PATH, find, part } from './dom.js';
+import { BASE_PATH, findAs, findElement } from './dom.js';
 
 type Tone = 'working' | 'done' | 'error';
 
-const CARRIED = 'passkeyvalue-message';
+const MESSAGE_KEY = 'passkeyvalue-message';
 const SHOW_DONE_MS = 6000;
 
-const toast = part('#toast');
-const politeText = part('#status');
-const urgentText = part('#alert');
-const undoButton = find('#undo', HTMLButtonElement);
+const toast = findElement('#toast');
+const politeText = findElement('#status');
+const urgentText = findElement('#alert');
+const undoButton = findAs('#undo', HTMLButtonElement);
 let hideTimer: number | undefined;
 
-export function say(tone: Tone, message: string, undo?: () => unknown): void {
+export function showMessage(tone: Tone, message: string, undo?: () => unknown): void {
   clearTimeout(hideTimer);
   toast.dataset.tone = tone;
   politeText.textContent = tone === 'error' ? '' : message;
@@ -28,14 +28,14 @@ export function dismiss(): void {
   undoButton.hidden = true;
 }
 
-export function sayError(error: unknown, undo?: () => unknown): void {
-  if (error instanceof PassKeyValueError) return say('error', error.message, undo);
+export function showError(error: unknown, undo?: () => unknown): void {
+  if (error instanceof PassKeyValueError) return showMessage('error', error.message, undo);
   console.error(error);
-  say('error', 'Something went wrong in this page. Reload it and try again.');
+  showMessage('error', 'Something went wrong in this page. Reload it and try again.');
 }
 
 /** Shows that an action is under way, and then what went wrong, if anything did. */
-export async function act(
+export async function runAction(
   button: HTMLElement,
   message: string,
   action: () => Promise<unknown>,
@@ -43,11 +43,11 @@ export async function act(
   // Not `disabled`, which would drop the keyboard's focus.
   if (button.ariaDisabled === 'true') return;
   button.ariaDisabled = 'true';
-  say('working', message);
+  showMessage('working', message);
   try {
     await action();
   } catch (error) {
-    sayError(error);
+    showError(error);
   } finally {
     button.ariaDisabled = null;
   }
@@ -55,9 +55,9 @@ export async function act(
 
 let interrupted = '';
 
-export function sayProving(isProving: boolean): void {
+export function showProofMessage(isProving: boolean): void {
   if (isProving) interrupted = politeText.textContent;
-  say(
+  showMessage(
     'working',
     isProving ? "First, confirm it's you with a passkey of this account…" : interrupted,
   );
@@ -65,13 +65,13 @@ export function sayProving(isProving: boolean): void {
 
 /** Has the server render the page afresh, and says there how the action ended. Never settles. */
 export function goTo(path: string, message: string): Promise<never> {
-  sessionStorage.setItem(CARRIED, message);
+  sessionStorage.setItem(MESSAGE_KEY, message);
   if (BASE_PATH + path === location.pathname) location.reload();
   else location.replace(BASE_PATH + path);
   return new Promise(() => undefined);
 }
 
-export function takeCarried(name: string): string | null {
+export function takeFromLastPage(name: string): string | null {
   const value = sessionStorage.getItem(name);
   sessionStorage.removeItem(name);
   return value;
@@ -80,12 +80,15 @@ export function takeCarried(name: string): string | null {
 export async function copy(text: string, what: string): Promise<void> {
   try {
     await navigator.clipboard.writeText(text);
-    say('done', `Copied ${what}.`);
+    showMessage('done', `Copied ${what}.`);
   } catch {
-    say('error', 'The browser did not allow copying. Select the text and copy it yourself.');
+    showMessage(
+      'error',
+      'The browser did not allow copying. Select the text and copy it yourself.',
+    );
   }
 }
 
-part('#dismiss').addEventListener('click', dismiss);
-const carried = takeCarried(CARRIED);
-if (carried) say('done', carried);
+findElement('#dismiss').addEventListener('click', dismiss);
+const lastPageMessage = takeFromLastPage(MESSAGE_KEY);
+if (lastPageMessage) showMessage('done', lastPageMessage);

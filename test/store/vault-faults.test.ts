@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { linkOf } from '../../src/client/link.js';
+import { internalsOf } from '../../src/client/internals.js';
 import { startApp } from '../support/app.js';
 import { isBatch, loseAnswer, sleep } from '../support/network.js';
 import { asideOf, expectSnapshot } from '../support/stores.js';
@@ -8,11 +8,11 @@ import { deviceOf, LOCKED, owner, shownBy, signedIn, slotsIn } from '../support/
 
 /** Gives what the passkeys say of PRF, for each kind of prompt that `outputs` names. */
 function answerWith(client, outputs) {
-  const link = linkOf(client);
-  const { authenticator } = link;
-  link.authenticator = async (options, ...rest) => {
-    const proved = await authenticator(options, ...rest);
-    return options.mode in outputs ? { ...proved, prf: outputs[options.mode] } : proved;
+  const internals = internalsOf(client);
+  const { authenticator } = internals;
+  internals.authenticator = async (options, ...rest) => {
+    const promptResult = await authenticator(options, ...rest);
+    return options.mode in outputs ? { ...promptResult, prf: outputs[options.mode] } : promptResult;
   };
 }
 const NO_PRF = { registration: undefined, authentication: undefined };

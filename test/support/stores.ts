@@ -2,7 +2,7 @@ import 'fake-indexeddb/auto';
 import { randomUUID } from 'node:crypto';
 import { expect, onTestFinished } from 'vitest';
 import { createClient } from '../../src/client/index.js';
-import { linkOf } from '../../src/client/link.js';
+import { internalsOf } from '../../src/client/internals.js';
 import { createStore } from '../../src/client/store/index.js';
 import { authenticatorOf } from '../../src/testing/device.js';
 import { networkOf } from './network.js';
@@ -16,7 +16,7 @@ export function profileOf(device, clientOptions = {}) {
   /** A client whose prompts these passkeys answer. The profile's cookie follows its ceremonies. */
   const clientWith = (passkeys) => {
     const client = newClient();
-    linkOf(client).authenticator = authenticatorOf(passkeys, device.target.origin);
+    internalsOf(client).authenticator = authenticatorOf(passkeys, device.target.origin);
     return client;
   };
   const start = (options = {}, client = newClient()) => {

@@ -8,7 +8,7 @@ export interface Codec {
 }
 
 /** Where a store gets each account's codec: from its vault, if it has one. */
-export interface Keyring {
+export interface CodecSource {
   /** Settles once the keys on the device are known. */
   loaded?: Promise<void>;
   /** Gives `undefined` while locked, and another object whenever the keys have changed. */
@@ -20,19 +20,19 @@ export interface Keyring {
 }
 
 /** Registered, because /store.js and /vault.js each have a copy of this file. */
-export const KEYRING = Symbol.for('passkeyvalue.keyring');
+export const CODEC_SOURCE = Symbol.for('passkeyvalue.keyring');
 
 /** The vault's own entries. */
 export const VAULT_PREFIX = '.vault/';
 
 const PLAIN: Codec = { seal: (_key, text) => text, open: (_key, stored) => stored };
 
-export function keyringOf(vault: object | undefined): Keyring {
+export function codecSourceOf(vault: object | undefined): CodecSource {
   if (vault === undefined) return { codecFor: () => PLAIN };
-  const keyring = (vault as { [KEYRING]?: Keyring } | null)?.[KEYRING];
+  const codecs = (vault as { [CODEC_SOURCE]?: CodecSource } | null)?.[CODEC_SOURCE];
   // Anything else must not end in plain text.
-  if (!keyring) throw new TypeError('The vault must be what createVault() returned.');
-  return keyring;
+  if (!codecs) throw new TypeError('The vault must be what createVault() returned.');
+  return codecs;
 }
 
 export async function toEntry(

@@ -1,19 +1,19 @@
 import { PassKeyValueError, type Client } from '../index.js';
 import { normaliseKey } from '../keys.js';
-import { linkOf } from '../link.js';
+import { internalsOf } from '../internals.js';
 import type { SessionEvent } from '../session.js';
-import { Alarm } from '../waiting.js';
-import type { Account } from './account.js';
-import { keyringOf, VAULT_PREFIX } from './codec.js';
+import { WakeSignal } from '../timing.js';
+import type { LocalAccount } from './local-account.js';
+import { codecSourceOf, VAULT_PREFIX } from './codec.js';
 import type { Merge } from './core/merge.js';
 import { isUnreadable, parseText, type Text } from './core/state.js';
-import { Device } from './device.js';
+import { LocalAccounts } from './local-accounts.js';
 import { locked, signedOut } from './errors.js';
-import { Follower } from './follower.js';
+import { StoreController } from './controller.js';
 import { toDeadline, toText } from './input.js';
 import type { Store, StoreOptions, StoreSnapshot } from './types.js';
 import { LOADING, View } from './view.js';
-import { Waiters } from './waiters.js';
+import { SyncedCalls } from './synced-calls.js';
 
 export type * from './types.js';
 
@@ -34,36 +34,43 @@ export function createStore<Value = unknown>(
   client: Client,
   options: StoreOptions<Value> = {},
 ): Store<Value> {
-  const link = linkOf(client);
+  const internals = internalsOf(client);
   const prefix = (options.prefix ?? '').normalize('NFC');
-  const [keyring, merge] = [keyringOf(options.vault), overTexts(options.merge, prefix)];
-  const [view, waiters, alarm] = [new View(prefix), new Waiters(), new Alarm()];
-  const device = new Device({
-    transport: link.transport,
+  const [codecs, merge] = [codecSourceOf(options.vault), overTexts(options.merge, prefix)];
+  const [view, syncedCalls, wakeSignal] = [new View(prefix), new SyncedCalls(), new WakeSignal()];
+  const device = new LocalAccounts({
+    transport: internals.transport,
     space: `${options.vault ? 'sealed' : 'plain'} ${prefix}`,
     isInMemory: options.storage === 'memory',
     merge,
     isShown: (userID) => view.account?.userID === userID,
     onChange(account, keys) {
       if (account === view.account) view.update(keys);
-      alarm.ring();
+      wakeSignal.ring();
     },
-    onVisit: () => void follower.onVisit(),
+    onVisit: () => void controller.onVisit(),
   });
-  const syncOptions = { link, prefix, keyring, merge, alarm, readNews: link.readerOf(prefix) };
-  const follower: Follower = new Follower(syncOptions, device, view, waiters);
+  const syncOptions = {
+    internals,
+    prefix,
+    codecs,
+    merge,
+    wakeSignal,
+    readChanges: internals.feedReader(prefix),
+  };
+  const controller: StoreController = new StoreController(syncOptions, device, view, syncedCalls);
 
   const page = globalThis.document as Document | undefined;
-  const onSession = (event: SessionEvent): Promise<void> => follower.onSession(event);
+  const onSession = (event: SessionEvent): Promise<void> => controller.onSession(event);
   // A page that is hidden may never run again.
-  const onVisibility = (): void => follower.hurry();
-  link.session.listeners.add(onSession);
+  const onVisibility = (): void => controller.hurry();
+  internals.session.listeners.add(onSession);
   page?.addEventListener('visibilitychange', onVisibility);
-  const unwatch = keyring.watch?.(() => follower.onKeys());
-  void follower.start();
+  const unwatch = codecs.watch?.(() => controller.onKeys());
+  void controller.start();
 
   const closed = (): Error => new PassKeyValueError('closed', 'This store has been closed.');
-  const current = (): Account => {
+  const current = (): LocalAccount => {
     if (view.isClosed) throw closed();
     if (view.isLoading)
       throw new PassKeyValueError('not_ready', 'Still loading. Try again in a moment.');
@@ -71,7 +78,7 @@ export function createStore<Value = unknown>(
     return view.account;
   };
   const wholeKey = (key: string): string => {
-    const whole = link.parseKey(prefix + key);
+    const whole = internals.parseKey(prefix + key);
     if (key !== undefined && whole.startsWith(prefix) && !whole.startsWith(VAULT_PREFIX))
       return whole;
     throw new PassKeyValueError('invalid_key', 'This store cannot hold that key.');
@@ -126,8 +133,8 @@ export function createStore<Value = unknown>(
       // Behind the edits that are still being saved.
       await account?.replica.refresh();
       if (view.isClosed) throw closed();
-      const done = waiters.add(account);
-      follower.hurry();
+      const done = syncedCalls.add(account);
+      controller.hurry();
       return done;
     },
     dismiss: async (id) =>
@@ -135,11 +142,11 @@ export function createStore<Value = unknown>(
     discard: async () => current().discard(),
     async close() {
       view.close();
-      follower.stop();
+      controller.stop();
       unwatch?.();
-      link.session.listeners.delete(onSession);
+      internals.session.listeners.delete(onSession);
       page?.removeEventListener('visibilitychange', onVisibility);
-      waiters.fail(waiters.now(), closed());
+      syncedCalls.fail(syncedCalls.now(), closed());
       await device.close();
     },
   };

@@ -1,4 +1,4 @@
-import type { Account } from './account.js';
+import type { LocalAccount } from './local-account.js';
 import { isUnreadable, parseText, type Text } from './core/state.js';
 import type { StoreItem } from './types.js';
 
@@ -25,7 +25,7 @@ export class Items {
   }
 
   /** While `isLive` the server says what has expired, in case this device's clock is wrong. */
-  update(account: Account, keys: Iterable<string>, isLive: boolean): void {
+  update(account: LocalAccount, keys: Iterable<string>, isLive: boolean): void {
     const changed: string[] = [];
     let isUnreadableChanged = false;
     for (const key of keys) {

@@ -2,15 +2,15 @@ import { PassKeyValueError } from '../index.js';
 import { toEntry, type Codec } from './codec.js';
 import {
   applyWrites,
-  COPY,
+  COPY_TABLES,
   deletions,
   emptyState,
-  OWN,
+  LOCAL_TABLES,
   type State,
   type Table,
   type Write,
 } from './core/state.js';
-import { changedSince, type Mark, type RowID, type Shelf } from './shelf.js';
+import { changedSince, type StoredVersion, type RowID, type Persistence } from './persistence.js';
 
 /** How long a storage that has failed is left alone, so that typing does not wait on it. */
 const RETRY_MS = 1000;
@@ -19,7 +19,7 @@ export type Step = (state: State) => Write[] | Promise<Write[]>;
 
 interface Surroundings {
   /** Absent for a state that lives in memory alone. */
-  shelf: Shelf | undefined;
+  persistence: Persistence | undefined;
   userID: string;
   onChange: (writes: Write[]) => void;
   onSaved: () => void;
@@ -34,9 +34,9 @@ export class Replica {
   readonly state = emptyState();
   error: PassKeyValueError | null = null;
   readonly #around: Surroundings;
-  #mark: Mark | undefined;
+  #version: StoredVersion | undefined;
   /** The rows that differ from the shelf's. */
-  readonly #owed = new Map<string, RowID>();
+  readonly #unsaved = new Map<string, RowID>();
   #retryAt = 0;
   #wasCleared = false;
   #queue: Promise<unknown> = Promise.resolve();
@@ -47,20 +47,20 @@ export class Replica {
 
   /** The tag of the last sign-out that the state has been through. */
   get epoch(): number {
-    return this.#mark?.epoch?.tag ?? 0;
+    return this.#version?.epoch?.tag ?? 0;
   }
 
   /** Takes in what other tabs have saved. */
   refresh(): Promise<unknown> {
-    return this.#inTurn(() => this.#catchUp());
+    return this.#enqueue(() => this.#catchUp());
   }
 
   change(step: Step): Promise<void> {
-    return this.#inTurn(async () => {
-      if (!this.#mark) await this.#catchUp();
+    return this.#enqueue(async () => {
+      if (!this.#version) await this.#catchUp();
       for (;;) {
         const writes = await step(this.state);
-        const isEmpty = writes.length + this.#owed.size === 0;
+        const isEmpty = writes.length + this.#unsaved.size === 0;
         if (!isEmpty && (await this.#save(writes))) return this.#apply(writes);
         if (await this.#catchUp()) continue;
         this.#owe(writes);
@@ -71,7 +71,7 @@ export class Replica {
 
   /** Reads again what other keys could not open. */
   reopen(codec: Codec): Promise<unknown> {
-    return this.#inTurn(async () => {
+    return this.#enqueue(async () => {
       const closed = [...this.state.entries].filter(([, { text }]) => text === null);
       this.#apply(
         await Promise.all(
@@ -82,34 +82,34 @@ export class Replica {
           ]),
         ),
       );
-      if (this.#owed.size === 0) this.#mark = undefined;
+      if (this.#unsaved.size === 0) this.#version = undefined;
       return this.#catchUp();
     });
   }
 
   /** For rows that the client erases from the shelf itself. */
   forget(tables: readonly Table[]): Promise<void> {
-    return this.#inTurn(async () => this.#drop(tables));
+    return this.#enqueue(async () => this.#drop(tables));
   }
 
   /** Tries a failed storage once more. */
   flush(): Promise<unknown> {
     this.#retryAt = 0;
-    return this.#inTurn(async () => this.#owed.size > 0 && this.#save([]));
+    return this.#enqueue(async () => this.#unsaved.size > 0 && this.#save([]));
   }
 
-  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+  #enqueue<Result>(work: () => Promise<Result>): Promise<Result> {
     const result = this.#queue.then(work);
     this.#queue = result.catch(() => undefined);
     return result;
   }
 
   async #save(writes: Write[]): Promise<boolean> {
-    const { shelf, onSaved } = this.#around;
-    if (!shelf) return true;
-    if (!this.#mark || Date.now() < this.#retryAt) return false;
+    const { persistence, onSaved } = this.#around;
+    if (!persistence) return true;
+    if (!this.#version || Date.now() < this.#retryAt) return false;
     const { entries } = this.state;
-    const owed = [...this.#owed.values()].map(
+    const unsaved = [...this.#unsaved.values()].map(
       ([table, key]) => [table, key, this.state[table].get(key)] as Write,
     );
     const size = writes.reduce(
@@ -117,17 +117,17 @@ export class Replica {
         table === 'entries' ? sum + Number(!!row) - Number(entries.has(key)) : sum,
       entries.size,
     );
-    const saved = await shelf
-      .write(this.#mark, [...owed, ...writes], size)
+    const saved = await persistence
+      .write(this.#version, [...unsaved, ...writes], size)
       .catch((cause) => this.#fail(cause));
     if (!saved) return false;
-    this.#mark = saved;
-    this.#owed.clear();
+    this.#version = saved;
+    this.#unsaved.clear();
     // That the storage was cleared stays in view until it has taken a new edit.
-    this.#wasCleared &&= owed.length > 0 || !writes.some(([table]) => table === 'edits');
+    this.#wasCleared &&= unsaved.length > 0 || !writes.some(([table]) => table === 'edits');
     if (!this.#wasCleared) this.error = null;
     if (saved.wasCleared) {
-      this.#noteCleared([...COPY, ...OWN]);
+      this.#noteCleared([...COPY_TABLES, ...LOCAL_TABLES]);
       void this.flush();
     }
     onSaved();
@@ -136,34 +136,38 @@ export class Replica {
 
   /** Returns whether the shelf had moved on. */
   async #catchUp(): Promise<boolean> {
-    const { shelf, userID } = this.#around;
-    if (!shelf || Date.now() < this.#retryAt) return false;
-    const { head: mine, epoch: myEpoch } = this.#mark ?? {};
+    const { persistence, userID } = this.#around;
+    if (!persistence || Date.now() < this.#retryAt) return false;
+    const { head: mine, epoch: myEpoch } = this.#version ?? {};
     try {
-      let found = await shelf.read(this.#mark ? [] : 'all');
-      const hasLeft = !!this.#mark && !!found.epoch && found.epoch.tag !== myEpoch?.tag;
-      if (hasLeft) this.#drop(found.epoch?.deleted === userID ? [...COPY, ...OWN] : COPY);
+      let found = await persistence.read(this.#version ? [] : 'all');
+      const hasLeft = !!this.#version && !!found.epoch && found.epoch.tag !== myEpoch?.tag;
+      if (hasLeft)
+        this.#drop(
+          found.epoch?.deleted === userID ? [...COPY_TABLES, ...LOCAL_TABLES] : COPY_TABLES,
+        );
       if (
         mine &&
         found.head?.id !== mine.id &&
         this.state.outbox.size + this.state.edits.size + this.state.cursor.size > 0
       )
-        this.#noteCleared(found.head ? OWN : [...COPY, ...OWN]);
+        this.#noteCleared(found.head ? LOCAL_TABLES : [...COPY_TABLES, ...LOCAL_TABLES]);
       if (!found.head || found.head.tag === mine?.tag) {
-        const hasMoved = !this.#mark || hasLeft || found.head?.tag !== mine?.tag;
-        this.#mark = { head: found.head, epoch: found.epoch };
+        const hasMoved = !this.#version || hasLeft || found.head?.tag !== mine?.tag;
+        this.#version = { head: found.head, epoch: found.epoch };
         return hasMoved;
       }
       // Two histories cannot be joined, so this tab first sends what only it has.
-      if (this.#owed.size > 0 && this.state.edits.size + this.state.sent.size > 0) return false;
+      if (this.#unsaved.size > 0 && this.state.edits.size + this.state.sent.size > 0) return false;
 
-      let isWhole = !this.#mark;
-      for (let tag = mine?.tag ?? 0; !isWhole && tag !== found.head?.tag;) {
-        const ids = !hasLeft && this.#owed.size === 0 && changedSince(found.head, mine?.tag ?? 0);
-        [tag, isWhole] = [found.head?.tag ?? 0, !ids];
-        found = await shelf.read(ids || 'all');
+      let isComplete = !this.#version;
+      for (let tag = mine?.tag ?? 0; !isComplete && tag !== found.head?.tag;) {
+        const ids =
+          !hasLeft && this.#unsaved.size === 0 && changedSince(found.head, mine?.tag ?? 0);
+        [tag, isComplete] = [found.head?.tag ?? 0, !ids];
+        found = await persistence.read(ids || 'all');
       }
-      this.#adopt(found, isWhole);
+      this.#adopt(found, isComplete);
       return true;
     } catch (cause) {
       this.#fail(cause);
@@ -171,19 +175,24 @@ export class Replica {
     }
   }
 
-  #adopt({ head, epoch, writes }: Mark & { writes: Write[] }, isWhole: boolean): void {
+  #adopt({ head, epoch, writes }: StoredVersion & { writes: Write[] }, isComplete: boolean): void {
     // Of all that is owed, only what was set aside cannot be had from the shelf or the server.
-    for (const [name, [table]] of this.#owed) if (table !== 'setAside') this.#owed.delete(name);
-    const all = [...(isWhole ? deletions(this.state, [...COPY, ...OWN]) : []), ...writes];
-    const taken = all.filter(([table, key]) => !this.#owed.has(`${table} ${key}`));
-    this.#mark = { head, epoch };
+    for (const [name, [table]] of this.#unsaved)
+      if (table !== 'setAside') this.#unsaved.delete(name);
+    const all = [
+      ...(isComplete ? deletions(this.state, [...COPY_TABLES, ...LOCAL_TABLES]) : []),
+      ...writes,
+    ];
+    const taken = all.filter(([table, key]) => !this.#unsaved.has(`${table} ${key}`));
+    this.#version = { head, epoch };
     applyWrites(this.state, taken);
     if (head?.size !== this.state.entries.size) this.state.cursor.clear();
     this.#around.onChange(taken);
   }
 
   #drop(tables: readonly Table[]): void {
-    for (const [name, [table]] of this.#owed) if (tables.includes(table)) this.#owed.delete(name);
+    for (const [name, [table]] of this.#unsaved)
+      if (tables.includes(table)) this.#unsaved.delete(name);
     this.#apply(deletions(this.state, tables));
   }
 
@@ -193,8 +202,8 @@ export class Replica {
   }
 
   #owe(writes: Write[]): void {
-    if (!this.#around.shelf) return;
-    for (const [table, key] of writes) this.#owed.set(`${table} ${key}`, [table, key]);
+    if (!this.#around.persistence) return;
+    for (const [table, key] of writes) this.#unsaved.set(`${table} ${key}`, [table, key]);
   }
 
   #noteCleared(tables: readonly Table[]): void {

@@ -1,6 +1,6 @@
 import type { PassKeyValueError } from '../index.js';
-import { after } from '../waiting.js';
-import type { Account } from './account.js';
+import { after } from '../timing.js';
+import type { LocalAccount } from './local-account.js';
 import { parseText } from './core/state.js';
 import { Items } from './items.js';
 import type { SetAsideItem, StoreSnapshot } from './types.js';
@@ -20,7 +20,7 @@ export const LOADING: Snapshot = {
 /** What the app sees: the snapshot, and the listeners that are told of each new one at once. */
 export class View {
   snapshot = LOADING;
-  account: Account | undefined;
+  account: LocalAccount | undefined;
   /** Who is signed in, while the vault is locked and so no account is shown. */
   lockedFor: string | undefined;
   items: Items;
@@ -52,7 +52,7 @@ export class View {
   }
 
   show(
-    account: Account | undefined,
+    account: LocalAccount | undefined,
     status: Snapshot['status'],
     error: PassKeyValueError | null = null,
   ): void {

@@ -2,43 +2,44 @@
 
 import { hasCode, on } from '../errors.js';
 import { PassKeyValueError, type Batch, type User } from '../index.js';
-import type { Link } from '../link.js';
-import type { Proved } from '../prompt.js';
+import type { ClientInternals } from '../internals.js';
+import type { PromptResult } from '../prompt.js';
 import { locked } from '../store/errors.js';
 import { randomBytes, randomName, SECRET_BYTES } from './format.js';
-import type { Keeper } from './keeper.js';
-import { hasPasskey, isClaim, unfinishedSlots, type Stored } from './rules.js';
+import type { KeyManager } from './key-manager.js';
+import { hasPasskey, isClaim, unfinishedSlots, type ServerVault } from './rules.js';
 import { codeSecret, newCode, passkeySecret } from './secrets.js';
-import { EXISTS, newSlot, openSlots, toDataKey, type Opener } from './slots.js';
+import { EXISTS, newSlot, openSlots, toDataKey, type UnlockSecret } from './slots.js';
 
 const refuse = (message: string): Error => new PassKeyValueError('vault_locked', message);
 
 export class Actions {
-  readonly #link: Link;
-  readonly #keeper: Keeper;
+  readonly #internals: ClientInternals;
+  readonly #keyManager: KeyManager;
   /** The passkey that this page last used, if it gave no output. Some give it only when asked again. */
   #silent: { id: string; mayAnswer: boolean } | undefined;
 
-  constructor(link: Link, keeper: Keeper) {
-    this.#link = link;
-    this.#keeper = keeper;
+  constructor(internals: ClientInternals, keyManager: KeyManager) {
+    this.#internals = internals;
+    this.#keyManager = keyManager;
   }
 
-  async afterCeremony({ userID }: User, proved?: Proved): Promise<void> {
-    if (proved) await this.#take(userID, proved);
-    await this.#finishPasskey((await this.#keeper.tend())[1]);
+  async afterCeremony({ userID }: User, promptResult?: PromptResult): Promise<void> {
+    if (promptResult) await this.#take(userID, promptResult);
+    await this.#finishPasskey((await this.#keyManager.reconcileSlots())[1]);
   }
 
   async setUp(startOver: boolean): Promise<{ recoveryCode: string }> {
-    const keeper = this.#keeper;
-    const [holding, stored] = await keeper.refresh({ rescan: true });
-    const { status, needsRecoveryCode } = keeper.describe();
+    const keyManager = this.#keyManager;
+    const [keyring, stored] = await keyManager.refresh({ rescan: true });
+    const { status, needsRecoveryCode } = keyManager.describe();
     // An earlier attempt got through, and its answer did not.
     if (needsRecoveryCode && !startOver) return this.newRecoveryCode();
     if (status !== 'absent' && !startOver) throw exists();
 
     const { userID } = stored;
-    const passkeys = (): Opener[] => holding.passkeys.filter(({ ref }) => hasPasskey(stored, ref));
+    const passkeys = (): UnlockSecret[] =>
+      keyring.passkeys.filter(({ ref }) => hasPasskey(stored, ref));
     const isKnownSilent = this.#silent?.mayAnswer === false && hasPasskey(stored, this.#silent.id);
     if (passkeys().length === 0 && !isKnownSilent)
       await this.#prompt(stored).catch(on('not_supported', false));
@@ -50,12 +51,12 @@ export class Actions {
       isCodeLost: true,
     };
     const { shown, secret } = await newCode();
-    const openers: Opener[] = [{ secret, by: 'code', owner: userID }, ...passkeys()];
-    const set = await Promise.all(openers.map((opener) => newSlot(key, opener)));
+    const unlockSecrets: UnlockSecret[] = [{ secret, by: 'code', owner: userID }, ...passkeys()];
+    const set = await Promise.all(unlockSecrets.map((unlockSecret) => newSlot(key, unlockSecret)));
     // On the device first, so that a lost answer cannot leave a vault that nobody holds the key of.
-    holding.keys.set(key.id, key);
-    await keeper.save(userID);
-    const left = unfinishedSlots(holding, stored);
+    keyring.keys.set(key.id, key);
+    await keyManager.save(userID);
+    const left = unfinishedSlots(keyring, stored);
     const checks: Batch['checks'] = left.map(({ key: name, revision }) => ({
       key: name,
       revision,
@@ -69,12 +70,12 @@ export class Actions {
   }
 
   async unlockWithPasskey(): Promise<void> {
-    const [, stored] = await this.#keeper.refresh();
-    if (this.#keeper.describe().status === 'absent')
+    const [, stored] = await this.#keyManager.refresh();
+    if (this.#keyManager.describe().status === 'absent')
       throw refuse('Encryption has not been set up for this account.');
     const hasAnswered = await this.#prompt(stored).catch(on('not_supported', false));
-    await this.#keeper.tend();
-    if (this.#keeper.describe().status === 'unlocked') return this.#finishPasskey(stored);
+    await this.#keyManager.reconcileSlots();
+    if (this.#keyManager.describe().status === 'unlocked') return this.#finishPasskey(stored);
     const cause = hasAnswered
       ? 'This passkey does not open your data here'
       : 'This passkey or browser cannot unlock encrypted data';
@@ -85,14 +86,14 @@ export class Actions {
     const secret = await codeSecret(typed);
     if (!secret)
       throw refuse('A recovery code has 26 letters and digits. Check it, and try again.');
-    const code: Opener = { secret, by: 'code' };
-    const [{ keys }, stored] = await this.#keeper.tend(code);
+    const code: UnlockSecret = { secret, by: 'code' };
+    const [{ keys }, stored] = await this.#keyManager.reconcileSlots(code);
     const opened = await openSlots(stored.slots, code);
     if (opened.size === 0)
       throw refuse(
         'This is not the newest recovery code of this account. Check it, or try a passkey.',
       );
-    if (this.#keeper.describe().status !== 'unlocked')
+    if (this.#keyManager.describe().status !== 'unlocked')
       throw refuse(
         "This code opens only imported data. Unlock with this account's own passkey or code too.",
       );
@@ -109,21 +110,21 @@ export class Actions {
     const set = await Promise.all(
       unclaimed.map((key) => newSlot(key, { ...code, owner: stored.userID })),
     );
-    if (set.length > 0) await this.#keeper.write(stored, { set }).catch(() => undefined);
+    if (set.length > 0) await this.#keyManager.write(stored, { set }).catch(() => undefined);
     await this.#finishPasskey(stored);
   }
 
   async newRecoveryCode(): Promise<{ recoveryCode: string }> {
-    const [holding, stored] = await this.#keeper.tend();
-    if (this.#keeper.describe().status !== 'unlocked') throw locked();
-    const keys = [...holding.keys.values()].filter(({ isUnconfirmed }) => !isUnconfirmed);
+    const [keyring, stored] = await this.#keyManager.reconcileSlots();
+    if (this.#keyManager.describe().status !== 'unlocked') throw locked();
+    const keys = [...keyring.keys.values()].filter(({ isUnconfirmed }) => !isUnconfirmed);
     const { shown, secret } = await newCode();
     const set = await Promise.all(
       keys.map((key) =>
         newSlot(key, { secret, by: 'code', owner: key.isOwn ? stored.userID : undefined }),
       ),
     );
-    const old = stored.slots.filter(({ by, keyID }) => by === 'code' && holding.keys.has(keyID));
+    const old = stored.slots.filter(({ by, keyID }) => by === 'code' && keyring.keys.has(keyID));
     // The old code goes only once the new one is sure to be shown.
     await this.#commitCode(
       stored,
@@ -131,52 +132,52 @@ export class Actions {
       keys.map(({ id }) => id),
     );
     if (old.length > 0)
-      await this.#keeper
+      await this.#keyManager
         .write(stored, { delete: old.map(({ key }) => key) })
         .catch(() => undefined);
     return this.#show(shown);
   }
 
   /** Whatever the answer was, the slots on the server say whether the batch got there. */
-  async #commitCode(stored: Stored, batch: Batch, keyIDs: string[]): Promise<void> {
-    const keeper = this.#keeper;
-    await keeper.write(stored, batch).catch(async (error: unknown) => {
-      const [, { slots }] = await keeper.refresh();
+  async #commitCode(stored: ServerVault, batch: Batch, keyIDs: string[]): Promise<void> {
+    const keyManager = this.#keyManager;
+    await keyManager.write(stored, batch).catch(async (error: unknown) => {
+      const [, { slots }] = await keyManager.refresh();
       if (!slots.some(({ key }) => key === batch.set?.[0]?.key)) throw error;
     });
-    const { keys } = keeper.holding(stored.userID);
+    const { keys } = keyManager.keyring(stored.userID);
     for (const id of keyIDs)
       Object.assign(keys.get(id) ?? {}, { isUnconfirmed: false, isCodeLost: false });
     // Until the slots are read again, the old ones must not pass for all there are.
-    keeper.stored = undefined;
-    await keeper.save(stored.userID);
+    keyManager.stored = undefined;
+    await keyManager.save(stored.userID);
   }
 
   /** The code is in force by now, and must be shown whatever else fails. */
   async #show(recoveryCode: string): Promise<{ recoveryCode: string }> {
-    await this.#keeper.tend().catch(() => undefined);
+    await this.#keyManager.reconcileSlots().catch(() => undefined);
     return { recoveryCode };
   }
 
   /** One more prompt, for a new passkey that gives its output only on `get`. */
-  async #finishPasskey(stored: Stored): Promise<void> {
+  async #finishPasskey(stored: ServerVault): Promise<void> {
     const silent = this.#silent;
     if (
       !silent?.mayAnswer ||
       !hasPasskey(stored, silent.id) ||
-      this.#keeper.describe().status !== 'unlocked'
+      this.#keyManager.describe().status !== 'unlocked'
     )
       return;
     this.#silent = undefined;
     // If it is refused, the passkey gets its slot when it next signs in on an unlocked device.
     await this.#prompt(stored, [silent.id])
-      .then(() => this.#keeper.tend())
+      .then(() => this.#keyManager.reconcileSlots())
       .catch(() => undefined);
   }
 
   /** The server has no part in it: the output is proved by the slot that it opens. */
   async #prompt(
-    { userID, user }: Stored,
+    { userID, user }: ServerVault,
     ids = user?.passkeys.map(({ id }) => id),
   ): Promise<boolean> {
     if (!user || !ids) return false;
@@ -187,14 +188,17 @@ export class Actions {
       allowCredentials,
       userVerification: 'preferred' as const,
     };
-    return this.#take(userID, await this.#link.ask({ mode: 'authentication', requestOptions }));
+    return this.#take(
+      userID,
+      await this.#internals.ask({ mode: 'authentication', requestOptions }),
+    );
   }
 
-  async #take(userID: string, proved: Proved): Promise<boolean> {
-    const { id } = proved.credential;
-    const secret = await passkeySecret(proved);
-    if (secret) this.#keeper.holding(userID).passkeys.push({ secret, by: 'passkey', ref: id });
-    if (!secret) this.#silent = { id, mayAnswer: proved.prf?.enabled === true };
+  async #take(userID: string, promptResult: PromptResult): Promise<boolean> {
+    const { id } = promptResult.credential;
+    const secret = await passkeySecret(promptResult);
+    if (secret) this.#keyManager.keyring(userID).passkeys.push({ secret, by: 'passkey', ref: id });
+    if (!secret) this.#silent = { id, mayAnswer: promptResult.prf?.enabled === true };
     else if (this.#silent?.id === id) this.#silent = undefined;
     return secret !== undefined;
   }

@@ -1,12 +1,12 @@
 import { hasCode } from '../errors.js';
 import { PassKeyValueError, type Client } from '../index.js';
-import { linkOf } from '../link.js';
-import { KEYRING, VAULT_PREFIX, type Codec, type Keyring } from '../store/codec.js';
+import { internalsOf } from '../internals.js';
+import { CODEC_SOURCE, VAULT_PREFIX, type Codec, type CodecSource } from '../store/codec.js';
 import { locked, signedOut } from '../store/errors.js';
-import { backOffMs, pause } from '../waiting.js';
+import { backOffMs, pause } from '../timing.js';
 import { Actions } from './actions.js';
 import { PRF_INPUT } from './format.js';
-import { Keeper } from './keeper.js';
+import { KeyManager } from './key-manager.js';
 import type { Vault, VaultSnapshot } from './types.js';
 
 export type * from './types.js';
@@ -28,8 +28,9 @@ const STORE_PATIENCE_MS = 2000;
  * const { recoveryCode } = await vault.setUp(); // show it now: it is never given again
  */
 export function createVault(client: Client): Vault {
-  const link = linkOf(client);
-  if (link.prf) throw new TypeError('This client has a vault already. Make it once, and share it.');
+  const internals = internalsOf(client);
+  if (internals.prf)
+    throw new TypeError('This client has a vault already. Make it once, and share it.');
   const listeners = new Set<() => unknown>();
   const slots = client.live({ prefix: VAULT_PREFIX });
   let snapshot = LOADING;
@@ -37,9 +38,13 @@ export function createVault(client: Client): Vault {
   let unfollow: (() => void) | undefined;
 
   const publish = (): Promise<void> => {
-    const next = keeper.describe();
+    const next = keyManager.describe();
     if (JSON.stringify(next) !== JSON.stringify(snapshot)) snapshot = next;
-    const state = [snapshot, keeper.userID, keeper.userID && keeper.codecFor(keeper.userID)];
+    const state = [
+      snapshot,
+      keyManager.userID,
+      keyManager.userID && keyManager.codecFor(keyManager.userID),
+    ];
     const isNews = state.some((part, index) => part !== told[index]);
     told = state;
     const heard = [...(isNews ? listeners : [])].map(async (listener) => listener());
@@ -48,35 +53,35 @@ export function createVault(client: Client): Vault {
   let isTendDue = false;
   let retry: ReturnType<typeof setTimeout> | undefined;
   // A failure leaves the snapshot as it was.
-  const tend = async (attempt = 0): Promise<void> => {
+  const reconcileSlots = async (attempt = 0): Promise<void> => {
     if (isTendDue) return;
     isTendDue = true;
     clearTimeout(retry);
     const work = (): Promise<unknown> => {
       isTendDue = false;
-      return keeper.tend();
+      return keyManager.reconcileSlots();
     };
-    await keeper.inTurn(work).catch((error: unknown) => {
+    await keyManager.enqueue(work).catch((error: unknown) => {
       if (
         listeners.size === 0 ||
         hasCode(error, 'unauthenticated', 'account_mismatch', 'forbidden')
       )
         return;
-      retry = setTimeout(() => void tend(attempt + 1), backOffMs(attempt, 500, 30_000));
+      retry = setTimeout(() => void reconcileSlots(attempt + 1), backOffMs(attempt, 500, 30_000));
     });
   };
-  const keeper: Keeper = new Keeper(link, publish, () => {
-    void keeper.noticeLock().then(publish);
-    void tend();
+  const keyManager: KeyManager = new KeyManager(internals, publish, () => {
+    void keyManager.noticeLock().then(publish);
+    void reconcileSlots();
   });
-  const actions = new Actions(link, keeper);
-  const loaded = keeper.inTurn(() => keeper.recall());
-  void tend();
+  const actions = new Actions(internals, keyManager);
+  const loaded = keyManager.enqueue(() => keyManager.recall());
+  void reconcileSlots();
 
   const watch = (listener: () => unknown): (() => void) => {
     listeners.add(listener);
     unfollow ??= slots.subscribe(
-      ({ status }) => status !== 'connecting' && status !== 'offline' && void tend(),
+      ({ status }) => status !== 'connecting' && status !== 'offline' && void reconcileSlots(),
     );
     return () => {
       if (!listeners.delete(listener) || listeners.size > 0) return;
@@ -86,28 +91,28 @@ export function createVault(client: Client): Vault {
     };
   };
 
-  link.prf = {
+  internals.prf = {
     input: PRF_INPUT,
-    onPasskeys: (user, proved) =>
-      keeper.inTurn(() => actions.afterCeremony(user, proved)).catch(() => undefined),
+    onPasskeys: (user, promptResult) =>
+      keyManager.enqueue(() => actions.afterCeremony(user, promptResult)).catch(() => undefined),
   };
-  link.session.listeners.add((event) => {
+  internals.session.listeners.add((event) => {
     const { type } = event;
     // At once, or `encrypt` would go on with the last account's key until the slots are read.
-    if ('user' in event && keeper.userID && keeper.userID !== event.user.userID)
-      keeper.userID = undefined;
-    if (type !== 'leaving') return type !== 'signed_out' && tend();
-    keeper.forget();
-    keeper.userID = null;
+    if ('user' in event && keyManager.userID && keyManager.userID !== event.user.userID)
+      keyManager.userID = undefined;
+    if (type !== 'leaving') return type !== 'signed_out' && reconcileSlots();
+    keyManager.forget();
+    keyManager.userID = null;
     return publish();
   });
 
-  const refresh = (): Promise<unknown> => keeper.inTurn(() => keeper.refresh());
+  const refresh = (): Promise<unknown> => keyManager.enqueue(() => keyManager.refresh());
   const codec = async (): Promise<Codec> => {
     await loaded;
-    if (!keeper.userID) await refresh();
-    if (!keeper.userID) throw signedOut();
-    const found = keeper.codecFor(keeper.userID);
+    if (!keyManager.userID) await refresh();
+    if (!keyManager.userID) throw signedOut();
+    const found = keyManager.codecFor(keyManager.userID);
     if (!found) throw locked();
     return found;
   };
@@ -121,25 +126,25 @@ export function createVault(client: Client): Vault {
       // A listener that throws is reported as the page's own error, and holds up nothing.
       return watch(() => seen !== (seen = snapshot) && queueMicrotask(() => listener(snapshot)));
     },
-    setUp: ({ startOver = false } = {}) => keeper.inTurn(() => actions.setUp(startOver)),
+    setUp: ({ startOver = false } = {}) => keyManager.enqueue(() => actions.setUp(startOver)),
     unlock: ({ recoveryCode } = {}) =>
-      keeper.inTurn(() =>
+      keyManager.enqueue(() =>
         recoveryCode === undefined
           ? actions.unlockWithPasskey()
           : actions.unlockWithCode(recoveryCode),
       ),
     async lock() {
-      const erased = keeper.erase();
+      const erased = keyManager.erase();
       await Promise.all([publish(), erased]);
     },
-    newRecoveryCode: () => keeper.inTurn(() => actions.newRecoveryCode()),
+    newRecoveryCode: () => keyManager.enqueue(() => actions.newRecoveryCode()),
     async encrypt(key, text) {
       if (typeof text !== 'string' || /\p{Cs}/u.test(text))
         throw new PassKeyValueError('invalid_request', 'The value must be well-formed text.');
-      return (await codec()).seal(link.parseKey(key), text);
+      return (await codec()).seal(internals.parseKey(key), text);
     },
     async decrypt(key, stored) {
-      const text = await (await codec()).open(link.parseKey(key), stored);
+      const text = await (await codec()).open(internals.parseKey(key), stored);
       if (text !== undefined) return text;
       throw new PassKeyValueError(
         'unreadable',
@@ -147,6 +152,6 @@ export function createVault(client: Client): Vault {
       );
     },
   };
-  const keyring: Keyring = { loaded, watch, refresh, codecFor: (id) => keeper.codecFor(id) };
-  return Object.assign(vault, { [KEYRING]: keyring });
+  const codecs: CodecSource = { loaded, watch, refresh, codecFor: (id) => keyManager.codecFor(id) };
+  return Object.assign(vault, { [CODEC_SOURCE]: codecs });
 }

@@ -2,19 +2,19 @@
 
 import type { Batch, User } from '../index.js';
 import {
-  asOpener,
+  asUnlockSecret,
   EXISTS,
   newSlot,
   openSlots,
   slotsAmong,
   toDataKey,
   type DataKey,
-  type Opener,
+  type UnlockSecret,
   type Slot,
 } from './slots.js';
 
 /** The vault as the server has it. */
-export interface Stored {
+export interface ServerVault {
   userID: string;
   slots: Slot[];
   hasMarker: boolean;
@@ -23,35 +23,39 @@ export interface Stored {
 }
 
 /** What a device has for one account. */
-export interface Holding {
+export interface Keyring {
   keys: Map<string, DataKey>;
   /** From this page's passkey prompts. */
-  passkeys: Opener[];
+  passkeys: UnlockSecret[];
 }
 
-export function hasPasskey({ user }: Stored, id: unknown): boolean {
+export function hasPasskey({ user }: ServerVault, id: unknown): boolean {
   return user?.passkeys.some((passkey) => passkey.id === id) ?? false;
 }
 
 /** Adds every key that can be reached from the passkeys, the code and the keys already held. */
-export async function gainKeys(
-  { keys, passkeys }: Holding,
-  stored: Stored,
-  code?: Opener,
+export async function unwrapKeys(
+  { keys, passkeys }: Keyring,
+  stored: ServerVault,
+  code?: UnlockSecret,
 ): Promise<void> {
   const hadOwn = hasOwn(keys);
-  const openers = [...passkeys, ...(code ? [code] : []), ...[...keys.values()].map(asOpener)];
-  for (const opener of openers) {
-    for (const [id, bytes] of await openSlots(stored.slots, opener)) {
+  const unlockSecrets = [
+    ...passkeys,
+    ...(code ? [code] : []),
+    ...[...keys.values()].map(asUnlockSecret),
+  ];
+  for (const unlockSecret of unlockSecrets) {
+    for (const [id, bytes] of await openSlots(stored.slots, unlockSecret)) {
       const known = keys.get(id);
       const held = known?.bytes.join() === bytes.join() ? known : undefined;
       // Ids are public, so an import may bring other bytes under one that is in use.
-      if (known && !held && (known.isOwn || opener.by !== 'passkey')) continue;
+      if (known && !held && (known.isOwn || unlockSecret.by !== 'passkey')) continue;
       const key = held ?? (await toDataKey(id, bytes));
-      if (!held) openers.push(asOpener(key));
+      if (!held) unlockSecrets.push(asUnlockSecret(key));
       keys.set(id, key);
       // Only this account's passkey can have made a slot that it opens.
-      key.isOwn ||= opener.by === 'passkey';
+      key.isOwn ||= unlockSecret.by === 'passkey';
     }
   }
   // A code that was never shown is no way in, so its slot confirms nothing.
@@ -66,14 +70,18 @@ export async function gainKeys(
  * wrapped under it, unless the account has no key of its own. A header can be forged, so beside an
  * own key it counts only after a merge, which is how an account honestly comes by a second one.
  */
-function acceptClaims(keys: Holding['keys'], stored: Stored, hadOwn: boolean): void {
+function acceptClaims(keys: Keyring['keys'], stored: ServerVault, hadOwn: boolean): void {
   if ((hadOwn || hasOwn(keys)) && !stored.user?.mergedFrom?.length) return;
   const claims = stored.slots.filter((slot) => isClaim(stored, slot));
   for (const key of keys.values()) key.isOwn ||= claims.some(({ keyID }) => keyID === key.id);
 }
 
 /** An account with no key takes over the exporter's own, but none that the exporter had imported. */
-async function adopt(keys: Holding['keys'], stored: Stored, code: Opener): Promise<void> {
+async function adopt(
+  keys: Keyring['keys'],
+  stored: ServerVault,
+  code: UnlockSecret,
+): Promise<void> {
   if (stored.slots.some((slot) => isClaim(stored, slot))) return;
   const marked = await openSlots(
     stored.slots.filter(({ owner }) => owner),
@@ -83,11 +91,11 @@ async function adopt(keys: Holding['keys'], stored: Stored, code: Opener): Promi
   for (const key of keys.values()) key.isOwn ||= adopted.has(key.id);
 }
 
-function hasOwn(keys: Holding['keys']): boolean {
+function hasOwn(keys: Keyring['keys']): boolean {
   return [...keys.values()].some(({ isOwn, isUnconfirmed }) => isOwn && !isUnconfirmed);
 }
 
-export function isClaim(stored: Stored, { by, ref, owner }: Slot): boolean {
+export function isClaim(stored: ServerVault, { by, ref, owner }: Slot): boolean {
   if (by === 'passkey') return hasPasskey(stored, ref);
   return (
     by === 'code' && [stored.userID, ...(stored.user?.mergedFrom ?? [])].some((id) => id === owner)
@@ -95,9 +103,9 @@ export function isClaim(stored: Stored, { by, ref, owner }: Slot): boolean {
 }
 
 /** Gives this page's passkeys their slots, wraps each key under each own one, and prunes. */
-export async function planUpkeep(
-  { keys, passkeys }: Holding,
-  stored: Stored,
+export async function planSlotChanges(
+  { keys, passkeys }: Keyring,
+  stored: ServerVault,
 ): Promise<Required<Batch>> {
   const held = [...keys.values()].filter(({ isUnconfirmed }) => !isUnconfirmed);
   const own = held.filter(({ isOwn }) => isOwn);
@@ -106,21 +114,21 @@ export async function planUpkeep(
   if (!stored.hasMarker) batch.set.push(EXISTS);
 
   // A passkey's slot marks a key as own, so an imported key gets none.
-  const wanted: [Opener, DataKey[]][] = [
+  const wanted: [UnlockSecret, DataKey[]][] = [
     ...passkeys
       .filter(({ ref }) => hasPasskey(stored, ref))
-      .map((passkey): [Opener, DataKey[]] => [passkey, own]),
-    ...own.map((under): [Opener, DataKey[]] => [
-      asOpener(under),
+      .map((passkey): [UnlockSecret, DataKey[]] => [passkey, own]),
+    ...own.map((under): [UnlockSecret, DataKey[]] => [
+      asUnlockSecret(under),
       held.filter((key) => key !== under),
     ]),
   ];
-  for (const [opener, shouldOpen] of wanted) {
+  for (const [unlockSecret, shouldOpen] of wanted) {
     // With those just planned, since one passkey may have been used twice.
     const planned = slotsAmong(batch.set.map((slot) => ({ ...slot, revision: 0 })));
-    const opened = await openSlots([...stored.slots, ...planned], opener);
+    const opened = await openSlots([...stored.slots, ...planned], unlockSecret);
     for (const key of shouldOpen)
-      if (!opened.has(key.id)) batch.set.push(await newSlot(key, opener));
+      if (!opened.has(key.id)) batch.set.push(await newSlot(key, unlockSecret));
   }
 
   for (const { id } of stored.user ? held : []) {
@@ -138,7 +146,7 @@ export async function planUpkeep(
 }
 
 /** What a `setUp` whose answer was lost has left, if nobody can have opened it. */
-export function unfinishedSlots({ keys }: Holding, { slots }: Stored): Slot[] {
+export function unfinishedSlots({ keys }: Keyring, { slots }: ServerVault): Slot[] {
   const hasPasskeySlot = (id: string): boolean =>
     slots.some(({ keyID, by }) => keyID === id && by === 'passkey');
   return slots.filter(({ keyID }) => keys.get(keyID)?.isUnconfirmed && !hasPasskeySlot(keyID));

@@ -1,6 +1,6 @@
 // The two things that a person has: a recovery code, and a passkey's PRF output.
 
-import type { Proved } from '../prompt.js';
+import type { PromptResult } from '../prompt.js';
 import { randomBytes, SECRET_BYTES, toSecret, utf8 } from './format.js';
 
 const CROCKFORD = '0123456789ABCDEFGHJKMNPQRSTVWXYZ';
@@ -29,7 +29,7 @@ export async function codeSecret(typed: string): Promise<CryptoKey | undefined> 
 export async function passkeySecret({
   prf,
   authenticatorData,
-}: Proved): Promise<CryptoKey | undefined> {
+}: PromptResult): Promise<CryptoKey | undefined> {
   const flags = authenticatorData && new Uint8Array(authenticatorData)[FLAGS_AT];
   const bytes = toBytes(prf?.results?.first);
   return (flags ?? 0) & USER_VERIFIED && bytes?.length === SECRET_BYTES

@@ -28,7 +28,7 @@ export interface DataKey {
 }
 
 /** What a slot is opened with, and what its header says of that. */
-export interface Opener {
+export interface UnlockSecret {
   secret: CryptoKey;
   by: 'passkey' | 'code' | 'key';
   ref?: string;
@@ -59,7 +59,7 @@ export function slotsAmong(items: Pick<Item, 'key' | 'value' | 'revision'>[]): S
 /** Under a new name each time, so that no slot is ever overwritten. */
 export async function newSlot(
   { id, bytes }: DataKey,
-  { secret, ...header }: Opener,
+  { secret, ...header }: UnlockSecret,
 ): Promise<{ key: string; value: string }> {
   const key = `${VAULT_PREFIX}${id}/${randomName()}`;
   return { key, value: await encrypt(await derive(secret, key), bytes, header) };
@@ -68,7 +68,7 @@ export async function newSlot(
 /** The bytes of each key that this opens a slot of, by the key's id. */
 export async function openSlots(
   slots: Slot[],
-  { secret, by, ref }: Opener,
+  { secret, by, ref }: UnlockSecret,
 ): Promise<Map<string, Bytes>> {
   const opened = new Map<string, Bytes>();
   for (const slot of slots) {
@@ -79,6 +79,6 @@ export async function openSlots(
   return opened;
 }
 
-export function asOpener({ id, secret }: DataKey): Opener {
+export function asUnlockSecret({ id, secret }: DataKey): UnlockSecret {
   return { secret, by: 'key', ref: id };
 }

@@ -1,13 +1,13 @@
-import { count, fillList, find, onSubmit, part } from '../dom.js';
+import { count, fillList, findAs, onSubmit, findElement } from '../dom.js';
 import { client } from '../page.js';
-import { act, goTo, sayError, takeCarried } from '../status.js';
-import { listEndings } from './endings.js';
+import { runAction, goTo, showError, takeFromLastPage } from '../status.js';
+import { listAffectedAccess } from './affected-access.js';
 
 const CONFLICTS = 'passkeyvalue-conflicts';
 const CONFLICTS_SHOWN = 50;
 
 onSubmit('#merge', (button, field) =>
-  act(button, 'Choose a passkey of the other account…', async () => {
+  runAction(button, 'Choose a passkey of the other account…', async () => {
     const mode = field('mergeMode') === 'keepProvidedUser' ? 'keepProvidedUser' : 'keepCurrentUser';
     const { conflicts } = await client.merge(mode);
     const lines = conflicts
@@ -21,17 +21,17 @@ onSubmit('#merge', (button, field) =>
 );
 
 // Only this account's can be listed: the other is not known until its passkey is shown.
-const keepOther = find('[value=keepProvidedUser]', HTMLInputElement);
-part('#merge').addEventListener('change', () => {
-  const list = part('#merge-endings');
+const keepOther = findAs('[value=keepProvidedUser]', HTMLInputElement);
+findElement('#merge').addEventListener('change', () => {
+  const list = findElement('#merge-endings');
   list.hidden = !keepOther.checked;
-  if (keepOther.checked) listEndings(list, () => true).catch(sayError);
+  if (keepOther.checked) listAffectedAccess(list, () => true).catch(showError);
 });
 
-const conflicts = takeCarried(CONFLICTS);
+const conflicts = takeFromLastPage(CONFLICTS);
 if (conflicts) {
-  fillList(part('#conflicts ul'), conflicts.split('\n'));
-  part('#conflicts').hidden = false;
+  fillList(findElement('#conflicts ul'), conflicts.split('\n'));
+  findElement('#conflicts').hidden = false;
   history.scrollRestoration = 'manual';
-  part('#conflicts').focus();
+  findElement('#conflicts').focus();
 }

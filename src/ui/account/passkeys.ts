@@ -1,12 +1,12 @@
-import { ask } from '../dialog.js';
-import { onClick, onSubmit, part } from '../dom.js';
+import { confirmDialog } from '../dialog.js';
+import { onClick, onSubmit, findElement } from '../dom.js';
 import { client } from '../page.js';
-import { act, dismiss, goTo, say } from '../status.js';
-import { listEndings } from './endings.js';
+import { runAction, dismiss, goTo, showMessage } from '../status.js';
+import { listAffectedAccess } from './affected-access.js';
 import { rename } from './rename.js';
 
 onSubmit('#add-passkey', (button, field) =>
-  act(button, 'Waiting for your new passkey…', async () => {
+  runAction(button, 'Waiting for your new passkey…', async () => {
     await client.passkeys.add(field('passkeyName').trim() || { autoName: true });
     await goTo('/private', 'The passkey is added.');
   }),
@@ -20,13 +20,16 @@ onClick('[data-rename-passkey]', (button) =>
 
 onClick('[data-delete-passkey]', (button) => {
   const { deletePasskey: id = '', name = '' } = button.dataset;
-  return act(button, 'Checking what would end…', async () => {
-    await listEndings(part('#delete-passkey ul'), ({ passkeyID }) => passkeyID === id);
-    part('#delete-passkey-name').textContent = name;
-    part('#last-opener').hidden = button.dataset.lastOpener === undefined;
+  return runAction(button, 'Checking what would end…', async () => {
+    await listAffectedAccess(
+      findElement('#delete-passkey ul'),
+      ({ passkeyID }) => passkeyID === id,
+    );
+    findElement('#delete-passkey-name').textContent = name;
+    findElement('#last-opener').hidden = button.dataset.lastOpener === undefined;
     dismiss();
-    if (!(await ask('#delete-passkey'))) return;
-    say('working', 'Deleting the passkey…');
+    if (!(await confirmDialog('#delete-passkey'))) return;
+    showMessage('working', 'Deleting the passkey…');
     await client.passkeys.delete(id);
     await goTo('/private', `Deleted the passkey “${name}”.`);
   });

@@ -1,14 +1,14 @@
-import { ask } from '../dialog.js';
+import { confirmDialog } from '../dialog.js';
 import { onClick } from '../dom.js';
 import { client } from '../page.js';
-import { act, goTo } from '../status.js';
+import { runAction, goTo } from '../status.js';
 import { rename } from './rename.js';
 
 onClick('#rename-account', (button) => rename(button, 'account', client.account.rename));
 
 onClick('#delete-account', async (button) => {
-  if (!(await ask('#confirm-delete-account'))) return;
-  await act(button, 'Deleting the account…', async () => {
+  if (!(await confirmDialog('#confirm-delete-account'))) return;
+  await runAction(button, 'Deleting the account…', async () => {
     await client.account.delete();
     await goTo('/', 'The account is deleted.');
   });

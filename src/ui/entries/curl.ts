@@ -1,4 +1,4 @@
-import { BASE_PATH, onClick, part } from '../dom.js';
+import { BASE_PATH, onClick, findElement } from '../dom.js';
 import { copy } from '../status.js';
 
 const MAX_SHOWN_LENGTH = 2000;
@@ -11,11 +11,11 @@ function shellQuote(text: string): string {
 export function showCurl({ key, value, ttl }: { key: string; value: string; ttl?: number }): void {
   const url = `${location.origin}${BASE_PATH}/api/kv/${encodeURIComponent(key.toWellFormed() || 'greeting')}`;
   const body = JSON.stringify({ value: key || value ? value : 'hello', ttl });
-  part('#curl').textContent = [
+  findElement('#curl').textContent = [
     `curl -X PUT ${shellQuote(url)}`,
     '-H "Authorization: Bearer $TOKEN"',
     `--data-binary ${body.length > MAX_SHOWN_LENGTH ? '@body.json' : shellQuote(body)}`,
   ].join(' \\\n  ');
 }
 
-onClick('#copy-curl', () => copy(part('#curl').textContent, 'the command'));
+onClick('#copy-curl', () => copy(findElement('#curl').textContent, 'the command'));

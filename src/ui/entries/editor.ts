@@ -1,16 +1,16 @@
 import type { Item } from '../../client/index.js';
 import { normaliseKey } from '../../client/keys.js';
-import { find, onClick, onSubmit, part } from '../dom.js';
-import { act, copy, say } from '../status.js';
+import { findAs, onClick, onSubmit, findElement } from '../dom.js';
+import { runAction, copy, showMessage } from '../status.js';
 import { showCurl } from './curl.js';
-import { dressEditor, warnOfStored } from './editor-view.js';
+import { showEditorFor, warnIfOutdated } from './editor-view.js';
 import { chosenTtl, isExpiryEdited, offerToKeepExpiry } from './expiry.js';
 import type { History } from './history.js';
 import type { KnownEntries } from './known.js';
 import { confirm } from './question.js';
 import { removeEntries } from './remove.js';
 import { saveEntry } from './save.js';
-import { whySealed } from './sealed.js';
+import { whyReadOnly } from './read-only.js';
 import { ValueField } from './value-field.js';
 
 interface Handlers {
@@ -23,8 +23,8 @@ export class Editor {
   readonly #known: KnownEntries;
   readonly #history: History;
   readonly #handlers: Handlers;
-  readonly #pane = part('#editor-pane');
-  readonly #keyField = find('#key', HTMLInputElement);
+  readonly #pane = findElement('#editor-pane');
+  readonly #keyField = findAs('#key', HTMLInputElement);
   readonly #valueField = new ValueField();
   /** The entry as it was opened, or `null` for a new one. Saving over any other version asks first. */
   #base: Item | null = null;
@@ -60,9 +60,9 @@ export class Editor {
     }
     // Looking at an entry should not bring up a touch screen's keyboard.
     const isLooking =
-      item && (whySealed(item.key, item) || matchMedia('(pointer: coarse)').matches);
+      item && (whyReadOnly(item.key, item) || matchMedia('(pointer: coarse)').matches);
     const field = item ? this.#valueField.element : this.#keyField;
-    (isLooking ? part('#editor-title') : field).focus({ preventScroll: true });
+    (isLooking ? findElement('#editor-title') : field).focus({ preventScroll: true });
   }
 
   closeIfUntouched(): void {
@@ -71,7 +71,7 @@ export class Editor {
 
   refresh(): void {
     if (!this.isOpen) return;
-    warnOfStored(this.#key, this.#base, this.#known.get(this.#key));
+    warnIfOutdated(this.#key, this.#base, this.#known.get(this.#key));
     showCurl({ key: this.#key, value: this.#valueField.value, ttl: chosenTtl() });
   }
 
@@ -103,7 +103,7 @@ export class Editor {
   #setBase(item: Item | null, prefix = ''): void {
     this.#base = item;
     this.#keyField.value = this.#keyField.defaultValue = item?.key ?? prefix;
-    dressEditor(item);
+    showEditorFor(item);
     this.refresh();
     this.#handlers.onOpen(item?.key);
   }
@@ -132,35 +132,35 @@ export class Editor {
   }
 
   async #submit(button: HTMLElement): Promise<void> {
-    const sealed = whySealed(this.#key, this.#base);
-    if (sealed) return say('error', sealed);
+    const readOnlyReason = whyReadOnly(this.#key, this.#base);
+    if (readOnlyReason) return showMessage('error', readOnlyReason);
     if (
       !this.#isEdited &&
       this.#base?.revision === this.#known.get(this.#key)?.revision &&
       this.#base
     ) {
       this.#close();
-      return say('done', 'Nothing was changed.');
+      return showMessage('done', 'Nothing was changed.');
     }
     const { fault } = this.#valueField;
     const question = { title: 'This is not valid JSON', yes: 'Save anyway', no: 'Keep editing' };
     if (fault && !(await confirm({ ...question, text: fault }))) return;
-    await act(button, 'Saving…', () => this.#save());
+    await runAction(button, 'Saving…', () => this.#save());
   }
 
   async #save(): Promise<void> {
     const [key, loads, typed] = [this.#key, this.#loads, this.#valueField.element.value];
     const { value } = this.#valueField;
-    const outcome = await saveEntry(this.#known, { key, value, base: this.#base });
-    if (!outcome) return;
+    const result = await saveEntry(this.#known, { key, value, base: this.#base });
+    if (!result) return;
     const isSameForm = loads === this.#loads && key === this.#key;
-    if ('theirs' in outcome) {
-      if (isSameForm && outcome.theirs) this.#load(outcome.theirs);
+    if ('theirs' in result) {
+      if (isSameForm && result.theirs) this.#load(result.theirs);
       else if (isSameForm) this.#close();
       return;
     }
 
-    const { saved, replaced } = outcome;
+    const { saved, replaced } = result;
     const isOverwrite = replaced && replaced.revision !== saved.revision;
     this.#history.record(isOverwrite ? [{ key, from: replaced, to: saved }] : [], 'Saved.');
     if (!isSameForm) return;

@@ -1,8 +1,8 @@
 import type { Item } from '../../client/index.js';
-import { find, localTime } from '../dom.js';
+import { findAs, localTime } from '../dom.js';
 
-const select = find('#expires', HTMLSelectElement);
-const keepOption = find('#keep-expiry', HTMLOptionElement);
+const select = findAs('#expires', HTMLSelectElement);
+const keepOption = findAs('#keep-expiry', HTMLOptionElement);
 let kept: Item | undefined;
 
 /** Zero or less once the entry has expired. */
@@ -10,7 +10,7 @@ export function remainingTtl({ expiresAt }: Item): number | undefined {
   return expiresAt ? Math.floor((Date.parse(expiresAt) - Date.now()) / 1000) : undefined;
 }
 
-export function hasRunOut(ttl: number | undefined): boolean {
+export function hasExpired(ttl: number | undefined): boolean {
   return ttl !== undefined && ttl < 1;
 }
 

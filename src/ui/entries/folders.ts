@@ -1,9 +1,9 @@
 import type { Item } from '../../client/index.js';
-import { part } from '../dom.js';
+import { findElement } from '../dom.js';
 
 const MAX_FOLDERS = 30;
 
-const bar = part('#folders');
+const bar = findElement('#folders');
 let drawn = '';
 
 export function onFolder(enter: (prefix: string) => void): void {

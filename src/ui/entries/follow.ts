@@ -1,5 +1,5 @@
 import type { Item, LiveSnapshot } from '../../client/index.js';
-import { part } from '../dom.js';
+import { findElement } from '../dom.js';
 import { client } from '../page.js';
 
 const LABELS: Record<LiveSnapshot['status'], string> = {
@@ -16,14 +16,14 @@ export function followEntries(
 ): void {
   const show = ({ status, items }: LiveSnapshot): void => {
     const isGone = status === 'signed_out';
-    const badge = part('#live-status');
+    const badge = findElement('#live-status');
     badge.textContent = LABELS[status];
     badge.classList.toggle('accent', status === 'live');
-    part('#session-ended').hidden = !isGone;
-    part('#listing').hidden = isGone;
+    findElement('#session-ended').hidden = !isGone;
+    findElement('#listing').hidden = isGone;
     if (isGone || status === 'live') onItems(items);
     if (isGone) {
-      part('#quota').hidden = true;
+      findElement('#quota').hidden = true;
       onSignedOut();
     }
   };

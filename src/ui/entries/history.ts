@@ -1,8 +1,8 @@
 import type { Item } from '../../client/index.js';
-import { count, part } from '../dom.js';
-import { act, say, sayError } from '../status.js';
+import { count, findElement } from '../dom.js';
+import { runAction, showMessage, showError } from '../status.js';
 import { applyChanges, type Change } from './changes.js';
-import { hasRunOut, remainingTtl } from './expiry.js';
+import { hasExpired, remainingTtl } from './expiry.js';
 import type { KnownEntries } from './known.js';
 
 const MAX_STEPS = 50;
@@ -23,22 +23,22 @@ export class History {
     this.#known = known;
     this.#handlers = handlers;
     const isApple = /Mac|iPhone|iPad/.test(navigator.userAgent);
-    part('#undo').dataset.keys = isApple ? '⌘Z' : 'Ctrl+Z';
-    part('#undo').ariaKeyShortcuts = isApple ? 'Meta+Z' : 'Control+Z';
+    findElement('#undo').dataset.keys = isApple ? '⌘Z' : 'Ctrl+Z';
+    findElement('#undo').ariaKeyShortcuts = isApple ? 'Meta+Z' : 'Control+Z';
     document.addEventListener('keydown', (event) => {
       if (!isUndoKey(event)) return;
       event.preventDefault();
       // The keys do what the button offers, and still work once its message has gone.
-      if (part('#undo').hidden) void this.undo();
-      else part('#undo').click();
+      if (findElement('#undo').hidden) void this.undo();
+      else findElement('#undo').click();
     });
   }
 
   record(changes: Change[], message: string): void {
-    if (changes.length === 0) return say('done', message);
+    if (changes.length === 0) return showMessage('done', message);
     const step = new Map(changes.map((change) => [change.key, change]));
     this.#steps = [...this.#steps, step].slice(-MAX_STEPS);
-    say('done', message, this.undo);
+    showMessage('done', message, this.undo);
   }
 
   clear(): void {
@@ -49,15 +49,15 @@ export class History {
   readonly undo = async (): Promise<void> => {
     const step = this.#steps.at(-1);
     if (!step) return;
-    await act(part('#undo'), 'Undoing…', () =>
-      this.#revert(step).catch((error: unknown) => sayError(error, this.undo)),
+    await runAction(findElement('#undo'), 'Undoing…', () =>
+      this.#revert(step).catch((error: unknown) => showError(error, this.undo)),
     );
   };
 
   async #revert(step: Map<string, Change>): Promise<void> {
     const total = step.size;
     const reversed = [...step.values()]
-      .filter(({ from }) => !(from && hasRunOut(remainingTtl(from))))
+      .filter(({ from }) => !(from && hasExpired(remainingTtl(from))))
       .map(({ key, from, to }) => ({ key, from: to, to: from }));
     for await (const [{ key, to }, stored] of applyChanges(this.#known, reversed)) {
       step.delete(key);
@@ -76,10 +76,10 @@ export class History {
     const more = this.#steps.length > 0 ? this.undo : undefined;
     const done = `Undone for ${count(undone, 'entry', 'entries')}.`;
     const old = left.length === 1 && left[0]?.from;
-    if (left.length === 0) return say('done', done, more);
+    if (left.length === 0) return showMessage('done', done, more);
     const message = `${undone ? done : 'Not undone.'} ${count(left.length, 'entry has', 'entries have')} changed or expired since.`;
-    if (!old) return say('error', message, more);
-    say('error', `${message} Undo again to open the old value in the editor.`, () =>
+    if (!old) return showMessage('error', message, more);
+    showMessage('error', `${message} Undo again to open the old value in the editor.`, () =>
       this.#handlers.rescue(old),
     );
   }

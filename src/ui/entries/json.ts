@@ -4,7 +4,7 @@ const TOKENS = /"[^"\\]*(?:\\.[^"\\]*)*"|[{[]\s*[}\]]|[{}[\],:]|[^\s"{}[\],:]+/g
 /** Without a limit, deep nesting would grow the text quadratically. */
 const MAX_INDENT = 20;
 
-export function jsonFault(text: string): string | undefined {
+export function jsonError(text: string): string | undefined {
   try {
     JSON.parse(text);
     return undefined;
@@ -15,7 +15,7 @@ export function jsonFault(text: string): string | undefined {
 
 /** Only an object or an array counts: `1` and `true` are as likely to be plain text. */
 export function isJson(text: string): boolean {
-  return /^\s*[{[]/.test(text) && !jsonFault(text);
+  return /^\s*[{[]/.test(text) && !jsonError(text);
 }
 
 export function compactJson(json: string): string {

@@ -16,7 +16,7 @@ export class KnownEntries {
     return this.#fromFeed && (this.#fromFeed.get(key) ?? null);
   }
 
-  takeFeed(items: readonly Item[]): void {
+  applyFeed(items: readonly Item[]): void {
     this.#fromFeed = new Map(items.map((item) => [item.key, item]));
     // If this news is older than a write of ours, the feed's next follows at once.
     this.#own.clear();

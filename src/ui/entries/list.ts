@@ -1,5 +1,5 @@
 import type { Item } from '../../client/index.js';
-import { count, find, onClick, part } from '../dom.js';
+import { count, findAs, onClick, findElement } from '../dom.js';
 import { onFolder, showFolders } from './folders.js';
 import { addressOf, readQuery, runQuery, toSort, type Query } from './query.js';
 import { Rows } from './rows.js';
@@ -17,7 +17,7 @@ interface ListActions {
 
 /** One page of the entries that match the query. */
 export class EntryList {
-  readonly #filter = find('#filter', HTMLInputElement);
+  readonly #filter = findAs('#filter', HTMLInputElement);
   readonly #selection = new Selection(() => this.#showPage());
   readonly #rows: Rows;
   #query = readQuery();
@@ -30,8 +30,10 @@ export class EntryList {
     this.#rows = new Rows({
       open,
       remove: (item, button) =>
-        this.#selection.has(item.key) ? part('#delete-selected').click() : remove([item], button),
-      select: (item, isChosen) => this.#selection.set([item], isChosen),
+        this.#selection.has(item.key)
+          ? findElement('#delete-selected').click()
+          : remove([item], button),
+      select: (item, isSelected) => this.#selection.set([item], isSelected),
     });
     this.#filter.value = this.#query.filter;
     this.#filter.addEventListener('input', () => this.#go({ filter: this.#filter.value }));
@@ -87,7 +89,7 @@ export class EntryList {
     this.#page += by;
     this.#showPage();
     scrollTo(0, 0);
-    part('#entries .title').focus();
+    findElement('#entries .title').focus();
   }
 
   #render(): void {
@@ -103,11 +105,11 @@ export class EntryList {
         .closest('th')
         ?.setAttribute('aria-sort', button.dataset.sort === sort ? order : 'none');
     }
-    part('#loading').hidden = true;
-    part('#empty').hidden = this.#items.length > 0;
-    part('#no-match').hidden = this.#items.length === 0 || this.#matches.length > 0;
+    findElement('#loading').hidden = true;
+    findElement('#empty').hidden = this.#items.length > 0;
+    findElement('#no-match').hidden = this.#items.length === 0 || this.#matches.length > 0;
     this.#showPage();
-    part('#table').hidden = this.#matches.length === 0;
+    findElement('#table').hidden = this.#matches.length === 0;
   }
 
   #showPage(): void {
@@ -119,7 +121,7 @@ export class EntryList {
     this.#rows.show(shown, (row, item) =>
       row.show(item, {
         prefix: this.prefix,
-        isChosen: this.#selection.has(item.key),
+        isSelected: this.#selection.has(item.key),
         isOpen: item.key === this.#openKey,
       }),
     );
@@ -127,8 +129,9 @@ export class EntryList {
     const range = `${(start + 1).toLocaleString()}–${(start + shown.length).toLocaleString()} of `;
     const text = total ? (lastPage ? range : '') + count(total, 'entry', 'entries') : '';
     // A screen reader would say it again at every refresh.
-    if (part('#entry-count').textContent !== text) part('#entry-count').textContent = text;
-    part('#previous').hidden = this.#page === 0;
-    part('#next').hidden = this.#page === lastPage;
+    if (findElement('#entry-count').textContent !== text)
+      findElement('#entry-count').textContent = text;
+    findElement('#previous').hidden = this.#page === 0;
+    findElement('#next').hidden = this.#page === lastPage;
   }
 }

@@ -1,6 +1,6 @@
 import type { Item } from '../../client/index.js';
 import { sizeOf } from './measure.js';
-import { isEncrypted } from './sealed.js';
+import { isEncrypted } from './read-only.js';
 
 /** Each sort's first click shows the end that people look for: largest, newest, soonest. */
 const RANKS = {

@@ -1,5 +1,5 @@
-import { ask } from '../dialog.js';
-import { part } from '../dom.js';
+import { confirmDialog } from '../dialog.js';
+import { findElement } from '../dom.js';
 
 interface Question {
   title: string;
@@ -16,9 +16,9 @@ export function confirm({
   no = 'Cancel',
   tone = 'danger',
 }: Question): Promise<boolean> {
-  part('#question-title').textContent = title;
-  part('#question-text').textContent = text;
-  part('#question-no').textContent = no;
-  Object.assign(part('#question-yes'), { textContent: yes, className: tone });
-  return ask('#question');
+  findElement('#question-title').textContent = title;
+  findElement('#question-text').textContent = text;
+  findElement('#question-no').textContent = no;
+  Object.assign(findElement('#question-yes'), { textContent: yes, className: tone });
+  return confirmDialog('#question');
 }

@@ -1,10 +1,10 @@
 import type { Account, Item } from '../../client/index.js';
-import { count, find, part } from '../dom.js';
+import { count, findAs, findElement } from '../dom.js';
 import { formatBytes, sizeOf } from './measure.js';
 
 const NEARLY_FULL = 0.9;
 
-const quota = part('#quota');
+const quota = findElement('#quota');
 
 export const limits: Account['limits'] = {
   keys: Number(quota.dataset.keys),
@@ -16,11 +16,11 @@ export const limits: Account['limits'] = {
 export function showQuota(items: readonly Item[]): void {
   const bytes = items.reduce((sum, item) => sum + sizeOf(item).total, 0);
   const used = Math.max(items.length / limits.keys, bytes / limits.bytes);
-  part('#quota-text').textContent = [
+  findElement('#quota-text').textContent = [
     `${items.length.toLocaleString()} of ${count(limits.keys, 'entry', 'entries')}`,
     `${formatBytes(bytes)} of ${formatBytes(limits.bytes)}`,
   ].join(' · ');
-  find('#quota-bar', HTMLProgressElement).value = used;
+  findAs('#quota-bar', HTMLProgressElement).value = used;
   quota.classList.toggle('nearly-full', used >= NEARLY_FULL);
   quota.hidden = false;
 }

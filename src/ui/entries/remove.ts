@@ -1,11 +1,11 @@
 import type { Item } from '../../client/index.js';
 import { count } from '../dom.js';
-import { act, say, sayError } from '../status.js';
+import { runAction, showMessage, showError } from '../status.js';
 import { applyChanges, type Change } from './changes.js';
 import type { History } from './history.js';
 import type { KnownEntries } from './known.js';
 import { confirm } from './question.js';
-import { isVaultKey } from './sealed.js';
+import { isVaultKey } from './read-only.js';
 
 /** Deletes the entries that are still as they were seen. Returns whether any went. */
 export async function removeEntries(
@@ -21,16 +21,16 @@ export async function removeEntries(
     return false;
 
   const done: Change[] = [];
-  await act(button, 'Deleting…', async () => {
+  await runAction(button, 'Deleting…', async () => {
     try {
       for await (const [change] of applyChanges(known, wanted)) done.push(change);
     } catch (error) {
       history.record(done, '');
-      return sayError(error, done.length > 0 ? history.undo : undefined);
+      return showError(error, done.length > 0 ? history.undo : undefined);
     }
     const kept = wanted.length - done.length;
     const why = kept ? ` ${count(kept, 'entry has', 'entries have')} changed meanwhile.` : '';
-    if (done.length === 0) return say('error', `Nothing was deleted.${why}`);
+    if (done.length === 0) return showMessage('error', `Nothing was deleted.${why}`);
     history.record(done, `Deleted ${count(done.length, 'entry', 'entries')}.${why}`);
   });
   return done.length > 0;

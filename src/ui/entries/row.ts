@@ -1,23 +1,23 @@
 import type { Item } from '../../client/index.js';
-import { find, localTime, part } from '../dom.js';
+import { findAs, localTime, findElement } from '../dom.js';
 import { formatBytes, fromNow, sizeOf } from './measure.js';
-import { isEncrypted, isVaultKey } from './sealed.js';
+import { isEncrypted, isVaultKey } from './read-only.js';
 
 const PREVIEW_LENGTH = 200;
 
 export interface RowActions {
   open: (item: Item) => unknown;
   remove: (item: Item, button: HTMLElement) => unknown;
-  select: (item: Item, isChosen: boolean) => void;
+  select: (item: Item, isSelected: boolean) => void;
 }
 
 export class Row {
-  readonly element = part(
+  readonly element = findElement(
     'tr',
-    document.importNode(find('#entry-row', HTMLTemplateElement).content, true),
+    document.importNode(findAs('#entry-row', HTMLTemplateElement).content, true),
   );
-  readonly opener = part('.title', this.element);
-  readonly #box = find('input', HTMLInputElement, this.element);
+  readonly opener = findElement('.title', this.element);
+  readonly #box = findAs('input', HTMLInputElement, this.element);
   #item: Item;
 
   constructor(item: Item, actions: RowActions) {
@@ -36,7 +36,7 @@ export class Row {
     });
   }
 
-  show(item: Item, state: { prefix: string; isChosen: boolean; isOpen: boolean }): void {
+  show(item: Item, state: { prefix: string; isSelected: boolean; isOpen: boolean }): void {
     this.#item = item;
     const { key, value, updatedAt, expiresAt } = item;
     const label = isVaultKey(key) ? 'Vault key' : isEncrypted(item) && 'Encrypted';
@@ -53,11 +53,11 @@ export class Row {
     );
     this.element.classList.toggle('sealed', label !== false);
     this.element.ariaCurrent = state.isOpen ? 'true' : null;
-    this.#box.checked = state.isChosen;
+    this.#box.checked = state.isSelected;
   }
 
   #fill(selector: string, text: string, title = ''): void {
-    const cell = part(selector, this.element);
+    const cell = findElement(selector, this.element);
     if (cell.textContent !== text) cell.textContent = text;
     if (cell.title !== title) cell.title = title;
   }
@@ -65,6 +65,6 @@ export class Row {
   #step(event: KeyboardEvent, row: Element | null): void {
     event.preventDefault();
     const box = event.target === this.#box && row?.querySelector<HTMLElement>('input:enabled');
-    if (row) (box || part('.title', row)).focus();
+    if (row) (box || findElement('.title', row)).focus();
   }
 }

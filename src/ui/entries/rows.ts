@@ -1,11 +1,11 @@
 import type { Item } from '../../client/index.js';
-import { part } from '../dom.js';
+import { findElement } from '../dom.js';
 import { Row, type RowActions } from './row.js';
 
 /** The table's body. A row lives as long as its key is shown, so an update keeps the focus. */
 export class Rows {
   readonly #actions: RowActions;
-  readonly #body = part('#entries');
+  readonly #body = findElement('#entries');
   #rows = new Map<string, Row>();
   /** Where the person last was, for when that row has gone. */
   #place = 0;
@@ -44,6 +44,6 @@ export class Rows {
   focus(key = ''): void {
     const rows = [...this.#rows.values()];
     const row = this.#rows.get(key) ?? rows[this.#place] ?? rows.at(-1);
-    (row?.opener ?? part('#new-entry')).focus();
+    (row?.opener ?? findElement('#new-entry')).focus();
   }
 }

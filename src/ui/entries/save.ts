@@ -1,23 +1,23 @@
 import { hasCode } from '../../client/errors.js';
 import type { Item } from '../../client/index.js';
-import { choose } from '../dialog.js';
-import { part } from '../dom.js';
+import { showDialog } from '../dialog.js';
+import { findElement } from '../dom.js';
 import { client } from '../page.js';
-import { dismiss, say } from '../status.js';
-import { chosenTtl, hasRunOut } from './expiry.js';
+import { dismiss, showMessage } from '../status.js';
+import { chosenTtl, hasExpired } from './expiry.js';
 import type { KnownEntries } from './known.js';
-import { whySealed } from './sealed.js';
+import { whyReadOnly } from './read-only.js';
 
-type Outcome = { saved: Item; replaced: Item | null } | { theirs: Item | null } | undefined;
+type SaveResult = { saved: Item; replaced: Item | null } | { theirs: Item | null } | undefined;
 
 /** Writes over `base`, and over any other version only when told to. Says why if it does not. */
 export async function saveEntry(
   known: KnownEntries,
   { key, value, base }: { key: string; value: string; base: Item | null },
-): Promise<Outcome> {
+): Promise<SaveResult> {
   for (let replaced = base; ;) {
     const ttl = chosenTtl();
-    if (hasRunOut(ttl))
+    if (hasExpired(ttl))
       return refuse('This entry has expired meanwhile. Choose a new expiry, then save.');
     try {
       const ifRevision = replaced?.revision ?? null;
@@ -30,13 +30,13 @@ export async function saveEntry(
     }
 
     const theirs = await client.get(key);
-    const sealed = whySealed(key, theirs);
-    if (sealed) return refuse(sealed);
+    const readOnlyReason = whyReadOnly(key, theirs);
+    if (readOnlyReason) return refuse(readOnlyReason);
     const title = base ? 'This entry changed meanwhile' : 'This key already exists';
     const isSame = base && theirs?.value === value;
     const choice = isSame ? 'mine' : await askWhichToKeep(title, key, value, theirs);
     if (choice !== 'mine') {
-      say('done', 'Nothing was changed.');
+      showMessage('done', 'Nothing was changed.');
       return choice === 'theirs' ? { theirs } : undefined;
     }
     replaced = theirs;
@@ -44,7 +44,7 @@ export async function saveEntry(
 }
 
 function refuse(reason: string): undefined {
-  say('error', reason);
+  showMessage('error', reason);
 }
 
 function askWhichToKeep(
@@ -53,11 +53,14 @@ function askWhichToKeep(
   mine: string,
   theirs: Item | null,
 ): Promise<string> {
-  part('#conflict-title').textContent = title;
-  part('#conflict-key').textContent = key;
-  part('#conflict-mine').textContent = mine;
-  Object.assign(part('#conflict-theirs'), { textContent: theirs?.value ?? '', hidden: !theirs });
-  part('#conflict-deleted').hidden = theirs !== null;
+  findElement('#conflict-title').textContent = title;
+  findElement('#conflict-key').textContent = key;
+  findElement('#conflict-mine').textContent = mine;
+  Object.assign(findElement('#conflict-theirs'), {
+    textContent: theirs?.value ?? '',
+    hidden: !theirs,
+  });
+  findElement('#conflict-deleted').hidden = theirs !== null;
   dismiss();
-  return choose('#conflict');
+  return showDialog('#conflict');
 }

@@ -1,17 +1,17 @@
 import type { Item } from '../../client/index.js';
-import { find, onClick, part } from '../dom.js';
-import { isVaultKey } from './sealed.js';
+import { findAs, onClick, findElement } from '../dom.js';
+import { isVaultKey } from './read-only.js';
 
 /** The ticked entries, as they were when ticked. It never holds one that the query leaves out. */
 export class Selection {
   readonly #onChange: () => void;
-  readonly #all = find('#select-all', HTMLInputElement);
-  #chosen = new Map<string, Item>();
-  #choices: Item[] = [];
+  readonly #all = findAs('#select-all', HTMLInputElement);
+  #selected = new Map<string, Item>();
+  #selectable: Item[] = [];
 
   constructor(onChange: () => void) {
     this.#onChange = onChange;
-    this.#all.addEventListener('change', () => this.set(this.#choices, this.#all.checked));
+    this.#all.addEventListener('change', () => this.set(this.#selectable, this.#all.checked));
     onClick('#clear-selection', () => {
       this.clear();
       this.#all.focus({ preventScroll: true });
@@ -19,17 +19,17 @@ export class Selection {
   }
 
   get items(): Item[] {
-    return [...this.#chosen.values()];
+    return [...this.#selected.values()];
   }
 
   has(key: string): boolean {
-    return this.#chosen.has(key);
+    return this.#selected.has(key);
   }
 
-  set(items: Item[], isChosen: boolean): void {
+  set(items: Item[], isSelected: boolean): void {
     for (const item of items) {
-      if (isChosen) this.#chosen.set(item.key, item);
-      else this.#chosen.delete(item.key);
+      if (isSelected) this.#selected.set(item.key, item);
+      else this.#selected.delete(item.key);
     }
     this.#show();
     this.#onChange();
@@ -40,18 +40,18 @@ export class Selection {
   }
 
   limitTo(matches: Item[]): void {
-    this.#choices = matches.filter(({ key }) => !isVaultKey(key));
-    const keys = new Set(this.#choices.map(({ key }) => key));
-    this.#chosen = new Map([...this.#chosen].filter(([key]) => keys.has(key)));
+    this.#selectable = matches.filter(({ key }) => !isVaultKey(key));
+    const keys = new Set(this.#selectable.map(({ key }) => key));
+    this.#selected = new Map([...this.#selected].filter(([key]) => keys.has(key)));
     this.#show();
   }
 
   #show(): void {
-    const { size } = this.#chosen;
-    this.#all.disabled = this.#choices.length === 0;
-    this.#all.checked = size > 0 && size === this.#choices.length;
+    const { size } = this.#selected;
+    this.#all.disabled = this.#selectable.length === 0;
+    this.#all.checked = size > 0 && size === this.#selectable.length;
     this.#all.indeterminate = size > 0 && !this.#all.checked;
-    part('#selection').hidden = size === 0;
-    part('#selected-count').textContent = `${size.toLocaleString()} selected`;
+    findElement('#selection').hidden = size === 0;
+    findElement('#selected-count').textContent = `${size.toLocaleString()} selected`;
   }
 }

@@ -1,16 +1,16 @@
 import { createClient, type Item } from '../../client/index.js';
 import { Transport } from '../../client/transport.js';
-import { count, find, onClick, part } from '../dom.js';
+import { count, findAs, onClick, findElement } from '../dom.js';
 import { client, clientOptions } from '../page.js';
-import { act, dismiss, say } from '../status.js';
+import { runAction, dismiss, showMessage } from '../status.js';
 import type { Change } from './changes.js';
 import type { History } from './history.js';
 import { confirm } from './question.js';
 
 const SILENCE_MS = 60_000;
 
-const progress = find('#transfer-progress', HTMLProgressElement);
-const picker = find('#import-file', HTMLInputElement);
+const progress = findAs('#transfer-progress', HTMLProgressElement);
+const picker = findAs('#import-file', HTMLInputElement);
 
 function showProgress({ loaded, total }: ProgressEvent): void {
   // With no value the bar shows work of unknown length: the server's own.
@@ -54,7 +54,7 @@ async function exportFile(): Promise<void> {
   const download = `entries-${new Date().toISOString().slice(0, 10)}.json`;
   Object.assign(document.createElement('a'), { href, download }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
-  say('done', `Exported to ${download}.`);
+  showMessage('done', `Exported to ${download}.`);
 }
 
 /** Only its type tells a JSON Lines file of one line from an object of keys and values. */
@@ -74,7 +74,7 @@ async function confirmImport(name: string, body: Blob): Promise<boolean> {
     new Transport(options).json<Preview>('POST', '/api/import/preview', { body }),
   );
   if (refusal) {
-    say('error', `${name} cannot be imported. ${refusal.reason}`);
+    showMessage('error', `${name} cannot be imported. ${refusal.reason}`);
     return false;
   }
   dismiss();
@@ -97,7 +97,7 @@ async function changesAt(revision: number, before: Item[]): Promise<Change[]> {
 async function importFile(file: File, history: History): Promise<void> {
   const body = withType(file);
   if (!(await confirmImport(file.name, body))) return;
-  say('working', `Importing ${file.name}…`);
+  showMessage('working', `Importing ${file.name}…`);
   const before = await client.list();
   const { imported, revision } = await withProgress(fileClient.import(body));
   // The import has happened, so failing to prepare its Undo is no failure of it.
@@ -105,13 +105,16 @@ async function importFile(file: File, history: History): Promise<void> {
   history.record(changes, `Imported ${count(imported, 'entry', 'entries')}.`);
 }
 
-export function offerTransfers(history: History): void {
-  onClick('#export', (button) => act(button, 'Exporting…', exportFile));
+export function setUpTransfers(history: History): void {
+  onClick('#export', (button) => runAction(button, 'Exporting…', exportFile));
   onClick('#import', () => picker.click());
   picker.addEventListener('change', () => {
     const [file] = picker.files ?? [];
     // Cleared, so that the same file can be picked again once it is mended.
     picker.value = '';
-    if (file) void act(part('#import'), `Reading ${file.name}…`, () => importFile(file, history));
+    if (file)
+      void runAction(findElement('#import'), `Reading ${file.name}…`, () =>
+        importFile(file, history),
+      );
   });
 }

@@ -1,11 +1,11 @@
-import { find, part } from '../dom.js';
-import { compactJson, formatJson, isJson, jsonFault } from './json.js';
+import { findAs, findElement } from '../dom.js';
+import { compactJson, formatJson, isJson, jsonError } from './json.js';
 
 const STARTS_LIKE_JSON = /^\s*(?:\{\s*"|\[\s*["{[])/;
 
 /** The text area, which shows a value for reading and gives it back in the form it was stored in. */
 export class ValueField {
-  readonly element = find('#value', HTMLTextAreaElement);
+  readonly element = findAs('#value', HTMLTextAreaElement);
   #stored = '';
   #shown = '';
   #wasJson = false;
@@ -49,12 +49,12 @@ export class ValueField {
   get fault(): string | undefined {
     const text = this.element.value;
     const isMeant = this.#wasJson || (this.#stored === '' && STARTS_LIKE_JSON.test(text));
-    return this.isEdited && isMeant ? jsonFault(text) : undefined;
+    return this.isEdited && isMeant ? jsonError(text) : undefined;
   }
 
   #showHint(): void {
     const { fault } = this;
-    const hint = part('#value-hint');
+    const hint = findElement('#value-hint');
     const note = this.#isFormatted ? 'JSON, formatted here and stored on one line.' : '';
     hint.textContent = fault ? `Not valid JSON: ${fault}` : note;
     hint.classList.toggle('warning', fault !== undefined);

@@ -1,13 +1,13 @@
-import { ask, choose } from '../dialog.js';
-import { onClick, onSubmit, part } from '../dom.js';
+import { confirmDialog, showDialog } from '../dialog.js';
+import { onClick, onSubmit, findElement } from '../dom.js';
 import { client } from '../page.js';
-import { act, copy, dismiss, goTo } from '../status.js';
+import { runAction, copy, dismiss, goTo } from '../status.js';
 
 const HERE = '/private/access';
 
 function onEnd(selector: string, done: string, end: (id: string) => Promise<void>): void {
   onClick(selector, (button) =>
-    act(button, 'Ending it…', async () => {
+    runAction(button, 'Ending it…', async () => {
       await end(button.value);
       await goTo(HERE, done);
     }),
@@ -19,34 +19,35 @@ onEnd('#end-other-sessions', 'All other sessions are ended.', client.sessions.en
 onEnd('[data-delete-token]', 'The token is deleted.', client.tokens.delete);
 
 onClick('#lost-device', async (button) => {
-  if (!(await ask('#revoke'))) return;
+  if (!(await confirmDialog('#revoke'))) return;
   const keep = [...document.querySelectorAll<HTMLInputElement>('#revoke :checked')].map(
     ({ value }) => value,
   );
-  await act(button, 'Ending everything else…', async () => {
+  await runAction(button, 'Ending everything else…', async () => {
     await client.account.revoke({ keep });
     await goTo(HERE, 'Only this session and the passkeys that you kept are left.');
   });
 });
 
 onSubmit('#create-token', (button, field) =>
-  act(button, 'Making a token…', async () => {
+  runAction(button, 'Making a token…', async () => {
     const { token } = await client.tokens.create({
       name: field('name'),
       access: field('access') === 'write' ? 'write' : 'read',
       prefix: field('prefix'),
       ttl: Number(field('ttl')) || undefined,
     });
-    part('#token-secret').textContent = token;
+    findElement('#token-secret').textContent = token;
     dismiss();
-    await choose('#new-token');
+    await showDialog('#new-token');
     await goTo(HERE, 'The token is ready to use.');
   }),
 );
 
 // The toast is behind the dialog, so the dialog has a line of its own for the result.
 onClick('#copy-token', async () => {
-  await copy(part('#token-secret').textContent, 'the token');
-  part('#token-copied').textContent = part('#status').textContent + part('#alert').textContent;
+  await copy(findElement('#token-secret').textContent, 'the token');
+  findElement('#token-copied').textContent =
+    findElement('#status').textContent + findElement('#alert').textContent;
   dismiss();
 });

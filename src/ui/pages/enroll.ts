@@ -1,19 +1,19 @@
 import { hasCode } from '../../client/errors.js';
 import { PassKeyValueError, type EnrollmentPreview } from '../../client/index.js';
-import { find, onClick, onSubmit, part } from '../dom.js';
+import { findAs, onClick, onSubmit, findElement } from '../dom.js';
 import { client } from '../page.js';
-import { act, dismiss, goTo } from '../status.js';
+import { runAction, dismiss, goTo } from '../status.js';
 
 const token = location.hash.slice(1);
-const nameField = find('#name', HTMLInputElement);
-const siteName = part('.brand').textContent;
+const nameField = findAs('#name', HTMLInputElement);
+const siteName = findElement('.brand').textContent;
 let isInvitation = false;
 
 function showStep(selector: string): void {
-  const shown = part(selector);
+  const shown = findElement(selector);
   for (const step of document.querySelectorAll<HTMLElement>('[data-step]'))
     step.hidden = step !== shown;
-  const heading = part('h1', shown);
+  const heading = findElement('h1', shown);
   document.title = `${heading.textContent} · ${siteName}`;
   heading.focus();
   dismiss();
@@ -21,14 +21,14 @@ function showStep(selector: string): void {
 
 function showForm({ kind, accountName }: EnrollmentPreview): void {
   isInvitation = kind === 'invitation';
-  part('#account-name').textContent = accountName;
-  part('#joining').hidden = isInvitation;
-  part('#invited').hidden = !isInvitation;
-  part('#revoking').hidden = kind !== 'revoking-recovery';
+  findElement('#account-name').textContent = accountName;
+  findElement('#joining').hidden = isInvitation;
+  findElement('#invited').hidden = !isInvitation;
+  findElement('#revoking').hidden = kind !== 'revoking-recovery';
   if (isInvitation) {
     nameField.required = true;
-    part('[for=name]').textContent = 'Account name';
-    part('#name-hint').textContent = 'Your own name will do. You can change it later.';
+    findElement('[for=name]').textContent = 'Account name';
+    findElement('#name-hint').textContent = 'Your own name will do. You can change it later.';
   }
   showStep('#usable');
 }
@@ -37,7 +37,7 @@ function showFailure(error: unknown): void {
   if (!(error instanceof PassKeyValueError)) throw error;
   if (hasCode(error, 'invalid_enrollment')) return showStep('#dead');
   const step = hasCode(error, 'account_mismatch') ? '#other-account' : '#failed';
-  part(`${step} [data-reason]`).textContent = error.message;
+  findElement(`${step} [data-reason]`).textContent = error.message;
   showStep(step);
 }
 
@@ -46,7 +46,7 @@ function checkLink(): Promise<void> {
 }
 
 onSubmit('#enroll', (button) =>
-  act(button, 'Waiting for your new passkey…', async () => {
+  runAction(button, 'Waiting for your new passkey…', async () => {
     const name = nameField.value || undefined;
     try {
       await client.enrollment.accept(token, name, { autoName: isInvitation || !name });
@@ -58,8 +58,10 @@ onSubmit('#enroll', (button) =>
   }),
 );
 
-onClick('#leave', (button) => act(button, 'Signing out…', () => client.signOut().then(checkLink)));
-onClick('#retry', (button) => act(button, 'Checking your link…', checkLink));
+onClick('#leave', (button) =>
+  runAction(button, 'Signing out…', () => client.signOut().then(checkLink)),
+);
+onClick('#retry', (button) => runAction(button, 'Checking your link…', checkLink));
 
 addEventListener('hashchange', () => {
   // The skip link changes the fragment too.

@@ -6,7 +6,7 @@ import { KnownEntries } from '../entries/known.js';
 import { EntryList } from '../entries/list.js';
 import { showQuota } from '../entries/quota.js';
 import { removeEntries } from '../entries/remove.js';
-import { offerTransfers } from '../entries/transfer.js';
+import { setUpTransfers } from '../entries/transfer.js';
 
 const known: KnownEntries = new KnownEntries((items) => {
   list.show(items);
@@ -35,9 +35,9 @@ const editor: Editor = new Editor(known, history, {
 });
 
 onClick('#new-entry', () => editor.open(null, list.prefix));
-offerTransfers(history);
+setUpTransfers(history);
 followEntries(
-  (items) => known.takeFeed(items),
+  (items) => known.applyFeed(items),
   () => {
     history.clear();
     editor.closeIfUntouched();

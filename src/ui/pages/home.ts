@@ -1,7 +1,7 @@
 import { hasCode } from '../../client/errors.js';
-import { onClick, onSubmit, part } from '../dom.js';
+import { onClick, onSubmit, findElement } from '../dom.js';
 import { client, passkeysWork } from '../page.js';
-import { act, goTo, sayError } from '../status.js';
+import { runAction, goTo, showError } from '../status.js';
 
 const RETRY_AUTOFILL_MS = 10_000;
 let retryTimer: number | undefined;
@@ -9,7 +9,8 @@ let openPrompts = 0;
 
 // The server names the wanted page only once, so this history entry keeps it through a reload.
 const kept: unknown = history.state;
-const wanted = part('#sign-in').dataset.wanted ?? (typeof kept === 'string' ? kept : '/private');
+const wanted =
+  findElement('#sign-in').dataset.wanted ?? (typeof kept === 'string' ? kept : '/private');
 history.replaceState(wanted, '');
 // Browsers carry the fragment across the redirect.
 const destination = wanted + location.hash;
@@ -21,7 +22,7 @@ async function offerAutofill(): Promise<void> {
     await goTo(destination, 'You are signed in.');
   } catch (error) {
     if (hasCode(error, 'cancelled') || hasCode(error, 'not_supported')) return;
-    sayError(error);
+    showError(error);
     retryTimer = window.setTimeout(() => void offerAutofill(), RETRY_AUTOFILL_MS);
   }
 }
@@ -33,7 +34,7 @@ async function enter(
 ): Promise<void> {
   clearTimeout(retryTimer);
   openPrompts++;
-  await act(button, 'Waiting for your passkey…', async () => {
+  await runAction(button, 'Waiting for your passkey…', async () => {
     await ceremony();
     await goTo(destination, welcome);
   });

@@ -4,17 +4,17 @@ import { isUnreadable, parseText, type Edit, type Text, type Write } from './sta
 /** The app's own merge, over texts. */
 export type Merge = (key: string, base: Text, mine: Text, theirs: Text) => Text;
 
-export interface Rules {
+export interface StepContext {
   merge: Merge | undefined;
   now: number;
 }
 
 /** What an edit should write now that its key holds `theirs`. What must be set aside goes into `writes`. */
-export function reconcile(
+export function rebase(
   key: string,
   edit: Edit,
   theirs: Text,
-  rules: Rules,
+  context: StepContext,
   writes: Write[],
 ): Text {
   const { base, text: mine } = edit;
@@ -22,14 +22,14 @@ export function reconcile(
   const setAside = (reason: string): Text => {
     // Two tabs may both bring one edit over from a merged account, and must not list it twice.
     const id = edit.isStrict ? edit.id : randomID();
-    writes.push(['setAside', id, { key, text: mine, reason, at: rules.now }]);
+    writes.push(['setAside', id, { key, text: mine, reason, at: context.now }]);
     return theirs;
   };
 
   if (isUnreadable(theirs)) return setAside('unreadable');
   if (edit.isStrict) return mine === theirs ? theirs : setAside('conflict');
   try {
-    if (rules.merge) return rules.merge(key, base, mine, theirs);
+    if (context.merge) return context.merge(key, base, mine, theirs);
   } catch {
     return setAside('conflict');
   }

@@ -73,11 +73,13 @@ export type State = { readonly [Name in Table]: Map<string, Rows[Name]> };
 export type Write = { [Name in Table]: [Name, string, Rows[Name]?] }[Table];
 
 /** The tables that signing out erases. The others hold what exists nowhere else. */
-export const COPY: readonly Table[] = ['entries', 'cursor'];
-export const OWN: readonly Table[] = ['edits', 'sent', 'setAside', 'outbox'];
+export const COPY_TABLES: readonly Table[] = ['entries', 'cursor'];
+export const LOCAL_TABLES: readonly Table[] = ['edits', 'sent', 'setAside', 'outbox'];
 
 export function emptyState(): State {
-  return Object.fromEntries([...COPY, ...OWN].map((table) => [table, new Map()])) as State;
+  return Object.fromEntries(
+    [...COPY_TABLES, ...LOCAL_TABLES].map((table) => [table, new Map()]),
+  ) as State;
 }
 
 export function applyWrites(state: State, writes: Write[]): void {

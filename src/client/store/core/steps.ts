@@ -5,7 +5,7 @@
 // after the news was asked for. So news is never older than what this device has written.
 
 import { randomID } from '../../random-id.js';
-import { reconcile, type Rules } from './merge.js';
+import { rebase, type StepContext } from './merge.js';
 import {
   cursorOf,
   deletions,
@@ -27,17 +27,17 @@ const BATCH_EDITS = 500;
 const BATCH_LENGTH = 150_000;
 
 /** Takes in edits that were made on what a tab showed, which may have changed since. */
-export function addEdits(state: State, edits: Map<string, Edit>, rules: Rules): Write[] {
+export function addEdits(state: State, edits: Map<string, Edit>, context: StepContext): Write[] {
   // Saved with the first edit, so that the server knows it again whatever the storage loses later.
   const writes: Write[] =
     state.outbox.size > 0 ? [] : [['outbox', '', { writer: randomID(), sequence: 0 }]];
   for (const [key, edit] of edits) {
     const held = unsentEdit(state, key) ?? state.entries.get(key);
-    const isKnown = (held || cursorOf(state)) && !wasSeenExpired(edit, held, rules.now);
+    const isKnown = (held || cursorOf(state)) && !wasSeenExpired(edit, held, context.now);
     const latest = isKnown ? latestText(state, key) : edit.base;
     // It may only lack a key, which is found out before the edit departs.
     const theirs = isUnreadable(latest) ? edit.base : latest;
-    const text = reconcile(key, edit, theirs, rules, writes);
+    const text = rebase(key, edit, theirs, context, writes);
     if (text === theirs && edit.base !== theirs) continue;
     const { id, base, isStrict, maybeSent } = state.edits.get(key) ?? { id: edit.id, base: theirs };
     writes.push(['edits', key, { id, base, isStrict, maybeSent, text, deadline: edit.deadline }]);
@@ -54,7 +54,7 @@ function wasSeenExpired(
 }
 
 /** The highest revision among the unreadable entries that edits are waiting to replace, or 0. */
-export function newestUnopened({ edits, entries }: State): number {
+export function newestUnreadableRevision({ edits, entries }: State): number {
   let newest = 0;
   for (const key of edits.keys()) {
     const entry = entries.get(key);
@@ -63,7 +63,7 @@ export function newestUnopened({ edits, entries }: State): number {
   return newest;
 }
 
-export interface Departure extends Rules {
+export interface BatchContext extends StepContext {
   withHeld: boolean;
   sender: string;
   /** The server has lately confirmed that no batch has left that this state does not know of. */
@@ -71,33 +71,33 @@ export interface Departure extends Rules {
 }
 
 /** Brings the edits up to the copy, and freezes some as the next batch. `stored` is left to the caller. */
-export function depart(state: State, rules: Departure): Write[] {
+export function prepareBatch(state: State, context: BatchContext): Write[] {
   const { writer, sequence, flight, isBehind } = outboxOf(state);
   if (flight || isBehind || !cursorOf(state)) return [];
-  const takeOff: Write = [
+  const startBatch: Write = [
     'outbox',
     '',
     {
       writer: writer || randomID(),
       sequence: sequence + 1,
       flight: randomID(),
-      sender: rules.sender,
-      sentAt: rules.now,
+      sender: context.sender,
+      sentAt: context.now,
     },
   ];
 
   const writes: Write[] = [];
   const ready: { key: string; edit: SentEdit; growth: number }[] = [];
   for (const [key, edit] of state.edits) {
-    if (edit.isHeld && !rules.withHeld) continue;
+    if (edit.isHeld && !context.withHeld) continue;
     const entry = state.entries.get(key);
-    const base = wasSeenExpired(edit, entry, rules.now) ? undefined : textOf(entry);
+    const base = wasSeenExpired(edit, entry, context.now) ? undefined : textOf(entry);
     const hasMoved = base !== edit.base;
     // Merging an edit with its own effect would count it twice. An empty batch finds that out.
-    if (hasMoved && !rules.isConfirmed) return [takeOff];
+    if (hasMoved && !context.isConfirmed) return [startBatch];
     // An edit that has expired takes with it the value that it replaced, and no later one.
-    const hasExpired = (edit.deadline ?? Infinity) <= rules.now;
-    const merged = hasExpired ? base : reconcile(key, edit, base, rules, writes);
+    const hasExpired = (edit.deadline ?? Infinity) <= context.now;
+    const merged = hasExpired ? base : rebase(key, edit, base, context, writes);
     const text = hasExpired ? undefined : merged;
     const changesExpiry = text !== undefined && (edit.deadline ?? entry?.deadline) !== undefined;
     if ((hasMoved && merged === base) || (text === base && !changesExpiry)) {
@@ -120,10 +120,10 @@ export function depart(state: State, rules: Departure): Write[] {
     count++;
     writes.push(['edits', key], ['sent', key, edit]);
   }
-  return count > 0 ? [...writes, takeOff] : writes;
+  return count > 0 ? [...writes, startBatch] : writes;
 }
 
-export type Outcome =
+export type PushResult =
   | { is: 'applied'; revision: number }
   /** It was not applied and never will be, for no fault of its edits. */
   | { is: 'void' }
@@ -134,12 +134,17 @@ export type Outcome =
   | { is: 'no_room' | 'too_large' };
 
 /** Ends a flight, unless another tab has done so. */
-export function land(state: State, flight: string, outcome: Outcome, now: number): Write[] {
+export function completeBatch(
+  state: State,
+  flight: string,
+  result: PushResult,
+  now: number,
+): Write[] {
   const { writer, sequence, flight: current } = outboxOf(state);
   if (current !== flight) return [];
   const writes = deletions(state, ['sent']);
   const { size } = state.sent;
-  const isLost = outcome.is === 'unknown';
+  const isLost = result.is === 'unknown';
   const grows = ({ text = '', base = '' }: Edit): boolean => text.length > base.length;
   const anyGrows = [...state.sent.values()].some(grows);
 
@@ -154,49 +159,49 @@ export function land(state: State, flight: string, outcome: Outcome, now: number
       writes.push(['edits', key, { ...edit, ...marks }]);
     const { text, deadline } = sent;
 
-    if (outcome.is === 'applied') {
+    if (result.is === 'applied') {
       const entry =
-        stored && text ? { stored, text, deadline, revision: outcome.revision } : undefined;
+        stored && text ? { stored, text, deadline, revision: result.revision } : undefined;
       if (cursorOf(state)) writes.push(['entries', key, entry]);
     } else if (isLost) putBack({ isStrict: true, maybeSent: text });
-    else if (outcome.is === 'void') putBack();
-    else if (outcome.is === 'no_room') putBack({ isHeld: grows(edit) || !anyGrows });
+    else if (result.is === 'void') putBack();
+    else if (result.is === 'no_room') putBack({ isHeld: grows(edit) || !anyGrows });
     else if (size > 1 || later) putBack({ batchLimit: Math.ceil(size / 2) });
-    else if (outcome.is === 'refused')
-      writes.push(['setAside', randomID(), { key, text, reason: outcome.reason, at: now }]);
+    else if (result.is === 'refused')
+      writes.push(['setAside', randomID(), { key, text, reason: result.reason, at: now }]);
     else putBack({ batchLimit: 1, isHeld: true });
   }
-  const isBehind = outcome.is === 'void' || size === 0;
+  const isBehind = result.is === 'void' || size === 0;
   return [...writes, ['outbox', '', { writer: isLost ? randomID() : writer, sequence, isBehind }]];
 }
 
-export interface Delivery {
+export interface Pull {
   /** The cursor and the sequence as they were when the news was asked for. */
   since: string;
   sequence: number;
-  isWhole: boolean;
+  isComplete: boolean;
   entries: Map<string, Entry | undefined>;
   cursor: string;
 }
 
 /** Gives `undefined` for news that has been overtaken, and must be asked for again. */
-export function receive(state: State, news: Delivery): Write[] | undefined {
+export function applyPull(state: State, changeSet: Pull): Write[] | undefined {
   const outbox = outboxOf(state);
   const cursor = cursorOf(state);
   // Another tab may have brought in the very same.
-  const isWanted = cursor === news.since || cursor === news.cursor;
-  if (outbox.flight || outbox.sequence !== news.sequence || !isWanted) return undefined;
+  const isWanted = cursor === changeSet.since || cursor === changeSet.cursor;
+  if (outbox.flight || outbox.sequence !== changeSet.sequence || !isWanted) return undefined;
 
-  const gone = news.isWhole
-    ? [...state.entries.keys()].filter((key) => !news.entries.has(key))
+  const gone = changeSet.isComplete
+    ? [...state.entries.keys()].filter((key) => !changeSet.entries.has(key))
     : [];
   const writes = gone.map((key): Write => ['entries', key]);
-  for (const [key, entry] of news.entries) {
+  for (const [key, entry] of changeSet.entries) {
     const known = state.entries.get(key);
     const isKnown = known?.revision === entry?.revision && known?.stored === entry?.stored;
     if (!isKnown) writes.push(['entries', key, entry]);
   }
-  if (cursor !== news.cursor) writes.push(['cursor', '', news.cursor]);
+  if (cursor !== changeSet.cursor) writes.push(['cursor', '', changeSet.cursor]);
   if (outbox.isBehind) writes.push(['outbox', '', { ...outbox, isBehind: false }]);
   return writes;
 }

@@ -1,7 +1,7 @@
-import { hasCode, on, refusalIn } from '../errors.js';
+import { hasCode, on, serverErrorOf } from '../errors.js';
 import type { Call, Transport } from '../transport.js';
 import { outboxOf, type State } from './core/state.js';
-import type { Outcome } from './core/steps.js';
+import type { PushResult } from './core/steps.js';
 
 const FOR_GOOD = ['too_large', 'quota_exceeded', 'forbidden', 'invalid_key', 'invalid_request'];
 const WRITER_KEPT_MS = 180 * 86_400_000;
@@ -10,12 +10,12 @@ const WRITER_KEPT_MS = 180 * 86_400_000;
  * Sends the batch that is on its way, and finds out what became of it, or throws if it must be
  * sent again. With `onlyAsk` it is never applied now: its revisions are another account's.
  */
-export async function deliver(
+export async function push(
   transport: Transport,
   state: State,
   call: Pick<Call, 'userID' | 'signal'>,
   onlyAsk = false,
-): Promise<Outcome & { error?: unknown }> {
+): Promise<PushResult & { error?: unknown }> {
   const { writer, sequence, sender, sentAt = 0 } = outboxOf(state);
   const isRemembered = sender === transport.tokenEnd && Date.now() - sentAt < WRITER_KEPT_MS;
   const batch = toBatch(state);
@@ -35,12 +35,12 @@ export async function deliver(
   try {
     return { is: 'applied', revision: await post(batch) };
   } catch (error) {
-    const refusal = refusalIn(error);
-    const code: string = refusal?.code ?? '';
+    const serverError = serverErrorOf(error);
+    const code: string = serverError?.code ?? '';
     if (FOR_GOOD.includes(code)) return { is: 'refused', reason: code };
     // A server that does not know the writer may be refusing a repeat for its own first attempt.
     if (code === 'revision_mismatch')
-      return { is: refusal?.once && isRemembered ? 'void' : 'unknown' };
+      return { is: serverError?.once && isRemembered ? 'void' : 'unknown' };
     // Another tab may have shut it out.
     if (code === 'stale_sequence') return { is: (await shutOut()) ? 'void' : 'unknown' };
     const is = code === 'storage_full' ? 'no_room' : hasCode(error, 'too_large') && 'too_large';

@@ -1,7 +1,7 @@
-import type { Account } from './account.js';
+import type { LocalAccount } from './local-account.js';
 import { switched } from './errors.js';
 
-interface Waiter {
+interface SyncedCall {
   resolve: () => void;
   reject: (error: Error) => void;
   /** The account that had unsent edits when it began. */
@@ -11,35 +11,35 @@ interface Waiter {
 }
 
 /** The calls of `synced()` that have not settled. */
-export class Waiters {
-  readonly #all = new Set<Waiter>();
+export class SyncedCalls {
+  readonly #all = new Set<SyncedCall>();
 
-  add(account: Account | undefined): Promise<void> {
+  add(account: LocalAccount | undefined): Promise<void> {
     const owner = account && unsentIDs(account).length > 0 ? account.userID : undefined;
     return new Promise((resolve, reject) => this.#all.add({ resolve, reject, owner }));
   }
 
   /** Only those that were waiting when a request began can learn anything from its answer. */
-  now(): Waiter[] {
+  now(): SyncedCall[] {
     return [...this.#all];
   }
 
   /** For an account that has just caught up with the server, and taken over these others' edits. */
-  check(waiters: Waiter[], account: Account, absorbed: string[]): void {
+  check(syncedCalls: SyncedCall[], account: LocalAccount, absorbed: string[]): void {
     const unsent = unsentIDs(account);
-    for (const waiter of waiters) {
-      if (waiter.owner && ![account.userID, ...absorbed].includes(waiter.owner))
-        this.fail([waiter], switched());
-      const awaited = (waiter.edits ??= new Set(unsent));
-      if (!unsent.some((id) => awaited.has(id)) && this.#all.delete(waiter)) waiter.resolve();
+    for (const call of syncedCalls) {
+      if (call.owner && ![account.userID, ...absorbed].includes(call.owner))
+        this.fail([call], switched());
+      const awaited = (call.edits ??= new Set(unsent));
+      if (!unsent.some((id) => awaited.has(id)) && this.#all.delete(call)) call.resolve();
     }
   }
 
-  fail(waiters: Waiter[], error: Error): void {
-    for (const waiter of waiters) if (this.#all.delete(waiter)) waiter.reject(error);
+  fail(syncedCalls: SyncedCall[], error: Error): void {
+    for (const call of syncedCalls) if (this.#all.delete(call)) call.reject(error);
   }
 }
 
-function unsentIDs({ state: { edits, sent } }: Account): string[] {
+function unsentIDs({ state: { edits, sent } }: LocalAccount): string[] {
   return [...edits.values(), ...sent.values()].map(({ id }) => id);
 }

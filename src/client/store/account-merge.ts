@@ -1,24 +1,24 @@
 // What a merge of two accounts asks of a store.
 
 import type { Account as AccountInfo, MergedUser } from '../types.js';
-import type { Account } from './account.js';
+import type { LocalAccount } from './local-account.js';
 import { toEntry } from './codec.js';
-import { COPY, deletions, outboxOf, type Write } from './core/state.js';
-import { addEdits, land } from './core/steps.js';
-import { deliver } from './deliver.js';
-import type { Device } from './device.js';
-import type { SyncOptions } from './sync.js';
+import { COPY_TABLES, deletions, outboxOf, type Write } from './core/state.js';
+import { addEdits, completeBatch } from './core/steps.js';
+import { push } from './push.js';
+import type { LocalAccounts } from './local-accounts.js';
+import type { SyncOptions } from './sync-loop.js';
 
 /**
  * Those of the device's other accounts that `kept` has absorbed. Writers survive a merge, so the
  * kept account can tell what became of a batch that was on its way.
  */
 export async function findAbsorbed(
-  { link: { transport } }: SyncOptions,
-  { userID, codec }: Account,
-  device: Device,
+  { internals: { transport } }: SyncOptions,
+  { userID, codec }: LocalAccount,
+  device: LocalAccounts,
   signal: AbortSignal,
-): Promise<Account[]> {
+): Promise<LocalAccount[]> {
   const others = await device.others(userID);
   if (others.length === 0 || transport.tokenEnd) return [];
   const call = { userID, signal };
@@ -34,14 +34,17 @@ export async function findAbsorbed(
     await replica.refresh();
     const { flight } = outboxOf(state);
     if (!flight) continue;
-    const outcome = await deliver(transport, state, call, true);
-    await replica.change((current) => land(current, flight, outcome, Date.now()));
+    const result = await push(transport, state, call, true);
+    await replica.change((current) => completeBatch(current, flight, result, Date.now()));
   }
   return absorbed;
 }
 
 /** Moves what only the device has. Cut short and run again, it loses and doubles nothing. */
-export async function takeOver(kept: Account, { replica, state }: Account): Promise<void> {
+export async function takeOver(
+  kept: LocalAccount,
+  { replica, state }: LocalAccount,
+): Promise<void> {
   await replica.refresh();
   const edits = new Map([...state.edits].map(([key, edit]) => [key, { ...edit, isStrict: true }]));
   const setAside = [...state.setAside];
@@ -53,7 +56,7 @@ export async function takeOver(kept: Account, { replica, state }: Account): Prom
   // The old rows may be the only ones on the device.
   if (kept.replica.error) return;
   await replica.change((current) => [
-    ...deletions(current, outboxOf(current).flight ? COPY : [...COPY, 'outbox']),
+    ...deletions(current, outboxOf(current).flight ? COPY_TABLES : [...COPY_TABLES, 'outbox']),
     ...[...edits].flatMap(([key, { text }]): Write[] =>
       current.edits.get(key)?.text === text ? [['edits', key]] : [],
     ),
@@ -63,14 +66,14 @@ export async function takeOver(kept: Account, { replica, state }: Account): Prom
 
 /** Lists the values that the merge moved out of the store's sight. */
 export async function setAsideConflicts(
-  { link, prefix }: SyncOptions,
-  { replica, codec }: Account,
+  { internals, prefix }: SyncOptions,
+  { replica, codec }: LocalAccount,
   conflicts: MergedUser['conflicts'],
   signal: AbortSignal,
 ): Promise<void> {
   const ours = conflicts.filter(({ key }) => key.startsWith(prefix));
   if (ours.length === 0) return;
-  const { changes } = await link.readerOf('conflict/')('', signal);
+  const { changes } = await internals.feedReader('conflict/')('', signal);
   const writes: Write[] = [];
   for (const { key, savedAs } of ours) {
     const item = changes.get(savedAs);

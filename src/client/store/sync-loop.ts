@@ -1,12 +1,12 @@
-import type { News, ReadNews } from '../feed.js';
-import type { Link } from '../link.js';
-import { backOffMs, type Alarm } from '../waiting.js';
-import type { Account } from './account.js';
-import { toEntry, VAULT_PREFIX, type Keyring } from './codec.js';
+import type { ChangeSet, ReadChanges } from '../feed.js';
+import type { ClientInternals } from '../internals.js';
+import { backOffMs, type WakeSignal } from '../timing.js';
+import type { LocalAccount } from './local-account.js';
+import { toEntry, VAULT_PREFIX, type CodecSource } from './codec.js';
 import type { Merge } from './core/merge.js';
 import { cursorOf, outboxOf, type Entry } from './core/state.js';
-import { depart, land, newestUnopened, receive } from './core/steps.js';
-import { deliver } from './deliver.js';
+import { prepareBatch, completeBatch, newestUnreadableRevision, applyPull } from './core/steps.js';
+import { push } from './push.js';
 import { switched } from './errors.js';
 
 /** Edits that come within this time of a batch wait, and go together in the next. */
@@ -15,17 +15,17 @@ const GAP_MS = 500;
 const PATIENCE_MS = 2500;
 
 export interface SyncOptions {
-  link: Link;
+  internals: ClientInternals;
   prefix: string;
-  keyring: Keyring;
+  codecs: CodecSource;
   merge: Merge | undefined;
-  readNews: ReadNews;
+  readChanges: ReadChanges;
   /** Rung whenever the state changes. */
-  alarm: Alarm;
+  wakeSignal: WakeSignal;
 }
 
 interface Run {
-  account: Account;
+  account: LocalAccount;
   session: string | null;
   signal: AbortSignal;
   /** Called as news is asked for. What it returns is called if that news brings the copy up to date. */
@@ -39,7 +39,7 @@ interface Run {
 }
 
 /** Keeps one account in step until something fails. It decides when; the core decides what. */
-export class Sync {
+export class SyncLoop {
   readonly #options: SyncOptions;
   readonly #run: Run;
   /** `soon` is for news that is most likely the echo of what is still being typed. */
@@ -64,18 +64,18 @@ export class Sync {
     this.#sendAt = 0;
     this.#wantsNews = 'now';
     this.#run.account.isSender = true;
-    this.#options.alarm.ring();
+    this.#options.wakeSignal.ring();
   }
 
   async keepInStep(): Promise<void> {
-    const { link, prefix, alarm } = this.#options;
+    const { internals, prefix, wakeSignal } = this.#options;
     const { account, signal, onHeld, isAwaited } = this.#run;
-    link.listen(account.userID, signal, (changed) => {
+    internals.listen(account.userID, signal, (changed) => {
       const keys = changed?.filter((key) => key.startsWith(prefix));
       if (keys?.length === 0) return;
       if (keys?.every((key) => account.unsentEdit(key))) this.#wantsNews ??= 'soon';
       else this.#wantsNews = 'now';
-      alarm.ring();
+      wakeSignal.ring();
     });
 
     let [progress, stalledAt, hasJustAsked] = ['', 0, false];
@@ -102,9 +102,9 @@ export class Sync {
         this.#wantsNews === 'now' ? !(hasJustAsked && dueAt <= now) : this.#wantsNews && !hasFree;
       hasJustAsked = !flight && !!(mustAsk || mayAsk);
       if (hasJustAsked) await this.#ask();
-      else if (dueAt > now) await alarm.wait(signal, dueAt - now);
-      else if (flight) await this.#deliver(flight);
-      else await this.#depart(!hasFree);
+      else if (dueAt > now) await wakeSignal.wait(signal, dueAt - now);
+      else if (flight) await this.#push(flight);
+      else await this.#prepareBatch(!hasFree);
     }
   }
 
@@ -118,14 +118,14 @@ export class Sync {
       onAsk(),
     ];
     this.#wantsNews = undefined;
-    const news = await this.#options.readNews(since, signal);
-    if (news.userID !== account.userID || news.session !== session) throw switched();
+    const changeSet = await this.#options.readChanges(since, signal);
+    if (changeSet.userID !== account.userID || changeSet.session !== session) throw switched();
 
-    const delivery = { ...news, since, sequence, entries: await this.#open(news) };
+    const pull = { ...changeSet, since, sequence, entries: await this.#open(changeSet) };
     let isTaken = false;
     await replica.change((current) => {
       const writes =
-        signal.aborted || replica.epoch !== epoch ? undefined : receive(current, delivery);
+        signal.aborted || replica.epoch !== epoch ? undefined : applyPull(current, pull);
       isTaken = writes !== undefined;
       return writes ?? [];
     });
@@ -136,7 +136,7 @@ export class Sync {
     else this.#wantsNews = 'now';
   }
 
-  async #open({ changes }: News): Promise<Map<string, Entry | undefined>> {
+  async #open({ changes }: ChangeSet): Promise<Map<string, Entry | undefined>> {
     const ours = [...changes].filter(([key]) => !key.startsWith(VAULT_PREFIX));
     const opened = ours.map(async ([key, item]): Promise<[string, Entry | undefined]> => {
       if (!item) return [key, undefined];
@@ -147,18 +147,18 @@ export class Sync {
     return new Map(await Promise.all(opened));
   }
 
-  async #depart(withHeld: boolean): Promise<void> {
-    const { link, merge, keyring } = this.#options;
+  async #prepareBatch(withHeld: boolean): Promise<void> {
+    const { internals, merge, codecs } = this.#options;
     const { account } = this.#run;
     account.isSender = true;
     let unopened = 0;
     await account.replica.change(async (state) => {
-      unopened = newestUnopened(state);
+      unopened = newestUnreadableRevision(state);
       if (unopened > this.#keysCheckedAt) return [];
-      const writes = depart(state, {
+      const writes = prepareBatch(state, {
         merge,
         withHeld,
-        sender: link.transport.tokenEnd,
+        sender: internals.transport.tokenEnd,
         isConfirmed: this.#isConfirmed,
         now: Date.now(),
       });
@@ -170,7 +170,7 @@ export class Sync {
       return writes;
     });
     if (unopened > this.#keysCheckedAt) {
-      await keyring.refresh?.();
+      await codecs.refresh?.();
       this.#keysCheckedAt = unopened;
     }
     // A backlog goes on at once.
@@ -178,22 +178,22 @@ export class Sync {
     this.#wantsNews ??= 'soon';
   }
 
-  async #deliver(flight: string): Promise<void> {
+  async #push(flight: string): Promise<void> {
     const { account, signal, onHeld } = this.#run;
     const { userID, state, replica } = account;
     account.isSender = true;
-    const outcome = await deliver(this.#options.link.transport, state, { userID, signal });
-    await replica.change((current) => land(current, flight, outcome, Date.now()));
+    const result = await push(this.#options.internals.transport, state, { userID, signal });
+    await replica.change((current) => completeBatch(current, flight, result, Date.now()));
     this.#isConfirmed = true;
     this.#run.onAnswered();
-    if (outcome.is !== 'applied') this.#sendAt = 0;
+    if (result.is !== 'applied') this.#sendAt = 0;
     else if (state.edits.size === 0) this.#timesHeld = 0;
     // Checks may go on failing for a while, as on an entry that has expired and is not yet swept.
-    this.#timesVoid = outcome.is === 'void' ? this.#timesVoid + 1 : 0;
+    this.#timesVoid = result.is === 'void' ? this.#timesVoid + 1 : 0;
     if (this.#timesVoid > 1) this.#sendAt = Date.now() + backOffMs(this.#timesVoid, 25, 2000);
-    if (outcome.error) {
+    if (result.error) {
       this.#heldUntil = Date.now() + backOffMs(this.#timesHeld++, 1000, 30_000);
-      onHeld(outcome.error);
+      onHeld(result.error);
     }
   }
 }

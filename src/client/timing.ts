@@ -23,7 +23,7 @@ export function pause(ms: number, signal?: AbortSignal, early?: Promise<unknown>
 }
 
 /** Wakes a loop. A ring that comes while the loop is busy ends its next wait at once. */
-export class Alarm {
+export class WakeSignal {
   ring!: () => void;
   #rung = this.#set();
 
@@ -38,7 +38,7 @@ export class Alarm {
 }
 
 /** Calls back when the network returns or the page is looked at, until the signal aborts. */
-export function onHopefulEvent(signal: AbortSignal, retry: () => void): void {
+export function onReconnect(signal: AbortSignal, retry: () => void): void {
   const page = globalThis as Partial<EventTarget>;
   for (const event of ['online', 'focus']) page.addEventListener?.(event, retry, { signal });
 }

@@ -6,7 +6,7 @@ import { addEdits, discard } from './core/steps.js';
 import type { Replica } from './replica.js';
 
 /** One account as this tab has it: the shared state, under the edits that are still to be saved. */
-export class Account {
+export class LocalAccount {
   readonly userID: string;
   readonly replica: Replica;
   codec: Codec;

@@ -1,8 +1,8 @@
 // The keys on the device. They lie among the copies, so signing out on any page erases them.
 
 import { serverName, under } from '../device.js';
-import { Disk } from '../store/disk.js';
-import type { Epoch } from '../store/shelf.js';
+import { IndexedDbStorage } from '../store/indexed-db.js';
+import type { Epoch } from '../store/persistence.js';
 import type { Transport } from '../transport.js';
 import { decrypt, encrypt } from './format.js';
 import { toDataKey, type DataKey } from './slots.js';
@@ -23,8 +23,8 @@ export interface Recalled {
 }
 
 /** Where the storage fails or is missing, keys last as long as the page. */
-export class Keychain {
-  readonly #disk: Disk | undefined;
+export class KeyStorage {
+  readonly #storage: IndexedDbStorage | undefined;
   readonly #tabs: BroadcastChannel | undefined;
   readonly #server: string;
   readonly #visitKey: string[];
@@ -36,14 +36,14 @@ export class Keychain {
     this.#server = serverName(transport);
     this.#visitKey = [this.#server, 'account', `vault ${transport.tokenEnd}`];
     if (!globalThis.indexedDB) return;
-    this.#disk = new Disk(onNews);
+    this.#storage = new IndexedDbStorage(onNews);
     this.#tabs = new BroadcastChannel(this.#server);
     this.#tabs.onmessage = ({ data }) => (data === '' || data === NEWS) && onNews();
     (this.#tabs as { unref?: () => void }).unref?.();
   }
 
   async recall(): Promise<Recalled | undefined> {
-    const found = await this.#disk
+    const found = await this.#storage
       ?.read<[{ userID: string | null; epoch: number }[], Epoch[], Row[]]>(
         this.#visitKey,
         [this.#server, 'epoch'],
@@ -73,7 +73,7 @@ export class Keychain {
 
   /** Returns whether they are saved. They are not if someone has locked, or signed out since the last `recall`. */
   async save(userID: string | null, keys: DataKey[]): Promise<boolean> {
-    if (!this.#disk) return false;
+    if (!this.#storage) return false;
     const erasures = this.#erasures;
     const rows = keys.map(
       async ({ id, bytes, isOwn, isUnconfirmed, isCodeLost }): Promise<[string[], Row]> => {
@@ -96,7 +96,7 @@ export class Keychain {
     const wrapped = await Promise.all(rows);
     if (erasures !== this.#erasures) return false;
     const guard = { key: [this.#server, 'epoch'], tag: this.#epoch };
-    const result = await this.#disk
+    const result = await this.#storage
       .write([[this.#visitKey, { userID, epoch: this.#epoch }], ...wrapped], [guard])
       .catch(() => undefined);
     if (result === 'done' && keys.length > 0) this.#tabs?.postMessage(NEWS);
@@ -106,12 +106,12 @@ export class Keychain {
   /** Fails if the storage does, since the user must not think that the keys are gone. */
   async erase(): Promise<void> {
     this.#erasures++;
-    await this.#disk?.write([[this.#keys]]);
+    await this.#storage?.write([[this.#keys]]);
     this.#tabs?.postMessage(NEWS);
   }
 
   async #rows(): Promise<Row[] | undefined> {
-    return (await this.#disk?.read<[Row[]]>(this.#keys).catch(() => undefined))?.[0];
+    return (await this.#storage?.read<[Row[]]>(this.#keys).catch(() => undefined))?.[0];
   }
 
   get #keys(): IDBKeyRange {

@@ -2,36 +2,36 @@ import { hasCode, isOurError } from '../errors.js';
 import { PassKeyValueError } from '../index.js';
 import type { SessionEvent } from '../session.js';
 import type { MergedUser } from '../types.js';
-import { backOffMs, onHopefulEvent, pause } from '../waiting.js';
-import { findAbsorbed, setAsideConflicts, takeOver } from './absorbed.js';
-import type { Account } from './account.js';
+import { backOffMs, onReconnect, pause } from '../timing.js';
+import { findAbsorbed, setAsideConflicts, takeOver } from './account-merge.js';
+import type { LocalAccount } from './local-account.js';
 import { cursorOf } from './core/state.js';
-import type { Device, Recalled } from './device.js';
+import type { LocalAccounts, Recalled } from './local-accounts.js';
 import { locked, signedOut, switched } from './errors.js';
-import { Sync, type SyncOptions } from './sync.js';
+import { SyncLoop, type SyncOptions } from './sync-loop.js';
 import type { View } from './view.js';
-import type { Waiters } from './waiters.js';
+import type { SyncedCalls } from './synced-calls.js';
 
 /** After a sign-out the request that ends the session is still on its way. */
 const AFTER_LEAVING_MS = 1000;
 
 /** Finds out who is signed in, shows that account and keeps it in step, and begins again after a failure. */
-export class Follower {
+export class StoreController {
   readonly #options: SyncOptions;
-  readonly #device: Device;
+  readonly #device: LocalAccounts;
   readonly #view: View;
-  readonly #waiters: Waiters;
+  readonly #syncedCalls: SyncedCalls;
   #attempt = new AbortController();
-  #sync: Sync | undefined;
+  #sync: SyncLoop | undefined;
   #failures = 0;
   #conflicts: MergedUser['conflicts'] = [];
   readonly #onAttemptEnd: (() => void)[] = [];
 
-  constructor(options: SyncOptions, device: Device, view: View, waiters: Waiters) {
+  constructor(options: SyncOptions, device: LocalAccounts, view: View, syncedCalls: SyncedCalls) {
     this.#options = options;
     this.#device = device;
     this.#view = view;
-    this.#waiters = waiters;
+    this.#syncedCalls = syncedCalls;
   }
 
   /** Shows the device's copy before it asks the server anything. */
@@ -39,9 +39,9 @@ export class Follower {
     const { signal } = this.#attempt;
     const [{ last, hasLeft }] = await Promise.all([
       this.#device.recall(),
-      this.#options.keyring.loaded,
+      this.#options.codecs.loaded,
     ]);
-    const expected = this.#options.link.transport.userID ?? last?.userID;
+    const expected = this.#options.internals.transport.userID ?? last?.userID;
     const userID = !hasLeft && last?.userID === expected && expected;
     const account = userID ? this.#open(userID) : undefined;
     await account?.replica.refresh();
@@ -89,7 +89,7 @@ export class Follower {
     const shown = this.#view.userID;
     if (hasLeft && shown) this.#leave();
     if (hasLeft || last?.userID === shown) return;
-    const { isPinned } = this.#options.link.transport;
+    const { isPinned } = this.#options.internals.transport;
     if (last?.userID && !isPinned) this.#view.show(undefined, 'connecting');
     this.#restart();
   }
@@ -97,7 +97,7 @@ export class Follower {
   /** The vault has been locked or unlocked, has gained a key, or has seen the account change. */
   async onKeys(): Promise<void> {
     const { account, userID } = this.#view;
-    if (!userID || account?.codec === this.#options.keyring.codecFor(userID)) {
+    if (!userID || account?.codec === this.#options.codecs.codecFor(userID)) {
       // A locked store has no bell of its own.
       if (this.#view.lockedFor) this.#restart();
       return;
@@ -115,8 +115,8 @@ export class Follower {
   }
 
   /** Gives `undefined` while the account's vault is locked. */
-  #open(userID: string): Account | undefined {
-    const codec = this.#options.keyring.codecFor(userID);
+  #open(userID: string): LocalAccount | undefined {
+    const codec = this.#options.codecs.codecFor(userID);
     return codec && this.#device.account(userID, codec);
   }
 
@@ -140,9 +140,9 @@ export class Follower {
   }
 
   async #follow(signal: AbortSignal, delayMs: number): Promise<void> {
-    onHopefulEvent(signal, () => this.hurry());
+    onReconnect(signal, () => this.hurry());
     if (delayMs > 0) await pause(delayMs, signal);
-    const waiting = this.#waiters.now();
+    const waiting = this.#syncedCalls.now();
     const recalled = await this.#device.recall();
     try {
       await this.#keepInStep(recalled, signal);
@@ -156,10 +156,10 @@ export class Follower {
       const hasSwitched = hasCode(error, 'account_mismatch');
       if (
         hasCode(error, 'unauthenticated') ||
-        (hasSwitched && error.status && this.#options.link.transport.isPinned)
+        (hasSwitched && error.status && this.#options.internals.transport.isPinned)
       ) {
         this.#view.show(undefined, 'signed_out', error);
-        this.#waiters.fail(waiting, error);
+        this.#syncedCalls.fail(waiting, error);
         if (!hasSwitched) await this.#device.remember(await this.#device.recall(), null, null);
       } else if (!hasSwitched) this.#view.report(error);
       if (signal.aborted) return;
@@ -171,11 +171,14 @@ export class Follower {
   async #keepInStep(recalled: Recalled, signal: AbortSignal): Promise<void> {
     const options = this.#options;
     // No key has this prefix, so the answer only says who is calling.
-    const { userID, session } = await options.link.readerOf('\x01')('', signal);
-    const left = [options.link.session.left, recalled.hasLeft && recalled.last?.session];
+    const { userID, session } = await options.internals.feedReader('\x01')('', signal);
+    const left = [options.internals.session.left, recalled.hasLeft && recalled.last?.session];
     if (session && left.includes(session)) {
       // The user signed out while the server could not be told.
-      await options.link.transport.send('DELETE', `/api/sessions/${session}`, { userID, signal });
+      await options.internals.transport.send('DELETE', `/api/sessions/${session}`, {
+        userID,
+        signal,
+      });
       throw signedOut();
     }
     await Promise.all([
@@ -186,7 +189,7 @@ export class Follower {
     const account = this.#open(userID);
     if (!account) {
       this.#show(userID);
-      this.#waiters.fail(this.#waiters.now(), locked());
+      this.#syncedCalls.fail(this.#syncedCalls.now(), locked());
       return this.#endAttempt();
     }
     if (account.replica.epoch !== recalled.epoch && !account.replica.error) throw switched();
@@ -196,7 +199,7 @@ export class Follower {
     signal.throwIfAborted();
     const absorbedIDs = absorbed.map(({ userID }) => userID);
     const onAsk = (): (() => Promise<void>) => {
-      const waiting = this.#waiters.now();
+      const waiting = this.#syncedCalls.now();
       return async () => {
         for (const other of absorbed.splice(0)) await takeOver(account, other);
         await setAsideConflicts(options, account, this.#conflicts, signal);
@@ -205,7 +208,7 @@ export class Follower {
         this.#failures = 0;
         this.#view.report(null);
         this.#endAttempt();
-        this.#waiters.check(waiting, account, absorbedIDs);
+        this.#syncedCalls.check(waiting, account, absorbedIDs);
       };
     };
     const onHeld = (error: unknown): void =>
@@ -214,8 +217,8 @@ export class Follower {
     const onAnswered = (): void => {
       this.#failures = 0;
     };
-    const isAwaited = (): boolean => this.#waiters.now().length > 0;
-    this.#sync = new Sync(options, {
+    const isAwaited = (): boolean => this.#syncedCalls.now().length > 0;
+    this.#sync = new SyncLoop(options, {
       account,
       session,
       signal,

@@ -4,7 +4,7 @@
 
 import { serverName } from './device.js';
 import type { Transport } from './transport.js';
-import { backOffMs, pause } from './waiting.js';
+import { backOffMs, pause } from './timing.js';
 
 const TICK_MS = 750;
 const TICKS_TO_ASK = 2;
@@ -13,10 +13,10 @@ const TICKS_TO_TAKE_OVER = 4;
 const LONGEST_WAIT_SECONDS = 25;
 
 /** Is given `null` if any key may have changed. */
-export type OnRing = (keys: string[] | null) => void;
+export type OnChange = (keys: string[] | null) => void;
 
 /** Rings at least once after the call, and on each change, until the signal aborts. */
-export type Listen = (userID: string, signal: AbortSignal, onRing: OnRing) => void;
+export type Listen = (userID: string, signal: AbortSignal, onChange: OnChange) => void;
 
 interface Message {
   /** The highest leads. A tab that only asks whether there is a leader sends 0. */
@@ -26,19 +26,19 @@ interface Message {
   keys?: string[] | null;
 }
 
-export function createBell(transport: Transport): Listen {
-  const bells = new Map<string, { listeners: Set<OnRing>; close: () => void }>();
-  return (userID, signal, onRing) => {
+export function createChangeNotifier(transport: Transport): Listen {
+  const bells = new Map<string, { listeners: Set<OnChange>; close: () => void }>();
+  return (userID, signal, onChange) => {
     if (signal.aborted) return;
     const open = bells.get(userID);
-    const listeners = (open?.listeners ?? new Set()).add(onRing);
+    const listeners = (open?.listeners ?? new Set()).add(onChange);
     const close =
       open?.close ??
       shareBell(transport, userID, (keys) => listeners.forEach((ring) => ring(keys)));
     bells.set(userID, { listeners, close });
-    if (open) onRing(null);
+    if (open) onChange(null);
     signal.addEventListener('abort', () => {
-      listeners.delete(onRing);
+      listeners.delete(onChange);
       if (listeners.size > 0) return;
       bells.delete(userID);
       close();
@@ -46,7 +46,7 @@ export function createBell(transport: Transport): Listen {
   };
 }
 
-function shareBell(transport: Transport, userID: string, ring: OnRing): () => void {
+function shareBell(transport: Transport, userID: string, ring: OnChange): () => void {
   const hasTabs = 'location' in globalThis && 'BroadcastChannel' in globalThis;
   const name = `${serverName(transport)} ${transport.tokenEnd} ${userID}`;
   const tabs = hasTabs ? new BroadcastChannel(name) : undefined;
@@ -100,7 +100,7 @@ function shareBell(transport: Transport, userID: string, ring: OnRing): () => vo
 }
 
 /** A failure rings too. Views then find the cause themselves, or poll a server without this route. */
-async function watch(transport: Transport, signal: AbortSignal, ring: OnRing): Promise<void> {
+async function watch(transport: Transport, signal: AbortSignal, ring: OnChange): Promise<void> {
   const wait = Math.min(LONGEST_WAIT_SECONDS, Math.ceil(transport.timeoutMs / 1000));
   for (let since = '', failures = 0; !signal.aborted;) {
     const answer = await transport

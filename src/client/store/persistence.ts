@@ -3,8 +3,8 @@
 import { newTag, tagBits, under } from '../device.js';
 import { randomID } from '../random-id.js';
 import { toEntry, type Codec } from './codec.js';
-import { COPY, type Edit, type Entry, type Table, type Write } from './core/state.js';
-import type { Disk, Key } from './disk.js';
+import { COPY_TABLES, type Edit, type Entry, type Table, type Write } from './core/state.js';
+import type { IndexedDbStorage, Key } from './indexed-db.js';
 
 /** How many of the latest changed rows the head names, so that other tabs need read only those. */
 const ROWS_NAMED = 100;
@@ -28,7 +28,7 @@ export interface Epoch {
 }
 
 /** A moment of the shelf. */
-export interface Mark {
+export interface StoredVersion {
   head: Head | undefined;
   epoch: Epoch | undefined;
 }
@@ -40,8 +40,8 @@ interface Row {
   was?: RowID;
 }
 
-export class Shelf {
-  readonly #disk: Disk;
+export class Persistence {
+  readonly #storage: IndexedDbStorage;
   readonly #codec: () => Codec;
   readonly #place: (area: string) => Key;
   readonly #headKey: Key;
@@ -49,8 +49,12 @@ export class Shelf {
   /** Edits that only another of the account's keys opens. */
   readonly #closed = new Map<string, Row>();
 
-  constructor(disk: Disk, codec: () => Codec, [server, userID, space]: [string, string, string]) {
-    this.#disk = disk;
+  constructor(
+    storage: IndexedDbStorage,
+    codec: () => Codec,
+    [server, userID, space]: [string, string, string],
+  ) {
+    this.#storage = storage;
     this.#codec = codec;
     this.#place = (area) => [server, area, userID, space];
     this.#headKey = [...this.#place('own'), 'head'];
@@ -58,12 +62,12 @@ export class Shelf {
   }
 
   /** These rows, or all there are, with the moment that they are from. */
-  async read(ids: RowID[] | 'all'): Promise<Mark & { writes: Write[] }> {
+  async read(ids: RowID[] | 'all'): Promise<StoredVersion & { writes: Write[] }> {
     const wanted =
       ids === 'all'
         ? ['copy', 'own'].map((area) => under(...this.#place(area)))
         : ids.map((id) => this.#keyOf(id));
-    const [[head], [epoch], ...found] = await this.#disk.read<[Head[], Epoch[], ...Row[][]]>(
+    const [[head], [epoch], ...found] = await this.#storage.read<[Head[], Epoch[], ...Row[][]]>(
       this.#headKey,
       this.#epochKey,
       ...wanted,
@@ -77,10 +81,10 @@ export class Shelf {
 
   /** Gives the new mark, or `undefined` if the shelf has changed since `mark`. */
   async write(
-    { head: before, epoch }: Mark,
+    { head: before, epoch }: StoredVersion,
     writes: Write[],
     size: number,
-  ): Promise<(Mark & { wasCleared: boolean }) | undefined> {
+  ): Promise<(StoredVersion & { wasCleared: boolean }) | undefined> {
     const moved = this.#displacedBy(writes);
     const ids = [
       ...moved.flatMap(({ was, id }) => [was, id]),
@@ -94,7 +98,7 @@ export class Shelf {
     const rows = await Promise.all(writes.map((write) => this.#encode(write)));
     for (const row of moved) rows.unshift([this.#keyOf(row.was)], [this.#keyOf(row.id), row]);
     rows.push([this.#headKey, { ...head, bits: tagBits(this.#headKey, ~head.tag) }]);
-    const result = await this.#disk.write(rows, [
+    const result = await this.#storage.write(rows, [
       { key: this.#headKey, tag: before?.tag ?? 0 },
       { key: this.#epochKey, tag: epoch?.tag ?? 0 },
     ]);
@@ -120,7 +124,7 @@ export class Shelf {
   }
 
   #keyOf([table, key]: RowID): Key {
-    return [...this.#place(COPY.includes(table) ? 'copy' : 'own'), table, key];
+    return [...this.#place(COPY_TABLES.includes(table) ? 'copy' : 'own'), table, key];
   }
 
   async #encode([table, key, row]: Write): Promise<[Key, unknown?]> {

@@ -1,12 +1,12 @@
 import { serverName, under } from '../device.js';
 import type { Transport } from '../transport.js';
-import { Account } from './account.js';
+import { LocalAccount } from './local-account.js';
 import type { Codec } from './codec.js';
 import type { Merge } from './core/merge.js';
-import { COPY, OWN, type Write } from './core/state.js';
-import { Disk } from './disk.js';
+import { COPY_TABLES, LOCAL_TABLES, type Write } from './core/state.js';
+import { IndexedDbStorage } from './indexed-db.js';
 import { Replica } from './replica.js';
-import { Shelf, type Epoch } from './shelf.js';
+import { Persistence, type Epoch } from './persistence.js';
 
 /** Who was last signed in here. */
 export interface Visit {
@@ -30,19 +30,19 @@ interface Options {
   space: string;
   isInMemory: boolean;
   merge: Merge | undefined;
-  onChange: (account: Account, keys: Iterable<string>) => void;
+  onChange: (account: LocalAccount, keys: Iterable<string>) => void;
   isShown: (userID: string) => boolean;
   /** Someone has signed in or out, in this tab or another. */
   onVisit: () => void;
 }
 
 /** What the device has for one store: its accounts, and who was signed in last. */
-export class Device {
+export class LocalAccounts {
   readonly #options: Options;
   readonly #server: string;
-  readonly #disk: Disk | undefined;
+  readonly #storage: IndexedDbStorage | undefined;
   readonly #tabs: BroadcastChannel | undefined;
-  readonly #accounts = new Map<string, Account>();
+  readonly #accounts = new Map<string, LocalAccount>();
   /** Serves when the storage cannot, or has been cleared. */
   #last: Visit | undefined;
 
@@ -51,7 +51,7 @@ export class Device {
     this.#server = serverName(options.transport);
     if (options.isInMemory || !globalThis.indexedDB) return;
     const refresh = (): void => this.#accounts.forEach(({ replica }) => void replica.refresh());
-    this.#disk = new Disk(refresh);
+    this.#storage = new IndexedDbStorage(refresh);
     this.#tabs = new BroadcastChannel(this.#server);
     this.#tabs.onmessage = ({ data }: MessageEvent<string>) => {
       if (data === '') options.onVisit();
@@ -59,7 +59,7 @@ export class Device {
     };
   }
 
-  account(userID: string, codec: Codec): Account {
+  account(userID: string, codec: Codec): LocalAccount {
     const known = this.#accounts.get(userID);
     if (known && known.codec !== codec) void known.replica.reopen((known.codec = codec));
     if (known) return known;
@@ -70,8 +70,9 @@ export class Device {
       );
     const replica: Replica = new Replica({
       userID,
-      shelf:
-        this.#disk && new Shelf(this.#disk, () => account.codec, [this.#server, userID, space]),
+      persistence:
+        this.#storage &&
+        new Persistence(this.#storage, () => account.codec, [this.#server, userID, space]),
       onChange: (writes) => onChange(account, keysIn(writes)),
       onSaved: () => {
         this.#tabs?.postMessage(space);
@@ -79,7 +80,7 @@ export class Device {
         if (replica.error && this.#last) void this.#save({ ...this.#last, epoch: replica.epoch });
       },
     });
-    const account: Account = new Account(userID, replica, codec, merge, (keys) =>
+    const account: LocalAccount = new LocalAccount(userID, replica, codec, merge, (keys) =>
       onChange(account, keys),
     );
     this.#accounts.set(userID, account);
@@ -91,13 +92,13 @@ export class Device {
     const all = [...this.#accounts.values()];
     for (const { replica } of all) await replica.flush();
     for (const { userID, replica } of all)
-      if (this.#disk && !replica.error && !this.#options.isShown(userID))
+      if (this.#storage && !replica.error && !this.#options.isShown(userID))
         this.#accounts.delete(userID);
   }
 
   /** The other accounts that have left something here. */
   async others(userID: string): Promise<string[]> {
-    const keys = (await this.#disk?.keys(under(this.#server, 'own')).catch(() => [])) ?? [];
+    const keys = (await this.#storage?.keys(under(this.#server, 'own')).catch(() => [])) ?? [];
     const stored = keys.flatMap(([, , id = '', space, table]) =>
       space === this.#options.space && table !== 'head' ? id : [],
     );
@@ -105,7 +106,7 @@ export class Device {
   }
 
   async recall(): Promise<Recalled> {
-    const found = await this.#disk
+    const found = await this.#storage
       ?.read<[Visit[], Epoch[]]>(this.#visitKey, [this.#server, 'epoch'])
       .catch(() => undefined);
     const [last, epoch] = found
@@ -126,7 +127,7 @@ export class Device {
   }
 
   async #save(visit: Visit): Promise<void> {
-    await this.#disk
+    await this.#storage
       ?.write([[this.#visitKey, visit]])
       .then(() => this.#tabs?.postMessage(''))
       .catch(() => undefined);
@@ -136,13 +137,13 @@ export class Device {
   async leave(deleted: string | undefined): Promise<void> {
     this.#last = undefined;
     for (const { userID, replica } of this.#accounts.values())
-      await replica.forget(userID === deleted ? [...COPY, ...OWN] : COPY);
+      await replica.forget(userID === deleted ? [...COPY_TABLES, ...LOCAL_TABLES] : COPY_TABLES);
   }
 
   async close(): Promise<void> {
     for (const { replica } of this.#accounts.values()) await replica.flush();
     this.#tabs?.close();
-    this.#disk?.close();
+    this.#storage?.close();
   }
 
   get #visitKey(): string[] {

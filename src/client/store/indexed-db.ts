@@ -1,6 +1,6 @@
 import { openDB, unwrap, type IDBPDatabase } from 'idb';
 import { DATABASE, OPEN_MS, ROWS, tagBits } from '../device.js';
-import { pause } from '../waiting.js';
+import { pause } from '../timing.js';
 
 const FORMAT = 1;
 
@@ -16,7 +16,7 @@ export interface Guard {
  * The device's IndexedDB. Each transaction is handed over whole and committed at once. It never
  * waits for this tab, so it outlives the tab's closing and holds up nobody if the tab freezes.
  */
-export class Disk {
+export class IndexedDbStorage {
   readonly #onCut: () => void;
   #opening: Promise<IDBPDatabase> | undefined;
   #isClosed = false;

@@ -3,7 +3,7 @@ import { fillList, localTime } from '../dom.js';
 import { client } from '../page.js';
 
 /** Lists the other sessions and the tokens that an action will end, as they are at this moment. */
-export async function listEndings(
+export async function listAffectedAccess(
   list: HTMLElement,
   willEnd: (access: Session | Token) => boolean,
 ): Promise<void> {

@@ -2,10 +2,10 @@ import type { Item } from '../../client/index.js';
 import { VAULT_PREFIX } from '../../client/store/codec.js';
 
 /** A compact JWE with no encrypted key. */
-const SEALED = /^eyJ[\w-]+\.\.[\w-]{16}\.[\w-]*\.[\w-]{22}$/;
+const ENCRYPTED_VALUE = /^eyJ[\w-]+\.\.[\w-]{16}\.[\w-]*\.[\w-]{22}$/;
 
 export function isEncrypted({ value }: Item): boolean {
-  return SEALED.test(value);
+  return ENCRYPTED_VALUE.test(value);
 }
 
 /** Without these entries no encrypted value can ever be read again. */
@@ -14,7 +14,7 @@ export function isVaultKey(key: string): boolean {
 }
 
 /** Why the page will not write over this, if it will not. */
-export function whySealed(key: string, item?: Item | null): string | undefined {
+export function whyReadOnly(key: string, item?: Item | null): string | undefined {
   if (isVaultKey(key))
     return 'Keys under .vault/ unlock your encrypted values, so they cannot be changed or deleted here.';
   if (item && isEncrypted(item))
