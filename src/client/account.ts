@@ -1,5 +1,5 @@
 import type { ClientInternals } from './internals.js';
-import { afterDeletion } from './passkeys.js';
+import { afterPasskeyDeletion } from './passkeys.js';
 import type { WithProof } from './proof.js';
 import { signalPasskeys } from './signals.js';
 import type { Account, ActivityEvent, Session, Token, TokenOptions, User } from './types.js';
@@ -49,51 +49,49 @@ export interface AccountMethods {
 
 /** @internal */
 export function accountMethods(internals: ClientInternals, withProof: WithProof): AccountMethods {
-  const { transport, session } = internals;
-  const user = (): Promise<User> => transport.json('GET', '/passkeys');
+  const { api, session, platform } = internals;
+  const getUser = (): Promise<User> => api.json('GET', '/passkeys');
   const list = async <Row>(path: string, field: string): Promise<Row[]> =>
-    (await transport.json<Record<string, Row[]>>('GET', path))[field] ?? [];
-  const remove = async (path: string, userID?: string): Promise<void> => {
-    await transport.send('DELETE', path, { userID });
-  };
+    (await api.json<Record<string, Row[]>>('GET', path))[field] ?? [];
 
   return {
     account: {
-      get: () => transport.json('GET', '/api/account'),
+      get: () => api.json('GET', '/api/account'),
       async rename(name) {
-        const account = await transport.json<Account>('PATCH', '/api/account', { json: { name } });
-        await user().then(signalPasskeys, () => undefined);
+        const account = await api.json<Account>('PATCH', '/api/account', { json: { name } });
+        // The rename has happened, so a failure to tell the password manager is not reported.
+        const user = await getUser().catch(() => undefined);
+        if (user) await signalPasskeys(platform, user);
         return account;
       },
       delete: () =>
         withProof(async () => {
-          const before = await user();
-          // Named, so that the passkeys signalled as gone are those of the account that went.
-          await remove('/api/account', before.userID);
-          await session.leaving(before.userID);
-          await session.signedOut();
-          await signalPasskeys({ ...before, passkeys: [] }, before);
+          const before = await getUser();
+          // The request names the account, so that we signal the passkeys of the one that was deleted.
+          await api.remove('/api/account', { userID: before.userID });
+          await Promise.all([
+            session.signOut(before.userID),
+            session.dispatch({ type: 'unauthenticated' }),
+          ]);
+          await signalPasskeys(platform, { ...before, passkeys: [] }, before);
         }),
       revoke: (json) =>
         withProof(async () => {
-          const before = await user();
-          return afterDeletion(
-            internals,
-            before,
-            await transport.json('POST', '/api/account/revoke', { json }),
-          );
+          const before = await getUser();
+          const after = await api.json<User>('POST', '/api/account/revoke', { json });
+          return afterPasskeyDeletion(internals, before, after);
         }),
       activity: () => list('/api/activity', 'events'),
     },
     sessions: {
       list: () => list('/api/sessions', 'sessions'),
-      end: (id) => remove(`/api/sessions/${encodeURIComponent(id)}`),
-      endOthers: () => remove('/api/sessions'),
+      end: (id) => api.remove(`/api/sessions/${encodeURIComponent(id)}`),
+      endOthers: () => api.remove('/api/sessions'),
     },
     tokens: {
       list: () => list('/api/tokens', 'tokens'),
-      create: (json) => withProof(() => transport.json('POST', '/api/tokens', { json })),
-      delete: (id) => remove(`/api/tokens/${encodeURIComponent(id)}`),
+      create: (json) => withProof(() => api.json('POST', '/api/tokens', { json })),
+      delete: (id) => api.remove(`/api/tokens/${encodeURIComponent(id)}`),
     },
   };
 }

@@ -1,5 +1,5 @@
 import { browserSupportsWebAuthn, browserSupportsWebAuthnAutofill } from '@simplewebauthn/browser';
-import { post } from './ceremony-lock.js';
+import { postCeremonyStep } from './ceremony-lock.js';
 import { hasCode, PassKeyValueError } from './errors.js';
 import type { ClientInternals } from './internals.js';
 import {
@@ -9,71 +9,66 @@ import {
   type PromptOptions,
   type PromptResult,
 } from './prompt.js';
-import type { Call, Transport } from './transport.js';
+import type { Call } from './transport.js';
 import type { User } from './types.js';
-import { backOffMs, pause } from './timing.js';
+import { backOffMs, repeat, sleep } from './platform/timing.js';
 
-type Options = PromptOptions & { newCookie?: true };
+/** The answer to `/begin`. `newCookie` says that the request came without a cookie. */
+type BeginAnswer = PromptOptions & { newCookie?: true };
 
+/** One WebAuthn ceremony: `/begin`, the passkey prompt, and `/continue`. */
 export interface Ceremony {
+  /** The body of `/begin`. */
   begin: object;
   /** Sent to `/continue` beside the credential. */
   finish?: object;
+  /** Whether it may run while any account is signed in, and not only the expected one. */
   anyAccount?: boolean;
+  /** Whether it ends in a new session. */
+  signsIn?: boolean;
 }
 
-/** A page has one passkey prompt, however many clients it makes. This is the claim on it. */
-let claim: AbortController | undefined;
+const AUTOFILL: Ceremony = { begin: { stage: 'authentication' }, anyAccount: true, signsIn: true };
+const CLOCK_POLL_MS = 250;
 
-/** Ends the claim on the prompt, and returns the next. */
+/** Aborts the page's passkey prompt. A page has only one, however many clients it makes. */
+let openPrompt: AbortController | undefined;
+
+/** Cancels the open prompt, and returns the signal for the next one. */
 export function cancelPrompt(): AbortSignal {
-  claim?.abort();
-  return (claim = new AbortController()).signal;
+  openPrompt?.abort();
+  openPrompt = new AbortController();
+  return openPrompt.signal;
 }
 
-function claimPrompt({ authenticator }: ClientInternals): AbortSignal {
+function startPrompt({ authenticator }: ClientInternals): AbortSignal {
   if (authenticator) return new AbortController().signal;
   if (!browserSupportsWebAuthn()) throw notSupported();
   return cancelPrompt();
 }
 
-export async function ask(
+/** Shows a passkey prompt, and sends nothing to the server. */
+export async function promptLocally(
   internals: ClientInternals,
   options: PromptOptions,
-  signal = claimPrompt(internals),
+  signal = startPrompt(internals),
 ): Promise<PromptResult> {
-  return (internals.authenticator ?? prompt)(options, { signal }, internals.prf?.input);
+  return (internals.authenticator ?? prompt)(options, { signal }, internals.vault?.prfInput);
 }
 
+/** Runs a ceremony, and resolves to the answer of `/continue`. */
 export async function runCeremony<Answer extends User>(
   internals: ClientInternals,
   ceremony: Ceremony,
 ): Promise<Answer> {
-  const signal = claimPrompt(internals);
-  const options = await begin(internals.transport, {
-    json: ceremony.begin,
-    userID: ceremony.anyAccount ? null : undefined,
-    signal,
-  });
-  return finish(internals, await ask(internals, options, signal), ceremony);
-}
-
-async function finish<Answer extends User>(
-  internals: ClientInternals,
-  promptResult: PromptResult,
-  { finish, anyAccount }: Partial<Ceremony>,
-): Promise<Answer> {
-  const json = { ...finish, credential: promptResult.credential };
-  const user = await post<Answer>(internals.transport, '/continue', {
-    json,
-    userID: anyAccount ? null : undefined,
-  });
-  await internals.prf?.onPasskeys(user, promptResult);
-  return user;
+  const signal = startPrompt(internals);
+  const options = await begin(internals, ceremony, signal);
+  return finish(internals, ceremony, await promptLocally(internals, options, signal));
 }
 
 /** Offers passkeys in the browser's autofill until one is picked, renewing the challenge in time. */
 export async function runAutofill(internals: ClientInternals): Promise<User> {
+  const { platform } = internals;
   const signal = cancelPrompt();
   if (!(await browserSupportsWebAuthnAutofill())) throw notSupported();
   if (!document.querySelector('[autocomplete$=webauthn]')) {
@@ -81,57 +76,86 @@ export async function runAutofill(internals: ClientInternals): Promise<User> {
     throw new PassKeyValueError('passkey_failed', 'Passkeys cannot be offered here.', { hint });
   }
   for (;;) {
-    const options = await beginPatiently(internals.transport, signal);
-    const renewAt = Date.now() + (options.requestOptions.timeout ?? 60_000) * 0.6;
+    const options = await beginAutofill(internals, signal);
+    const renewAt = platform.now() + (options.requestOptions.timeout ?? 60_000) * 0.6;
     if (signal.aborted) throw cancelled();
     const offer = new AbortController();
     const withdraw = (): void => offer.abort();
     signal.addEventListener('abort', withdraw, { signal: offer.signal });
-    // Polls the clock, because a timer stands still while the device sleeps.
-    const watch = setInterval(() => Date.now() >= renewAt && withdraw(), 250);
-    const promptResult = await prompt(
-      options,
-      { signal: offer.signal, mediation: 'conditional' },
-      internals.prf?.input,
-    )
+    // The date is polled, because timers and the monotonic clock stop while the device sleeps.
+    const stopPolling = repeat(platform, CLOCK_POLL_MS, () => {
+      if (platform.now() >= renewAt) withdraw();
+    });
+    const request = { signal: offer.signal, mediation: 'conditional' } as const;
+    const result = await prompt(options, request, internals.vault?.prfInput)
       .catch((error: unknown) => {
-        if (signal.aborted || !offer.signal.aborted) throw error;
+        const isRenewal = offer.signal.aborted && !signal.aborted;
+        if (!isRenewal) throw error;
       })
-      .finally(() => clearInterval(watch));
-    if (promptResult) return finish(internals, promptResult, { anyAccount: true });
+      .finally(stopPolling);
+    if (result) return finish(internals, AUTOFILL, result);
   }
 }
 
-/** Nobody is waiting on autofill's challenge, so a passing failure is retried and not reported. */
-async function beginPatiently(
-  transport: Transport,
+/** Nobody is waiting for autofill's challenge, so a passing failure is retried and not reported. */
+async function beginAutofill(
+  internals: ClientInternals,
   signal: AbortSignal,
-): Promise<Options & { mode: 'authentication' }> {
+): Promise<BeginAnswer & { mode: 'authentication' }> {
+  const { platform } = internals;
   for (let attempt = 0; ; attempt++) {
     try {
-      return await begin(transport, { json: { stage: 'authentication' }, userID: null, signal });
+      return await begin(internals, AUTOFILL, signal);
     } catch (error) {
       if (!hasCode(error, 'network', 'unavailable', 'rate_limited')) throw error;
     }
-    await pause(backOffMs(attempt, 2000, 20_000), signal);
+    await sleep(platform, backOffMs(platform, attempt, 2000, 20_000), signal);
   }
 }
 
-/** Where the cookie may be dropped, or a passkey is at stake, a second call shows that it was kept. */
-async function begin<Begun extends Options>(transport: Transport, call: Call): Promise<Begun> {
-  const ask = (): Promise<Begun> =>
-    post<Begun>(transport, '/begin', call).catch((error: unknown) => {
-      throw call.signal?.aborted ? cancelled() : error;
+/**
+ * Calls `/begin`. If that sets a new cookie, a second call checks that the browser has kept it. The
+ * check is made across origins, where browsers drop cookies, and before a passkey is created, since
+ * a failure afterwards would leave the user with a passkey that opens nothing.
+ */
+async function begin<Answer extends BeginAnswer>(
+  internals: ClientInternals,
+  ceremony: Ceremony,
+  signal: AbortSignal,
+): Promise<Answer> {
+  const { foreignOrigin, baseUrl } = internals.transport;
+  const call = { ...callFor(ceremony, ceremony.begin), signal };
+  const send = (): Promise<Answer> =>
+    postCeremonyStep<Answer>(internals, '/begin', call).catch((error: unknown) => {
+      throw signal.aborted ? cancelled() : error;
     });
-  const origin = transport.foreignOrigin;
-  const first = await ask();
-  if (!first.newCookie || !(origin || first.mode === 'registration')) return first;
-  const second = await ask();
+  const first = await send();
+  if (!first.newCookie || !(foreignOrigin || first.mode === 'registration')) return first;
+  const second = await send();
   if (!second.newCookie) return second;
-  const where = origin ? ` for ${transport.baseUrl} on ${origin}` : '';
+  const where = foreignOrigin ? ` for ${baseUrl} on ${foreignOrigin}` : '';
   throw new PassKeyValueError(
     'not_supported',
     `This browser does not keep the sign-in cookie${where}, so passkeys cannot work here.`,
     { hint: 'The page and baseUrl must be on the same site: both localhost, or under one domain.' },
   );
+}
+
+async function finish<Answer extends User>(
+  internals: ClientInternals,
+  ceremony: Ceremony,
+  result: PromptResult,
+): Promise<Answer> {
+  const call = callFor(ceremony, { ...ceremony.finish, credential: result.credential });
+  const user = await postCeremonyStep<Answer>(internals, '/continue', call);
+  // The vault is told first, so that it has the passkey's secret when it hears of the sign-in.
+  await Promise.all([
+    internals.vault?.onPasskeysChanged(user, result),
+    ceremony.signsIn && internals.session.signIn(user),
+  ]);
+  return user;
+}
+
+function callFor({ anyAccount }: Ceremony, json: object): Call {
+  return { json, userID: anyAccount ? null : undefined };
 }

@@ -1,24 +1,28 @@
-import type { Call, Transport } from './transport.js';
-import { pause } from './timing.js';
+import type { ClientInternals } from './internals.js';
+import { waitAtMost } from './platform/timing.js';
+import type { Call } from './transport.js';
 
-const NAME = 'passkeyvalue-ceremony';
-/** After this the holder is taken to be frozen, or to be waiting for an answer that will not come. */
-const PATIENCE_MS = 4000;
+const LOCK_NAME = 'passkeyvalue-ceremony';
+/** After this long, the lock's holder is taken to be frozen or to be waiting for a lost answer. */
+const STEAL_AFTER_MS = 4000;
 
-/** One at a time across tabs: two calls that both set the cookie would undo each other. */
-export async function post<Answer>(
-  transport: Transport,
+/**
+ * Posts to `/begin` or `/continue` under a Web Lock that all tabs share. Both routes may set the
+ * cookie, so of two calls at once, the later answer would undo the earlier one.
+ */
+export async function postCeremonyStep<Answer>(
+  { api, platform }: ClientInternals,
   path: string,
   call: Call,
 ): Promise<Answer> {
   const locks = (globalThis.navigator as Navigator | undefined)?.locks;
   let release = (): void => undefined;
   const released = new Promise<void>((resolve) => (release = resolve));
-  // A request that has been given up on lets go as soon as it is granted.
-  const take = (steal: boolean): Promise<unknown> =>
+  // A request for the lock that is granted after we have finished releases it at once.
+  const acquire = (steal: boolean): Promise<unknown> =>
     new Promise((granted) => {
       locks
-        ?.request(NAME, { steal }, () => {
+        ?.request(LOCK_NAME, { steal }, () => {
           granted(true);
           return released;
         })
@@ -27,14 +31,11 @@ export async function post<Answer>(
   try {
     if (locks) {
       let isHeld = false;
-      await pause(
-        PATIENCE_MS,
-        call.signal,
-        take(false).then(() => (isHeld = true)),
-      );
-      if (!isHeld && !call.signal?.aborted) await take(true);
+      const acquired = acquire(false).then(() => (isHeld = true));
+      await waitAtMost(platform, STEAL_AFTER_MS, acquired, call.signal);
+      if (!isHeld && !call.signal?.aborted) await acquire(true);
     }
-    return await transport.json<Answer>('POST', path, call);
+    return await api.json<Answer>('POST', path, call);
   } finally {
     release();
   }

@@ -1,9 +1,9 @@
 import { hasCode } from './errors.js';
+import type { ClientInternals } from './internals.js';
 import { normaliseKey, parseKey } from './keys.js';
 import { createSendOnce } from './send-once.js';
-import type { Transport } from './transport.js';
 import type { Item } from './types.js';
-import { backOffMs, pause } from './timing.js';
+import { backOffMs, sleep } from './platform/timing.js';
 import { EVERY_KEY, WriteOrder, type RunCallback } from './write-order.js';
 
 /** Makes a write depend on what the entry now is. */
@@ -81,54 +81,56 @@ export interface EntryMethods {
   import: (file: Blob | string) => Promise<{ imported: number; revision: number }>;
 }
 
+/** The answer to a batch of one change, sent with `Prefer: return=representation`. */
 interface Written {
   item?: Item;
   deletedKey?: string | null;
 }
 
 /**
- * A key travels in a query or a body. In a path, a proxy may refuse it or resolve its dots.
+ * Keys are sent in a query or a body, never in a path, where a proxy may refuse or rewrite them.
  * @internal
  */
-export function entryMethods(transport: Transport): EntryMethods {
-  const order = new WriteOrder();
-  const sendOnce = createSendOnce(transport);
-  type Account = string | undefined;
+export function entryMethods(internals: ClientInternals): EntryMethods {
+  const { api, session, transport, platform } = internals;
+  const order = new WriteOrder(platform);
+  const sendOnce = createSendOnce(internals);
 
   const readPage = (
     query: Record<string, string>,
-    userID?: Account,
+    userID?: string,
   ): Promise<{ items: Item[]; hasMore: boolean }> =>
-    transport.json('GET', `/api/kv?${new URLSearchParams(query)}`, { userID });
+    api.json('GET', `/api/kv?${new URLSearchParams(query)}`, { userID });
 
-  const read = async (key: string, userID?: Account): Promise<Item | null> => {
-    // The first release knows no `key`, and finds the entry as the first under that prefix.
+  const read = async (key: string, userID?: string): Promise<Item | null> => {
+    // Version 1.0 of the server ignores `key`. It returns the entry as the first under `prefix`.
     const { items } = await readPage({ key, prefix: key, limit: '1' }, userID);
     return items.find((item) => item.key === key) ?? null;
   };
 
-  /** With no `entry`, it deletes. */
+  /** Writes one entry, or deletes it if `entry` is `null`. */
   const write = async (
     key: string,
     entry: ({ value: string } & Expiry) | null,
     revision: Condition['ifRevision'],
-    userID: Account,
+    userID: string | undefined,
   ): Promise<Written> => {
     const checks = revision === undefined ? [] : [{ key, revision }];
     const change = entry ? { set: [{ key, ...entry }] } : { delete: [key] };
     const call = { userID, headers: { Prefer: 'return=representation' } };
     const written = await sendOnce<Written>([key], { checks, ...change }, call);
-    // Nor does it send the item back.
+    // Version 1.0 of the server does not send the item back.
     if (entry) written.item ??= (await read(key, userID)) ?? undefined;
     return written;
   };
 
-  /** A write stays meant for the account of the moment it was made, however long it waits. */
-  const inTurn = async <Result>(
+  /** Queues a write to one key. It stays meant for the account that was expected when it was made. */
+  const inOrder = async <Result>(
     text: string,
-    work: (key: string, userID: Account, runCallback: RunCallback) => Promise<Result>,
+    work: (key: string, userID: string | undefined, runCallback: RunCallback) => Promise<Result>,
   ): Promise<Result> => {
-    const [key, { userID }] = [parseKey(text), transport];
+    const key = parseKey(text);
+    const userID = session.expectedUserID;
     return order.run([key], (runCallback) => work(key, userID, runCallback));
   };
 
@@ -136,13 +138,13 @@ export function entryMethods(transport: Transport): EntryMethods {
     get: async (key) => read(parseKey(key)),
 
     set: (key, value, { ttl, ifRevision } = {}) =>
-      inTurn(
+      inOrder(
         key,
         async (key, userID) => (await write(key, { value, ttl }, ifRevision, userID)).item as Item,
       ),
 
     delete: (key, { ifRevision } = {}) =>
-      inTurn(
+      inOrder(
         key,
         async (key, userID) => (await write(key, null, ifRevision, userID)).deletedKey !== null,
       ),
@@ -157,10 +159,10 @@ export function entryMethods(transport: Transport): EntryMethods {
     },
 
     async batch(batch) {
-      const { userID } = transport;
+      const userID = session.expectedUserID;
       const named = [...(batch.checks ?? []), ...(batch.set ?? [])].map(({ key }) => key);
       const keys = [...named, ...(batch.delete ?? [])].map(normaliseKey);
-      // The caller may change its lists while this waits.
+      // The batch is copied, because the caller may change its lists while it waits in the queue.
       const copy = JSON.parse(JSON.stringify(batch)) as Batch;
       const { revision } = await order.run(keys, () =>
         sendOnce<{ revision: number }>(keys, copy, { userID }),
@@ -169,7 +171,7 @@ export function entryMethods(transport: Transport): EntryMethods {
     },
 
     update: (key, change, { ttl } = {}) =>
-      inTurn(key, async (key, userID, runCallback) => {
+      inOrder(key, async (key, userID, runCallback) => {
         for (let attempt = 1; ; attempt++) {
           const current = await read(key, userID);
           const value = await runCallback(() => change(current?.value ?? null));
@@ -179,20 +181,20 @@ export function entryMethods(transport: Transport): EntryMethods {
           } catch (error) {
             if (!hasCode(error, 'revision_mismatch') || attempt === UPDATE_ATTEMPTS) throw error;
           }
-          await pause(backOffMs(attempt, 5, 500));
+          await sleep(platform, backOffMs(platform, attempt, 5, 500));
         }
       }),
 
     async export() {
-      const answer = await transport.send('GET', '/api/export');
-      // A page that is no export must not be saved as one.
+      const answer = await api.send('GET', '/api/export');
+      // This throws for a captive portal's page, which must not be saved as an export.
       transport.parse(answer);
       return new Blob([answer.text], { type: 'application/json' });
     },
 
     import(body) {
-      const { userID } = transport;
-      return order.run([EVERY_KEY], () => transport.json('POST', '/api/import', { body, userID }));
+      const userID = session.expectedUserID;
+      return order.run([EVERY_KEY], () => api.json('POST', '/api/import', { body, userID }));
     },
   };
 }

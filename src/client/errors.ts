@@ -1,4 +1,4 @@
-/** A test holds this list to the server's. */
+/** The codes that the server sends. A test checks that this list matches the server's own. */
 type ServerCode =
   | 'invalid_request'
   | 'invalid_key'
@@ -90,30 +90,33 @@ export class PassKeyValueError extends Error {
   }
 }
 
-/** By name, so that the store's bundle needs no second copy of the class. */
+/** Tells by name, not by class, so that the store's bundle needs no second copy of the class. */
 export function isOurError(error: unknown): error is PassKeyValueError {
   return error instanceof Error && error.name === 'PassKeyValueError';
 }
 
+/** Whether this is one of our errors, with one of these codes. */
 export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
   return isOurError(error) && codes.includes(error.code);
 }
 
+/** The JSON body with which the server refuses a request. */
 export interface ServerError {
   error: true;
   code: ErrorCode;
   reason: string;
   failed?: PassKeyValueError['failed'];
+  /** Present if the server has recorded this refusal under the batch's `once`. */
   once?: object;
 }
 
-/** The server's own words, which a proxy's error page or a lost answer does not have. */
+/** Returns the server's own refusal, or `undefined` for a proxy's error page or a lost answer. */
 export function serverErrorOf(error: unknown): ServerError | undefined {
   return isOurError(error) && error.status ? (error.cause as ServerError | undefined) : undefined;
 }
 
-/** A rejection handler that turns one code into a value. */
-export function on<Value>(code: ErrorCode, value: Value): (error: unknown) => Value {
+/** Makes a rejection handler that turns one error code into a value, and rethrows the others. */
+export function fallBackOn<Value>(code: ErrorCode, value: Value): (error: unknown) => Value {
   return (error) => {
     if (hasCode(error, code)) return value;
     throw error;

@@ -1,54 +1,59 @@
-import type { ClientOptions } from './types.js';
-import { after } from './timing.js';
+import type { Network, Timers } from './platform/platform.js';
+import { throwIfAborted } from './platform/timing.js';
 
-/** `fetch` tells nothing of an upload's progress, so a body is given time to go this slowly. */
+/** `fetch` reports no progress of an upload, so a request's body is given time to go this slowly. */
 const SLOWEST_BYTES_PER_MS = 10;
 
+/** A response whose body has been read. */
 export interface Answer {
   status: number;
   headers: Headers;
+  /** The URL that it came from. It is empty for a response that a custom `fetch` has made up. */
+  url: string;
   text: string;
 }
 
-/** One request and its whole answer. It fails once nothing has arrived for `silenceMs`. */
+/** Sends one request and reads its whole answer. It fails once nothing has arrived for `silenceMs`. */
 export async function exchange(
-  send: NonNullable<ClientOptions['fetch']>,
+  { fetch, after }: Network & Timers,
   url: string,
   init: RequestInit & { body: Blob | string | undefined },
   silenceMs: number,
 ): Promise<Answer> {
   const { body = '', signal } = init;
   const connection = new AbortController();
-  const hangUp = (): void => connection.abort();
+  const abort = (): void => connection.abort();
   const size = typeof body === 'string' ? new Blob([body]).size : body.size;
-  let deadline = after(silenceMs + size / SLOWEST_BYTES_PER_MS, hangUp);
+  let cancelTimeout = after(silenceMs + size / SLOWEST_BYTES_PER_MS, abort);
 
   const read = async (): Promise<Answer> => {
-    const response = await send(url, { ...init, signal: connection.signal });
-    const { status, headers } = response;
+    const response = await fetch(url, { ...init, signal: connection.signal });
+    const head = { status: response.status, headers: response.headers, url: response.url ?? '' };
+    // React Native's responses have no streams.
     const reader = response.body?.getReader?.();
-    if (!reader) return { status, headers, text: await response.text() };
+    if (!reader) return { ...head, text: await response.text() };
     const decoder = new TextDecoder();
-    for (let text = ''; !connection.signal.aborted;) {
-      clearTimeout(deadline);
-      deadline = after(silenceMs, hangUp);
+    let text = '';
+    for (;;) {
+      throwIfAborted(connection.signal);
+      cancelTimeout();
+      cancelTimeout = after(silenceMs, abort);
       const { done, value } = await reader.read();
-      if (done) return { status, headers, text };
+      if (done) return { ...head, text };
       text += decoder.decode(value, { stream: true });
     }
-    throw connection.signal.reason;
   };
 
-  signal?.addEventListener('abort', hangUp);
+  signal?.addEventListener('abort', abort);
   try {
-    // Not left to the signal alone, which an app's own `fetch` may ignore.
+    // We reject on abort ourselves, because an app's own `fetch` may ignore the signal.
     return await new Promise((resolve, reject) => {
       connection.signal.addEventListener('abort', () => reject(connection.signal.reason));
-      if (signal?.aborted) hangUp();
+      if (signal?.aborted) abort();
       else read().then(resolve, reject);
     });
   } finally {
-    clearTimeout(deadline);
-    signal?.removeEventListener('abort', hangUp);
+    cancelTimeout();
+    signal?.removeEventListener('abort', abort);
   }
 }

@@ -1,5 +1,6 @@
-import { on } from './errors.js';
-import type { Transport } from './transport.js';
+import { fallBackOn } from './errors.js';
+import type { ClientInternals } from './internals.js';
+import { accountChanged, FEED_PATH } from './session/api.js';
 import type { Item } from './types.js';
 
 interface Page {
@@ -8,59 +9,59 @@ interface Page {
   hasMore: boolean;
 }
 
-/** All that has changed since a cursor. It never holds half of a batch. */
+/** All that has changed under a prefix since a cursor. It never holds only a part of a batch. */
 export interface ChangeSet {
-  userID: string;
-  /** The session's public id, unless the caller has a token. */
-  session: string | null;
-  /** It is every entry, and replaces the copy: there was no cursor, or none that still holds. */
+  /** Whether it holds every entry and replaces the copy, because there was no usable cursor. */
   isComplete: boolean;
-  /** `undefined` for a deleted key. */
+  /** The value is `undefined` for a deleted key. */
   changes: Map<string, Item | undefined>;
   cursor: string;
 }
 
-export type ReadChanges = (since: string, signal?: AbortSignal) => Promise<ChangeSet>;
+/**
+ * Reads an account's feed to its end. `since` is empty for a first read. It rejects with
+ * `account_mismatch` if that account is no longer the signed-in one.
+ */
+export type ReadChanges = (
+  userID: string,
+  since: string,
+  signal?: AbortSignal,
+) => Promise<ChangeSet>;
 
-/** Asked again from the same cursor after a failure, the reader goes on from the page it lacks. */
-export function createFeedReader(transport: Transport, prefix: string): ReadChanges {
-  const begin = (since: string, cursor = since): Progress => ({
-    since,
-    cursor,
-    isComplete: !cursor,
-    changes: new Map(),
-  });
-  let unfinished: Progress | undefined;
+/** Makes a reader. Called again with the same cursor after a failure, it keeps the pages it has. */
+export function createFeedReader(
+  { api, session, transport }: ClientInternals,
+  prefix: string,
+): ReadChanges {
+  let unfinished: { userID: string; since: string; changeSet: ChangeSet } | undefined;
 
-  return async (since, signal) => {
-    let progress = unfinished?.since === since ? unfinished : begin(since);
+  return async (userID, since, signal) => {
+    const resumed = unfinished?.userID === userID && unfinished.since === since && unfinished;
+    let changeSet = resumed ? resumed.changeSet : startAt(since);
     for (;;) {
-      unfinished = progress;
-      const query = new URLSearchParams({ prefix, since: progress.cursor });
-      const answer = await transport
-        .send('GET', `/api/changes?${query}`, {
-          signal,
-          userID: transport.isPinned ? undefined : null,
-        })
-        .catch(on('resync_required', null));
+      unfinished = { userID, since, changeSet };
+      const query = new URLSearchParams({ prefix, since: changeSet.cursor });
+      // The account is checked on the answer. Naming it in a header would cost a CORS preflight.
+      const answer = await api
+        .send('GET', `${FEED_PATH}?${query}`, { signal, userID: null })
+        .catch(fallBackOn('resync_required', null));
       if (!answer) {
-        progress = begin(since, '');
+        changeSet = startAt('');
         continue;
       }
       const { changes, cursor, hasMore } = transport.parse<Page>(answer);
+      if (answer.headers.get('PassKV-Account') !== userID || session.userID !== userID)
+        throw accountChanged();
       for (const change of changes)
-        progress.changes.set(change.key, 'deleted' in change ? undefined : change);
-      progress.cursor = cursor;
+        changeSet.changes.set(change.key, 'deleted' in change ? undefined : change);
+      changeSet.cursor = cursor;
       if (hasMore) continue;
-
       unfinished = undefined;
-      const userID = answer.headers.get('PassKV-Account') ?? '';
-      // Writes are meant for the account whose entries the app was first shown.
-      transport.userID ??= userID || undefined;
-      transport.sessionID = answer.headers.get('PassKV-Session');
-      return { ...progress, userID, session: transport.sessionID };
+      return changeSet;
     }
   };
 }
 
-type Progress = Pick<ChangeSet, 'isComplete' | 'changes' | 'cursor'> & { since: string };
+function startAt(cursor: string): ChangeSet {
+  return { cursor, isComplete: !cursor, changes: new Map() };
+}

@@ -1,34 +1,55 @@
-import type { Listen } from './change-notifier.js';
+import type { ListenForChanges } from './change-notifier.js';
 import type { ReadChanges } from './feed.js';
+import type { Platform } from './platform/platform.js';
 import type { prompt, PromptOptions, PromptResult } from './prompt.js';
-import type { SessionChanges } from './session.js';
+import type { Api } from './session/api.js';
+import type { Follower, Following } from './session/follow.js';
+import type { Session } from './session/session.js';
 import type { Transport } from './transport.js';
 import type { User } from './types.js';
 
-/** A client's insides, for its views and stores. No promise to apps, so it is kept under a symbol. */
+/**
+ * The parts of a client that its stores and its vault use. They are no promise to apps. The
+ * functions are here, and not imported, so that `/store.js` and `/vault.js` need no copy of them.
+ */
 export interface ClientInternals {
+  platform: Platform;
   transport: Transport;
-  session: SessionChanges;
-  listen: Listen;
+  session: Session;
+  api: Api;
+  /** Begins each key in the device's storage, and names the channel between tabs. */
+  server: string;
+  followSession: (follower: Follower) => Following;
+  listenForChanges: ListenForChanges;
   feedReader: (prefix: string) => ReadChanges;
   parseKey: (text: string) => string;
-  /** Stands in for the browser's passkeys, in tests. */
+  promptLocally: (options: PromptOptions) => Promise<PromptResult>;
+  /** Replaces the browser's passkey prompt, in tests. */
   authenticator?: typeof prompt;
-  /** Prompts for a passkey, with no ceremony on the server. */
-  ask: (options: PromptOptions) => Promise<PromptResult>;
-  /** Set by a vault. */
-  prf?: {
-    input: Uint8Array<ArrayBuffer>;
-    /** After a ceremony that the server has verified, or a deletion of passkeys. It never rejects. */
-    onPasskeys: (user: User, promptResult?: PromptResult) => Promise<void>;
-  };
+  /** Set by `createVault`. */
+  vault?: VaultHooks;
 }
 
-/** Registered, because /client.js and /store.js each have a copy of this file. */
-export const INTERNALS = Symbol.for('passkeyvalue.link');
+/** How a vault takes part in the client's ceremonies. */
+export interface VaultHooks {
+  /** What `createVault` returned. */
+  instance: object;
+  /** Every passkey prompt evaluates the PRF extension on these bytes. */
+  prfInput: Uint8Array<ArrayBuffer>;
+  /** Called after a ceremony, with its prompt's result, and after a deletion. It never rejects. */
+  onPasskeysChanged: (user: User, result?: PromptResult) => Promise<void>;
+}
 
+/**
+ * The key of the function that returns a client's internals. It is a registered symbol, because each
+ * bundle has a copy of this file. It holds a function, because Vue wraps an object in a proxy,
+ * through which private fields cannot be reached.
+ */
+export const INTERNALS = Symbol.for('passkeyvalue.internals');
+
+/** Returns the internals of a client, or throws a `TypeError` for anything else. */
 export function internalsOf(client: object): ClientInternals {
-  const internals = (client as { [INTERNALS]?: ClientInternals } | undefined)?.[INTERNALS];
-  if (!internals) throw new TypeError('The first argument must be what createClient() returned.');
-  return internals;
+  const internals = (client as { [INTERNALS]?: () => ClientInternals } | undefined)?.[INTERNALS];
+  if (internals) return internals();
+  throw new TypeError('The first argument must be what createClient() of this version returned.');
 }

@@ -1,117 +1,88 @@
-import { hasCode, isOurError } from './errors.js';
+import { runOnEachChange } from './change-notifier.js';
+import { isOurError, type PassKeyValueError } from './errors.js';
 import type { ChangeSet } from './feed.js';
 import type { ClientInternals } from './internals.js';
-import type { SessionEvent } from './session.js';
+import type { Following } from './session/follow.js';
 import type { Item, LiveSnapshot, LiveView } from './types.js';
-import { WakeSignal, backOffMs, onReconnect, pause } from './timing.js';
 
-const UNKNOWN: LiveSnapshot = { status: 'connecting', userID: null, items: [], error: null };
+const EMPTY: LiveSnapshot = { status: 'connecting', userID: null, items: [], error: null };
 
+/** Makes a read-only copy of the entries under a prefix, which is current while it has subscribers. */
 export function createLiveView(internals: ClientInternals, prefix: string): LiveView {
-  const { transport, session } = internals;
+  const { session } = internals;
   const readChanges = internals.feedReader(prefix);
   const subscribers = new Set<() => void>();
-  const replica = new Map<string, Item>();
-  let snapshot = UNKNOWN;
-  let sessionChanges = session.count;
-  let since = '';
-  let failures = 0;
-  let following: AbortController | undefined;
+  const entries = new Map<string, Item>();
+  let snapshot = EMPTY;
+  let cursor = '';
+  let following: Following | undefined;
 
   const publish = (change: Partial<LiveSnapshot>): void => {
     snapshot = { ...snapshot, ...change };
-    // A microtask each, so that a listener that throws harms neither the others nor the feed.
+    // Each runs in its own microtask, so that one that throws harms neither the others nor the feed.
     for (const notify of subscribers) queueMicrotask(notify);
   };
-  const empty = (change: Partial<LiveSnapshot>): void => {
-    replica.clear();
-    since = '';
-    publish({ ...UNKNOWN, ...change });
+
+  /** Empties the view if its account is no longer the signed-in one. */
+  const hideOtherAccount = (error: PassKeyValueError | null = null): void => {
+    if (!snapshot.userID || snapshot.userID === session.userID) return;
+    entries.clear();
+    cursor = '';
+    publish({ ...EMPTY, status: session.isSignedOut ? 'signed_out' : 'connecting', error });
   };
 
-  /** Whoever signs in next must never see the last user's entries. */
-  const forgetOtherUser = (): void => {
-    if (sessionChanges !== session.count && transport.userID !== snapshot.userID) empty({});
-    sessionChanges = session.count;
-  };
-
-  const show = ({ userID, isComplete, changes, cursor }: ChangeSet): void => {
-    if (isComplete) replica.clear();
+  const apply = (userID: string, changeSet: ChangeSet): void => {
+    const { isComplete, changes } = changeSet;
+    if (isComplete) entries.clear();
     for (const [key, item] of changes) {
-      if (item) replica.set(key, item);
-      else replica.delete(key);
+      if (item) entries.set(key, item);
+      else entries.delete(key);
     }
-    since = cursor;
-    failures = 0;
+    ({ cursor } = changeSet);
     if (!isComplete && changes.size === 0 && snapshot.status === 'live') return;
-    const items = [...replica.values()].sort((a, b) => (a.key < b.key ? -1 : 1));
+    const items = [...entries.values()].sort((a, b) => (a.key < b.key ? -1 : 1));
     publish({ status: 'live', userID, items, error: null });
   };
 
-  /** Ends with a failure or a change of account, which has another bell. */
-  const stayCurrent = async (signal: AbortSignal): Promise<void> => {
-    const wakeSignal = new WakeSignal();
-    for (let userID: string | undefined; ; await wakeSignal.wait(signal)) {
-      const changeSet = await readChanges(since, signal);
-      if (signal.aborted) return;
-      show(changeSet);
-      if (userID === undefined) {
-        internals.listen(changeSet.userID, signal, (keys) => {
-          if (keys?.some((key) => key.startsWith(prefix)) ?? true) wakeSignal.ring();
-        });
-      } else if (userID !== changeSet.userID) return;
-      ({ userID } = changeSet);
-    }
-  };
-
-  const connect = (delayMs = 0): void => {
-    following?.abort();
-    forgetOtherUser();
-    following = new AbortController();
-    void follow(following.signal, delayMs);
-  };
-
-  const follow = async (signal: AbortSignal, delayMs: number): Promise<void> => {
-    onReconnect(signal, () => failures > 0 && connect());
-    if (delayMs > 0) await pause(delayMs, signal);
-    try {
-      await stayCurrent(signal);
-    } catch (thrown) {
-      if (signal.aborted) return;
-      const error = isOurError(thrown) ? thrown : null;
-      if (hasCode(error, 'unauthenticated', 'account_mismatch'))
-        empty({ status: 'signed_out', error });
-      else publish({ status: 'offline', error });
-    }
-    if (!signal.aborted) connect(backOffMs(failures++, 250, 20_000));
-  };
-
-  const onSession = ({ type }: SessionEvent): void => {
-    failures = 0;
-    if (type !== 'leaving') connect();
+  const follow = (): Following => {
+    const started = internals.followSession({
+      onSessionChange: ({ error }) => hideOtherAccount(error),
+      run: (userID, signal) =>
+        runOnEachChange(internals, userID, prefix, signal, async () => {
+          const changeSet = await readChanges(userID, cursor, signal);
+          if (signal.aborted) return;
+          started.failures = 0;
+          apply(userID, changeSet);
+        }),
+      onFailure(thrown) {
+        const error = isOurError(thrown) ? thrown : null;
+        if (session.isSignedOut) publish({ status: 'signed_out', error });
+        else if (error?.code !== 'account_mismatch') publish({ status: 'offline', error });
+      },
+    });
+    return started;
   };
 
   return {
-    getServerSnapshot: () => UNKNOWN,
+    getServerSnapshot: () => EMPTY,
     getSnapshot() {
-      forgetOtherUser();
+      // A view with no subscribers is not told when the session changes.
+      hideOtherAccount();
       return snapshot;
     },
     subscribe(listener) {
       const notify = (): void => {
         if (subscribers.has(notify)) listener(snapshot);
       };
+      hideOtherAccount();
       subscribers.add(notify);
-      if (subscribers.size === 1) {
-        session.listeners.add(onSession);
-        connect();
-      }
+      following ??= follow();
       notify();
 
       return () => {
         if (!subscribers.delete(notify) || subscribers.size > 0) return;
-        session.listeners.delete(onSession);
-        following?.abort();
+        following?.stop();
+        following = undefined;
         if (snapshot.status === 'live') publish({ status: 'connecting' });
       };
     },

@@ -1,7 +1,7 @@
 import { browserSupportsWebAuthn } from '@simplewebauthn/browser';
-import { cancelPrompt, runAutofill, runCeremony } from './ceremonies.js';
-import { post } from './ceremony-lock.js';
-import { on, PassKeyValueError } from './errors.js';
+import { cancelPrompt, runAutofill, runCeremony, type Ceremony } from './ceremonies.js';
+import { postCeremonyStep } from './ceremony-lock.js';
+import { fallBackOn, PassKeyValueError } from './errors.js';
 import type { ClientInternals } from './internals.js';
 import type { WithProof } from './proof.js';
 import { signalPasskeys } from './signals.js';
@@ -54,7 +54,7 @@ export interface PasskeyMethods {
   /**
    * Ends the session, and erases the stores' copies and the vault's keys on this device. Unsent
    * edits stay, for when that account signs in again. Offline it still erases, and then fails with
-   * `network`.
+   * `network`. Any page of this origin then ends the session as soon as it can reach the server.
    */
   signOut: () => Promise<void>;
   /**
@@ -100,88 +100,83 @@ export interface PasskeyMethods {
   };
 }
 
-/** @internal */
-export async function afterDeletion(
-  { prf }: ClientInternals,
+/**
+ * Tells the vault and the password manager that passkeys have been deleted, and returns `after`.
+ * @internal
+ */
+export async function afterPasskeyDeletion(
+  { vault, platform }: ClientInternals,
   before: User,
   after: User,
 ): Promise<User> {
-  await prf?.onPasskeys(after);
-  return signalPasskeys(after, before);
+  await vault?.onPasskeysChanged(after);
+  return signalPasskeys(platform, after, before);
 }
 
 /** @internal */
 export function passkeyMethods(internals: ClientInternals, withProof: WithProof): PasskeyMethods {
-  const { transport, session } = internals;
-  const enter = async <Answer extends User>(ceremony: Promise<Answer>): Promise<Answer> => {
-    const user = await ceremony;
-    await session.signedIn(user);
-    return signalPasskeys(user);
-  };
-  const register = async (begin: object, name?: PasskeyName, anyAccount?: true): Promise<User> => {
-    // /continue would refuse it only after the device has made the passkey.
-    if (typeof name === 'string' && !/^[^\0\p{Cs}]{1,100}$/u.test(name.trim()))
-      throw new PassKeyValueError('invalid_request', 'A name must have 1 to 100 characters.');
-    const finish = typeof name === 'string' ? { passkeyName: name } : name;
-    return runCeremony(internals, {
-      begin: { stage: 'registration', ...begin },
-      finish,
-      anyAccount,
-    });
-  };
+  const { api, session, platform } = internals;
+  const signal = <Answer extends User>(user: Answer): Promise<Answer> =>
+    signalPasskeys(platform, user);
+  const signIn = <Answer extends User>(ceremony: Ceremony): Promise<Answer> =>
+    runCeremony<Answer>(internals, { anyAccount: true, ...ceremony, signsIn: true }).then(signal);
   const pathOf = (id: string): string => `/passkeys/${encodeURIComponent(id)}`;
 
   return {
     isSupported: browserSupportsWebAuthn,
-    signUp: (name, passkeyName) => enter(register({ passkeyName: name }, passkeyName, true)),
-    signIn: () =>
-      enter(runCeremony(internals, { begin: { stage: 'authentication' }, anyAccount: true })),
-    autofill: () => enter(runAutofill(internals)),
+    signUp: async (name, passkeyName) => signIn(registration({ passkeyName: name }, passkeyName)),
+    signIn: () => signIn({ begin: { stage: 'authentication' } }),
+    autofill: () => runAutofill(internals).then(signal),
     cancel: () => void cancelPrompt(),
-    async signOut() {
-      const leaving = session.leaving();
-      await transport.send('POST', '/logout', { userID: null }).finally(() => leaving);
-      await session.signedOut();
-    },
+    signOut: () => api.signOut(),
     async currentUser() {
-      const user = await transport
+      const user = await api
         .json<User>('GET', '/passkeys', { userID: null })
-        .catch(on('unauthenticated', null));
-      if (user) await session.noticed(user);
+        .catch(fallBackOn('unauthenticated', null));
+      if (user) await session.expect(user.userID);
       return user;
     },
     merge: (mergeMode) =>
       withProof(() =>
-        enter(
-          runCeremony<MergedUser>(internals, {
-            begin: { stage: 'authentication', isMerging: true },
-            finish: { mergeMode },
-          }),
-        ),
+        signIn<MergedUser>({
+          begin: { stage: 'authentication', isMerging: true },
+          finish: { mergeMode },
+          anyAccount: false,
+        }),
       ),
     passkeys: {
-      add: (name) => withProof(() => register({ isMerging: true }, name)),
-      rename: (id, name) => transport.json('PATCH', pathOf(id), { json: { name } }),
+      add: (name) =>
+        withProof(() => runCeremony(internals, registration({ isMerging: true }, name))),
+      rename: (id, name) => api.json('PATCH', pathOf(id), { json: { name } }),
       delete: (id) =>
         withProof(async () => {
-          const before = await transport.json<User>('GET', '/passkeys');
-          return afterDeletion(internals, before, await transport.json('DELETE', pathOf(id)));
+          const before = await api.json<User>('GET', '/passkeys');
+          return afterPasskeyDeletion(internals, before, await api.json('DELETE', pathOf(id)));
         }),
     },
     enrollment: {
-      create: () => withProof(() => transport.json('POST', '/api/enrollments')),
+      create: () => withProof(() => api.json('POST', '/api/enrollments')),
       async preview(enrollmentToken) {
         // An invitation needs a name. This ceremony is never finished, so any will do.
-        const begin = { stage: 'registration', enrollmentToken, passkeyName: 'Passkey' };
-        return (
-          await post<{ enrollment: EnrollmentPreview }>(transport, '/begin', {
-            json: begin,
-            userID: null,
-          })
-        ).enrollment;
+        const json = { stage: 'registration', enrollmentToken, passkeyName: 'Passkey' };
+        const { enrollment } = await postCeremonyStep<{ enrollment: EnrollmentPreview }>(
+          internals,
+          '/begin',
+          { json, userID: null },
+        );
+        return enrollment;
       },
-      accept: (enrollmentToken, name, passkeyName) =>
-        enter(register({ enrollmentToken, passkeyName: name }, passkeyName, true)),
+      accept: async (enrollmentToken, name, passkeyName) =>
+        signIn(registration({ enrollmentToken, passkeyName: name }, passkeyName)),
     },
   };
+}
+
+/** Describes a ceremony that creates a passkey. */
+function registration(begin: object, name: PasskeyName | undefined): Ceremony {
+  // The server would refuse a bad name only at /continue, after the device has made the passkey.
+  if (typeof name === 'string' && !/^[^\0\p{Cs}]{1,100}$/u.test(name.trim()))
+    throw new PassKeyValueError('invalid_request', 'A name must have 1 to 100 characters.');
+  const finish = typeof name === 'string' ? { passkeyName: name } : name;
+  return { begin: { stage: 'registration', ...begin }, finish };
 }

@@ -1,3 +1,5 @@
+// The browser's passkey prompt.
+//
 // SimpleWebAuthn's `startRegistration` and `startAuthentication` would add a quarter to the
 // client's size, for messages that are never shown and fields that the server does not read.
 
@@ -9,7 +11,9 @@ import {
   type PublicKeyCredentialRequestOptionsJSON,
 } from '@simplewebauthn/browser';
 import { PassKeyValueError } from './errors.js';
+import { throwIfAborted } from './platform/timing.js';
 
+/** What to ask the authenticator for, as `/begin` gives it. */
 export type PromptOptions =
   | { mode: 'registration'; creationOptions: PublicKeyCredentialCreationOptionsJSON }
   | {
@@ -27,22 +31,26 @@ const BINARY_FIELDS = [
 
 type Response = Partial<AuthenticatorAttestationResponse & AuthenticatorAssertionResponse>;
 
+/** What the authenticator has answered. */
 export interface PromptResult {
   /** What `/continue` takes. */
   credential: { id: string };
-  /** These two stay in the page, for the vault. */
+  /** The output of the PRF extension, for the vault. It never leaves the page. */
   prf?: { enabled?: boolean; results?: { first?: unknown } };
+  /** The vault reads from its flags whether the user was verified. */
   authenticatorData?: ArrayBuffer;
 }
 
+/** Creates a passkey or signs with one. With `prfInput` it also asks for the PRF's output. */
 export async function prompt(
   options: PromptOptions,
   request: Pick<CredentialRequestOptions, 'mediation'> & { signal: AbortSignal },
   prfInput?: Uint8Array<ArrayBuffer>,
 ): Promise<PromptResult> {
   try {
-    request.signal.throwIfAborted();
-    // At every registration, because a security key that was not asked can never give output.
+    throwIfAborted(request.signal);
+    // Every registration asks for PRF, because a security key that was not asked then can never give
+    // output later.
     const extensions = { prf: prfInput ? { eval: { first: prfInput } } : {} };
     const credential = (await (options.mode === 'registration'
       ? navigator.credentials.create({
@@ -128,6 +136,7 @@ function describePromptError(cause: unknown): PassKeyValueError {
   }
 }
 
+/** The error for a prompt that the user or the page has ended. */
 export function cancelled(cause?: unknown): PassKeyValueError {
   return new PassKeyValueError(
     'cancelled',
@@ -136,10 +145,13 @@ export function cancelled(cause?: unknown): PassKeyValueError {
   );
 }
 
+/** The error for a browser that has no passkeys, or that hides them from a page on plain http. */
 export function notSupported(cause?: unknown): PassKeyValueError {
-  return new PassKeyValueError(
-    'not_supported',
-    'This browser or device does not support passkeys.',
-    { cause },
-  );
+  if (globalThis.isSecureContext === false) {
+    return new PassKeyValueError('not_supported', 'Passkeys need a secure (https) connection.', {
+      hint: 'Serve this page over https, or open it on localhost.',
+    });
+  }
+  const message = 'This browser or device does not support passkeys.';
+  return new PassKeyValueError('not_supported', message, { cause });
 }

@@ -6,6 +6,7 @@ import type { ClientOptions } from './types.js';
 /** Runs an action, and if the server wants fresh proof, prompts for it and runs the action again. */
 export type WithProof = <Result>(action: () => Promise<Result>) => Promise<Result>;
 
+/** Makes the client's `WithProof`. */
 export function createWithProof(
   internals: ClientInternals,
   { onProving }: ClientOptions,

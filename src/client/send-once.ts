@@ -1,41 +1,52 @@
 import { hasCode, serverErrorOf } from './errors.js';
-import { randomID } from './random-id.js';
-import type { Call, Transport } from './transport.js';
-import { backOffMs, pause } from './timing.js';
+import type { ClientInternals } from './internals.js';
+import { randomID } from './platform/random-id.js';
+import { backOffMs, sleep } from './platform/timing.js';
+import type { Call } from './transport.js';
 
-const ATTEMPTS = 3;
+const MAX_ATTEMPTS = 3;
 /** Long enough for any proxy to have given up repeating a request. */
 const WRITER_TTL_SECONDS = 3600;
 
+/** A batch's `once` field, by which the server recognises a repeat. docs/sync.md explains it. */
 interface Once {
   writer: string;
   sequence: number;
   ttl: number;
 }
 
+/** Sends a batch that changes these keys, and resolves to the server's answer. */
 export type SendOnce = <Answer>(keys: string[], batch: object, call: Call) => Promise<Answer>;
 
-/** Sends batches so that each happens once, and never after a later one, whoever repeats or delays it. */
-export function createSendOnce(transport: Transport): SendOnce {
+/**
+ * Makes the function that sends the direct writes. A batch is applied at most once, and never after
+ * a later write to one of its keys, even if a proxy repeats or delays it.
+ */
+export function createSendOnce({ api, transport, platform }: ClientInternals): SendOnce {
+  /** The next `once` of each writer that has no batch in flight. */
   const idle: Once[] = [];
-  /** For each key whose last write got no answer, the `once` that shuts that write out. */
+  /**
+   * The keys whose last write got no answer, and so may still arrive. An empty batch with this
+   * `once` moves that write's writer on, after which the server refuses the write as stale.
+   */
   const fences = new Map<string, Once>();
 
   const post = async <Answer>(json: object, call: Call): Promise<Answer> => {
-    const giveUpAt = Date.now() + transport.timeoutMs;
+    const giveUpAt = platform.monotonic() + transport.timeoutMs;
     let firstFailure: unknown;
     for (let attempt = 1; ; attempt++) {
       try {
-        return await transport.json<Answer>('POST', '/api/batch', { ...call, json });
+        return await api.json<Answer>('POST', '/api/batch', { ...call, json });
       } catch (error) {
         const serverError = serverErrorOf(error);
-        // A server that ignores `once` may be refusing a repeat because of its own first attempt.
+        // On a server that ignores `once`, a repeat's check may fail because the first attempt was
+        // applied. So report the lost answer, and not the failed check.
         if (serverError?.failed && !serverError.once) throw firstFailure ?? error;
         const isLost = !serverError && hasCode(error, 'network', 'unavailable');
-        if (!isLost || attempt === ATTEMPTS || Date.now() >= giveUpAt) throw error;
+        if (!isLost || attempt === MAX_ATTEMPTS || platform.monotonic() >= giveUpAt) throw error;
         firstFailure ??= error;
       }
-      await pause(backOffMs(attempt, 50, 200));
+      await sleep(platform, backOffMs(platform, attempt, 50, 200));
     }
   };
 
@@ -44,7 +55,7 @@ export function createSendOnce(transport: Transport): SendOnce {
       await post({ once }, call);
     for (const key of keys) fences.delete(key);
 
-    const once = idle.pop() ?? { writer: randomID(), sequence: 1, ttl: WRITER_TTL_SECONDS };
+    const once = idle.pop() ?? { writer: randomID(platform), sequence: 1, ttl: WRITER_TTL_SECONDS };
     const next = { ...once, sequence: once.sequence + 1 };
     let isAnswered = true;
     try {

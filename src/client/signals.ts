@@ -1,10 +1,13 @@
-// WebAuthn's Signal API keeps a password manager's list in step with the server's.
-// A passkey that a signal leaves out is deleted from the device, so these functions take only an
-// answer fresh from the server. Nothing signals an unknown passkey: it may be another service's.
+// WebAuthn's Signal API keeps a password manager's list of passkeys in step with the server's.
+//
+// The password manager deletes any passkey that a signal leaves out, so signal only a list that is
+// fresh from the server. We never signal "unknown credential": that passkey may be another service's.
 
+import type { Timers } from './platform/platform.js';
+import { waitAtMost } from './platform/timing.js';
 import type { User } from './types.js';
 
-const PATIENCE_MS = 500;
+const SIGNAL_TIMEOUT_MS = 500;
 
 interface SignalApi {
   signalAllAcceptedCredentials?: (signal: object) => Promise<void>;
@@ -12,10 +15,11 @@ interface SignalApi {
 }
 
 /**
- * A merged account has several user handles, and each gets the full list. `before` adds the
- * handles of passkeys that have just been deleted.
+ * Signals the account's name and passkeys, and returns `user`. A merged account has several user
+ * handles, and each gets the full list. `before` adds the handles of passkeys that were just deleted.
  */
 export async function signalPasskeys<Answer extends User>(
+  timers: Timers,
   user: Answer,
   before?: User,
 ): Promise<Answer> {
@@ -34,12 +38,7 @@ export async function signalPasskeys<Answer extends User>(
       await api?.signalCurrentUserDetails?.({ rpId, userId, name, displayName: name });
     }
   };
-  // A signal is a courtesy, so one that fails or hangs must not fail or hold up the action.
-  await new Promise((resolve) => {
-    const timer = setTimeout(resolve, PATIENCE_MS);
-    void send()
-      .then(resolve, resolve)
-      .finally(() => clearTimeout(timer));
-  });
+  // Signals are optional, so one that fails or hangs must not fail or delay the user's action.
+  await waitAtMost(timers, SIGNAL_TIMEOUT_MS, send());
   return user;
 }

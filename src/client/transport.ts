@@ -1,115 +1,124 @@
 import { PassKeyValueError, type ServerError } from './errors.js';
 import { exchange, type Answer } from './exchange.js';
+import type { Platform } from './platform/platform.js';
+import { randomID } from './platform/random-id.js';
 import type { ClientOptions } from './types.js';
 
+/** The optional parts of a request. */
 export interface Call {
   json?: unknown;
   body?: Blob | string;
   headers?: Record<string, string>;
   signal?: AbortSignal;
-  /** The account that it is meant for, if not the client's. `null` stands for whichever. */
+  /** The server refuses the request if any other account is signed in. `null` accepts any. */
   userID?: string | null;
-  /** How long the server may hold it before it answers. */
+  /** How long the server may hold the request before it answers. */
   waitMs?: number;
 }
 
-/** The routes whose 404 may be about what the path names, and not about the route. */
-const NAMES_A_THING = /^\/(passkeys|api\/sessions|api\/tokens)\//;
+/** On these routes a 404 may mean that the id in the path is unknown, and not the route. */
+const ROUTES_WITH_AN_ID = /^\/(passkeys|api\/sessions|api\/tokens)\//;
 
+/** Sends HTTP requests to one server, and turns each failure into a `PassKeyValueError`. */
 export class Transport {
-  readonly #options: ClientOptions;
-  readonly #page = globalThis.location as Location | undefined;
   /** Absolute, wherever there is a page to resolve it against. */
   readonly baseUrl: string;
   readonly timeoutMs: number;
-  /** Tells tokens apart, and gives too little of one away to be of use. Empty for the cookie. */
+  /** The token's last characters, which tell tokens apart but are of no use. Empty for the cookie. */
   readonly tokenEnd: string;
-  /** The account that requests are meant for. */
-  userID: string | undefined;
-  /** The public id of the session that the feed was last read in. */
-  sessionID: string | null = null;
+  /** The page's origin, if it differs from the server's and the cookie must cross between them. */
+  readonly foreignOrigin: string | undefined;
+  readonly #platform: Platform;
+  readonly #token: string | undefined;
 
-  constructor(options: ClientOptions) {
-    const { baseUrl, token = '', timeout = 20_000, userID } = options;
-    this.#options = options;
-    this.baseUrl = (this.#resolve(baseUrl)?.href ?? baseUrl).replace(/\/+$/, '');
+  constructor(platform: Platform, { baseUrl, token, timeout = 20_000 }: ClientOptions) {
+    const server = resolveUrl(baseUrl, platform.pageUrl);
+    const pageOrigin = resolveUrl('', platform.pageUrl)?.origin;
+    this.#platform = platform;
+    this.#token = token;
+    this.baseUrl = (server?.href ?? baseUrl).replace(/\/+$/, '');
     this.timeoutMs = timeout;
-    this.tokenEnd = token.slice(-6);
-    this.userID = userID;
+    this.tokenEnd = token?.slice(-6) ?? '';
+    this.foreignOrigin = this.tokenEnd || pageOrigin === server?.origin ? undefined : pageOrigin;
   }
 
-  /** Whether the client was made for one account, so that even its views must not follow another. */
-  get isPinned(): boolean {
-    return this.#options.userID !== undefined;
-  }
-
-  /** The page's origin, if the server's is another and the cookie must cross between them. */
-  get foreignOrigin(): string | undefined {
-    const origin = this.#page?.origin;
-    return this.tokenEnd || origin === this.#resolve(this.baseUrl)?.origin ? undefined : origin;
-  }
-
+  /** Sends a request, and rejects unless the answer's status is below 400. */
   async send(method: string, path: string, call: Call = {}): Promise<Answer> {
-    const { token, fetch: send = fetch } = this.#options;
-    const { json, userID = this.userID, waitMs = 0 } = call;
+    const token = this.#token;
+    const { json, userID, waitMs = 0 } = call;
     const headers = { ...call.headers };
     if (token !== undefined) headers.Authorization = `Bearer ${token}`;
     if (userID) headers['PassKV-Account'] = userID;
     if (json !== undefined) headers['Content-Type'] = 'application/json';
 
+    // A service worker may cache every GET, whatever its headers say. A nonce keeps it from
+    // answering with an old account's data, or from passing an outage off as "nothing has changed".
+    const nonce = method === 'GET' ? `nonce=${randomID(this.#platform)}` : '';
+    const url = this.baseUrl + path + (nonce && (path.includes('?') ? '&' : '?') + nonce);
     const init = {
       method,
       headers,
       body: json === undefined ? call.body : JSON.stringify(json),
       credentials: token === undefined ? 'include' : 'omit',
-      // Signing out answers with a redirect to a page, which a script has no use for.
+      // /logout answers with a redirect to a page, which a script has no use for.
       redirect: path === '/logout' ? 'manual' : 'follow',
       signal: call.signal,
     } as const;
-    const answer = await exchange(send, this.baseUrl + path, init, this.timeoutMs + waitMs).catch(
+    const answer = await exchange(this.#platform, url, init, this.timeoutMs + waitMs).catch(
       (cause: unknown) => {
-        // A browser reports a refused origin just as it does a network failure.
-        const origin = this.foreignOrigin;
-        const hint = origin && `If the server is up, check that its RP_ORIGIN lists ${origin}.`;
-        const message = 'The server cannot be reached. Check your connection.';
-        throw new PassKeyValueError('network', message, { cause, hint });
+        throw this.#unreachable(cause);
       },
     );
+    // A cache that ignores the query answers with the URL of the request that it stored.
+    if (/[?&]nonce=/.test(answer.url) && !answer.url.includes(nonce)) throw this.#unreachable();
     if (answer.status >= 400) throw this.#toError(path, answer);
     return answer;
   }
 
-  async json<Body>(method: string, path: string, call?: Call): Promise<Body> {
-    return this.parse(await this.send(method, path, call));
-  }
-
+  /** Returns the JSON object of an answer. Anything else, such as a captive portal's page, throws. */
   parse<Body>({ text }: Answer): Body {
     const body = parseObject(text);
     if (body) return body as Body;
-    throw new PassKeyValueError('network', this.#notOurServer());
+    throw this.notOurServer();
+  }
+
+  /** Throws unless the answer is a 204, so that a captive portal's page never passes for success. */
+  expectNoContent({ status }: Answer): void {
+    if (status !== 204) throw this.notOurServer();
+  }
+
+  /** The error for an answer that no PassKeyValue server would give. */
+  notOurServer(): PassKeyValueError {
+    const message = `No PassKeyValue server answered at this app's baseUrl, ${this.baseUrl}.`;
+    return new PassKeyValueError('network', message);
+  }
+
+  #unreachable(cause?: unknown): PassKeyValueError {
+    // A browser reports a refused origin just as it does a network failure.
+    const origin = this.foreignOrigin;
+    const hint = origin && `If the server is up, check that its RP_ORIGIN lists ${origin}.`;
+    const message = 'The server cannot be reached. Check your connection.';
+    return new PassKeyValueError('network', message, { cause, hint });
   }
 
   #toError(path: string, { status, text }: Answer): PassKeyValueError {
     const body = parseObject(text) as ServerError | undefined;
     const cause = body?.error === true && body.reason ? body : undefined;
-    const isAstray = (status === 404 || status === 405) && !(cause && NAMES_A_THING.test(path));
-    const message = isAstray
-      ? this.#notOurServer()
+    const isUnknownRoute =
+      (status === 404 || status === 405) && !(cause && ROUTES_WITH_AN_ID.test(path));
+    const message = isUnknownRoute
+      ? this.notOurServer().message
       : (cause?.reason ?? `The server answered with status ${status}. Try again shortly.`);
     const code = cause?.code ?? (status === 413 ? 'too_large' : 'unavailable');
     return new PassKeyValueError(code, message, { status, failed: cause?.failed, cause });
   }
+}
 
-  #notOurServer(): string {
-    return `No PassKeyValue server answered at this app's baseUrl, ${this.baseUrl}.`;
-  }
-
-  #resolve(url: string): URL | undefined {
-    try {
-      return new URL(url || '/', this.#page?.href);
-    } catch {
-      return undefined;
-    }
+function resolveUrl(url: string, base: string | undefined): URL | undefined {
+  try {
+    return new URL(url || '/', base);
+  } catch {
+    return undefined;
   }
 }
 

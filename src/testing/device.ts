@@ -23,6 +23,7 @@ export function createDevice(url: string, origin: string, passkeys: Passkey[]): 
   return client;
 }
 
+/** Answers a client's prompts with these passkeys, and adds to them those that it creates. */
 export function authenticatorOf(
   passkeys: Passkey[],
   origin: string,

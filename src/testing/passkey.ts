@@ -11,6 +11,7 @@ import {
 } from 'node:crypto';
 import { isoCBOR } from '@simplewebauthn/server/helpers';
 
+/** The flags of WebAuthn's authenticator data. */
 export const FLAG = {
   present: 0x01,
   verified: 0x04,
@@ -18,10 +19,12 @@ export const FLAG = {
   backedUp: 0x10,
   attested: 0x40,
 };
+/** The flags of a passkey in a password manager, used with the user verified. */
 export const SYNCED = FLAG.present | FLAG.verified | FLAG.eligible | FLAG.backedUp;
 
 type Cbor = Parameters<typeof isoCBOR.encode>[0];
 
+/** A signature algorithm that a passkey can use. */
 export interface Algorithm {
   generate: () => KeyPairKeyObjectResult;
   /** The public key under its COSE labels. */
@@ -30,7 +33,7 @@ export interface Algorithm {
   padding?: object;
 }
 
-/** Makes an answer differ from an honest one. */
+/** Replaces parts of a passkey's answer, to test that the server refuses a wrong one. */
 export interface Twists {
   clientData?: object;
   rpID?: string;
@@ -40,6 +43,7 @@ export interface Twists {
   statement?: Map<string, Cbor>;
 }
 
+/** A credential in the JSON form that `/continue` takes. */
 export interface Credential {
   id: string;
   rawId: string;
@@ -50,8 +54,10 @@ export interface Credential {
 
 const sha256 = (data: string): Buffer => createHash('sha256').update(data).digest();
 const encode = (data: Uint8Array | string): string => Buffer.from(data).toString('base64url');
+/** Decodes base64url. */
 export const decode = (text = ''): Uint8Array => new Uint8Array(Buffer.from(text, 'base64url'));
 
+/** Describes an ECDSA algorithm, by its COSE numbers. */
 export function ecdsa(algorithm: number, curve: number, bits: number, digest: string): Algorithm {
   return {
     generate: () => generateKeyPairSync('ec', { namedCurve: `P-${bits}` }),

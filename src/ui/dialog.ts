@@ -10,9 +10,10 @@ export function showDialog(selector: string): Promise<string> {
   });
 }
 
+/** Opens a dialog, and resolves to whether its confirming button was pressed. */
 export async function confirmDialog(selector: string): Promise<boolean> {
   return (await showDialog(selector)) === 'confirm';
 }
 
-// Not a submit button, so that Enter in a field confirms.
+// A cancel button is not a submit button, because Enter in a field presses the first of those.
 onClick('dialog [data-close]', (button) => button.closest('dialog')?.close());

@@ -1,9 +1,9 @@
-/** What our paths begin with. */
+/** The server's base path, which all our paths begin with. */
 export const BASE_PATH: string = document.body.dataset.base ?? '';
 
 type ElementType<Kind> = new () => Kind;
 
-/** The templates and scripts ship together, so a missing element is a bug and throws. */
+/** Finds an element of this type. Templates and scripts ship together, so a missing one throws. */
 export function findAs<Kind extends Element>(
   selector: string,
   type: ElementType<Kind>,
@@ -14,10 +14,12 @@ export function findAs<Kind extends Element>(
   return element;
 }
 
+/** Finds an HTML element, or throws. */
 export function findElement(selector: string, root: ParentNode = document): HTMLElement {
   return findAs(selector, HTMLElement, root);
 }
 
+/** Handles clicks on every button that matches. */
 export function onClick(
   selector: string,
   handle: (button: HTMLButtonElement) => unknown,
@@ -28,6 +30,7 @@ export function onClick(
   }
 }
 
+/** Handles a form's submission. The handler gets its submit button, and a way to read its fields. */
 export function onSubmit(
   selector: string,
   handle: (button: HTMLButtonElement, field: (name: string) => string) => unknown,
@@ -43,6 +46,7 @@ export function onSubmit(
   });
 }
 
+/** Replaces a list's items with these lines, as plain text. */
 export function fillList(list: HTMLElement, lines: string[]): void {
   list.replaceChildren(
     ...lines.map((line) => Object.assign(document.createElement('li'), { textContent: line })),
@@ -51,10 +55,12 @@ export function fillList(list: HTMLElement, lines: string[]): void {
 
 const dateFormat = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium', timeStyle: 'short' });
 
+/** Formats a time for the user's language and time zone. */
 export function localTime(iso: string): string {
   return dateFormat.format(new Date(iso));
 }
 
+/** Formats a number with its noun, such as "1 entry" or "2,000 entries". */
 export function count(amount: number, one: string, many = `${one}s`): string {
   return `${amount.toLocaleString()} ${amount === 1 ? one : many}`;
 }

@@ -1,3 +1,5 @@
+// The toast: the one place where a page says what is under way, what was done and what went wrong.
+
 import { PassKeyValueError } from '../client/index.js';
 import { BASE_PATH, findAs, findElement } from './dom.js';
 
@@ -12,6 +14,7 @@ const urgentText = findElement('#alert');
 const undoButton = findAs('#undo', HTMLButtonElement);
 let hideTimer: number | undefined;
 
+/** Shows a message, with an Undo button if `undo` is given. A plain `done` hides itself. */
 export function showMessage(tone: Tone, message: string, undo?: () => unknown): void {
   clearTimeout(hideTimer);
   toast.dataset.tone = tone;
@@ -22,12 +25,14 @@ export function showMessage(tone: Tone, message: string, undo?: () => unknown): 
   if (tone === 'done' && !undo) hideTimer = window.setTimeout(dismiss, SHOW_DONE_MS);
 }
 
+/** Hides the toast. */
 export function dismiss(): void {
   delete toast.dataset.tone;
   politeText.textContent = urgentText.textContent = '';
   undoButton.hidden = true;
 }
 
+/** Shows the message of one of our errors. Any other is a bug, so it is logged and worded generally. */
 export function showError(error: unknown, undo?: () => unknown): void {
   if (error instanceof PassKeyValueError) return showMessage('error', error.message, undo);
   console.error(error);
@@ -40,7 +45,7 @@ export async function runAction(
   message: string,
   action: () => Promise<unknown>,
 ): Promise<void> {
-  // Not `disabled`, which would drop the keyboard's focus.
+  // `ariaDisabled` is used, because a `disabled` button would lose the keyboard's focus.
   if (button.ariaDisabled === 'true') return;
   button.ariaDisabled = 'true';
   showMessage('working', message);
@@ -53,17 +58,18 @@ export async function runAction(
   }
 }
 
-let interrupted = '';
+let messageBeforeProof = '';
 
+/** Explains a prompt for recent proof while it is open, and then restores the earlier message. */
 export function showProofMessage(isProving: boolean): void {
-  if (isProving) interrupted = politeText.textContent;
+  if (isProving) messageBeforeProof = politeText.textContent;
   showMessage(
     'working',
-    isProving ? "First, confirm it's you with a passkey of this account…" : interrupted,
+    isProving ? "First, confirm it's you with a passkey of this account…" : messageBeforeProof,
   );
 }
 
-/** Has the server render the page afresh, and says there how the action ended. Never settles. */
+/** Loads a page from the server, and shows the message there. It never settles. */
 export function goTo(path: string, message: string): Promise<never> {
   sessionStorage.setItem(MESSAGE_KEY, message);
   if (BASE_PATH + path === location.pathname) location.reload();
@@ -71,12 +77,14 @@ export function goTo(path: string, message: string): Promise<never> {
   return new Promise(() => undefined);
 }
 
+/** Returns and removes a value that the previous page left in `sessionStorage`. */
 export function takeFromLastPage(name: string): string | null {
   const value = sessionStorage.getItem(name);
   sessionStorage.removeItem(name);
   return value;
 }
 
+/** Copies text to the clipboard, and says whether that worked. */
 export async function copy(text: string, what: string): Promise<void> {
   try {
     await navigator.clipboard.writeText(text);

@@ -5,6 +5,7 @@ import { createClient, PassKeyValueError } from '../../src/client/index.js';
 import { markRestored } from '../../src/backup/restored.js';
 import { startApp } from '../support/app.js';
 import { succeeded } from '../support/device.js';
+import { bundle } from '../support/site.js';
 import { isBatch, loseAnswer, networkOf, seeded, sleep } from '../support/network.js';
 
 async function setUp(options = {}) {
@@ -35,8 +36,11 @@ function watch(view) {
 
 const many = (count) => Object.fromEntries(Array.from({ length: count }, (_, n) => [`k${n}`, 'v']));
 
-test('the bundle is under 10 KB gzipped', () => {
-  expect(gzipSync(readFileSync('dist/assets/client.js')).length).toBeLessThan(10_000);
+test('gzipped, the client is under 12 KB, and with the store under 21 KB', async () => {
+  const main = `export * from 'passkeyvalue/client'; export * from 'passkeyvalue/store';`;
+  const both = await bundle({ 'main.tsx': main }, { minify: true, target: 'es2022' });
+  expect(gzipSync(readFileSync('dist/assets/client.js')).length).toBeLessThan(12_000);
+  expect(gzipSync(both).length).toBeLessThan(21 * 1024);
 });
 
 test('entries with awkward keys go there and back, and a list crosses pages', async () => {

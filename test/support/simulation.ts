@@ -1,57 +1,52 @@
 // Devices with several tabs edit over a bad network, while the server is restarted, two accounts
-// merge, the quota fills and a backup is restored. The seed fixes the choices, but not the timing.
+// merge, the quota fills and a backup is restored. The server is real and the time is virtual, so
+// the seed fixes the whole run.
 //
 // A note is the list of the edits that made it, so an edit that a later one has seen is still in it.
 
-import { expect } from 'vitest';
-import { createVault } from '../../src/client/vault/index.js';
+import { expect, vi } from 'vitest';
 import { markRestored } from '../../src/backup/restored.js';
+import { createStore } from '../../src/client/store/index.js';
+import { createVault } from '../../src/client/vault/index.js';
 import { startApp } from './app.js';
 import { succeeded } from './device.js';
-import { seeded, sleep } from './network.js';
-import { adding, profileOf, valuesOf } from './stores.js';
+import { seeded } from './network.js';
+import { Scheduler } from './scheduler.js';
+import { adding, valuesOf } from './stores.js';
 import { readWithCode } from './vault-reader.js';
+import { virtualDevice } from './virtual-device.js';
+import { VirtualNetwork } from './virtual-network.js';
 
 const STEPS_PER_PHASE = 60;
-const SETTINGS = { MAX_KEYS: 40 };
+const SETTINGS = { MAX_KEYS: 40, LOG_LEVEL: 'silent' };
 
-function badNetwork(random, isCalm) {
-  const late = (send) =>
-    sleep(random.below(700))
-      .then(() => send(AbortSignal.timeout(1500)))
-      .then((answer) => answer.text())
-      .catch(() => undefined);
-  return async (request, send) => {
-    if (isCalm()) return send();
-    const fate = random.next();
-    await sleep(random.below(30));
-    if (fate < 0.05) throw new TypeError('The request was lost');
-    if (fate < 0.07) return new Promise(() => undefined);
-    // It arrives after its sender has given up on it, or has been answered.
-    if (fate < 0.2 && request.method === 'POST') void late(send);
-    if (fate < 0.12) return new Response('Bad gateway', { status: 502 });
-    if (fate < 0.25 && request.method === 'POST') await (await send()).text();
-    const answer = await send();
-    const text = await answer.text();
-    await sleep(random.below(fate > 0.8 ? 200 : 30));
-    if (fate > 0.92) throw new TypeError('The answer was lost');
-    return new Response(text, answer);
-  };
+/** Resolves to the edits that were lost, and to a log of every request that the server got. */
+export async function simulate(seed, { withVault = false } = {}) {
+  const scheduler = new Scheduler();
+  const network = new VirtualNetwork(scheduler, seeded(seed + 1000));
+  scheduler.controlWebCrypto(seeded(seed + 2000));
+  try {
+    const lost = await scheduler.run(() => play(seed, withVault, scheduler, network));
+    return { lost, log: network.log };
+  } finally {
+    vi.restoreAllMocks();
+  }
 }
 
-export async function simulate(seed, { withVault = false } = {}) {
-  const [random, weather] = [seeded(seed), seeded(seed + 1000)];
-  let app = await startApp(SETTINGS);
-  const target = { ...app, checkAnswer: undefined };
-  const signIn = async (passkey) => (await app.signedInWith(passkey)).copy(target);
-  let owner = (await app.user()).copy(target);
-  const second = (await app.user()).copy(target);
-  let isCalm = true;
+async function play(seed, withVault, scheduler, network) {
+  const random = seeded(seed);
+  const onServer = (work) => scheduler.real(work).finally(() => network.wakePolls());
+  const start = (storage?) => onServer(() => startApp(SETTINGS, storage, { now: scheduler.now }));
+  let app = await start();
+  const target = { address: app.address, origin: app.origin };
+  const signIn = async (passkey) => (await onServer(() => app.signedInWith(passkey))).copy(target);
+  let owner = (await onServer(() => app.user())).copy(target);
+  const second = await onServer(() => app.user());
 
   const devices = [];
   const codes = new Map();
   const openTab = async (device) => {
-    const client = device.newClient();
+    const { client, kill } = device.newTab();
     const more = withVault ? { vault: createVault(client) } : {};
     if (withVault && !device.isUnlocked) {
       const recoveryCode = codes.get(device.passkey);
@@ -59,20 +54,21 @@ export async function simulate(seed, { withVault = false } = {}) {
       else codes.set(device.passkey, (await more.vault.setUp()).recoveryCode);
       device.isUnlocked = true;
     }
-    const [notes, counters] = await Promise.all([
-      device.open(more, client),
-      device.open({ prefix: 'c/', merge: adding, ...more }, client),
-    ]);
-    return { notes, counters, ...more };
+    const notes = createStore(client, { prefix: 'n/', ...more });
+    const counters = createStore(client, { prefix: 'c/', merge: adding, ...more });
+    await Promise.all([notes.ready, counters.ready]);
+    return { notes, counters, kill, ...more };
   };
-  for (const { passkey } of [owner, owner, second]) {
+  for (const [index, { passkey }] of [owner, owner, second].entries()) {
+    const link = { name: `device${index}`, caller: await signIn(passkey), isOffline: false };
+    const chance = seeded(seed + 3000 + index);
     const device = {
-      ...profileOf(await signIn(passkey), { timeout: 1000 }),
+      link,
+      newTab: virtualDevice(scheduler, chance, network.fetchFor(link), { timeout: 1000 }),
       passkey,
       tabs: [],
       counter: passkey === owner.passkey ? 'shared' : 'second',
     };
-    device.network.via = badNetwork(weather, () => isCalm);
     device.tabs.push(await openTab(device), await openTab(device));
     devices.push(device);
   }
@@ -91,14 +87,15 @@ export async function simulate(seed, { withVault = false } = {}) {
   const step = async (keyCount) => {
     const device = random.pick(devices);
     const at = random.below(2);
-    const { notes, counters } = device.tabs[at];
+    const { notes, counters, kill } = device.tabs[at];
     const [choice, key] = [random.next(), `k${random.below(keyCount)}`];
     const isUsable = (store) =>
       store.getSnapshot().userID !== null && store.getSnapshot().status !== 'locked';
     if (choice < 0.06) {
       await Promise.all([notes.close(), counters.close()]);
+      kill();
       device.tabs[at] = await openTab(device);
-    } else if (choice < 0.12) device.network.isOffline = !device.network.isOffline;
+    } else if (choice < 0.12) device.link.isOffline = !device.link.isOffline;
     else if (choice < 0.45 && isUsable(counters)) {
       counts[device.counter]++;
       void counters
@@ -112,29 +109,29 @@ export async function simulate(seed, { withVault = false } = {}) {
       made.set(id, key);
       void notes.update(key, (ids = []) => [...ids, id]).catch(ifNotTaken(() => made.delete(id)));
     }
-    await sleep(random.below(25));
+    await scheduler.sleep(random.below(25));
   };
   const run = async (keyCount = 6) => {
-    isCalm = false;
+    network.isCalm = false;
     for (let n = 0; n < STEPS_PER_PHASE; n++) await step(keyCount);
   };
   const settle = async () => {
-    isCalm = true;
-    for (const { network } of devices) network.isOffline = false;
-    await expect
-      .poll(() => stores().flatMap((store) => store.getSnapshot().unreadable))
-      .toEqual([]);
+    network.isCalm = true;
+    for (const { link } of devices) link.isOffline = false;
+    await scheduler.until(() =>
+      stores().every((store) => store.getSnapshot().unreadable.length === 0),
+    );
     for (let round = 0; round < 2; round++)
       await Promise.all(stores().map((store) => store.synced()));
   };
   const stored = async () => {
-    const entries = await owner.entries();
+    const entries = await scheduler.real(() => owner.entries());
     const texts = withVault ? readWithCode(entries, codes.get(second.passkey)) : entries;
     return Object.fromEntries(
       Object.entries<string>(texts).map(([key, text]) => [key, JSON.parse(text)]),
     );
   };
-  const faults = [];
+  const lost = [];
   const check = async (when, excused = new Set()) => {
     await settle();
     const server = await stored();
@@ -154,7 +151,7 @@ export async function simulate(seed, { withVault = false } = {}) {
     const kept = new Set([...Object.values(server), ...aside].flat());
     for (const [id, key] of made)
       if (!kept.has(id) && !replaced.has(id) && !excused.has(id))
-        faults.push(`${when}: ${id} of ${key} is lost`);
+        lost.push(`${when}: ${id} of ${key} is lost`);
     return server;
   };
 
@@ -167,25 +164,27 @@ export async function simulate(seed, { withVault = false } = {}) {
   await settle();
 
   await run();
-  const old = app;
-  await old.close();
+  network.isServerUp = false;
+  await onServer(() => app.close());
   await run();
-  app = await startApp({ ...SETTINGS, PORT: new URL(old.address).port }, old.storage);
+  app = await start(app.storage);
+  Object.assign(target, { address: app.address, origin: app.origin });
+  network.isServerUp = true;
   await run();
 
   const refreshed = await signIn(owner.passkey);
-  succeeded(await refreshed.merge(second.passkey));
+  succeeded(await onServer(() => refreshed.merge(second.passkey)));
   await run();
-  devices[2].network.device = await signIn(second.passkey);
+  devices[2].link.caller = await signIn(second.passkey);
   // An edit made before the old ones have followed would set them aside, and the counter with them.
-  devices[2].network.isOffline = false;
-  isCalm = true;
+  devices[2].link.isOffline = false;
+  network.isCalm = true;
   // One device opens both vaults, and the others gain the second key from that.
   await devices[2].tabs[0].vault?.unlock({ recoveryCode: codes.get(owner.passkey) });
   const probe = await devices[0].tabs[0].vault?.encrypt('probe', 'both keys');
   for (const { counters, vault } of devices[2].tabs) {
     // The second tab is locked until its vault too has seen the change of account.
-    if (vault) await expect.poll(() => vault.decrypt('probe', probe)).toBe('both keys');
+    if (vault) await scheduler.until(() => vault.decrypt('probe', probe).catch(() => false));
     await counters.synced().catch(() => counters.synced());
   }
   await run();
@@ -202,7 +201,7 @@ export async function simulate(seed, { withVault = false } = {}) {
   );
 
   const tables = ['accounts', 'entries', 'writers'];
-  const backup = await Promise.all(tables.map((table) => app.rows(table)));
+  const backup = await onServer(() => Promise.all(tables.map((table) => app.rows(table))));
   await run();
   // What the server has seen by now may be undone, and what it has not must survive.
   await settle();
@@ -211,19 +210,19 @@ export async function simulate(seed, { withVault = false } = {}) {
       .flat()
       .filter((id) => !Object.values(before).flat().includes(id)),
   );
-  for (const { network } of devices) network.isOffline = true;
+  for (const { link } of devices) link.isOffline = true;
   for (const [index, { notes }] of tabs().entries()) {
     const id = `e${editCount++}`;
     made.set(id, `k${index}`);
     await notes.update(`k${index}`, (ids = []) => [...ids, id]);
   }
-  await restore(app, backup);
+  await onServer(() => restore(app, backup));
   owner = await signIn(owner.passkey);
   for (const device of devices)
-    Object.assign(device.network, { device: await signIn(device.passkey), isOffline: false });
+    Object.assign(device.link, { caller: await signIn(device.passkey), isOffline: false });
   await run();
   await check('after the restore', undone);
-  return faults;
+  return lost;
 }
 
 /** Puts the rows back as a restore does. */
@@ -245,7 +244,7 @@ function restore(app, [[account], entries, writers]) {
       `update accounts set key_count = ${account.key_count}, byte_count = ${account.byte_count}`,
       [],
     );
-    await markRestored(tx, Date.now());
+    await markRestored(tx, app.services.now());
     tx.announce(account.id);
   });
 }

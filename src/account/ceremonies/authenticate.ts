@@ -7,7 +7,7 @@ import { recordActivity } from '../activity.js';
 import { mergeAccounts } from '../merge.js';
 import { describePasskeys } from '../passkeys/list.js';
 import { replaceSession } from '../sessions/sign-in.js';
-import { concludeWithSignIn, type Ceremony, type Outcome } from './outcome.js';
+import { concludeWithSignIn, type Ceremony, type CeremonyResult } from './result.js';
 import type { Assertion, MergeMode } from './schemas.js';
 import { provePasskey, usePasskey } from './use-passkey.js';
 
@@ -16,7 +16,7 @@ export async function signIn(
   services: Services,
   ceremony: Ceremony,
   assertion: Assertion,
-): Promise<Outcome> {
+): Promise<CeremonyResult> {
   const proof = await provePasskey(services, assertion);
   return services.db.write(async (tx) => {
     const account = await usePasskey(services, tx, proof);
@@ -37,7 +37,7 @@ export async function reauthenticate(
   services: Services,
   ceremony: Ceremony,
   assertion: Assertion,
-): Promise<Outcome> {
+): Promise<CeremonyResult> {
   const caller = requireSignedIn(ceremony.session);
   const proof = await provePasskey(services, assertion);
   if (proof.passkey.account_id !== caller.accountID) {
@@ -68,7 +68,7 @@ export async function merge(
   ceremony: Ceremony,
   assertion: Assertion,
   mode: MergeMode,
-): Promise<Outcome> {
+): Promise<CeremonyResult> {
   const caller = requireSignedIn(ceremony.session);
   requireRecentProof(services, caller);
   const proof = await provePasskey(services, assertion);
@@ -79,7 +79,7 @@ export async function merge(
     caller.accountID,
     await bytesHeldBy(services.db, ids),
   );
-  const merging = services.db.write(async (tx): Promise<Outcome> => {
+  const merging = services.db.write(async (tx): Promise<CeremonyResult> => {
     for (const id of ids) await lockAccount(tx, { id });
     const current = await lockAccount(tx, { id: caller.accountID });
     if (!current) throw unauthenticated();

@@ -5,7 +5,7 @@ import type { ChallengeRow } from '../../db/tables.js';
 import { DEFAULT_PASSKEY_NAME } from '../passkeys/names.js';
 import { merge, reauthenticate, signIn } from './authenticate.js';
 import { ceremonyNotFound, cookieMissing } from './challenges.js';
-import type { Outcome } from './outcome.js';
+import type { CeremonyResult } from './result.js';
 import { addPasskey, enroll, signUp } from './register.js';
 import type { ContinueRequest } from './schemas.js';
 
@@ -20,7 +20,7 @@ export function continueCeremony(
   services: Services,
   { session, challenge, userAgent }: Presented,
   { credential, passkeyName, autoName, mergeMode }: ContinueRequest,
-): Promise<Outcome> {
+): Promise<CeremonyResult> {
   if (mergeMode && credential.kind === 'assertion') requireSignedIn(session);
   if (!session) throw cookieMissing();
   if (!challenge) throw ceremonyNotFound();

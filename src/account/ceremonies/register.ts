@@ -17,7 +17,7 @@ import { revokeAllAccess } from '../revoke.js';
 import { requireOpenSignUp, requireRoomForAccount } from './admission.js';
 import { ceremonyNotFound } from './challenges.js';
 import { userHandleFor } from './options.js';
-import { concludeWithSignIn, type Ceremony, type Outcome } from './outcome.js';
+import { concludeWithSignIn, type Ceremony, type CeremonyResult } from './result.js';
 import type { Attestation } from './schemas.js';
 import { verifyAttestation } from './verify.js';
 
@@ -32,7 +32,7 @@ export async function signUp(
   services: Services,
   ceremony: Ceremony,
   offered: OfferedPasskey,
-): Promise<Outcome> {
+): Promise<CeremonyResult> {
   requireOpenSignUp(services.settings);
   const passkey = await verifiedPasskey(services, ceremony, offered);
   return services.db.write((tx) => signUpWith(services, tx, ceremony, passkey));
@@ -46,7 +46,7 @@ export async function addPasskey(
   services: Services,
   ceremony: Ceremony,
   offered: OfferedPasskey,
-): Promise<Outcome> {
+): Promise<CeremonyResult> {
   const caller = requireSignedIn(ceremony.session);
   if (caller.accountID !== ceremony.challenge.account_id) throw ceremonyNotFound();
   const passkey = await verifiedPasskey(services, ceremony, offered);
@@ -64,7 +64,7 @@ export async function enroll(
   services: Services,
   ceremony: Ceremony,
   offered: OfferedPasskey,
-): Promise<Outcome> {
+): Promise<CeremonyResult> {
   const { session, challenge } = ceremony;
   const passkey = await verifiedPasskey(services, ceremony, offered);
 
@@ -98,7 +98,7 @@ async function signUpWith(
   tx: Transaction,
   ceremony: Ceremony,
   passkey: PasskeyRow,
-): Promise<Outcome> {
+): Promise<CeremonyResult> {
   await requireRoomForAccount(services.settings, tx, { lock: true });
   const { account_id: id, name, created_at: now } = passkey;
   const account = await createAccount(tx, {

@@ -1,46 +1,52 @@
 import type { Entry } from './core/state.js';
 
-/** Stands between a text and what the server or the device's storage holds for it. */
+/** Converts between a text and the form in which the server and the device store it. */
 export interface Codec {
-  seal: (key: string, text: string) => Promise<string> | string;
-  /** Gives `undefined` for what it cannot open. */
-  open: (key: string, stored: string) => Promise<string | undefined> | string;
+  encode: (key: string, text: string) => Promise<string> | string;
+  /** Gives `undefined` for a value that it cannot decrypt. */
+  decode: (key: string, stored: string) => Promise<string | undefined> | string;
 }
 
-/** Where a store gets each account's codec: from its vault, if it has one. */
+/** Gives a store the codec of each account. A vault is one, and a store with no vault has another. */
 export interface CodecSource {
-  /** Settles once the keys on the device are known. */
+  /** Resolves once the keys on the device have been read. */
   loaded?: Promise<void>;
-  /** Gives `undefined` while locked, and another object whenever the keys have changed. */
+  /** Returns `undefined` while there is no key, and a new object whenever the keys have changed. */
   codecFor: (userID: string) => Codec | undefined;
-  /** Asks the server for keys that have been added, and tells the watchers before it settles. */
+  /** Whether the signed-in account's vault is known to be locked or absent. */
+  isLocked?: () => boolean;
+  /** Resolves once the vault has a key or `isLocked`. It rejects if the server cannot be asked. */
+  findOut?: () => Promise<unknown>;
+  /** Asks the server for keys that have been added, and tells the watchers before it resolves. */
   refresh?: () => Promise<unknown>;
-  /** Returns the function that stops it. */
+  /** Calls `onChange` when the keys may have changed. Returns the function that stops that. */
   watch?: (onChange: () => Promise<void>) => () => void;
 }
 
-/** Registered, because /store.js and /vault.js each have a copy of this file. */
-export const CODEC_SOURCE = Symbol.for('passkeyvalue.keyring');
+/** The key of the function that returns a vault's `CodecSource`. See `INTERNALS` for its form. */
+export const CODEC_SOURCE = Symbol.for('passkeyvalue.codecs');
 
-/** The vault's own entries. */
+/** The prefix of the vault's own entries, which no store shows. */
 export const VAULT_PREFIX = '.vault/';
 
-const PLAIN: Codec = { seal: (_key, text) => text, open: (_key, stored) => stored };
+const PLAIN: Codec = { encode: (_key, text) => text, decode: (_key, stored) => stored };
 
+/** Returns the codec source for a store's `vault` option. */
 export function codecSourceOf(vault: object | undefined): CodecSource {
   if (vault === undefined) return { codecFor: () => PLAIN };
-  const codecs = (vault as { [CODEC_SOURCE]?: CodecSource } | null)?.[CODEC_SOURCE];
-  // Anything else must not end in plain text.
-  if (!codecs) throw new TypeError('The vault must be what createVault() returned.');
-  return codecs;
+  const source = (vault as { [CODEC_SOURCE]?: () => CodecSource } | null)?.[CODEC_SOURCE];
+  // A wrong option, such as `null`, must not lead to values being stored in plain text.
+  if (!source) throw new TypeError('The vault must be what createVault() returned.');
+  return source();
 }
 
+/** Makes an entry of a stored value, by decoding it and checking that it is JSON. */
 export async function toEntry(
   codec: Codec,
   key: string,
   { stored, revision, deadline }: Omit<Entry, 'text'>,
 ): Promise<Entry> {
-  const text = await codec.open(key, stored);
+  const text = await codec.decode(key, stored);
   return { stored, revision, deadline, text: text !== undefined && isJson(text) ? text : null };
 }
 

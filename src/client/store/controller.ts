@@ -1,241 +1,196 @@
 import { hasCode, isOurError } from '../errors.js';
 import { PassKeyValueError } from '../index.js';
-import type { SessionEvent } from '../session.js';
+import { throwIfAborted } from '../platform/timing.js';
+import type { Following } from '../session/follow.js';
+import type { SessionChange } from '../session/session.js';
 import type { MergedUser } from '../types.js';
-import { backOffMs, onReconnect, pause } from '../timing.js';
-import { findAbsorbed, setAsideConflicts, takeOver } from './account-merge.js';
-import type { LocalAccount } from './local-account.js';
+import { findAbsorbed, moveEdits, setAsideConflicts } from './account-merge.js';
+import type { StoreContext } from './context.js';
 import { cursorOf } from './core/state.js';
-import type { LocalAccounts, Recalled } from './local-accounts.js';
-import { locked, signedOut, switched } from './errors.js';
-import { SyncLoop, type SyncOptions } from './sync-loop.js';
+import { accountChanged, closed, locked } from './errors.js';
+import type { LocalAccount } from './local-account.js';
+import type { LocalAccounts } from './local-accounts.js';
+import { SyncLoop } from './sync-loop.js';
+import { SyncedCalls, type SyncedCall } from './synced-calls.js';
 import type { View } from './view.js';
-import type { SyncedCalls } from './synced-calls.js';
 
-/** After a sign-out the request that ends the session is still on its way. */
-const AFTER_LEAVING_MS = 1000;
-
-/** Finds out who is signed in, shows that account and keeps it in step, and begins again after a failure. */
+/**
+ * Connects a store to the session and the vault. It shows whichever account is signed in, if the
+ * vault has its key, and runs a sync loop for that account.
+ */
 export class StoreController {
-  readonly #options: SyncOptions;
-  readonly #device: LocalAccounts;
+  readonly #context: StoreContext;
+  readonly #accounts: LocalAccounts;
   readonly #view: View;
-  readonly #syncedCalls: SyncedCalls;
-  #attempt = new AbortController();
-  #sync: SyncLoop | undefined;
-  #failures = 0;
+  readonly #syncedCalls = new SyncedCalls();
+  /** Set once the device's copy is shown. */
+  #following: Following | undefined;
+  /** Set while an attempt is syncing. */
+  #syncLoop: SyncLoop | undefined;
+  /** The calls of `synced()` that were made before the present attempt began. */
+  #callsBeforeAttempt: SyncedCall[] = [];
+  /** The values that an account merge has moved, until they are set aside. */
   #conflicts: MergedUser['conflicts'] = [];
-  readonly #onAttemptEnd: (() => void)[] = [];
+  /** Resolves the promises of `#nextResult`. */
+  readonly #onResult: (() => void)[] = [];
 
-  constructor(options: SyncOptions, device: LocalAccounts, view: View, syncedCalls: SyncedCalls) {
-    this.#options = options;
-    this.#device = device;
+  constructor(context: StoreContext, accounts: LocalAccounts, view: View) {
+    this.#context = context;
+    this.#accounts = accounts;
     this.#view = view;
-    this.#syncedCalls = syncedCalls;
   }
 
-  /** Shows the device's copy before it asks the server anything. */
+  /** Shows the device's copy, if it has one, and then starts to sync. */
   async start(): Promise<void> {
-    const { signal } = this.#attempt;
-    const [{ last, hasLeft }] = await Promise.all([
-      this.#device.recall(),
-      this.#options.codecs.loaded,
-    ]);
-    const expected = this.#options.internals.transport.userID ?? last?.userID;
-    const userID = !hasLeft && last?.userID === expected && expected;
-    const account = userID ? this.#open(userID) : undefined;
-    await account?.replica.refresh();
-    if (signal.aborted) return;
-    if (userID) this.#show(userID);
-    else this.#view.show(undefined, hasLeft || last?.userID === null ? 'signed_out' : 'connecting');
-    if (account && cursorOf(account.state)) this.#view.markReady();
-    this.#restart();
-  }
-
-  stop(): void {
-    this.#attempt.abort();
-    this.#sync = undefined;
-  }
-
-  /** Tries now what would be tried later. */
-  hurry(): void {
-    if (this.#sync) this.#sync.hurry();
-    else if (this.#failures > 0 || this.#view.lockedFor) this.#restart();
-  }
-
-  async onSession(event: SessionEvent): Promise<void> {
-    if (event.type === 'signed_out') return;
-    if (event.type === 'leaving') {
-      this.#leave();
-      await this.#device.leave(event.deleted);
-      return this.#device.lock();
-    }
-    const { userID, conflicts = [] } = { conflicts: undefined, ...event.user };
-    const shown = this.#view.userID;
-    if (event.type === 'noticed' && (shown === userID || this.#view.isLoading)) return;
-    this.#conflicts.push(...conflicts);
-    // Only a sign-in shows that the session is not one that the user has tried to end.
-    if (event.type === 'signed_in') this.#show(userID);
-    else this.#view.show(undefined, 'connecting');
-    this.#failures = 0;
-    this.#restart();
-    await this.#attemptEnd();
-  }
-
-  async onVisit(): Promise<void> {
-    const { signal } = this.#attempt;
-    const { last, hasLeft } = await this.#device.recall();
-    if (signal.aborted || this.#view.isLoading) return;
-    const shown = this.#view.userID;
-    if (hasLeft && shown) this.#leave();
-    if (hasLeft || last?.userID === shown) return;
-    const { isPinned } = this.#options.internals.transport;
-    if (last?.userID && !isPinned) this.#view.show(undefined, 'connecting');
-    this.#restart();
-  }
-
-  /** The vault has been locked or unlocked, has gained a key, or has seen the account change. */
-  async onKeys(): Promise<void> {
-    const { account, userID } = this.#view;
-    if (!userID || account?.codec === this.#options.codecs.codecFor(userID)) {
-      // A locked store has no bell of its own.
-      if (this.#view.lockedFor) this.#restart();
-      return;
-    }
-    const opened = this.#open(userID);
-    if (!opened) {
-      this.stop();
-      this.#show(userID);
-    }
-    await (opened ? opened.replica.refresh() : this.#device.lock());
-    if (this.#view.userID !== userID) return;
-    this.#show(userID);
-    this.#restart();
-    await this.#attemptEnd();
-  }
-
-  /** Gives `undefined` while the account's vault is locked. */
-  #open(userID: string): LocalAccount | undefined {
-    const codec = this.#options.codecs.codecFor(userID);
-    return codec && this.#device.account(userID, codec);
-  }
-
-  #show(userID: string): void {
-    const account = this.#open(userID);
-    if (account) this.#view.show(account, 'connecting');
-    else this.#view.showLocked(userID);
-  }
-
-  #leave(): void {
-    this.#conflicts = [];
-    this.#view.show(undefined, 'signed_out');
-    this.#restart(AFTER_LEAVING_MS);
-  }
-
-  #restart(delayMs = 0): void {
-    this.stop();
+    const { session, codecs, followSession } = this.#context;
+    await Promise.all([session.loaded, codecs.loaded]);
+    await this.#loadAndShow();
     if (this.#view.isClosed) return;
-    this.#attempt = new AbortController();
-    void this.#follow(this.#attempt.signal, delayMs);
-  }
-
-  async #follow(signal: AbortSignal, delayMs: number): Promise<void> {
-    onReconnect(signal, () => this.hurry());
-    if (delayMs > 0) await pause(delayMs, signal);
-    const waiting = this.#syncedCalls.now();
-    const recalled = await this.#device.recall();
-    try {
-      await this.#keepInStep(recalled, signal);
-    } catch (thrown) {
-      if (signal.aborted) return;
-      const error = isOurError(thrown)
-        ? thrown
-        : new PassKeyValueError('network', 'Syncing failed. It will be tried again.', {
-            cause: thrown,
-          });
-      const hasSwitched = hasCode(error, 'account_mismatch');
-      if (
-        hasCode(error, 'unauthenticated') ||
-        (hasSwitched && error.status && this.#options.internals.transport.isPinned)
-      ) {
-        this.#view.show(undefined, 'signed_out', error);
-        this.#syncedCalls.fail(waiting, error);
-        if (!hasSwitched) await this.#device.remember(await this.#device.recall(), null, null);
-      } else if (!hasSwitched) this.#view.report(error);
-      if (signal.aborted) return;
-      this.#endAttempt();
-      this.#restart(backOffMs(this.#failures++, 250, 20_000));
-    }
-  }
-
-  async #keepInStep(recalled: Recalled, signal: AbortSignal): Promise<void> {
-    const options = this.#options;
-    // No key has this prefix, so the answer only says who is calling.
-    const { userID, session } = await options.internals.feedReader('\x01')('', signal);
-    const left = [options.internals.session.left, recalled.hasLeft && recalled.last?.session];
-    if (session && left.includes(session)) {
-      // The user signed out while the server could not be told.
-      await options.internals.transport.send('DELETE', `/api/sessions/${session}`, {
-        userID,
-        signal,
-      });
-      throw signedOut();
-    }
-    await Promise.all([
-      this.#device.remember(recalled, userID, session),
-      this.#open(userID)?.replica.refresh(),
-    ]);
-    signal.throwIfAborted();
-    const account = this.#open(userID);
-    if (!account) {
-      this.#show(userID);
-      this.#syncedCalls.fail(this.#syncedCalls.now(), locked());
-      return this.#endAttempt();
-    }
-    if (account.replica.epoch !== recalled.epoch && !account.replica.error) throw switched();
-    if (this.#view.account !== account) this.#view.show(account, 'connecting');
-
-    const absorbed = await findAbsorbed(options, account, this.#device, signal);
-    signal.throwIfAborted();
-    const absorbedIDs = absorbed.map(({ userID }) => userID);
-    const onAsk = (): (() => Promise<void>) => {
-      const waiting = this.#syncedCalls.now();
-      return async () => {
-        for (const other of absorbed.splice(0)) await takeOver(account, other);
-        await setAsideConflicts(options, account, this.#conflicts, signal);
-        signal.throwIfAborted();
-        this.#conflicts = [];
-        this.#failures = 0;
-        this.#view.report(null);
-        this.#endAttempt();
-        this.#syncedCalls.check(waiting, account, absorbedIDs);
-      };
-    };
-    const onHeld = (error: unknown): void =>
-      this.#view.reportHeld(isOurError(error) ? error : null);
-    account.isSender = true;
-    const onAnswered = (): void => {
-      this.#failures = 0;
-    };
-    const isAwaited = (): boolean => this.#syncedCalls.now().length > 0;
-    this.#sync = new SyncLoop(options, {
-      account,
-      session,
-      signal,
-      onAsk,
-      onHeld,
-      onAnswered,
-      isAwaited,
+    this.#following = followSession({
+      onSessionChange: (change) => this.#onSessionChange(change),
+      onAttempt: () => (this.#callsBeforeAttempt = this.#syncedCalls.list()),
+      run: (_userID, signal) => this.#sync(signal),
+      onFailure: (error) => this.#onFailure(error),
     });
-    await this.#sync.keepInStep();
+    const { account } = this.#view;
+    if (account && cursorOf(account.state)) this.#view.markReady();
   }
 
-  #endAttempt(): void {
+  /** Stops syncing for good. */
+  stop(): void {
+    this.#following?.stop();
+    this.#syncedCalls.reject(this.#syncedCalls.list(), closed());
+    this.#reportResult();
+  }
+
+  /** Does now whatever would be done after an interval or a back-off. */
+  hurry(): void {
+    const isIdle = this.#view.isLocked || this.#context.session.isSignedOut;
+    if (this.#syncLoop) this.#syncLoop.hurry();
+    else if (isIdle || this.#following?.failures) this.#following?.restart();
+  }
+
+  /** Does the work of `store.synced()`. */
+  async synced(): Promise<void> {
+    await this.#view.ready;
+    const { account } = this.#view;
+    // This waits for the edits that are still being saved.
+    await account?.replica.refresh();
+    if (this.#view.isClosed) throw closed();
+    const settled = this.#syncedCalls.add(account);
+    this.hurry();
+    return settled;
+  }
+
+  /** Reacts to the vault having been locked or unlocked, or having gained a key. */
+  async onKeysChanged(): Promise<void> {
+    const { session, codecs } = this.#context;
+    const { account } = this.#view;
+    if (!this.#following || !session.userID) return;
+    if (account && account.codec === codecs.codecFor(session.userID)) return;
+    this.#following.restart();
+    await Promise.all([this.#nextResult(), this.#loadAndShow(), this.#dropHiddenAccounts()]);
+  }
+
+  async #onSessionChange({ signOut, conflicts = [] }: SessionChange): Promise<void> {
+    this.#conflicts = signOut ? [] : [...this.#conflicts, ...conflicts];
+    await Promise.all([
+      !this.#context.session.isSignedOut && this.#nextResult(),
+      signOut && this.#accounts.forgetAfterSignOut(signOut).then(() => this.#dropHiddenAccounts()),
+      this.#loadAndShow(),
+    ]);
+  }
+
+  /** Hides at once an account that may no longer be shown, and shows the right one once it is read. */
+  async #loadAndShow(): Promise<void> {
+    await this.#show()?.replica.refresh();
+    this.#show();
+  }
+
+  /** Puts into the view what the session and the vault now allow. Returns the account to show. */
+  #show(): LocalAccount | undefined {
+    const { session, codecs } = this.#context;
+    const { userID } = session;
+    const codec = userID ? codecs.codecFor(userID) : undefined;
+    const account = userID && codec ? this.#accounts.open(userID, codec) : undefined;
+    if (account?.replica.isLoaded) this.#view.showAccount(account);
+    else if (userID && codecs.isLocked?.()) this.#view.showNoAccount('locked', userID);
+    else this.#view.showNoAccount(session.isSignedOut ? 'signed_out' : 'connecting');
+    return account;
+  }
+
+  #dropHiddenAccounts(): Promise<void> {
+    const { session, codecs } = this.#context;
+    return this.#accounts.dropHidden(
+      ({ userID }) => userID === session.userID && codecs.codecFor(userID) !== undefined,
+    );
+  }
+
+  /** One attempt to sync the signed-in account. With a locked vault it ends at once. */
+  async #sync(signal: AbortSignal): Promise<void> {
+    const context = this.#context;
+    await context.codecs.findOut?.();
+    await this.#loadAndShow();
+    throwIfAborted(signal);
+    const { account } = this.#view;
+    if (!account) {
+      this.#syncedCalls.reject(this.#syncedCalls.list(), locked());
+      return this.#reportResult();
+    }
+    const { epoch = context.session.epoch, error } = account.replica;
+    if (epoch !== context.session.epoch && !error) {
+      // Another tab has signed out, and its message has not reached the session.
+      await context.session.reload();
+      throw accountChanged();
+    }
+
+    const absorbed = await findAbsorbed(context, account, this.#accounts, signal);
+    throwIfAborted(signal);
+    const absorbedIDs = absorbed.map((other) => other.userID);
+    const afterPull = async (calls: SyncedCall[]): Promise<void> => {
+      // Edits are moved only now, because they are rebased onto the kept account's current copy.
+      for (const other of absorbed.splice(0)) await moveEdits(context, other, account);
+      await setAsideConflicts(context, account, this.#conflicts, signal);
+      throwIfAborted(signal);
+      this.#conflicts = [];
+      this.#resetBackOff();
+      this.#view.reportSync(null);
+      this.#reportResult();
+      this.#syncedCalls.settle(calls, account, absorbedIDs);
+    };
+    this.#syncLoop = new SyncLoop(context, account, signal, {
+      onPull: () => afterPull.bind(undefined, this.#syncedCalls.list()),
+      onPushed: () => this.#resetBackOff(),
+      onHeld: (cause) => this.#view.reportHeld(isOurError(cause) ? cause : null),
+      isAwaited: () => this.#syncedCalls.list().length > 0,
+    });
+    signal.addEventListener('abort', () => (this.#syncLoop = undefined));
+    await this.#syncLoop.run();
+  }
+
+  #onFailure(cause: unknown): void {
+    const message = 'Syncing failed. It will be tried again.';
+    const error = isOurError(cause) ? cause : new PassKeyValueError('network', message, { cause });
+    const { isSignedOut } = this.#context.session;
+    // A change to another account is no failure to show, because the next attempt follows it.
+    if (error.code === 'account_mismatch' && !isSignedOut) return;
+    if (isSignedOut && hasCode(error, 'unauthenticated', 'account_mismatch'))
+      this.#syncedCalls.reject(this.#callsBeforeAttempt, error);
+    this.#view.reportSync(error);
+    this.#reportResult();
+  }
+
+  #resetBackOff(): void {
+    if (this.#following) this.#following.failures = 0;
+  }
+
+  /** Resolves when the store has next pulled, failed or found the vault locked. */
+  #nextResult(): Promise<void> {
+    return new Promise((resolve) => this.#onResult.push(resolve));
+  }
+
+  #reportResult(): void {
     this.#view.markReady();
-    for (const resolve of this.#onAttemptEnd.splice(0)) resolve();
-  }
-
-  #attemptEnd(): Promise<void> {
-    return new Promise((resolve) => this.#onAttemptEnd.push(resolve));
+    for (const resolve of this.#onResult.splice(0)) resolve();
   }
 }

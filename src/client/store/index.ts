@@ -1,19 +1,19 @@
 import { PassKeyValueError, type Client } from '../index.js';
-import { normaliseKey } from '../keys.js';
 import { internalsOf } from '../internals.js';
-import type { SessionEvent } from '../session.js';
-import { WakeSignal } from '../timing.js';
-import type { LocalAccount } from './local-account.js';
+import { normaliseKey } from '../keys.js';
+import { randomID } from '../platform/random-id.js';
+import { WakeSignal } from '../platform/timing.js';
 import { codecSourceOf, VAULT_PREFIX } from './codec.js';
-import type { Merge } from './core/merge.js';
-import { isUnreadable, parseText, type Text } from './core/state.js';
-import { LocalAccounts } from './local-accounts.js';
-import { locked, signedOut } from './errors.js';
+import type { StoreContext } from './context.js';
 import { StoreController } from './controller.js';
+import type { Merge } from './core/rebase.js';
+import { isUnreadable, parseText, type Text } from './core/state.js';
+import { closed, locked, signedOut } from './errors.js';
 import { toDeadline, toText } from './input.js';
+import type { LocalAccount } from './local-account.js';
+import { LocalAccounts } from './local-accounts.js';
 import type { Store, StoreOptions, StoreSnapshot } from './types.js';
 import { LOADING, View } from './view.js';
-import { SyncedCalls } from './synced-calls.js';
 
 export type * from './types.js';
 
@@ -34,70 +34,57 @@ export function createStore<Value = unknown>(
   client: Client,
   options: StoreOptions<Value> = {},
 ): Store<Value> {
-  const internals = internalsOf(client);
-  const prefix = (options.prefix ?? '').normalize('NFC');
-  const [codecs, merge] = [codecSourceOf(options.vault), overTexts(options.merge, prefix)];
-  const [view, syncedCalls, wakeSignal] = [new View(prefix), new SyncedCalls(), new WakeSignal()];
-  const device = new LocalAccounts({
-    transport: internals.transport,
+  const context = createContext(client, options);
+  const { platform, prefix, codecs, wakeSignal } = context;
+  const view = new View(platform, prefix);
+  const accounts = new LocalAccounts(context, {
+    storage: options.storage === 'memory' ? undefined : platform.storage,
     space: `${options.vault ? 'sealed' : 'plain'} ${prefix}`,
-    isInMemory: options.storage === 'memory',
-    merge,
-    isShown: (userID) => view.account?.userID === userID,
     onChange(account, keys) {
       if (account === view.account) view.update(keys);
-      wakeSignal.ring();
+      wakeSignal.wake();
     },
-    onVisit: () => void controller.onVisit(),
   });
-  const syncOptions = {
-    internals,
-    prefix,
-    codecs,
-    merge,
-    wakeSignal,
-    readChanges: internals.feedReader(prefix),
-  };
-  const controller: StoreController = new StoreController(syncOptions, device, view, syncedCalls);
+  const controller = new StoreController(context, accounts, view);
 
+  // A page that is being hidden may never run again, so it sends its edits without delay.
   const page = globalThis.document as Document | undefined;
-  const onSession = (event: SessionEvent): Promise<void> => controller.onSession(event);
-  // A page that is hidden may never run again.
-  const onVisibility = (): void => controller.hurry();
-  internals.session.listeners.add(onSession);
-  page?.addEventListener('visibilitychange', onVisibility);
-  const unwatch = codecs.watch?.(() => controller.onKeys());
+  const onVisibilityChange = (): void => controller.hurry();
+  page?.addEventListener('visibilitychange', onVisibilityChange);
+  const stopWatchingKeys = codecs.watch?.(() => controller.onKeysChanged());
   void controller.start();
 
-  const closed = (): Error => new PassKeyValueError('closed', 'This store has been closed.');
-  const current = (): LocalAccount => {
+  /** Returns the account that edits go to, or throws the reason why there is none. */
+  const requireAccount = (): LocalAccount => {
     if (view.isClosed) throw closed();
-    if (view.isLoading)
-      throw new PassKeyValueError('not_ready', 'Still loading. Try again in a moment.');
-    if (!view.account) throw view.lockedFor ? locked() : signedOut();
-    return view.account;
+    if (!view.isLoading && view.account) return view.account;
+    if (!view.isLoading && view.isLocked) throw locked();
+    if (!view.isLoading && !context.session.userID) throw signedOut();
+    throw new PassKeyValueError('not_ready', 'Still loading. Try again in a moment.');
   };
-  const wholeKey = (key: string): string => {
-    const whole = internals.parseKey(prefix + key);
-    if (key !== undefined && whole.startsWith(prefix) && !whole.startsWith(VAULT_PREFIX))
-      return whole;
+  /** Returns the entry's key on the server, or throws if the store cannot hold it. */
+  const toFullKey = (key: string): string => {
+    const fullKey = context.parseKey(prefix + key);
+    if (key !== undefined && fullKey.startsWith(prefix) && !fullKey.startsWith(VAULT_PREFIX))
+      return fullKey;
     throw new PassKeyValueError('invalid_key', 'This store cannot hold that key.');
   };
-  /** Without `toWrite` it deletes, which is all that an unreadable entry allows. */
-  const write = async (
+  /** Makes an edit, whose text `newText` computes from the shown one. Without `newText` it deletes. */
+  const edit = async (
     key: string,
-    toWrite?: (shown: Text) => Text,
+    newText?: (shown: Text) => Text,
     ttl?: number,
   ): Promise<void> => {
-    const [account, whole] = [current(), wholeKey(key)];
-    const latest = account.latestText(whole);
-    if (toWrite && isUnreadable(latest))
+    const account = requireAccount();
+    const fullKey = toFullKey(key);
+    const latest = account.latestText(fullKey);
+    if (newText && isUnreadable(latest))
       throw new PassKeyValueError(
         'unreadable',
         'This entry cannot be read here, so it can only be deleted.',
       );
-    const shown = isUnreadable(latest) ? latest : view.items.get(whole)?.text;
-    return account.edit(whole, shown, toWrite?.(shown), toDeadline(ttl));
+    const shown = isUnreadable(latest) ? latest : view.items.get(fullKey)?.text;
+    return account.edit(fullKey, shown, newText?.(shown), toDeadline(ttl, platform.now()));
   };
 
   return {
@@ -106,16 +93,16 @@ export function createStore<Value = unknown>(
       view.isLoading
         ? undefined
         : (view.items.get(normaliseKey(prefix + key))?.item.value as Value),
-    set: (key, value, { ttl } = {}) => write(key, () => toText(value), ttl),
+    set: (key, value, { ttl } = {}) => edit(key, () => toText(value), ttl),
     update(key, change, { ttl } = {}) {
-      const toWrite = (shown: Text): Text => {
-        // Parsed anew, so that a function that changes its argument leaves the snapshots as they were.
+      const newText = (shown: Text): Text => {
+        // `change` gets a fresh copy, so that it cannot alter the value in a snapshot.
         const value = change(parseText(shown) as Value | undefined);
         return value === undefined ? undefined : toText(value);
       };
-      return write(key, toWrite, ttl);
+      return edit(key, newText, ttl);
     },
-    delete: (key) => write(key),
+    delete: (key) => edit(key),
 
     getSnapshot: () => view.snapshot as StoreSnapshot<Value>,
     getServerSnapshot: () => LOADING as StoreSnapshot<Value>,
@@ -127,33 +114,42 @@ export function createStore<Value = unknown>(
       return () => void view.listeners.delete(notify);
     },
 
-    async synced() {
-      await view.ready;
-      const { account } = view;
-      // Behind the edits that are still being saved.
-      await account?.replica.refresh();
-      if (view.isClosed) throw closed();
-      const done = syncedCalls.add(account);
-      controller.hurry();
-      return done;
-    },
+    synced: () => controller.synced(),
     dismiss: async (id) =>
-      current().replica.change(({ setAside }) => (setAside.has(id) ? [['setAside', id]] : [])),
-    discard: async () => current().discard(),
+      requireAccount().replica.change(({ setAside }) =>
+        setAside.has(id) ? [['setAside', id]] : [],
+      ),
+    discard: async () => requireAccount().discard(),
     async close() {
       view.close();
       controller.stop();
-      unwatch?.();
-      internals.session.listeners.delete(onSession);
-      page?.removeEventListener('visibilitychange', onVisibility);
-      syncedCalls.fail(syncedCalls.now(), closed());
-      await device.close();
+      stopWatchingKeys?.();
+      page?.removeEventListener('visibilitychange', onVisibilityChange);
+      await accounts.close();
     },
   };
 }
 
-function overTexts<Value>(merge: StoreOptions<Value>['merge'], prefix: string): Merge | undefined {
-  if (!merge) return undefined;
+function createContext<Value>(client: Client, options: StoreOptions<Value>): StoreContext {
+  const internals = internalsOf(client);
+  const { platform } = internals;
+  const prefix = (options.prefix ?? '').normalize('NFC');
+  const merge = options.merge && toTextMerge(options.merge, prefix);
+  return {
+    ...internals,
+    prefix,
+    codecs: codecSourceOf(options.vault),
+    readChanges: internals.feedReader(prefix),
+    stepContext: () => ({ merge, now: platform.now(), newID: () => randomID(platform) }),
+    wakeSignal: new WakeSignal(),
+  };
+}
+
+/** Adapts the app's merge, which works on values, to the state, which holds JSON texts. */
+function toTextMerge<Value>(
+  merge: NonNullable<StoreOptions<Value>['merge']>,
+  prefix: string,
+): Merge {
   return (key, ...texts) => {
     const [base, mine, theirs] = texts.map(parseText) as (Value | undefined)[];
     const merged = merge({ key: key.slice(prefix.length), base, mine, theirs });

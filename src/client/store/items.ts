@@ -2,63 +2,83 @@ import type { LocalAccount } from './local-account.js';
 import { isUnreadable, parseText, type Text } from './core/state.js';
 import type { StoreItem } from './types.js';
 
-/** Past this many changes at once, sorting anew beats finding each one's place. */
-const FEW = 16;
+/** With more changes than this at once, sorting the list is quicker than placing each change. */
+const MAX_CHANGES_TO_PLACE = 16;
 
-/** The sorted items of a snapshot. An item, and its value, stay the same objects while unchanged. */
+/** An item of the snapshot, with the JSON text of its value. */
+export interface ShownItem {
+  item: StoreItem<unknown>;
+  text: Text;
+}
+
+/**
+ * The items of a snapshot, updated key by key. An item and its value stay the same objects while
+ * they are unchanged, so that a framework need not render them again.
+ */
 export class Items {
+  /** Sorted by key. It is replaced, never changed in place. */
   list: readonly StoreItem<unknown>[] = [];
+  /** The sorted keys, without the prefix, whose entries cannot be read. */
   unreadable: readonly string[] = [];
+  /** The keys that have unsent edits. */
   readonly pending = new Set<string>();
-  /** When each entry that is still shown expires. */
+  /** When each key that has an expiry expires. */
   readonly deadlines = new Map<string, number>();
   readonly #prefix: string;
-  readonly #shown = new Map<string, { item: StoreItem<unknown>; text: Text }>();
+  readonly #shown = new Map<string, ShownItem>();
   readonly #unreadable = new Set<string>();
 
   constructor(prefix: string) {
     this.#prefix = prefix;
   }
 
-  get(key: string): { item: StoreItem<unknown>; text: Text } | undefined {
+  /** Returns what is shown for a key, which includes the prefix. */
+  get(key: string): ShownItem | undefined {
     return this.#shown.get(key);
   }
 
-  /** While `isLive` the server says what has expired, in case this device's clock is wrong. */
-  update(account: LocalAccount, keys: Iterable<string>, isLive: boolean): void {
+  /**
+   * Reads these keys from the account again. While `isLive`, an entry is shown until the server
+   * reports that it has expired, because the device's date may be wrong.
+   */
+  update(account: LocalAccount, keys: Iterable<string>, now: number, isLive: boolean): void {
     const changed: string[] = [];
     let isUnreadableChanged = false;
     for (const key of keys) {
       const edit = account.unsentEdit(key);
       const deadline = (edit ?? account.state.entries.get(key))?.deadline;
-      const hasExpired = deadline !== undefined && (!!edit || !isLive) && deadline <= Date.now();
+      const hasExpired = deadline !== undefined && (!!edit || !isLive) && deadline <= now;
       const latest = hasExpired ? undefined : account.latestText(key);
-      const text = isUnreadable(latest) ? undefined : latest;
 
       if (deadline === undefined) this.deadlines.delete(key);
       else this.deadlines.set(key, deadline);
       toggle(this.pending, key, !!edit);
-      if (toggle(this.#unreadable, key, text !== latest)) isUnreadableChanged = true;
-
-      const old = this.#shown.get(key);
-      if (old?.text === text && (!old || old.item.pending === !!edit)) continue;
-      changed.push(key);
-      const value = old && old.text === text ? old.item.value : parseText(text);
-      if (text === undefined) this.#shown.delete(key);
-      else
-        this.#shown.set(key, { text, item: { key: this.#relative(key), value, pending: !!edit } });
+      if (toggle(this.#unreadable, key, isUnreadable(latest))) isUnreadableChanged = true;
+      if (this.#show(key, isUnreadable(latest) ? undefined : latest, !!edit)) changed.push(key);
     }
     if (isUnreadableChanged)
       this.unreadable = [...this.#unreadable].map((key) => this.#relative(key)).sort();
-    if (changed.length > FEW) {
-      this.list = [...this.#shown.values()]
-        .map(({ item }) => item)
-        .sort((a, b) => (a.key < b.key ? -1 : 1));
-    } else if (changed.length > 0) {
-      const list = this.list.slice();
-      for (const key of changed) place(list, this.#relative(key), this.#shown.get(key)?.item);
-      this.list = list;
+    if (changed.length > 0) this.list = this.#listAfter(changed);
+  }
+
+  /** Returns whether that changed the key's item. */
+  #show(key: string, text: Text, pending: boolean): boolean {
+    const old = this.#shown.get(key);
+    if (text === undefined) return this.#shown.delete(key);
+    if (old?.text === text && old.item.pending === pending) return false;
+    const value = old?.text === text ? old.item.value : parseText(text);
+    this.#shown.set(key, { text, item: { key: this.#relative(key), value, pending } });
+    return true;
+  }
+
+  #listAfter(changed: string[]): StoreItem<unknown>[] {
+    if (changed.length > MAX_CHANGES_TO_PLACE) {
+      const items = [...this.#shown.values()].map(({ item }) => item);
+      return items.sort((a, b) => (a.key < b.key ? -1 : 1));
     }
+    const list = this.list.slice();
+    for (const key of changed) place(list, this.#relative(key), this.#shown.get(key)?.item);
+    return list;
   }
 
   #relative(key: string): string {
@@ -66,17 +86,19 @@ export class Items {
   }
 }
 
-/** Returns whether that changed the set. */
+/** Adds a key to a set or removes it, and returns whether that changed the set. */
 function toggle(set: Set<string>, key: string, isIn: boolean): boolean {
   return isIn ? !set.has(key) && !!set.add(key) : set.delete(key);
 }
 
+/** Inserts, replaces or removes a key's item in a sorted list, by binary search. */
 function place(
   list: StoreItem<unknown>[],
   key: string,
   item: StoreItem<unknown> | undefined,
 ): void {
-  let [low, high] = [0, list.length];
+  let low = 0;
+  let high = list.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
     if ((list[middle]?.key ?? '') < key) low = middle + 1;

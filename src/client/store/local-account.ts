@@ -1,91 +1,110 @@
-import { randomID } from '../random-id.js';
 import type { Codec } from './codec.js';
-import type { Merge } from './core/merge.js';
+import { addEdits, discardEdits } from './core/edits.js';
 import { textOf, unsentEdit, type Edit, type State, type Text } from './core/state.js';
-import { addEdits, discard } from './core/steps.js';
+import type { StepContext } from './core/step.js';
 import type { Replica } from './replica.js';
 
-/** One account as this tab has it: the shared state, under the edits that are still to be saved. */
+/** Edits that are saved together, in one step. */
+interface EditGroup {
+  edits: Map<string, Edit>;
+  saved: Promise<void>;
+}
+
+/**
+ * One account's data as this tab shows it. Saving an edit takes time, but the app must see it at
+ * once. So the edits that are still being saved are laid over the replica's state.
+ */
 export class LocalAccount {
   readonly userID: string;
   readonly replica: Replica;
   codec: Codec;
-  readonly #merge: Merge | undefined;
+  /**
+   * Whether this tab should push the waiting edits without delay. It is set in the tab that made
+   * them. The other tabs wait a while first, so that they do not all send the same batch.
+   */
+  isPusher = true;
+  readonly #stepContext: () => StepContext;
   readonly #onEdited: (keys: Iterable<string>) => void;
-  /** Oldest first. Edits that come while one group is being saved gather in the next. */
-  readonly #unsaved = new Set<Map<string, Edit>>();
-  #gathering: { edits: Map<string, Edit>; saved: Promise<void> } | undefined;
-  #discarding = 0;
-  /** This tab has edits in the state, and so is the one to send them. */
-  isSender = true;
+  /** The edits of each group that is being saved, oldest first. */
+  readonly #saving = new Set<Map<string, Edit>>();
+  /** The newest group, until its step starts. New edits join it. */
+  #openGroup: EditGroup | undefined;
+  /** How many calls of `discard` are being saved. Meanwhile the state's edits are hidden. */
+  #discardsInProgress = 0;
 
   constructor(
     userID: string,
     replica: Replica,
     codec: Codec,
-    merge: Merge | undefined,
+    stepContext: () => StepContext,
     onEdited: (keys: Iterable<string>) => void,
   ) {
     this.userID = userID;
     this.replica = replica;
     this.codec = codec;
-    this.#merge = merge;
+    this.#stepContext = stepContext;
     this.#onEdited = onEdited;
   }
 
+  /** The replica's state, without the edits that are still being saved. */
   get state(): State {
     return this.replica.state;
   }
 
+  /** Returns the key's newest edit that the server has not answered, saved or not. */
   unsentEdit(key: string): Edit | undefined {
-    let edit = this.#discarding > 0 ? undefined : unsentEdit(this.state, key);
-    for (const edits of this.#unsaved) edit = edits.get(key) ?? edit;
+    let edit = this.#discardsInProgress > 0 ? undefined : unsentEdit(this.state, key);
+    for (const edits of this.#saving) edit = edits.get(key) ?? edit;
     return edit;
   }
 
+  /** Returns what the key will hold once its unsent edits have been applied. */
   latestText(key: string): Text {
     const edit = this.unsentEdit(key);
     return edit ? edit.text : textOf(this.state.entries.get(key));
   }
 
+  /** Returns every key that has an entry or an edit. A key may be listed more than once. */
   keys(): string[] {
     const { entries, edits, sent } = this.state;
-    return [entries, edits, sent, ...this.#unsaved].flatMap((rows) => [...rows.keys()]);
+    return [entries, edits, sent, ...this.#saving].flatMap((rows) => [...rows.keys()]);
   }
 
-  /** `shown` is what the app saw when it made the edit. */
+  /** Shows an edit at once, and resolves when it is saved. `shown` is the text that it was made on. */
   edit(key: string, shown: Text, text: Text, deadline?: number): Promise<void> {
-    const { edits, saved } = (this.#gathering ??= this.#gather());
-    const { id, base } = edits.get(key) ?? { id: randomID(), base: shown };
+    this.#openGroup ??= this.#startGroup();
+    const { edits, saved } = this.#openGroup;
+    const { id, base } = edits.get(key) ?? { id: this.#stepContext().newID(), base: shown };
     edits.set(key, { id, base, text, deadline });
     this.#onEdited([key]);
     return saved;
   }
 
+  /** Hides the unsent edits at once, and resolves when they are deleted. Later edits are kept. */
   async discard(): Promise<void> {
     const keys = this.keys();
-    this.#unsaved.clear();
-    this.#gathering = undefined;
-    this.#discarding++;
-    const discarded = this.replica.change(discard);
+    this.#saving.clear();
+    this.#openGroup = undefined;
+    this.#discardsInProgress++;
+    const discarded = this.replica.change((state) => discardEdits(state, this.#stepContext()));
     this.#onEdited(keys);
     await discarded;
-    this.#discarding--;
+    this.#discardsInProgress--;
     this.#onEdited(this.keys());
   }
 
-  #gather(): { edits: Map<string, Edit>; saved: Promise<void> } {
+  #startGroup(): EditGroup {
     const edits = new Map<string, Edit>();
-    this.#unsaved.add(edits);
-    const saving = this.replica.change((state) => {
-      if (this.#gathering?.edits === edits) this.#gathering = undefined;
-      return addEdits(state, edits, { merge: this.#merge, now: Date.now() });
-    });
-    const saved = saving.then(() => {
-      this.#unsaved.delete(edits);
-      this.isSender = true;
+    this.#saving.add(edits);
+    const save = async (): Promise<void> => {
+      await this.replica.change((state) => {
+        if (this.#openGroup?.edits === edits) this.#openGroup = undefined;
+        return addEdits(state, edits, this.#stepContext());
+      });
+      this.#saving.delete(edits);
+      this.isPusher = true;
       this.#onEdited(edits.keys());
-    });
-    return { edits, saved };
+    };
+    return { edits, saved: save() };
   }
 }

@@ -1,152 +1,114 @@
-import { serverName, under } from '../device.js';
-import type { Transport } from '../transport.js';
-import { LocalAccount } from './local-account.js';
+import type { Channel } from '../platform/platform.js';
+import type { DeviceStorage } from '../platform/storage.js';
+import type { Epoch } from '../session/record.js';
 import type { Codec } from './codec.js';
-import type { Merge } from './core/merge.js';
-import { COPY_TABLES, LOCAL_TABLES, type Write } from './core/state.js';
-import { IndexedDbStorage } from './indexed-db.js';
+import type { StoreContext } from './context.js';
+import type { Write } from './core/state.js';
+import { LocalAccount } from './local-account.js';
+import { Persistence } from './persistence.js';
 import { Replica } from './replica.js';
-import { Persistence, type Epoch } from './persistence.js';
 
-/** Who was last signed in here. */
-export interface Visit {
-  /** `null` after a 401. */
-  userID: string | null;
-  session: string | null;
-  /** The tag of the last sign-out before it. */
-  epoch: number;
-}
-
-export interface Recalled {
-  last: Visit | undefined;
-  /** The user has signed out since, whether or not the server was told. */
-  hasLeft: boolean;
-  epoch: number;
-}
-
-interface Options {
-  transport: Transport;
-  /** Names the rows of this prefix. */
+/** What `LocalAccounts` is made with. */
+export interface LocalAccountsOptions {
+  /** `undefined` for a store that keeps nothing on the device. */
+  storage: DeviceStorage | undefined;
+  /** Names this store's rows. A tab that has saved some posts it, so that the others read them. */
   space: string;
-  isInMemory: boolean;
-  merge: Merge | undefined;
+  /** Called when an account's data has changed, with the keys concerned. */
   onChange: (account: LocalAccount, keys: Iterable<string>) => void;
-  isShown: (userID: string) => boolean;
-  /** Someone has signed in or out, in this tab or another. */
-  onVisit: () => void;
 }
 
-/** What the device has for one store: its accounts, and who was signed in last. */
+/** The accounts that one store has opened in this tab, and their place in the device's storage. */
 export class LocalAccounts {
-  readonly #options: Options;
-  readonly #server: string;
-  readonly #storage: IndexedDbStorage | undefined;
-  readonly #tabs: BroadcastChannel | undefined;
+  readonly #context: StoreContext;
+  readonly #options: LocalAccountsOptions;
+  readonly #channel: Channel<string> | undefined;
   readonly #accounts = new Map<string, LocalAccount>();
-  /** Serves when the storage cannot, or has been cleared. */
-  #last: Visit | undefined;
 
-  constructor(options: Options) {
+  constructor(context: StoreContext, options: LocalAccountsOptions) {
+    this.#context = context;
     this.#options = options;
-    this.#server = serverName(options.transport);
-    if (options.isInMemory || !globalThis.indexedDB) return;
-    const refresh = (): void => this.#accounts.forEach(({ replica }) => void replica.refresh());
-    this.#storage = new IndexedDbStorage(refresh);
-    this.#tabs = new BroadcastChannel(this.#server);
-    this.#tabs.onmessage = ({ data }: MessageEvent<string>) => {
-      if (data === '') options.onVisit();
-      if (data === '' || data === options.space) refresh();
-    };
+    if (!options.storage) return;
+    void context.session.persist();
+    this.#channel = context.platform.openChannel<string>(context.server, (message) => {
+      if (message === options.space) void this.#forEachReplica((replica) => replica.refresh());
+    });
   }
 
-  account(userID: string, codec: Codec): LocalAccount {
-    const known = this.#accounts.get(userID);
-    if (known && known.codec !== codec) void known.replica.reopen((known.codec = codec));
-    if (known) return known;
-    const { space, merge, onChange } = this.#options;
-    const keysIn = (writes: Write[]): string[] =>
-      writes.flatMap(([table, key]) =>
-        table === 'entries' || table === 'edits' || table === 'sent' ? key : [],
-      );
-    const replica: Replica = new Replica({
-      userID,
-      persistence:
-        this.#storage &&
-        new Persistence(this.#storage, () => account.codec, [this.#server, userID, space]),
-      onChange: (writes) => onChange(account, keysIn(writes)),
-      onSaved: () => {
-        this.#tabs?.postMessage(space);
-        // Saved in spite of an error: the storage was cleared, and this row with it.
-        if (replica.error && this.#last) void this.#save({ ...this.#last, epoch: replica.epoch });
-      },
-    });
-    const account: LocalAccount = new LocalAccount(userID, replica, codec, merge, (keys) =>
-      onChange(account, keys),
-    );
+  /** Returns an account, which from now on uses this codec. A new one is empty until it is refreshed. */
+  open(userID: string, codec: Codec): LocalAccount {
+    const account = this.#accounts.get(userID) ?? this.#create(userID, codec);
     this.#accounts.set(userID, account);
+    if (account.codec !== codec) {
+      account.codec = codec;
+      void account.replica.decodeAgain(codec);
+    }
     return account;
   }
 
-  /** Lets go of the plain text and the keys of each account that the storage has whole. */
-  async lock(): Promise<void> {
-    const all = [...this.#accounts.values()];
-    for (const { replica } of all) await replica.flush();
-    for (const { userID, replica } of all)
-      if (this.#storage && !replica.error && !this.#options.isShown(userID))
-        this.#accounts.delete(userID);
-  }
-
-  /** The other accounts that have left something here. */
-  async others(userID: string): Promise<string[]> {
-    const keys = (await this.#storage?.keys(under(this.#server, 'own')).catch(() => [])) ?? [];
-    const stored = keys.flatMap(([, , id = '', space, table]) =>
-      space === this.#options.space && table !== 'head' ? id : [],
+  /** Returns the ids of the other accounts that have data of this store, saved or in memory. */
+  async otherUserIDs(userID: string): Promise<string[]> {
+    const { storage, space } = this.#options;
+    const keys = (await storage?.keys([this.#context.server, 'own']).catch(() => [])) ?? [];
+    const saved = keys.flatMap(([, , id = '', rowSpace, table]) =>
+      rowSpace === space && table !== 'head' ? id : [],
     );
-    return [...stored, ...this.#accounts.keys()].filter((id) => id !== userID);
+    return [...saved, ...this.#accounts.keys()].filter((id) => id !== userID);
   }
 
-  async recall(): Promise<Recalled> {
-    const found = await this.#storage
-      ?.read<[Visit[], Epoch[]]>(this.#visitKey, [this.#server, 'epoch'])
-      .catch(() => undefined);
-    const [last, epoch] = found
-      ? [found[0][0], found[1][0]?.tag ?? 0]
-      : [this.#last, this.#last?.epoch ?? 0];
-    const hasLeft = !!last?.userID && last.epoch !== epoch;
-    if (last) this.#last = hasLeft ? undefined : last;
-    return { last, hasLeft, epoch };
+  /** Drops from memory what a sign-out has erased from the device. */
+  forgetAfterSignOut({ tag, deleted }: Partial<Epoch>): Promise<unknown> {
+    // A replica that has already read the new epoch may since have been filled by a new sign-in.
+    return this.#forEachReplica((replica) =>
+      tag && tag === replica.epoch ? undefined : replica.forgetAfterSignOut(deleted),
+    );
   }
 
-  async remember(
-    { last, epoch }: Recalled,
-    userID: string | null,
-    session: string | null,
-  ): Promise<void> {
-    const visit = (this.#last = { userID, session, epoch });
-    if (JSON.stringify(last) !== JSON.stringify(visit)) await this.#save(visit);
+  /**
+   * Drops the accounts that are no longer shown, so that their plain text and keys leave memory. One
+   * that is not fully saved stays, because memory may hold the only copy of its edits.
+   */
+  async dropHidden(isShown: (account: LocalAccount) => boolean): Promise<void> {
+    if (!this.#options.storage) return;
+    const accounts = [...this.#accounts.values()];
+    await this.#forEachReplica((replica) => replica.flush());
+    for (const account of accounts)
+      if (!account.replica.error && !isShown(account)) this.#accounts.delete(account.userID);
   }
 
-  async #save(visit: Visit): Promise<void> {
-    await this.#storage
-      ?.write([[this.#visitKey, visit]])
-      .then(() => this.#tabs?.postMessage(''))
-      .catch(() => undefined);
-  }
-
-  /** The client erases the same from the storage. */
-  async leave(deleted: string | undefined): Promise<void> {
-    this.#last = undefined;
-    for (const { userID, replica } of this.#accounts.values())
-      await replica.forget(userID === deleted ? [...COPY_TABLES, ...LOCAL_TABLES] : COPY_TABLES);
-  }
-
+  /** Saves what is left to save, and stops listening to other tabs. */
   async close(): Promise<void> {
-    for (const { replica } of this.#accounts.values()) await replica.flush();
-    this.#tabs?.close();
-    this.#storage?.close();
+    await this.#forEachReplica((replica) => replica.flush());
+    this.#channel?.close();
   }
 
-  get #visitKey(): string[] {
-    return [this.#server, 'account', this.#options.transport.tokenEnd];
+  #forEachReplica(action: (replica: Replica) => unknown): Promise<unknown> {
+    return Promise.all([...this.#accounts.values()].map(({ replica }) => action(replica)));
   }
+
+  #create(userID: string, codec: Codec): LocalAccount {
+    const { platform, session, server, stepContext } = this.#context;
+    const { storage, space, onChange } = this.#options;
+    const location = { server, userID, space };
+    const replica: Replica = new Replica({
+      clock: platform,
+      userID,
+      persistence: storage && new Persistence(platform, storage, location, () => account.codec),
+      onChange: (writes) => onChange(account, entryKeysIn(writes)),
+      onSaved: () => this.#channel?.post(space),
+      // The session's record went with the rest, and a reload without the network needs it.
+      onCleared: () => void session.reload().then(() => session.persist()),
+    });
+    const account: LocalAccount = new LocalAccount(userID, replica, codec, stepContext, (keys) =>
+      onChange(account, keys),
+    );
+    return account;
+  }
+}
+
+/** Returns the keys whose shown value these writes may have changed. */
+function entryKeysIn(writes: Write[]): string[] {
+  return writes.flatMap(([table, key]) =>
+    table === 'entries' || table === 'edits' || table === 'sent' ? key : [],
+  );
 }

@@ -1,160 +1,197 @@
-// One account's state for one prefix, as rows on the device. docs/device-storage.md gives the format.
+// Saves the state of one store and one account as rows of the device's storage, and reads it back.
+// docs/device-storage.md gives the format.
 
-import { newTag, tagBits, under } from '../device.js';
-import { randomID } from '../random-id.js';
+import type { Platform } from '../platform/platform.js';
+import { randomID } from '../platform/random-id.js';
+import {
+  newTag,
+  NO_TAG,
+  type DeviceStorage,
+  type Key,
+  type RowChange,
+} from '../platform/storage.js';
+import type { Epoch } from '../session/record.js';
 import { toEntry, type Codec } from './codec.js';
 import { COPY_TABLES, type Edit, type Entry, type Table, type Write } from './core/state.js';
-import type { IndexedDbStorage, Key } from './indexed-db.js';
 
-/** How many of the latest changed rows the head names, so that other tabs need read only those. */
-const ROWS_NAMED = 100;
+/** The most row ids that the head's log of recent saves holds. */
+const MAX_LOGGED_ROWS = 100;
 
-export type RowID = [Table, string];
+/** Names one row of the state. */
+export type RowID = [table: Table, key: string];
 
+/** The row that every save rewrites. Its tag orders the saves of all tabs. */
 export interface Head {
-  /** Stays the same until the browser clears its storage. */
+  /** It stays the same until the browser clears the storage. */
   id: string;
   tag: number;
-  /** The number of entries. With any other number the copy is not whole. */
+  /** How many entries the copy has. If a read finds another number, the copy is not complete. */
   size: number;
-  /** The latest writes, oldest first: the tag before each, and its rows. */
-  recent: [number, RowID[]][];
+  /** The latest saves, oldest first, so that another tab need read only the rows that changed. */
+  recent: [tagBefore: number, changed: RowID[]][];
 }
 
-/** Changes when someone signs out. */
-export interface Epoch {
-  tag: number;
-  deleted?: string;
-}
-
-/** A moment of the shelf. */
+/** One version of the saved state. A save succeeds only if both rows are still as they are here. */
 export interface StoredVersion {
+  /** `undefined` if nothing is saved. */
   head: Head | undefined;
+  /** `undefined` if nobody has ever signed out on this device. */
   epoch: Epoch | undefined;
 }
 
-interface Row {
+/** A row as it is saved. */
+interface StoredRow {
   id: RowID;
+  /** For an entry, its stored form. For any other row, its JSON after the codec has encoded it. */
   data: unknown;
-  /** On an edit that was moved out of harm's way: the id that it was sealed under. */
+  /** On an undecryptable edit that was moved to `setAside`: the id that it was encrypted under. */
   was?: RowID;
 }
 
+/** Where one state's rows are in the storage. */
+export interface Location {
+  server: string;
+  userID: string;
+  /** Tells the stores of one account apart: their prefix, and whether they have a vault. */
+  space: string;
+}
+
+/** Reads and writes the rows of one state. Each method rejects if the storage fails. */
 export class Persistence {
-  readonly #storage: IndexedDbStorage;
+  readonly #platform: Platform;
+  readonly #storage: DeviceStorage;
   readonly #codec: () => Codec;
-  readonly #place: (area: string) => Key;
+  readonly #copyPrefix: Key;
+  readonly #localPrefix: Key;
   readonly #headKey: Key;
   readonly #epochKey: Key;
-  /** Edits that only another of the account's keys opens. */
-  readonly #closed = new Map<string, Row>();
+  /** The saved edits that the vault's present keys cannot decrypt. The state does not have them. */
+  readonly #undecryptable = new Map<string, StoredRow>();
 
-  constructor(
-    storage: IndexedDbStorage,
-    codec: () => Codec,
-    [server, userID, space]: [string, string, string],
-  ) {
+  constructor(platform: Platform, storage: DeviceStorage, location: Location, codec: () => Codec) {
+    const { server, userID, space } = location;
+    this.#platform = platform;
     this.#storage = storage;
     this.#codec = codec;
-    this.#place = (area) => [server, area, userID, space];
-    this.#headKey = [...this.#place('own'), 'head'];
+    this.#copyPrefix = [server, 'copy', userID, space];
+    this.#localPrefix = [server, 'own', userID, space];
+    this.#headKey = [...this.#localPrefix, 'head'];
     this.#epochKey = [server, 'epoch'];
   }
 
-  /** These rows, or all there are, with the moment that they are from. */
+  /** Reads these rows, or all of them, as the writes that bring a state to the version read. */
   async read(ids: RowID[] | 'all'): Promise<StoredVersion & { writes: Write[] }> {
-    const wanted =
-      ids === 'all'
-        ? ['copy', 'own'].map((area) => under(...this.#place(area)))
-        : ids.map((id) => this.#keyOf(id));
-    const [[head], [epoch], ...found] = await this.#storage.read<[Head[], Epoch[], ...Row[][]]>(
-      this.#headKey,
-      this.#epochKey,
-      ...wanted,
-    );
-    for (const name of ids === 'all' ? this.#closed.keys() : ids.map(nameOf))
-      this.#closed.delete(name);
+    const prefixes =
+      ids === 'all' ? [this.#copyPrefix, this.#localPrefix] : ids.map((id) => this.#keyOf(id));
+    const [[head], [epoch], ...found] = await this.#storage.read<
+      [Head[], Epoch[], ...StoredRow[][]]
+    >(this.#headKey, this.#epochKey, ...prefixes);
+    if (ids === 'all') this.#undecryptable.clear();
+    else for (const id of ids) this.#undecryptable.delete(nameOf(id));
+
+    // The head is under the local prefix too, and is no row of the state.
     const rows = found.flat().filter((row) => 'data' in row);
-    const present = await Promise.all(rows.map((row) => this.#decode(row)));
-    return { head, epoch, writes: [...(ids === 'all' ? [] : (ids as Write[])), ...present] };
+    const puts = await Promise.all(rows.map((row) => this.#decode(row)));
+    // Each requested row is deleted first, so that one that was not found stays deleted.
+    const deletions = ids === 'all' ? [] : (ids as Write[]);
+    return { head, epoch, writes: [...deletions, ...puts] };
   }
 
-  /** Gives the new mark, or `undefined` if the shelf has changed since `mark`. */
+  /**
+   * Saves the writes on top of the version `base`, and resolves to the new version. It resolves to
+   * `undefined`, and saves nothing, if another tab has saved or signed out since `base`.
+   */
   async write(
-    { head: before, epoch }: StoredVersion,
+    base: StoredVersion,
     writes: Write[],
-    size: number,
+    entryCount: number,
   ): Promise<(StoredVersion & { wasCleared: boolean }) | undefined> {
-    const moved = this.#displacedBy(writes);
-    const ids = [
+    const moved = this.#moveAsideUndecryptable(writes);
+    const changedIDs = [
       ...moved.flatMap(({ was, id }) => [was, id]),
       ...writes.map(([table, key]): RowID => [table, key]),
     ];
-    const recent: Head['recent'] = [...(before?.recent ?? []), [before?.tag ?? 0, ids]];
-    while (recent.reduce((sum, [, named]) => sum + named.length + 1, 0) > ROWS_NAMED)
-      recent.shift();
-    const head = { id: before?.id ?? randomID(), tag: newTag(), size, recent };
-
-    const rows = await Promise.all(writes.map((write) => this.#encode(write)));
-    for (const row of moved) rows.unshift([this.#keyOf(row.was)], [this.#keyOf(row.id), row]);
-    rows.push([this.#headKey, { ...head, bits: tagBits(this.#headKey, ~head.tag) }]);
-    const result = await this.#storage.write(rows, [
-      { key: this.#headKey, tag: before?.tag ?? 0 },
-      { key: this.#epochKey, tag: epoch?.tag ?? 0 },
+    const head = this.#nextHead(base.head, changedIDs, entryCount);
+    const changes = [
+      ...moved.flatMap((row) => [{ key: this.#keyOf(row.was) }, { key: this.#keyOf(row.id), row }]),
+      ...(await Promise.all(writes.map((write) => this.#encode(write)))),
+      { key: this.#headKey, row: head },
+    ];
+    const result = await this.#storage.write(changes, [
+      { key: this.#headKey, tag: base.head?.tag ?? NO_TAG },
+      { key: this.#epochKey, tag: base.epoch?.tag ?? NO_TAG },
     ]);
-    if (result === 'overtaken') {
-      // Over a connection that was cut, a write may have been overtaken by its own first attempt.
-      const { head: now } = await this.read([]);
-      if (!changedSince(now, head.tag)) return undefined;
+    if (result === 'conflict') {
+      // The storage repeats a write whose connection broke, so it may conflict with its own first try.
+      const { head: current } = await this.read([]);
+      const wasOurOwn = rowsChangedSince(current, head.tag) !== undefined;
+      if (!wasOurOwn) return undefined;
     }
-    for (const { was } of moved) this.#closed.delete(nameOf(was));
-    const wasCleared = result === 'guard_missing';
-    return { head, epoch: wasCleared ? undefined : epoch, wasCleared };
+    for (const { was } of moved) this.#undecryptable.delete(nameOf(was));
+    const wasCleared = result === 'written_after_clear';
+    return { head, epoch: wasCleared ? undefined : base.epoch, wasCleared };
   }
 
-  /** An edit that cannot be read is never overwritten. It comes back, set aside, with its key. */
-  #displacedBy(writes: Write[]): Required<Row>[] {
-    return [...this.#closed.values()]
-      .filter(({ id: [table, key] }) =>
-        writes.some((write) =>
-          table === 'sent' ? write[0] === 'outbox' : write[0] === table && write[1] === key,
-        ),
-      )
-      .map(({ id, data }) => ({ id: ['setAside', randomID()], was: id, data }));
+  #nextHead(before: Head | undefined, changedIDs: RowID[], size: number): Head {
+    const recent: Head['recent'] = [...(before?.recent ?? []), [before?.tag ?? NO_TAG, changedIDs]];
+    while (recent.reduce((sum, [, ids]) => sum + ids.length + 1, 0) > MAX_LOGGED_ROWS)
+      recent.shift();
+    const id = before?.id ?? randomID(this.#platform);
+    return { id, tag: newTag(this.#platform.random), size, recent };
+  }
+
+  /**
+   * Returns the undecryptable edits that these writes would destroy, as rows of `setAside`. They
+   * show there once their key is back. A sent edit is destroyed when its batch's outbox is replaced.
+   */
+  #moveAsideUndecryptable(writes: Write[]): Required<StoredRow>[] {
+    const isDestroyed = ([table, key]: RowID): boolean =>
+      writes.some(([writtenTable, writtenKey]) =>
+        table === 'sent' ? writtenTable === 'outbox' : writtenTable === table && writtenKey === key,
+      );
+    return [...this.#undecryptable.values()]
+      .filter(({ id }) => isDestroyed(id))
+      .map(({ id, data }) => ({ id: ['setAside', randomID(this.#platform)], was: id, data }));
   }
 
   #keyOf([table, key]: RowID): Key {
-    return [...this.#place(COPY_TABLES.includes(table) ? 'copy' : 'own'), table, key];
+    return [...(COPY_TABLES.includes(table) ? this.#copyPrefix : this.#localPrefix), table, key];
   }
 
-  async #encode([table, key, row]: Write): Promise<[Key, unknown?]> {
+  async #encode([table, key, row]: Write): Promise<RowChange> {
     const id: RowID = [table, key];
-    if (row === undefined) return [this.#keyOf(id)];
+    if (row === undefined) return { key: this.#keyOf(id) };
     const data =
       table === 'entries'
         ? { stored: row.stored, revision: row.revision, deadline: row.deadline }
-        : await this.#codec().seal(nameOf(id), JSON.stringify(row));
-    return [this.#keyOf(id), { id, data }];
+        : await this.#codec().encode(nameOf(id), JSON.stringify(row));
+    return { key: this.#keyOf(id), row: { id, data } };
   }
 
-  async #decode(row: Row): Promise<Write> {
-    const { id, data, was } = row;
+  async #decode(storedRow: StoredRow): Promise<Write> {
+    const { id, data, was } = storedRow;
     const [table, key] = id;
     if (table === 'entries') return [table, key, await toEntry(this.#codec(), key, data as Entry)];
-    const json = await this.#codec().open(nameOf(was ?? id), data as string);
-    if (!json && (table === 'edits' || table === 'sent')) this.#closed.set(nameOf(id), row);
-    const found = (json && JSON.parse(json)) as Edit | undefined;
-    const aside = was &&
-      found && { key: was[1], text: found.text, reason: 'conflict', at: Date.now() };
-    return [table, key, aside ?? found] as Write;
+    const json = await this.#codec().decode(nameOf(was ?? id), data as string);
+    if (!json) {
+      if (table === 'edits' || table === 'sent') this.#undecryptable.set(nameOf(id), storedRow);
+      return [table, key];
+    }
+    const row: unknown = JSON.parse(json);
+    if (!was) return [table, key, row] as Write;
+    const { text } = row as Edit;
+    return ['setAside', key, { key: was[1], text, reason: 'conflict', at: this.#platform.now() }];
   }
 }
 
-const nameOf = (id: RowID): string => id.join(' ');
+/** Returns a row's id as one string. A vault encrypts the row under this name. */
+export function nameOf([table, key]: RowID | Write): string {
+  return `${table} ${key}`;
+}
 
-/** The rows written since the head had this tag, or `undefined` if it no longer says. */
-export function changedSince(head: Head | undefined, tag: number): RowID[] | undefined {
-  if ((head?.tag ?? 0) === tag) return [];
-  const from = head?.recent.findIndex(([before]) => before === tag) ?? -1;
+/** Returns the rows saved since the head had this tag, or `undefined` if its log does not say. */
+export function rowsChangedSince(head: Head | undefined, tag: number): RowID[] | undefined {
+  if ((head?.tag ?? NO_TAG) === tag) return [];
+  const from = head?.recent.findIndex(([tagBefore]) => tagBefore === tag) ?? -1;
   return from < 0 ? undefined : head?.recent.slice(from).flatMap(([, ids]) => ids);
 }

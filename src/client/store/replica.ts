@@ -1,227 +1,275 @@
 import { PassKeyValueError } from '../index.js';
+import type { Clock } from '../platform/platform.js';
+import { NO_TAG } from '../platform/storage.js';
+import { createQueue } from '../platform/timing.js';
 import { toEntry, type Codec } from './codec.js';
 import {
+  ALL_TABLES,
   applyWrites,
   COPY_TABLES,
-  deletions,
+  deleteAll,
   emptyState,
   LOCAL_TABLES,
   type State,
   type Table,
   type Write,
 } from './core/state.js';
-import { changedSince, type StoredVersion, type RowID, type Persistence } from './persistence.js';
+import {
+  nameOf,
+  rowsChangedSince,
+  type Persistence,
+  type RowID,
+  type StoredVersion,
+} from './persistence.js';
 
-/** How long a storage that has failed is left alone, so that typing does not wait on it. */
-const RETRY_MS = 1000;
+/** After a failure the storage is not tried for this long, so that typing does not wait for it. */
+const RETRY_AFTER_MS = 1000;
 
+/** Computes the writes of one change to the state. It may be called more than once. */
 export type Step = (state: State) => Write[] | Promise<Write[]>;
 
-interface Surroundings {
-  /** Absent for a state that lives in memory alone. */
-  persistence: Persistence | undefined;
+/** What a replica is made with. */
+export interface ReplicaOptions {
+  clock: Clock;
   userID: string;
+  /** `undefined` for a state that is kept in memory only. */
+  persistence: Persistence | undefined;
+  /** Called after the state or `error` has changed, with the writes that were applied. */
   onChange: (writes: Write[]) => void;
+  /** Called after each save. */
   onSaved: () => void;
+  /** Called on finding that the browser has cleared the storage. */
+  onCleared: () => void;
 }
 
 /**
- * A tab's copy of the state. Each step is saved on condition that no other tab has saved one since,
- * so all tabs go through the same states and none needs to lead. While the storage fails, the tab
- * goes on alone, and it saves what it owes once it can.
+ * This tab's in-memory replica of the state that all tabs share in the device's storage.
+ *
+ * It uses optimistic concurrency. A step is saved only if no other tab has saved since the replica
+ * last read. Otherwise the replica catches up and runs the step again. So all tabs go through the
+ * same states, and none needs to lead.
+ *
+ * While the storage fails, steps are applied in memory, and their rows are saved once it works.
  */
 export class Replica {
   readonly state = emptyState();
+  /** What is wrong with the storage. */
   error: PassKeyValueError | null = null;
-  readonly #around: Surroundings;
+  /** Whether the first `refresh` has ended. */
+  isLoaded = false;
+  readonly #options: ReplicaOptions;
+  readonly #enqueue = createQueue();
+  /** The saved version that the state is based on. `undefined` means that all must be read. */
   #version: StoredVersion | undefined;
-  /** The rows that differ from the shelf's. */
+  /** The rows, by name, that have changed in memory since `#version` and are not saved. */
   readonly #unsaved = new Map<string, RowID>();
   #retryAt = 0;
   #wasCleared = false;
-  #queue: Promise<unknown> = Promise.resolve();
 
-  constructor(around: Surroundings) {
-    this.#around = around;
+  constructor(options: ReplicaOptions) {
+    this.#options = options;
   }
 
-  /** The tag of the last sign-out that the state has been through. */
-  get epoch(): number {
-    return this.#version?.epoch?.tag ?? 0;
+  /** The tag of the epoch that the state was last read in, or `undefined` if it never was. */
+  get epoch(): number | undefined {
+    return this.#version && (this.#version.epoch?.tag ?? NO_TAG);
   }
 
-  /** Takes in what other tabs have saved. */
-  refresh(): Promise<unknown> {
-    return this.#enqueue(() => this.#catchUp());
+  /** Reads what other tabs have saved. It resolves after all the steps that were queued before. */
+  refresh(): Promise<void> {
+    return this.#enqueue(async () => {
+      await this.#catchUp();
+      this.isLoaded = true;
+    });
   }
 
+  /** Runs a step, saves its writes and applies them. It resolves even if the storage fails. */
   change(step: Step): Promise<void> {
     return this.#enqueue(async () => {
       if (!this.#version) await this.#catchUp();
       for (;;) {
         const writes = await step(this.state);
-        const isEmpty = writes.length + this.#unsaved.size === 0;
-        if (!isEmpty && (await this.#save(writes))) return this.#apply(writes);
+        const hasWork = writes.length + this.#unsaved.size > 0;
+        if (hasWork && (await this.#save(writes))) return this.#apply(writes);
+        // A step with no writes is checked too: on another tab's newer state it might have some.
         if (await this.#catchUp()) continue;
-        this.#owe(writes);
+        this.#markUnsaved(writes);
         return this.#apply(writes);
       }
     });
   }
 
-  /** Reads again what other keys could not open. */
-  reopen(codec: Codec): Promise<unknown> {
+  /** Tries a codec with more keys on the entries and edits that could not be decrypted. */
+  decodeAgain(codec: Codec): Promise<unknown> {
     return this.#enqueue(async () => {
-      const closed = [...this.state.entries].filter(([, { text }]) => text === null);
-      this.#apply(
-        await Promise.all(
-          closed.map(async ([key, entry]): Promise<Write> => [
-            'entries',
-            key,
-            await toEntry(codec, key, entry),
-          ]),
-        ),
-      );
+      const unreadable = [...this.state.entries].filter(([, { text }]) => text === null);
+      const decoded = unreadable.map(async ([key, entry]): Promise<Write> => [
+        'entries',
+        key,
+        await toEntry(codec, key, entry),
+      ]);
+      this.#apply(await Promise.all(decoded));
+      // Undecryptable edits are only in the storage, so read all again, unless that would lose rows.
       if (this.#unsaved.size === 0) this.#version = undefined;
       return this.#catchUp();
     });
   }
 
-  /** For rows that the client erases from the shelf itself. */
-  forget(tables: readonly Table[]): Promise<void> {
-    return this.#enqueue(async () => this.#drop(tables));
+  /** Drops from memory what a sign-out erases. The session erases the same from the storage. */
+  forgetAfterSignOut(deletedUserID: string | undefined): Promise<void> {
+    return this.#enqueue(async () => this.#forget(deletedUserID));
   }
 
-  /** Tries a failed storage once more. */
+  /** Tries now to save the unsaved rows. It resolves after all the steps that were queued before. */
   flush(): Promise<unknown> {
     this.#retryAt = 0;
     return this.#enqueue(async () => this.#unsaved.size > 0 && this.#save([]));
   }
 
-  #enqueue<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.#queue.then(work);
-    this.#queue = result.catch(() => undefined);
-    return result;
-  }
-
+  /** Saves the unsaved rows and these writes. It resolves to `false` on a conflict or a failure. */
   async #save(writes: Write[]): Promise<boolean> {
-    const { persistence, onSaved } = this.#around;
+    const { persistence, onSaved } = this.#options;
     if (!persistence) return true;
-    if (!this.#version || Date.now() < this.#retryAt) return false;
-    const { entries } = this.state;
+    if (!this.#version || this.#isBackingOff) return false;
     const unsaved = [...this.#unsaved.values()].map(
       ([table, key]) => [table, key, this.state[table].get(key)] as Write,
     );
-    const size = writes.reduce(
-      (sum, [table, key, row]) =>
-        table === 'entries' ? sum + Number(!!row) - Number(entries.has(key)) : sum,
-      entries.size,
-    );
     const saved = await persistence
-      .write(this.#version, [...unsaved, ...writes], size)
-      .catch((cause) => this.#fail(cause));
+      .write(this.#version, [...unsaved, ...writes], countEntriesAfter(this.state, writes))
+      .catch((cause: unknown) => this.#noteFailure(cause));
     if (!saved) return false;
     this.#version = saved;
     this.#unsaved.clear();
-    // That the storage was cleared stays in view until it has taken a new edit.
-    this.#wasCleared &&= unsaved.length > 0 || !writes.some(([table]) => table === 'edits');
+
+    // The report of a cleared storage stays until a new edit is saved, so that the user can see it.
+    if (unsaved.length === 0 && writes.some(([table]) => table === 'edits'))
+      this.#wasCleared = false;
     if (!this.#wasCleared) this.error = null;
     if (saved.wasCleared) {
-      this.#noteCleared([...COPY_TABLES, ...LOCAL_TABLES]);
+      this.#noteCleared(ALL_TABLES);
       void this.flush();
     }
     onSaved();
     return true;
   }
 
-  /** Returns whether the shelf had moved on. */
+  /** Brings the state up to the saved version. It resolves to whether that was another one. */
   async #catchUp(): Promise<boolean> {
-    const { persistence, userID } = this.#around;
-    if (!persistence || Date.now() < this.#retryAt) return false;
-    const { head: mine, epoch: myEpoch } = this.#version ?? {};
+    const { persistence } = this.#options;
+    if (!persistence || this.#isBackingOff) return false;
     try {
-      let found = await persistence.read(this.#version ? [] : 'all');
-      const hasLeft = !!this.#version && !!found.epoch && found.epoch.tag !== myEpoch?.tag;
-      if (hasLeft)
-        this.#drop(
-          found.epoch?.deleted === userID ? [...COPY_TABLES, ...LOCAL_TABLES] : COPY_TABLES,
-        );
-      if (
-        mine &&
-        found.head?.id !== mine.id &&
-        this.state.outbox.size + this.state.edits.size + this.state.cursor.size > 0
-      )
-        this.#noteCleared(found.head ? LOCAL_TABLES : [...COPY_TABLES, ...LOCAL_TABLES]);
-      if (!found.head || found.head.tag === mine?.tag) {
-        const hasMoved = !this.#version || hasLeft || found.head?.tag !== mine?.tag;
-        this.#version = { head: found.head, epoch: found.epoch };
-        return hasMoved;
-      }
-      // Two histories cannot be joined, so this tab first sends what only it has.
-      if (this.#unsaved.size > 0 && this.state.edits.size + this.state.sent.size > 0) return false;
-
-      let isComplete = !this.#version;
-      for (let tag = mine?.tag ?? 0; !isComplete && tag !== found.head?.tag;) {
-        const ids =
-          !hasLeft && this.#unsaved.size === 0 && changedSince(found.head, mine?.tag ?? 0);
-        [tag, isComplete] = [found.head?.tag ?? 0, !ids];
-        found = await persistence.read(ids || 'all');
-      }
-      this.#adopt(found, isComplete);
+      const known = this.#version;
+      if (known) return await this.#catchUpFrom(known, persistence);
+      const found = await persistence.read('all');
+      if (found.head && this.#hasUnsavedEdits) return false;
+      if (found.head) this.#adopt(found, true);
+      this.#version = { head: found.head, epoch: found.epoch };
       return true;
     } catch (cause) {
-      this.#fail(cause);
+      this.#noteFailure(cause);
       return false;
     }
   }
 
-  #adopt({ head, epoch, writes }: StoredVersion & { writes: Write[] }, isComplete: boolean): void {
-    // Of all that is owed, only what was set aside cannot be had from the shelf or the server.
-    for (const [name, [table]] of this.#unsaved)
-      if (table !== 'setAside') this.#unsaved.delete(name);
-    const all = [
-      ...(isComplete ? deletions(this.state, [...COPY_TABLES, ...LOCAL_TABLES]) : []),
-      ...writes,
-    ];
-    const taken = all.filter(([table, key]) => !this.#unsaved.has(`${table} ${key}`));
-    this.#version = { head, epoch };
-    applyWrites(this.state, taken);
-    if (head?.size !== this.state.entries.size) this.state.cursor.clear();
-    this.#around.onChange(taken);
+  async #catchUpFrom(known: StoredVersion, persistence: Persistence): Promise<boolean> {
+    const { head, epoch } = await persistence.read([]);
+    const hasSignedOut = !!epoch && epoch.tag !== known.epoch?.tag;
+    if (hasSignedOut) this.#forget(epoch.deleted);
+
+    const { outbox, edits, cursor } = this.state;
+    const isCleared = known.head && head?.id !== known.head.id;
+    // If there is a new head, another tab has already put the copy back.
+    if (isCleared && outbox.size + edits.size + cursor.size > 0)
+      this.#noteCleared(head ? LOCAL_TABLES : ALL_TABLES);
+
+    if (!head || head.tag === known.head?.tag) {
+      this.#version = { head, epoch };
+      return hasSignedOut || head?.tag !== known.head?.tag;
+    }
+    if (this.#hasUnsavedEdits) return false;
+
+    // The head's log names the changed rows. If a tab saves between the two reads, we start over.
+    let logged = hasSignedOut || this.#unsaved.size > 0 ? undefined : head;
+    for (;;) {
+      const ids = logged && rowsChangedSince(logged, known.head?.tag ?? NO_TAG);
+      const found = await persistence.read(ids ?? 'all');
+      if (!ids || found.head?.tag === logged?.tag) {
+        this.#adopt(found, !ids);
+        return true;
+      }
+      logged = found.head;
+    }
   }
 
-  #drop(tables: readonly Table[]): void {
-    for (const [name, [table]] of this.#unsaved)
-      if (tables.includes(table)) this.#unsaved.delete(name);
-    this.#apply(deletions(this.state, tables));
+  /**
+   * Unsaved edits and another tab's saves are two histories, which cannot be joined. So while this
+   * is true the replica takes no other tab's version, and sends its edits to the server from memory.
+   */
+  get #hasUnsavedEdits(): boolean {
+    return this.#unsaved.size > 0 && this.state.edits.size + this.state.sent.size > 0;
+  }
+
+  /** Takes a version that was read. If `isComplete`, its rows replace all that the state has. */
+  #adopt({ head, epoch, writes }: StoredVersion & { writes: Write[] }, isComplete: boolean): void {
+    // Of the unsaved rows, only set-aside edits cannot be had again from the storage or the server.
+    this.#discardUnsaved((table) => table !== 'setAside');
+    const all = [...(isComplete ? deleteAll(this.state, ALL_TABLES) : []), ...writes];
+    const taken = all.filter((write) => !this.#unsaved.has(nameOf(write)));
+    this.#version = { head, epoch };
+    applyWrites(this.state, taken);
+    // Without a cursor, the next pull fetches every entry again.
+    if (head?.size !== this.state.entries.size) this.state.cursor.clear();
+    this.#options.onChange(taken);
+  }
+
+  #forget(deletedUserID: string | undefined): void {
+    const tables = deletedUserID === this.#options.userID ? ALL_TABLES : COPY_TABLES;
+    this.#discardUnsaved((table) => tables.includes(table));
+    this.#apply(deleteAll(this.state, tables));
   }
 
   #apply(writes: Write[]): void {
     applyWrites(this.state, writes);
-    this.#around.onChange(writes);
+    this.#options.onChange(writes);
   }
 
-  #owe(writes: Write[]): void {
-    if (!this.#around.persistence) return;
-    for (const [table, key] of writes) this.#unsaved.set(`${table} ${key}`, [table, key]);
+  #markUnsaved(writes: Write[]): void {
+    if (!this.#options.persistence) return;
+    for (const [table, key] of writes) this.#unsaved.set(nameOf([table, key]), [table, key]);
   }
 
+  #discardUnsaved(isDiscarded: (table: Table) => boolean): void {
+    for (const [name, [table]] of this.#unsaved) if (isDiscarded(table)) this.#unsaved.delete(name);
+  }
+
+  get #isBackingOff(): boolean {
+    return this.#options.clock.monotonic() < this.#retryAt;
+  }
+
+  /** Marks every row of these tables as unsaved, so that the next save puts them back. */
   #noteCleared(tables: readonly Table[]): void {
-    this.#owe(deletions(this.state, tables));
+    this.#markUnsaved(deleteAll(this.state, tables));
     this.#wasCleared = true;
     this.#report("This device's storage was cleared.");
+    this.#options.onCleared();
   }
 
-  #fail(cause: unknown): undefined {
-    this.#retryAt = Date.now() + RETRY_MS;
+  #noteFailure(cause: unknown): undefined {
+    this.#retryAt = this.#options.clock.monotonic() + RETRY_AFTER_MS;
     this.#report("This device's storage is full or cannot be used.", cause);
-    return undefined;
   }
 
-  #report(what: string, cause?: unknown): void {
-    const message = `${what} Keep this page open until your changes are synced.`;
+  #report(problem: string, cause?: unknown): void {
+    const message = `${problem} Keep this page open until your changes are synced.`;
     if (this.error?.message !== message)
       this.error = new PassKeyValueError('storage_failed', message, { cause });
-    this.#around.onChange([]);
+    this.#options.onChange([]);
   }
+}
+
+function countEntriesAfter({ entries }: State, writes: Write[]): number {
+  let count = entries.size;
+  for (const [table, key, row] of writes)
+    if (table === 'entries') count += Number(!!row) - Number(entries.has(key));
+  return count;
 }

@@ -1,199 +1,245 @@
-import type { ChangeSet, ReadChanges } from '../feed.js';
-import type { ClientInternals } from '../internals.js';
-import { backOffMs, type WakeSignal } from '../timing.js';
-import type { LocalAccount } from './local-account.js';
-import { toEntry, VAULT_PREFIX, type CodecSource } from './codec.js';
-import type { Merge } from './core/merge.js';
+import type { ChangeSet } from '../feed.js';
+import { backOffMs } from '../platform/timing.js';
+import { toEntry, VAULT_PREFIX } from './codec.js';
+import type { StoreContext } from './context.js';
+import { completeBatch, newestUnreadableRevision, prepareBatch } from './core/batch.js';
+import { applyPull } from './core/pull.js';
 import { cursorOf, outboxOf, type Entry } from './core/state.js';
-import { prepareBatch, completeBatch, newestUnreadableRevision, applyPull } from './core/steps.js';
+import { accountChanged } from './errors.js';
+import type { LocalAccount } from './local-account.js';
 import { push } from './push.js';
-import { switched } from './errors.js';
 
-/** Edits that come within this time of a batch wait, and go together in the next. */
-const GAP_MS = 500;
-/** How long another tab may leave its edits or its batch unsent before this one sends them. */
-const PATIENCE_MS = 2500;
+/** The least time between two batches, so that a run of keystrokes shares one. */
+const BATCH_INTERVAL_MS = 500;
+/** How long another tab may leave its edits or its batch unsent, before this tab sends them. */
+const TAKE_OVER_AFTER_MS = 2500;
 
-export interface SyncOptions {
-  internals: ClientInternals;
-  prefix: string;
-  codecs: CodecSource;
-  merge: Merge | undefined;
-  readChanges: ReadChanges;
-  /** Rung whenever the state changes. */
-  wakeSignal: WakeSignal;
-}
-
-interface Run {
-  account: LocalAccount;
-  session: string | null;
-  signal: AbortSignal;
-  /** Called as news is asked for. What it returns is called if that news brings the copy up to date. */
-  onAsk: () => () => Promise<void>;
-  /** Why some edits must wait, or `undefined` once none has to. */
+/** How a sync loop reports to its store. */
+export interface SyncObserver {
+  /** Called as a pull starts. The function that it returns is called if that pull is applied. */
+  onPull: () => () => Promise<void>;
+  /** Called when the server has answered a batch. */
+  onPushed: () => void;
+  /** Called with the error for which some edits are held, and with `undefined` once none is. */
   onHeld: (error: unknown) => void;
-  /** The server has answered a batch. */
-  onAnswered: () => void;
-  /** Whether the app is waiting to hear that all is synced. */
+  /** Whether a call of `synced()` is waiting. */
   isAwaited: () => boolean;
 }
 
-/** Keeps one account in step until something fails. It decides when; the core decides what. */
+/**
+ * Pulls and pushes for one account, one request at a time. It decides when to do which. The steps
+ * in `core/` decide what each does to the state. All times here are on the monotonic clock.
+ */
 export class SyncLoop {
-  readonly #options: SyncOptions;
-  readonly #run: Run;
-  /** `soon` is for news that is most likely the echo of what is still being typed. */
-  #wantsNews: 'now' | 'soon' | undefined = 'now';
-  #sendAt = 0;
-  #heldUntil = 0;
+  readonly #context: StoreContext;
+  readonly #account: LocalAccount;
+  readonly #signal: AbortSignal;
+  readonly #observer: SyncObserver;
+  /** `after_push` is for a change that is probably our own write, while the user is still typing. */
+  #pullWanted: 'now' | 'after_push' | undefined = 'now';
+  /** The earliest time for this tab's next batch. */
+  #nextBatchAt = 0;
+  /** The earliest time to retry the held edits. */
+  #retryHeldAt = 0;
+  /** When this tab pushes on behalf of another, unless that one makes progress first. */
+  #takeOverAt = 0;
+  /** A summary of the outbox when it last changed, by which progress is noticed. */
+  #lastProgress = '';
   #timesHeld = 0;
-  #timesVoid = 0;
-  #isConfirmed = false;
-  #ownFlight: string | undefined;
-  /** Up to this revision, what cannot be opened is not just ahead of the vault's keys. */
-  #keysCheckedAt = 0;
+  #timesOutdated = 0;
+  /** See `BatchContext.isWriterConfirmed`. */
+  #isWriterConfirmed = false;
+  /** The id of the batch that this tab sends without waiting: its own, or one that it started with. */
+  #ownBatchID: string | undefined;
+  /** The vault's keys were fetched after the unreadable entries up to this revision were written. */
+  #keysFetchedForRevision = 0;
 
-  constructor(options: SyncOptions, run: Run) {
-    this.#options = options;
-    this.#run = run;
-    this.#ownFlight = outboxOf(run.account.state).flight;
+  constructor(
+    context: StoreContext,
+    account: LocalAccount,
+    signal: AbortSignal,
+    observer: SyncObserver,
+  ) {
+    this.#context = context;
+    this.#account = account;
+    this.#signal = signal;
+    this.#observer = observer;
+    this.#ownBatchID = outboxOf(account.state).flight;
+    account.isPusher = true;
   }
 
-  /** Sends and asks without the usual pause. */
+  /** Pushes and pulls as soon as possible, without the usual intervals. */
   hurry(): void {
-    this.#sendAt = 0;
-    this.#wantsNews = 'now';
-    this.#run.account.isSender = true;
-    this.#options.wakeSignal.ring();
+    this.#nextBatchAt = 0;
+    this.#pullWanted = 'now';
+    this.#account.isPusher = true;
+    this.#context.wakeSignal.wake();
   }
 
-  async keepInStep(): Promise<void> {
-    const { internals, prefix, wakeSignal } = this.#options;
-    const { account, signal, onHeld, isAwaited } = this.#run;
-    internals.listen(account.userID, signal, (changed) => {
-      const keys = changed?.filter((key) => key.startsWith(prefix));
-      if (keys?.length === 0) return;
-      if (keys?.every((key) => account.unsentEdit(key))) this.#wantsNews ??= 'soon';
-      else this.#wantsNews = 'now';
-      wakeSignal.ring();
-    });
-
-    let [progress, stalledAt, hasJustAsked] = ['', 0, false];
-    while (!signal.aborted) {
-      const { state } = account;
-      const { sequence, flight, isBehind } = outboxOf(state);
-      const edits = [...state.edits.values()];
-      const hasFree = edits.some(({ isHeld }) => !isHeld);
-      const now = Date.now();
-      if (progress !== (progress = `${sequence} ${flight} ${edits.length > 0}`)) {
-        stalledAt = now + PATIENCE_MS;
-        if (isAwaited()) this.#wantsNews = 'now';
-        if (!flight && !edits.some(({ isHeld }) => isHeld)) onHeld(undefined);
-      }
-      if (!flight && edits.length === 0) account.isSender = false;
-
-      let dueAt = account.isSender ? this.#sendAt : stalledAt;
-      if (flight) dueAt = flight === this.#ownFlight ? 0 : stalledAt;
-      else if (!hasFree) dueAt = edits.length > 0 ? Math.max(dueAt, this.#heldUntil) : Infinity;
-
-      const mustAsk = isBehind || !cursorOf(state);
-      // Sending and asking take turns, so that neither can starve the other.
-      const mayAsk =
-        this.#wantsNews === 'now' ? !(hasJustAsked && dueAt <= now) : this.#wantsNews && !hasFree;
-      hasJustAsked = !flight && !!(mustAsk || mayAsk);
-      if (hasJustAsked) await this.#ask();
-      else if (dueAt > now) await wakeSignal.wait(signal, dueAt - now);
+  /** Runs until the signal aborts. It rejects as soon as a request fails. */
+  async run(): Promise<void> {
+    const { platform, wakeSignal, listenForChanges } = this.#context;
+    listenForChanges(this.#account.userID, this.#signal, (keys) => this.#onServerChange(keys));
+    let hasJustPulled = false;
+    while (!this.#signal.aborted) {
+      this.#noteProgress();
+      const { flight } = outboxOf(this.#account.state);
+      const untilPushMs = this.#pushDueAt() - platform.monotonic();
+      // When both are due, pulls and pushes alternate, so that neither starves the other.
+      hasJustPulled = this.#shouldPull(hasJustPulled && untilPushMs <= 0);
+      if (hasJustPulled) await this.#pull();
+      else if (untilPushMs > 0) await wakeSignal.wait(platform, this.#signal, untilPushMs);
       else if (flight) await this.#push(flight);
-      else await this.#prepareBatch(!hasFree);
+      else await this.#prepareBatch();
     }
   }
 
-  async #ask(): Promise<void> {
-    const { account, session, signal, onAsk } = this.#run;
-    const { replica, state } = account;
-    const [since, { sequence, isBehind }, { epoch }, onCaughtUp] = [
-      cursorOf(state),
-      outboxOf(state),
-      replica,
-      onAsk(),
-    ];
-    this.#wantsNews = undefined;
-    const changeSet = await this.#options.readChanges(since, signal);
-    if (changeSet.userID !== account.userID || changeSet.session !== session) throw switched();
-
-    const pull = { ...changeSet, since, sequence, entries: await this.#open(changeSet) };
-    let isTaken = false;
-    await replica.change((current) => {
-      const writes =
-        signal.aborted || replica.epoch !== epoch ? undefined : applyPull(current, pull);
-      isTaken = writes !== undefined;
-      return writes ?? [];
-    });
-    if (replica.epoch !== epoch) throw switched();
-    // A tab that cannot save does not learn of the batches that others send.
-    if (replica.error && !isBehind) this.#isConfirmed = false;
-    if (isTaken) await onCaughtUp();
-    else this.#wantsNews = 'now';
+  #onServerChange(changed: string[] | null): void {
+    const { prefix, wakeSignal } = this.#context;
+    const keys = changed?.filter((key) => key.startsWith(prefix));
+    if (keys?.length === 0) return;
+    if (keys?.every((key) => this.#account.unsentEdit(key))) this.#pullWanted ??= 'after_push';
+    else this.#pullWanted = 'now';
+    wakeSignal.wake();
   }
 
-  async #open({ changes }: ChangeSet): Promise<Map<string, Entry | undefined>> {
+  /** Reacts to any tab having started or completed a batch, or having added the first edit. */
+  #noteProgress(): void {
+    const { state } = this.#account;
+    const { sequence, flight } = outboxOf(state);
+    if (!flight && state.edits.size === 0) this.#account.isPusher = false;
+    const progress = `${sequence} ${flight} ${state.edits.size > 0}`;
+    if (progress === this.#lastProgress) return;
+    this.#lastProgress = progress;
+    this.#takeOverAt = this.#context.platform.monotonic() + TAKE_OVER_AFTER_MS;
+    // `synced()` is settled after a pull, and the edits that it waits for may just have been applied.
+    if (this.#observer.isAwaited()) this.#pullWanted = 'now';
+    this.#reportIfNoneHeld();
+  }
+
+  #reportIfNoneHeld(): void {
+    const { state } = this.#account;
+    const isAnyHeld = [...state.edits.values()].some(({ isHeld }) => isHeld);
+    if (!outboxOf(state).flight && !isAnyHeld) this.#observer.onHeld(undefined);
+  }
+
+  /** Returns when to send the in-flight batch, or to prepare the next one. */
+  #pushDueAt(): number {
+    const { state, isPusher } = this.#account;
+    const { flight } = outboxOf(state);
+    if (flight) return flight === this.#ownBatchID ? 0 : this.#takeOverAt;
+    if (state.edits.size === 0) return Infinity;
+    const dueAt = isPusher ? this.#nextBatchAt : this.#takeOverAt;
+    return this.#hasUnheldEdits() ? dueAt : Math.max(dueAt, this.#retryHeldAt);
+  }
+
+  #shouldPull(isPushsTurn: boolean): boolean {
+    const { state } = this.#account;
+    const { flight, isBehind } = outboxOf(state);
+    // `applyPull` would refuse a pull that overlaps a batch.
+    if (flight) return false;
+    // `prepareBatch` needs a copy that is complete and current.
+    if (isBehind || !cursorOf(state)) return true;
+    if (this.#pullWanted === 'now') return !isPushsTurn;
+    return this.#pullWanted === 'after_push' && !this.#hasUnheldEdits();
+  }
+
+  #hasUnheldEdits(): boolean {
+    return [...this.#account.state.edits.values()].some(({ isHeld }) => !isHeld);
+  }
+
+  async #pull(): Promise<void> {
+    const { userID, replica, state } = this.#account;
+    const since = cursorOf(state);
+    const { sequence, isBehind } = outboxOf(state);
+    const { epoch } = replica;
+    // If another tab signs out meanwhile, this pull must not fill the copy that it has erased.
+    const hasSignedOut = (): boolean => epoch !== undefined && replica.epoch !== epoch;
+    const onApplied = this.#observer.onPull();
+    this.#pullWanted = undefined;
+
+    const changeSet = await this.#context.readChanges(userID, since, this.#signal);
+    const pull = { ...changeSet, since, sequence, entries: await this.#decode(changeSet) };
+    let isApplied = false;
+    await replica.change((current) => {
+      const writes = this.#signal.aborted || hasSignedOut() ? undefined : applyPull(current, pull);
+      isApplied = writes !== undefined;
+      return writes ?? [];
+    });
+    if (hasSignedOut()) throw accountChanged();
+    // A tab whose storage fails does not hear of other tabs' batches, which this pull may show.
+    if (replica.error && !isBehind) this.#isWriterConfirmed = false;
+    // This comes first, so that the app finds no stale error when `synced()` resolves.
+    this.#reportIfNoneHeld();
+    if (isApplied) await onApplied();
+    else this.#pullWanted = 'now';
+  }
+
+  async #decode({ changes }: ChangeSet): Promise<Map<string, Entry | undefined>> {
     const ours = [...changes].filter(([key]) => !key.startsWith(VAULT_PREFIX));
-    const opened = ours.map(async ([key, item]): Promise<[string, Entry | undefined]> => {
+    const decoded = ours.map(async ([key, item]): Promise<[string, Entry | undefined]> => {
       if (!item) return [key, undefined];
       const { value: stored, revision, expiresAt } = item;
       const deadline = expiresAt ? Date.parse(expiresAt) : undefined;
-      return [key, await toEntry(this.#run.account.codec, key, { stored, revision, deadline })];
+      return [key, await toEntry(this.#account.codec, key, { stored, revision, deadline })];
     });
-    return new Map(await Promise.all(opened));
+    return new Map(await Promise.all(decoded));
   }
 
-  async #prepareBatch(withHeld: boolean): Promise<void> {
-    const { internals, merge, codecs } = this.#options;
-    const { account } = this.#run;
-    account.isSender = true;
-    let unopened = 0;
+  async #prepareBatch(): Promise<void> {
+    const { platform, transport, codecs, stepContext } = this.#context;
+    const account = this.#account;
+    const includeHeld = !this.#hasUnheldEdits();
+    account.isPusher = true;
+    // An entry may be unreadable only because another device wrote it with a key that our vault has
+    // yet to fetch. So the keys are fetched before an edit of that entry is set aside as unreadable.
+    let unreadableRevision = 0;
+    const needsKeys = (): boolean => unreadableRevision > this.#keysFetchedForRevision;
+
     await account.replica.change(async (state) => {
-      unopened = newestUnreadableRevision(state);
-      if (unopened > this.#keysCheckedAt) return [];
+      unreadableRevision = newestUnreadableRevision(state);
+      if (needsKeys()) return [];
       const writes = prepareBatch(state, {
-        merge,
-        withHeld,
-        sender: internals.transport.tokenEnd,
-        isConfirmed: this.#isConfirmed,
-        now: Date.now(),
+        ...stepContext(),
+        includeHeld,
+        sender: transport.tokenEnd,
+        isWriterConfirmed: this.#isWriterConfirmed,
       });
       for (const [table, key, row] of writes) {
-        if (table === 'outbox') this.#ownFlight = row?.flight;
-        // Sealed now and kept, because every attempt must send the same bytes.
-        if (table === 'sent' && row?.text) row.stored = await account.codec.seal(key, row.text);
+        if (table === 'outbox') this.#ownBatchID = row?.flight;
+        if (table === 'sent' && row?.text) row.stored = await account.codec.encode(key, row.text);
       }
       return writes;
     });
-    if (unopened > this.#keysCheckedAt) {
+    if (needsKeys()) {
       await codecs.refresh?.();
-      this.#keysCheckedAt = unopened;
+      this.#keysFetchedForRevision = unreadableRevision;
     }
-    // A backlog goes on at once.
-    this.#sendAt = account.state.edits.size > 0 ? 0 : Date.now() + GAP_MS;
-    this.#wantsNews ??= 'soon';
+    // Edits that did not fit into this batch follow at once.
+    const hasBacklog = account.state.edits.size > 0;
+    this.#nextBatchAt = hasBacklog ? 0 : platform.monotonic() + BATCH_INTERVAL_MS;
+    this.#pullWanted ??= 'after_push';
   }
 
-  async #push(flight: string): Promise<void> {
-    const { account, signal, onHeld } = this.#run;
-    const { userID, state, replica } = account;
-    account.isSender = true;
-    const result = await push(this.#options.internals.transport, state, { userID, signal });
-    await replica.change((current) => completeBatch(current, flight, result, Date.now()));
-    this.#isConfirmed = true;
-    this.#run.onAnswered();
-    if (result.is !== 'applied') this.#sendAt = 0;
+  async #push(batchID: string): Promise<void> {
+    const { platform, stepContext } = this.#context;
+    const { userID, state, replica } = this.#account;
+    this.#account.isPusher = true;
+    const result = await push(this.#context, state, { userID, signal: this.#signal });
+    await replica.change((current) => completeBatch(current, batchID, result, stepContext()));
+    this.#isWriterConfirmed = true;
+    this.#observer.onPushed();
+
+    const now = platform.monotonic();
+    if (result.type !== 'applied') this.#nextBatchAt = 0;
     else if (state.edits.size === 0) this.#timesHeld = 0;
-    // Checks may go on failing for a while, as on an entry that has expired and is not yet swept.
-    this.#timesVoid = result.is === 'void' ? this.#timesVoid + 1 : 0;
-    if (this.#timesVoid > 1) this.#sendAt = Date.now() + backOffMs(this.#timesVoid, 25, 2000);
+    // A check can keep failing for a while, as on an entry that has expired but is not yet swept.
+    this.#timesOutdated = result.type === 'outdated' ? this.#timesOutdated + 1 : 0;
+    if (this.#timesOutdated > 1)
+      this.#nextBatchAt = now + backOffMs(platform, this.#timesOutdated, 25, 2000);
     if (result.error) {
-      this.#heldUntil = Date.now() + backOffMs(this.#timesHeld++, 1000, 30_000);
-      onHeld(result.error);
+      this.#retryHeldAt = now + backOffMs(platform, this.#timesHeld++, 1000, 30_000);
+      this.#observer.onHeld(result.error);
     }
   }
 }

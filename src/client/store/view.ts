@@ -1,12 +1,15 @@
 import type { PassKeyValueError } from '../index.js';
-import { after } from '../timing.js';
-import type { LocalAccount } from './local-account.js';
+import type { Clock, Timers } from '../platform/platform.js';
 import { parseText } from './core/state.js';
 import { Items } from './items.js';
+import type { LocalAccount } from './local-account.js';
 import type { SetAsideItem, StoreSnapshot } from './types.js';
 
 type Snapshot = StoreSnapshot<unknown>;
 
+const EXPIRY_CHECK_MS = 1000;
+
+/** The snapshot of a store that is not ready. */
 export const LOADING: Snapshot = {
   status: 'loading',
   userID: null,
@@ -17,97 +20,100 @@ export const LOADING: Snapshot = {
   error: null,
 };
 
-/** What the app sees: the snapshot, and the listeners that are told of each new one at once. */
+/** What the app sees of a store. It makes the snapshots, and calls the listeners with each at once. */
 export class View {
+  /** It stays `LOADING` until `markReady`. */
   snapshot = LOADING;
+  /** The account that is shown. */
   account: LocalAccount | undefined;
-  /** Who is signed in, while the vault is locked and so no account is shown. */
-  lockedFor: string | undefined;
   items: Items;
   isLoading = true;
   isClosed = false;
   readonly ready: Promise<void>;
   readonly listeners = new Set<(snapshot: Snapshot) => void>();
+  readonly #time: Clock & Timers;
   readonly #prefix: string;
   #status: Snapshot['status'] = 'connecting';
-  #error: PassKeyValueError | null = null;
+  #userID: string | null = null;
+  /** Why the last attempt to sync failed. */
+  #syncError: PassKeyValueError | null = null;
+  /** Why some edits are held, although syncing works. */
   #heldError: PassKeyValueError | null = null;
   #resolveReady = (): void => undefined;
-  #expiry: ReturnType<typeof after> | undefined;
+  #cancelExpiryCheck: (() => void) | undefined;
 
-  constructor(prefix: string) {
+  constructor(time: Clock & Timers, prefix: string) {
+    this.#time = time;
     this.#prefix = prefix;
     this.items = new Items(prefix);
     this.ready = new Promise((resolve) => (this.#resolveReady = resolve));
   }
 
-  get userID(): string | null {
-    return this.account?.userID ?? this.lockedFor ?? null;
+  /** Whether someone is signed in whose vault has no key on this device. */
+  get isLocked(): boolean {
+    return this.#status === 'locked';
   }
 
+  /** Starts to publish snapshots, and resolves `ready`. */
   markReady(): void {
     this.isLoading = false;
     this.update();
     this.#resolveReady();
   }
 
-  show(
-    account: LocalAccount | undefined,
-    status: Snapshot['status'],
-    error: PassKeyValueError | null = null,
+  /** Shows an account's data, as `connecting` until `reportSync` says otherwise. */
+  showAccount(account: LocalAccount): void {
+    if (account !== this.account) this.#replace(account, 'connecting', account.userID);
+  }
+
+  /** Shows no data. A locked store still shows who is signed in. */
+  showNoAccount(
+    status: 'connecting' | 'signed_out' | 'locked',
+    userID: string | null = null,
   ): void {
-    if (account !== this.account) [this.items, this.#heldError] = [new Items(this.#prefix), null];
-    [this.account, this.#status, this.lockedFor] = [account, status, undefined];
-    this.#setError(error);
-    this.update(account?.keys());
+    const isSame = !this.account && status === this.#status && userID === this.#userID;
+    if (!isSame) this.#replace(undefined, status, userID);
   }
 
-  showLocked(userID: string): void {
-    [this.account, this.items, this.#status, this.lockedFor] = [
-      undefined,
-      new Items(this.#prefix),
-      'locked',
-      userID,
-    ];
-    this.#error = this.#heldError = null;
-    this.update();
-  }
-
-  /** How the last attempt to sync has ended. No failure of the network signs anybody in. */
-  report(error: PassKeyValueError | null): void {
-    if (this.#status !== 'signed_out' && !this.lockedFor) this.#status = error ? 'offline' : 'live';
-    this.#setError(error);
+  /** Shows how an attempt to sync has gone. `signed_out` and `locked` stay, whatever the network does. */
+  reportSync(error: PassKeyValueError | null): void {
+    if (this.#status !== 'signed_out' && !this.isLocked) this.#status = error ? 'offline' : 'live';
+    // The same failure again keeps its error object, so that it makes no new snapshot.
+    if (error?.message !== this.#syncError?.message) this.#syncError = error;
+    // Whether an expired entry is shown depends on the status.
     this.update([...this.items.deadlines.keys()]);
   }
 
+  /** Shows why some edits are held, or with `null` that none is. */
   reportHeld(error: PassKeyValueError | null): void {
     this.#heldError = error;
     this.update();
   }
 
-  /** Looks at these keys again, and at all that is not an item. */
+  /** Reads these keys from the account again, and publishes a snapshot if anything has changed. */
   update(keys: Iterable<string> = []): void {
     if (this.isClosed) return;
     const { account, items, snapshot: old } = this;
-    if (account) items.update(account, keys, this.#status === 'live');
+    if (account) items.update(account, keys, this.#time.now(), this.#status === 'live');
     const next: Snapshot = {
       status: this.#status,
-      userID: this.userID,
+      userID: this.#userID,
       items: items.list,
       pending: items.pending.size,
-      setAside: this.#setAside(),
+      setAside: this.#setAsideItems(),
       unreadable: items.unreadable,
-      error: account?.replica.error ?? this.#error ?? this.#heldError,
+      error: account?.replica.error ?? this.#syncError ?? this.#heldError,
     };
-    this.#watchExpiry();
-    const names = Object.keys(next) as (keyof Snapshot)[];
-    if (this.isLoading || names.every((name) => next[name] === old[name])) return;
+    this.#scheduleExpiryCheck();
+    const fields = Object.keys(next) as (keyof Snapshot)[];
+    if (this.isLoading || fields.every((field) => next[field] === old[field])) return;
     this.snapshot = next;
     for (const listener of this.listeners) {
       try {
+        // An earlier listener may have edited, so `this.snapshot` may be newer than `next`.
         listener(this.snapshot);
       } catch (error) {
-        // Reported, without harm to the edit or to the other listeners.
+        // It is thrown later, so that it is reported but stops neither the edit nor other listeners.
         queueMicrotask(() => {
           throw error;
         });
@@ -115,23 +121,34 @@ export class View {
     }
   }
 
+  /** Stops publishing for good. */
   close(): void {
     this.isClosed = true;
-    clearTimeout(this.#expiry);
+    this.#cancelExpiryCheck?.();
     this.listeners.clear();
     this.#resolveReady();
   }
 
-  /** The same failure again is no change. */
-  #setError(error: PassKeyValueError | null): void {
-    if (error?.message !== this.#error?.message) this.#error = error;
+  #replace(
+    account: LocalAccount | undefined,
+    status: Snapshot['status'],
+    userID: string | null,
+  ): void {
+    this.account = account;
+    this.items = new Items(this.#prefix);
+    this.#status = status;
+    this.#userID = userID;
+    this.#syncError = null;
+    this.#heldError = null;
+    this.update(account?.keys());
   }
 
-  #setAside(): readonly SetAsideItem<unknown>[] {
+  /** Returns the last snapshot's list if it is still right. A set-aside row never changes. */
+  #setAsideItems(): readonly SetAsideItem<unknown>[] {
     const { setAside: old, userID } = this.snapshot;
     const rows = this.account?.state.setAside;
-    const isSame = old.length === (rows?.size ?? 0) && old.every(({ id }) => rows?.has(id));
-    if (isSame && (old.length === 0 || userID === this.account?.userID)) return old;
+    const hasSameIDs = old.length === (rows?.size ?? 0) && old.every(({ id }) => rows?.has(id));
+    if (hasSameIDs && (old.length === 0 || userID === this.#userID)) return old;
     return [...(rows ?? [])]
       .sort(([, a], [, b]) => a.at - b.at)
       .map(([id, { key, text, reason }]) => ({
@@ -142,12 +159,13 @@ export class View {
       }));
   }
 
-  #watchExpiry(): void {
-    const { deadlines } = this.items;
-    if (deadlines.size === 0 || this.#expiry !== undefined) return;
-    this.#expiry = after(1000, () => {
-      this.#expiry = undefined;
-      this.update([...deadlines].flatMap(([key, deadline]) => (deadline <= Date.now() ? key : [])));
+  #scheduleExpiryCheck(): void {
+    if (this.items.deadlines.size === 0 || this.#cancelExpiryCheck) return;
+    this.#cancelExpiryCheck = this.#time.after(EXPIRY_CHECK_MS, () => {
+      this.#cancelExpiryCheck = undefined;
+      const now = this.#time.now();
+      const expired = [...this.items.deadlines].filter(([, deadline]) => deadline <= now);
+      this.update(expired.map(([key]) => key));
     });
   }
 }

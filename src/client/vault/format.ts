@@ -4,44 +4,58 @@ import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import { compactDecrypt } from 'jose/jwe/compact/decrypt';
 import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
 
+/** Bytes in the form that WebCrypto takes. */
 export type Bytes = Uint8Array<ArrayBuffer>;
+/** The protected header of a JWE. */
 export type Header = Record<string, unknown>;
 
+/** The length of a data key, and of a passkey's PRF output. */
 export const SECRET_BYTES = 32;
+const AES = { name: 'AES-GCM', length: 256 };
+/** The server's limit on the length of an entry's key. */
 const MAX_KEY_BYTES = 1024;
-const CONFLICT = /^conflict\/[0-9a-f]{8}\//;
+/** What an account merge puts before the key of a value that it moves. */
+const CONFLICT_PREFIX = /^conflict\/[0-9a-f]{8}\//;
 
+/** Encodes text as UTF-8. */
 export const utf8 = (text: string): Bytes => new TextEncoder().encode(text);
+/** What every passkey's PRF is evaluated on. Changing it would lock every vault. */
 export const PRF_INPUT: Bytes = utf8('passkeyvalue vault v1');
 
+/** Returns bytes that are fit for a secret. */
 export function randomBytes(count: number): Bytes {
   return crypto.getRandomValues(new Uint8Array(count));
 }
 
+/** Returns 24 random hex digits, for the id of a key or a slot. */
 export function randomName(): string {
   return [...randomBytes(12)].map((byte) => byte.toString(16).padStart(2, '0')).join('');
 }
 
-/** From here on the secret can be used, but not read. */
+/** Imports bytes as a secret that keys can be derived from, and that cannot be exported again. */
 export function toSecret(bytes: Bytes): Promise<CryptoKey> {
   return crypto.subtle.importKey('raw', bytes, 'HKDF', false, ['deriveKey']);
 }
 
+/** Derives an AES key from a secret. Each `info` gives an unrelated key. */
 export function derive(secret: CryptoKey, info: string): Promise<CryptoKey> {
   const hkdf = { name: 'HKDF', hash: 'SHA-256', salt: new Uint8Array(), info: utf8(info) };
-  return crypto.subtle.deriveKey(hkdf, secret, { name: 'AES-GCM', length: 256 }, false, [
-    'encrypt',
-    'decrypt',
-  ]);
+  return crypto.subtle.deriveKey(hkdf, secret, AES, false, ['encrypt', 'decrypt']);
 }
 
+/** Makes a random AES key that cannot be exported. */
+export function newWrapperKey(): Promise<CryptoKey> {
+  return crypto.subtle.generateKey(AES, false, ['encrypt', 'decrypt']);
+}
+
+/** Encrypts to a compact JWE. The header is readable by anyone, but cannot be altered unnoticed. */
 export function encrypt(key: CryptoKey, content: Bytes, header: Header = {}): Promise<string> {
   return new CompactEncrypt(content)
     .setProtectedHeader({ alg: 'dir', enc: 'A256GCM', ...header })
     .encrypt(key);
 }
 
-/** Gives `undefined` for another key's, and for whatever has been altered, the header too. */
+/** Resolves to `undefined` if the key is the wrong one, or if the JWE or its header was altered. */
 export function decrypt(key: CryptoKey, stored: string): Promise<Bytes | undefined> {
   return compactDecrypt(stored, key, {
     keyManagementAlgorithms: ['dir'],
@@ -52,7 +66,7 @@ export function decrypt(key: CryptoKey, stored: string): Promise<Bytes | undefin
   );
 }
 
-/** Anyone can write a header. It is only a claim until `decrypt` has passed. */
+/** Reads a JWE's header, or returns `{}`. Anyone can write one: only `decrypt` authenticates it. */
 export function headerOf(stored: string): Header {
   try {
     const header = decodeProtectedHeader(stored);
@@ -62,12 +76,14 @@ export function headerOf(stored: string): Header {
   }
 }
 
+/** Whether a stored value has the header of one that a vault has encrypted. */
 export function looksEncrypted(stored: string): boolean {
   const { kid, key } = headerOf(stored);
   return typeof kid === 'string' && typeof key === 'string';
 }
 
-export function sealValue(
+/** Encrypts a value. The header names its entry's key, so that it cannot be moved to another. */
+export function encryptValue(
   keyID: string,
   valueKey: CryptoKey,
   key: string,
@@ -76,27 +92,33 @@ export function sealValue(
   return encrypt(valueKey, utf8(text), { kid: keyID, key });
 }
 
-export async function openValue(
-  valueKeyOf: (keyID: string) => Promise<CryptoKey | undefined>,
+/** Resolves to `undefined` for a value that is plain, altered, moved, or under an unknown key. */
+export async function decryptValue(
+  findValueKey: (keyID: string) => Promise<CryptoKey | undefined>,
   key: string,
   stored: string,
 ): Promise<string | undefined> {
   const { kid, key: writtenAs } = headerOf(stored);
   if (typeof kid !== 'string' || typeof writtenAs !== 'string' || !isNameOf(writtenAs, key))
     return undefined;
-  const valueKey = await valueKeyOf(kid);
+  const valueKey = await findValueKey(kid);
   const content = valueKey && (await decrypt(valueKey, stored));
   return content && new TextDecoder('utf-8', { ignoreBOM: true }).decode(content);
 }
 
-/** Its own key, or the name that one or more merges gave it, cut as the server cuts it. */
+/**
+ * Whether a value that was written under the key `writtenAs` may now be under `key`. Each account
+ * merge may have put a conflict prefix before it, and then cut it to the server's limit.
+ */
 function isNameOf(writtenAs: string, key: string): boolean {
   if (key === writtenAs) return true;
-  for (let start = 0, found; (found = CONFLICT.exec(key.slice(start)));) {
-    start += found[0].length;
-    const whole = key.slice(0, start) + writtenAs;
-    const { read } = new TextEncoder().encodeInto(whole, new Uint8Array(MAX_KEY_BYTES));
-    if (whole.slice(0, read).trimEnd() === key) return true;
+  let prefix = '';
+  for (;;) {
+    const [next] = CONFLICT_PREFIX.exec(key.slice(prefix.length)) ?? [];
+    if (!next) return false;
+    prefix += next;
+    const moved = prefix + writtenAs;
+    const { read } = new TextEncoder().encodeInto(moved, new Uint8Array(MAX_KEY_BYTES));
+    if (moved.slice(0, read).trimEnd() === key) return true;
   }
-  return false;
 }

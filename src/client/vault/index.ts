@@ -1,25 +1,27 @@
-import { hasCode } from '../errors.js';
+// The vault encrypts an account's values on the device. docs/vault-format.md defines its terms:
+//
+// - A data key encrypts values. An account has one, or several after an account merge or an import.
+// - A slot is an entry under `.vault/` that holds a data key, wrapped (encrypted) under a secret.
+// - An unlock secret opens slots. It is a passkey's PRF output, a recovery code or another data key.
+// - A keyring is the data keys and passkey secrets that a tab holds for one account.
+
 import { PassKeyValueError, type Client } from '../index.js';
 import { internalsOf } from '../internals.js';
-import { CODEC_SOURCE, VAULT_PREFIX, type Codec, type CodecSource } from '../store/codec.js';
+import { CODEC_SOURCE, type Codec, type CodecSource } from '../store/codec.js';
 import { locked, signedOut } from '../store/errors.js';
-import { backOffMs, pause } from '../timing.js';
 import { Actions } from './actions.js';
+import { LOADING, VaultController } from './controller.js';
 import { PRF_INPUT } from './format.js';
-import { KeyManager } from './key-manager.js';
-import type { Vault, VaultSnapshot } from './types.js';
+import { PasskeySecrets } from './passkey-secrets.js';
+import type { Vault } from './types.js';
 
 export type * from './types.js';
-
-const LOADING: VaultSnapshot = { status: 'loading', passkeyIDs: [], needsRecoveryCode: false };
-/** How long an unlock waits for its stores, so that the app's next line finds them filled. */
-const STORE_PATIENCE_MS = 2000;
 
 /**
  * Makes the client's vault, which encrypts values with a key that the user's passkey unlocks. Call
  * it before any sign-in, whose prompt then unlocks the vault too.
  *
- * It throws a `TypeError` if the client has a vault already.
+ * A client has one vault, so a second call returns the first call's.
  *
  * @example
  * const vault = createVault(client);
@@ -29,122 +31,63 @@ const STORE_PATIENCE_MS = 2000;
  */
 export function createVault(client: Client): Vault {
   const internals = internalsOf(client);
-  if (internals.prf)
-    throw new TypeError('This client has a vault already. Make it once, and share it.');
-  const listeners = new Set<() => unknown>();
-  const slots = client.live({ prefix: VAULT_PREFIX });
-  let snapshot = LOADING;
-  let told: unknown[] = [];
-  let unfollow: (() => void) | undefined;
+  if (internals.vault) return internals.vault.instance as Vault;
+  const { session, parseKey } = internals;
+  const controller = new VaultController(internals);
+  const { keyManager, keyrings } = controller;
+  const actions = new Actions(keyManager, keyrings, new PasskeySecrets(internals, keyrings));
 
-  const publish = (): Promise<void> => {
-    const next = keyManager.describe();
-    if (JSON.stringify(next) !== JSON.stringify(snapshot)) snapshot = next;
-    const state = [
-      snapshot,
-      keyManager.userID,
-      keyManager.userID && keyManager.codecFor(keyManager.userID),
-    ];
-    const isNews = state.some((part, index) => part !== told[index]);
-    told = state;
-    const heard = [...(isNews ? listeners : [])].map(async (listener) => listener());
-    return pause(STORE_PATIENCE_MS, undefined, Promise.all(heard));
+  const runAction = async <Result>(action: () => Promise<Result>): Promise<Result> => {
+    requireWebCrypto();
+    return controller.run(action);
   };
-  let isTendDue = false;
-  let retry: ReturnType<typeof setTimeout> | undefined;
-  // A failure leaves the snapshot as it was.
-  const reconcileSlots = async (attempt = 0): Promise<void> => {
-    if (isTendDue) return;
-    isTendDue = true;
-    clearTimeout(retry);
-    const work = (): Promise<unknown> => {
-      isTendDue = false;
-      return keyManager.reconcileSlots();
-    };
-    await keyManager.enqueue(work).catch((error: unknown) => {
-      if (
-        listeners.size === 0 ||
-        hasCode(error, 'unauthenticated', 'account_mismatch', 'forbidden')
-      )
-        return;
-      retry = setTimeout(() => void reconcileSlots(attempt + 1), backOffMs(attempt, 500, 30_000));
-    });
+  /** Asks the server for the slots, unless the vault's status is known without them. */
+  const findOut = async (): Promise<void> => {
+    await controller.loaded;
+    const isUndecided = (): boolean => ['loading', 'signed_out'].includes(keyManager.status);
+    if (isUndecided()) await controller.run(async () => isUndecided() && keyManager.refresh());
   };
-  const keyManager: KeyManager = new KeyManager(internals, publish, () => {
-    void keyManager.noticeLock().then(publish);
-    void reconcileSlots();
-  });
-  const actions = new Actions(internals, keyManager);
-  const loaded = keyManager.enqueue(() => keyManager.recall());
-  void reconcileSlots();
-
-  const watch = (listener: () => unknown): (() => void) => {
-    listeners.add(listener);
-    unfollow ??= slots.subscribe(
-      ({ status }) => status !== 'connecting' && status !== 'offline' && void reconcileSlots(),
-    );
-    return () => {
-      if (!listeners.delete(listener) || listeners.size > 0) return;
-      clearTimeout(retry);
-      unfollow?.();
-      unfollow = undefined;
-    };
-  };
-
-  internals.prf = {
-    input: PRF_INPUT,
-    onPasskeys: (user, promptResult) =>
-      keyManager.enqueue(() => actions.afterCeremony(user, promptResult)).catch(() => undefined),
-  };
-  internals.session.listeners.add((event) => {
-    const { type } = event;
-    // At once, or `encrypt` would go on with the last account's key until the slots are read.
-    if ('user' in event && keyManager.userID && keyManager.userID !== event.user.userID)
-      keyManager.userID = undefined;
-    if (type !== 'leaving') return type !== 'signed_out' && reconcileSlots();
-    keyManager.forget();
-    keyManager.userID = null;
-    return publish();
-  });
-
-  const refresh = (): Promise<unknown> => keyManager.enqueue(() => keyManager.refresh());
-  const codec = async (): Promise<Codec> => {
-    await loaded;
-    if (!keyManager.userID) await refresh();
-    if (!keyManager.userID) throw signedOut();
-    const found = keyManager.codecFor(keyManager.userID);
-    if (!found) throw locked();
-    return found;
+  const requireCodec = async (): Promise<Codec> => {
+    requireWebCrypto();
+    await findOut();
+    if (!session.userID) throw signedOut();
+    const codec = keyrings.codecFor(session.userID);
+    if (!codec) throw locked();
+    return codec;
   };
 
   const vault: Vault = {
-    getSnapshot: () => snapshot,
+    getSnapshot: () => controller.snapshot,
     getServerSnapshot: () => LOADING,
     subscribe(listener) {
-      let seen = snapshot;
+      let seen = controller.snapshot;
       listener(seen);
-      // A listener that throws is reported as the page's own error, and holds up nothing.
-      return watch(() => seen !== (seen = snapshot) && queueMicrotask(() => listener(snapshot)));
+      return controller.watch(() => {
+        if (seen === controller.snapshot) return;
+        seen = controller.snapshot;
+        // In a microtask, a listener that throws is reported as the page's error and stops nothing.
+        queueMicrotask(() => listener(controller.snapshot));
+      });
     },
-    setUp: ({ startOver = false } = {}) => keyManager.enqueue(() => actions.setUp(startOver)),
+    setUp: ({ startOver = false } = {}) => runAction(() => actions.setUp(startOver)),
     unlock: ({ recoveryCode } = {}) =>
-      keyManager.enqueue(() =>
+      runAction(() =>
         recoveryCode === undefined
           ? actions.unlockWithPasskey()
           : actions.unlockWithCode(recoveryCode),
       ),
     async lock() {
-      const erased = keyManager.erase();
-      await Promise.all([publish(), erased]);
+      // This bypasses the queue, so that locking waits for neither a request nor a prompt.
+      await Promise.all([keyrings.erase(), controller.publish()]);
     },
-    newRecoveryCode: () => keyManager.enqueue(() => actions.newRecoveryCode()),
+    newRecoveryCode: () => runAction(() => actions.newRecoveryCode()),
     async encrypt(key, text) {
       if (typeof text !== 'string' || /\p{Cs}/u.test(text))
         throw new PassKeyValueError('invalid_request', 'The value must be well-formed text.');
-      return (await codec()).seal(internals.parseKey(key), text);
+      return (await requireCodec()).encode(parseKey(key), text);
     },
     async decrypt(key, stored) {
-      const text = await (await codec()).open(internals.parseKey(key), stored);
+      const text = await (await requireCodec()).decode(parseKey(key), stored);
       if (text !== undefined) return text;
       throw new PassKeyValueError(
         'unreadable',
@@ -152,6 +95,28 @@ export function createVault(client: Client): Vault {
       );
     },
   };
-  const codecs: CodecSource = { loaded, watch, refresh, codecFor: (id) => keyManager.codecFor(id) };
-  return Object.assign(vault, { [CODEC_SOURCE]: codecs });
+
+  internals.vault = {
+    instance: vault,
+    prfInput: PRF_INPUT,
+    onPasskeysChanged: (user, result) =>
+      controller.run(() => actions.onPasskeysChanged(user, result)).catch(() => undefined),
+  };
+  const codecs: CodecSource = {
+    loaded: controller.loaded,
+    codecFor: (userID) => keyrings.codecFor(userID),
+    isLocked: () => keyManager.status === 'locked' || keyManager.status === 'absent',
+    findOut,
+    refresh: () => controller.run(() => keyManager.refresh()),
+    watch: (onChange) => controller.watch(onChange),
+  };
+  return Object.assign(vault, { [CODEC_SOURCE]: () => codecs });
+}
+
+/** Browsers hide WebCrypto from a page on plain http, unless its host is `localhost`. */
+function requireWebCrypto(): void {
+  if ((globalThis.crypto as Crypto | undefined)?.subtle) return;
+  throw new PassKeyValueError('not_supported', 'Encryption needs a secure (https) connection.', {
+    hint: 'Serve this page over https, or open it on localhost.',
+  });
 }

@@ -1,129 +1,112 @@
-// The keys on the device. They lie among the copies, so signing out on any page erases them.
+// The data keys in the device's storage. Their rows are under the same prefix as the stores' copies,
+// so signing out on any page erases them.
 
-import { serverName, under } from '../device.js';
-import { IndexedDbStorage } from '../store/indexed-db.js';
-import type { Epoch } from '../store/persistence.js';
-import type { Transport } from '../transport.js';
-import { decrypt, encrypt } from './format.js';
+import { PassKeyValueError } from '../index.js';
+import type { ClientInternals } from '../internals.js';
+import type { Channel } from '../platform/platform.js';
+import type { Key, RowChange } from '../platform/storage.js';
+import { decrypt, encrypt, newWrapperKey } from './format.js';
 import { toDataKey, type DataKey } from './slots.js';
 
-const NEWS = 'vault';
+/** What a tab posts to the others after it has saved or erased keys. */
+const KEYS_CHANGED = 'vault';
 
 interface Row extends Pick<DataKey, 'id' | 'isOwn' | 'isUnconfirmed' | 'isCodeLost'> {
   userID: string;
-  /** A script can use it but not read it, so no dump of the rows shows a key. */
+  /** A key that scripts can use but not export, so that a dump of the rows shows no data key. */
   wrapper: CryptoKey;
+  /** The data key's bytes, encrypted with `wrapper`. */
   wrapped: string;
 }
 
-export interface Recalled {
-  /** Who was signed in, or `null` for nobody. */
-  userID: string | null | undefined;
-  keys: [userID: string, key: DataKey][];
+/** A data key, and the account that it belongs to. */
+export interface SavedKey {
+  userID: string;
+  key: DataKey;
 }
 
-/** Where the storage fails or is missing, keys last as long as the page. */
+/** Saves and reads keys. Where the storage is missing or fails, keys last as long as the page. */
 export class KeyStorage {
-  readonly #storage: IndexedDbStorage | undefined;
-  readonly #tabs: BroadcastChannel | undefined;
-  readonly #server: string;
-  readonly #visitKey: string[];
-  #epoch = 0;
-  #erasures = 0;
-  #reading: Promise<Recalled['keys']> | undefined;
+  /** Set while the storage fails. */
+  error: PassKeyValueError | null = null;
+  readonly #internals: ClientInternals;
+  readonly #prefix: Key;
+  readonly #channel: Channel<string> | undefined;
+  #timesErased = 0;
+  /** The read that concurrent calls of `find` share. */
+  #finding: Promise<SavedKey[] | undefined> | undefined;
 
-  constructor(transport: Transport, onNews: () => void) {
-    this.#server = serverName(transport);
-    this.#visitKey = [this.#server, 'account', `vault ${transport.tokenEnd}`];
-    if (!globalThis.indexedDB) return;
-    this.#storage = new IndexedDbStorage(onNews);
-    this.#tabs = new BroadcastChannel(this.#server);
-    this.#tabs.onmessage = ({ data }) => (data === '' || data === NEWS) && onNews();
-    (this.#tabs as { unref?: () => void }).unref?.();
+  /** `onChanged` is called when another tab has saved or erased keys. */
+  constructor(internals: ClientInternals, onChanged: () => void) {
+    const { platform, server, session } = internals;
+    this.#internals = internals;
+    this.#prefix = [server, 'copy', 'vault'];
+    if (!platform.storage) return;
+    void session.persist();
+    this.#channel = platform.openChannel<string>(server, (message) => {
+      if (message === KEYS_CHANGED) onChanged();
+    });
   }
 
-  async recall(): Promise<Recalled | undefined> {
-    const found = await this.#storage
-      ?.read<[{ userID: string | null; epoch: number }[], Epoch[], Row[]]>(
-        this.#visitKey,
-        [this.#server, 'epoch'],
-        this.#keys,
-      )
-      .catch(() => undefined);
+  /** Resolves to every account's keys, or to `undefined` if the storage cannot be read. */
+  async readAll(): Promise<SavedKey[] | undefined> {
+    const found = await this.#internals.platform.storage
+      ?.read<[Row[]]>(this.#prefix)
+      .catch((cause: unknown) => this.#noteFailure(cause));
     if (!found) return undefined;
-    const [[visit], [epoch], rows] = found;
-    this.#epoch = epoch?.tag ?? 0;
-    const userID = visit && (visit.epoch === this.#epoch ? visit.userID : null);
-    return { userID, keys: await unwrap(rows) };
+    const keys: SavedKey[] = [];
+    for (const { userID, wrapper, wrapped, ...flags } of found[0]) {
+      const bytes = await decrypt(wrapper, wrapped);
+      if (bytes) keys.push({ userID, key: { ...(await toDataKey(flags.id, bytes)), ...flags } });
+    }
+    return keys;
   }
 
-  /** For a key that another tab has only just gained, and has written with already. */
+  /** Looks for a key that another tab has just gained and written with, before this tab has read it. */
   async find(userID: string, keyID: string): Promise<DataKey | undefined> {
-    this.#reading ??= this.#rows()
-      .finally(() => (this.#reading = undefined))
-      .then((rows = []) => unwrap(rows));
-    const found = (await this.#reading).find(([owner, { id }]) => owner === userID && id === keyID);
-    return found?.[1].isUnconfirmed ? undefined : found?.[1];
+    this.#finding ??= this.readAll().finally(() => (this.#finding = undefined));
+    const saved = await this.#finding;
+    const key = saved?.find((row) => row.userID === userID && row.key.id === keyID)?.key;
+    return key?.isUnconfirmed ? undefined : key;
   }
 
-  /** Each key's account and id, with a space between. */
-  async names(): Promise<string[] | undefined> {
-    return (await this.#rows())?.map(({ userID, id }) => `${userID} ${id}`);
+  /** Resolves to whether the keys were saved. They are not if the user locks or signs out meanwhile. */
+  async save(userID: string, keys: DataKey[]): Promise<boolean> {
+    const { platform, server, session } = this.#internals;
+    if (!platform.storage) return false;
+    const timesErased = this.#timesErased;
+    const isSameEpoch = { key: [server, 'epoch'], tag: session.epoch };
+    const changes = await Promise.all(keys.map((key) => this.#toChange(userID, key)));
+    if (timesErased !== this.#timesErased) return false;
+    const result = await platform.storage
+      .write(changes, [isSameEpoch])
+      .catch((cause: unknown) => this.#noteFailure(cause));
+    if (!result || result === 'conflict') return false;
+    this.error = null;
+    this.#channel?.post(KEYS_CHANGED);
+    return true;
   }
 
-  /** Returns whether they are saved. They are not if someone has locked, or signed out since the last `recall`. */
-  async save(userID: string | null, keys: DataKey[]): Promise<boolean> {
-    if (!this.#storage) return false;
-    const erasures = this.#erasures;
-    const rows = keys.map(
-      async ({ id, bytes, isOwn, isUnconfirmed, isCodeLost }): Promise<[string[], Row]> => {
-        const wrapper = await crypto.subtle.generateKey({ name: 'AES-GCM', length: 256 }, false, [
-          'encrypt',
-          'decrypt',
-        ]);
-        const row = {
-          userID: userID ?? '',
-          id,
-          isOwn,
-          isUnconfirmed,
-          isCodeLost,
-          wrapper,
-          wrapped: await encrypt(wrapper, bytes),
-        };
-        return [[this.#server, 'copy', 'vault', row.userID, id], row];
-      },
-    );
-    const wrapped = await Promise.all(rows);
-    if (erasures !== this.#erasures) return false;
-    const guard = { key: [this.#server, 'epoch'], tag: this.#epoch };
-    const result = await this.#storage
-      .write([[this.#visitKey, { userID, epoch: this.#epoch }], ...wrapped], [guard])
-      .catch(() => undefined);
-    if (result === 'done' && keys.length > 0) this.#tabs?.postMessage(NEWS);
-    return result === 'done';
+  /** Deletes every account's keys, and resolves to whether that worked. */
+  async erase(): Promise<boolean> {
+    this.#timesErased++;
+    const result = await this.#internals.platform.storage
+      ?.write([{ key: this.#prefix }])
+      .catch((cause: unknown) => this.#noteFailure(cause));
+    this.#channel?.post(KEYS_CHANGED);
+    return result !== undefined;
   }
 
-  /** Fails if the storage does, since the user must not think that the keys are gone. */
-  async erase(): Promise<void> {
-    this.#erasures++;
-    await this.#storage?.write([[this.#keys]]);
-    this.#tabs?.postMessage(NEWS);
+  async #toChange(userID: string, key: DataKey): Promise<RowChange> {
+    const { id, bytes, isOwn, isUnconfirmed, isCodeLost } = key;
+    const wrapper = await newWrapperKey();
+    const wrapped = await encrypt(wrapper, bytes);
+    const row: Row = { userID, id, isOwn, isUnconfirmed, isCodeLost, wrapper, wrapped };
+    return { key: [...this.#prefix, userID, id], row };
   }
 
-  async #rows(): Promise<Row[] | undefined> {
-    return (await this.#storage?.read<[Row[]]>(this.#keys).catch(() => undefined))?.[0];
+  #noteFailure(cause: unknown): undefined {
+    const message = "This device's storage is full or cannot be used.";
+    this.error ??= new PassKeyValueError('storage_failed', message, { cause });
   }
-
-  get #keys(): IDBKeyRange {
-    return under(this.#server, 'copy', 'vault');
-  }
-}
-
-async function unwrap(rows: Row[]): Promise<Recalled['keys']> {
-  const keys: Recalled['keys'] = [];
-  for (const { userID, wrapper, wrapped, ...marks } of rows) {
-    const bytes = await decrypt(wrapper, wrapped);
-    if (bytes) keys.push([userID, { ...(await toDataKey(marks.id, bytes)), ...marks }]);
-  }
-  return keys;
 }

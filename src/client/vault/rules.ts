@@ -1,151 +1,170 @@
-// Which keys a device gains, which it may trust, and which slots it should add and remove.
+// The vault's rules: which keys a device can unwrap, which of them are the account's own, and which
+// slots it should add and delete. docs/vault-format.md states them for other implementations.
 
 import type { Batch, User } from '../index.js';
 import {
   asUnlockSecret,
-  EXISTS,
+  EXISTS_MARKER,
   newSlot,
   openSlots,
   slotsAmong,
   toDataKey,
   type DataKey,
-  type UnlockSecret,
   type Slot,
+  type UnlockSecret,
 } from './slots.js';
 
-/** The vault as the server has it. */
+/** One account's vault as the server has it. */
 export interface ServerVault {
   userID: string;
   slots: Slot[];
+  /** Whether the entry `EXISTS_MARKER` is there. */
   hasMarker: boolean;
-  /** A token cannot read this. */
+  /** The account with its passkeys. It is `undefined` for a token, which may not read that. */
   user: User | undefined;
 }
 
-/** What a device has for one account. */
+/** The secrets that a tab holds for one account. */
 export interface Keyring {
+  /** The data keys, by id. */
   keys: Map<string, DataKey>;
-  /** From this page's passkey prompts. */
+  /** The secrets from this page's passkey prompts. They are never saved. */
   passkeys: UnlockSecret[];
 }
 
+/** Whether the account has a passkey with this id. */
 export function hasPasskey({ user }: ServerVault, id: unknown): boolean {
   return user?.passkeys.some((passkey) => passkey.id === id) ?? false;
 }
 
-/** Adds every key that can be reached from the passkeys, the code and the keys already held. */
-export async function unwrapKeys(
-  { keys, passkeys }: Keyring,
-  stored: ServerVault,
-  code?: UnlockSecret,
-): Promise<void> {
-  const hadOwn = hasOwn(keys);
-  const unlockSecrets = [
-    ...passkeys,
-    ...(code ? [code] : []),
-    ...[...keys.values()].map(asUnlockSecret),
-  ];
-  for (const unlockSecret of unlockSecrets) {
-    for (const [id, bytes] of await openSlots(stored.slots, unlockSecret)) {
-      const known = keys.get(id);
-      const held = known?.bytes.join() === bytes.join() ? known : undefined;
-      // Ids are public, so an import may bring other bytes under one that is in use.
-      if (known && !held && (known.isOwn || unlockSecret.by !== 'passkey')) continue;
-      const key = held ?? (await toDataKey(id, bytes));
-      if (!held) unlockSecrets.push(asUnlockSecret(key));
-      keys.set(id, key);
-      // Only this account's passkey can have made a slot that it opens.
-      key.isOwn ||= unlockSecret.by === 'passkey';
-    }
-  }
-  // A code that was never shown is no way in, so its slot confirms nothing.
-  for (const { keyID, by } of stored.slots)
-    if (by === 'passkey') delete keys.get(keyID)?.isUnconfirmed;
-  acceptClaims(keys, stored, hadOwn);
-  if (code && !hadOwn) await adopt(keys, stored, code);
+/** Whether a slot's header says that its key is this account's own. The header may be forged. */
+export function claimsOwnKey(vault: ServerVault, { by, ref, owner }: Slot): boolean {
+  if (by === 'passkey') return hasPasskey(vault, ref);
+  const accountIDs: unknown[] = [vault.userID, ...(vault.user?.mergedFrom ?? [])];
+  return by === 'code' && accountIDs.includes(owner);
 }
 
 /**
- * Whoever has an imported export's code holds its key. Nothing may be written with that key or
- * wrapped under it, unless the account has no key of its own. A header can be forged, so beside an
- * own key it counts only after a merge, which is how an account honestly comes by a second one.
+ * Adds to the keyring every key that can be unwrapped with its passkey secrets, with the code, or
+ * with a key that it holds. Then it decides which of the keys are the account's own.
  */
-function acceptClaims(keys: Keyring['keys'], stored: ServerVault, hadOwn: boolean): void {
-  if ((hadOwn || hasOwn(keys)) && !stored.user?.mergedFrom?.length) return;
-  const claims = stored.slots.filter((slot) => isClaim(stored, slot));
+export async function unwrapKeys(
+  { keys, passkeys }: Keyring,
+  vault: ServerVault,
+  code?: UnlockSecret,
+): Promise<void> {
+  const hadOwnKey = hasOwnKey(keys);
+  // The list grows as the loop runs, because each new key may open further slots.
+  const secrets = [...passkeys, ...(code ? [code] : []), ...[...keys.values()].map(asUnlockSecret)];
+  for (const secret of secrets) {
+    const isPasskey = secret.by === 'passkey';
+    for (const [id, bytes] of await openSlots(vault.slots, secret)) {
+      let key = keys.get(id);
+      if (key?.bytes.join() !== bytes.join()) {
+        // Ids are public, so an import may bring other bytes under the id of a key that we hold.
+        // Only a passkey's slot may replace that key, and only if it is not an own one.
+        if (key && (key.isOwn || !isPasskey)) continue;
+        key = await toDataKey(id, bytes);
+        keys.set(id, key);
+        secrets.push(asUnlockSecret(key));
+      }
+      // Only someone with this account's passkey can have made a slot that the passkey opens.
+      key.isOwn ||= isPasskey;
+    }
+  }
+  // Only a passkey's slot proves that set-up finished: the user may never have seen the recovery code.
+  for (const { keyID, by } of vault.slots)
+    if (by === 'passkey') delete keys.get(keyID)?.isUnconfirmed;
+  acceptClaims(keys, vault, hadOwnKey);
+  if (code && !hadOwnKey) await takeOverImportedKeys(keys, vault, code);
+}
+
+/**
+ * Marks as own the keys whose slots claim so. A claim may be forged, so a device that already has an
+ * own key believes one only after an account merge, which is how an account gets a second own key.
+ */
+function acceptClaims(keys: Keyring['keys'], vault: ServerVault, hadOwnKey: boolean): void {
+  const hasMerged = !!vault.user?.mergedFrom?.length;
+  if ((hadOwnKey || hasOwnKey(keys)) && !hasMerged) return;
+  const claims = vault.slots.filter((slot) => claimsOwnKey(vault, slot));
   for (const key of keys.values()) key.isOwn ||= claims.some(({ keyID }) => keyID === key.id);
 }
 
-/** An account with no key takes over the exporter's own, but none that the exporter had imported. */
-async function adopt(
+/**
+ * Lets an account with no vault of its own take over an imported one, which is how a user moves to
+ * another server. It takes the exporter's own keys, whose code slots name an `owner`, and not keys
+ * that the exporter had imported in turn. If no slot names an owner, it takes all that the code opens.
+ */
+async function takeOverImportedKeys(
   keys: Keyring['keys'],
-  stored: ServerVault,
+  vault: ServerVault,
   code: UnlockSecret,
 ): Promise<void> {
-  if (stored.slots.some((slot) => isClaim(stored, slot))) return;
-  const marked = await openSlots(
-    stored.slots.filter(({ owner }) => owner),
-    code,
-  );
-  const adopted = marked.size > 0 ? marked : await openSlots(stored.slots, code);
-  for (const key of keys.values()) key.isOwn ||= adopted.has(key.id);
+  if (vault.slots.some((slot) => claimsOwnKey(vault, slot))) return;
+  const withOwner = vault.slots.filter(({ owner }) => owner);
+  const exportersOwn = await openSlots(withOwner, code);
+  const takenOver = exportersOwn.size > 0 ? exportersOwn : await openSlots(vault.slots, code);
+  for (const key of keys.values()) key.isOwn ||= takenOver.has(key.id);
 }
 
-function hasOwn(keys: Keyring['keys']): boolean {
+function hasOwnKey(keys: Keyring['keys']): boolean {
   return [...keys.values()].some(({ isOwn, isUnconfirmed }) => isOwn && !isUnconfirmed);
 }
 
-export function isClaim(stored: ServerVault, { by, ref, owner }: Slot): boolean {
-  if (by === 'passkey') return hasPasskey(stored, ref);
-  return (
-    by === 'code' && [stored.userID, ...(stored.user?.mergedFrom ?? [])].some((id) => id === owner)
-  );
+/** Whether an own key needs a new recovery code. `vault` is `undefined` if it has not been read. */
+export function needsRecoveryCode(key: DataKey, vault: ServerVault | undefined): boolean {
+  if (key.isCodeLost) return true;
+  if (!vault) return false;
+  const codeSlots = vault.slots.filter(({ keyID, by }) => keyID === key.id && by === 'code');
+  // A second code should not exist: it was never shown, or an import has brought an old one back.
+  return codeSlots.length === 0 || codeSlots.filter((slot) => claimsOwnKey(vault, slot)).length > 1;
 }
 
-/** Gives this page's passkeys their slots, wraps each key under each own one, and prunes. */
+/** Plans the batch that adds the missing slots, and deletes the slots of deleted passkeys. */
 export async function planSlotChanges(
-  { keys, passkeys }: Keyring,
-  stored: ServerVault,
+  keyring: Keyring,
+  vault: ServerVault,
 ): Promise<Required<Batch>> {
-  const held = [...keys.values()].filter(({ isUnconfirmed }) => !isUnconfirmed);
-  const own = held.filter(({ isOwn }) => isOwn);
+  const keys = [...keyring.keys.values()].filter(({ isUnconfirmed }) => !isUnconfirmed);
+  const ownKeys = keys.filter(({ isOwn }) => isOwn);
   const batch: Required<Batch> = { checks: [], set: [], delete: [] };
-  if (own.length === 0) return batch;
-  if (!stored.hasMarker) batch.set.push(EXISTS);
+  if (ownKeys.length === 0) return batch;
+  if (!vault.hasMarker) batch.set.push(EXISTS_MARKER);
 
-  // A passkey's slot marks a key as own, so an imported key gets none.
-  const wanted: [UnlockSecret, DataKey[]][] = [
-    ...passkeys
-      .filter(({ ref }) => hasPasskey(stored, ref))
-      .map((passkey): [UnlockSecret, DataKey[]] => [passkey, own]),
-    ...own.map((under): [UnlockSecret, DataKey[]] => [
-      asUnlockSecret(under),
-      held.filter((key) => key !== under),
-    ]),
-  ];
-  for (const [unlockSecret, shouldOpen] of wanted) {
-    // With those just planned, since one passkey may have been used twice.
+  const addMissingSlots = async (secret: UnlockSecret, wanted: DataKey[]): Promise<void> => {
+    // The planned slots count too, because one passkey may be in the keyring twice.
     const planned = slotsAmong(batch.set.map((slot) => ({ ...slot, revision: 0 })));
-    const opened = await openSlots([...stored.slots, ...planned], unlockSecret);
-    for (const key of shouldOpen)
-      if (!opened.has(key.id)) batch.set.push(await newSlot(key, unlockSecret));
+    const opened = await openSlots([...vault.slots, ...planned], secret);
+    for (const key of wanted) if (!opened.has(key.id)) batch.set.push(await newSlot(key, secret));
+  };
+  // A passkey's slot marks its key as own, so an imported key gets none.
+  for (const passkey of keyring.passkeys)
+    if (hasPasskey(vault, passkey.ref)) await addMissingSlots(passkey, ownKeys);
+  // Each own key wraps all the others, so that any one passkey or code opens everything.
+  for (const ownKey of ownKeys) {
+    const others = keys.filter((key) => key !== ownKey);
+    await addMissingSlots(asUnlockSecret(ownKey), others);
   }
 
-  for (const { id } of stored.user ? held : []) {
-    const slots = stored.slots.filter(({ keyID }) => keyID === id);
-    const dead = slots.filter(({ by, ref }) => by === 'passkey' && !hasPasskey(stored, ref));
-    // Keys that are only wrapped under each other would be lost together.
-    const wayIn = slots.find(
-      ({ by, ref }) => by === 'code' || (by === 'passkey' && hasPasskey(stored, ref)),
+  // A token cannot list the passkeys, and so cannot tell which were deleted.
+  for (const { id } of vault.user ? keys : []) {
+    const slots = vault.slots.filter(({ keyID }) => keyID === id);
+    const orphans = slots.filter(({ by, ref }) => by === 'passkey' && !hasPasskey(vault, ref));
+    // The key must keep a slot that a user can open: keys wrapped only under each other are lost.
+    const remaining = slots.find(
+      ({ by, ref }) => by === 'code' || (by === 'passkey' && hasPasskey(vault, ref)),
     );
-    if (dead.length === 0 || !wayIn) continue;
-    batch.checks.push({ key: wayIn.key, revision: wayIn.revision });
-    batch.delete.push(...dead.map(({ key }) => key));
+    if (orphans.length === 0 || !remaining) continue;
+    batch.checks.push({ key: remaining.key, revision: remaining.revision });
+    batch.delete.push(...orphans.map(({ key }) => key));
   }
   return batch;
 }
 
-/** What a `setUp` whose answer was lost has left, if nobody can have opened it. */
+/**
+ * Returns the slots left by a `setUp` of this device whose answer was lost, if they are only for its
+ * recovery code. That code was never shown, so nobody can have used the key, and it may be replaced.
+ */
 export function unfinishedSlots({ keys }: Keyring, { slots }: ServerVault): Slot[] {
   const hasPasskeySlot = (id: string): boolean =>
     slots.some(({ keyID, by }) => keyID === id && by === 'passkey');

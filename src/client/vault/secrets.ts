@@ -1,19 +1,22 @@
-// The two things that a person has: a recovery code, and a passkey's PRF output.
+// Turns a recovery code, or a passkey's PRF output, into the secret that opens its slots.
 
 import type { PromptResult } from '../prompt.js';
 import { randomBytes, SECRET_BYTES, toSecret, utf8 } from './format.js';
 
+/** Crockford's base32 leaves out the letters that are easily misread. */
 const CROCKFORD = '0123456789ABCDEFGHJKMNPQRSTVWXYZ';
 const CODE_LENGTH = 26;
+/** Where the flags are in WebAuthn's authenticator data. */
 const FLAGS_AT = 32;
 const USER_VERIFIED = 0x04;
 
-export async function newCode(): Promise<{ shown: string; secret: CryptoKey }> {
+/** Makes a recovery code of 130 random bits, in groups for reading, and its secret. */
+export async function newCode(): Promise<{ recoveryCode: string; secret: CryptoKey }> {
   const code = [...randomBytes(CODE_LENGTH)].map((byte) => CROCKFORD[byte % 32]).join('');
-  return { shown: code.replace(/.{4}(?=.{3})/g, '$&-'), secret: await toSecret(utf8(code)) };
+  return { recoveryCode: code.replace(/.{4}(?=.{3})/g, '$&-'), secret: await toSecret(utf8(code)) };
 }
 
-/** Gives `undefined` for what cannot be a code. */
+/** Resolves to the secret of a code as the user typed it, or to `undefined` if it cannot be one. */
 export async function codeSecret(typed: string): Promise<CryptoKey | undefined> {
   const code = typed
     .toUpperCase()
@@ -25,7 +28,10 @@ export async function codeSecret(typed: string): Promise<CryptoKey | undefined> 
     : undefined;
 }
 
-/** Without the user verified, a security key gives other bytes, which anyone who finds it could get. */
+/**
+ * Resolves to the secret in a prompt's result, if it has one and the user was verified. Without
+ * verification a security key gives a different output, which anyone who found the key could get.
+ */
 export async function passkeySecret({
   prf,
   authenticatorData,

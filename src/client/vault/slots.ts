@@ -11,43 +11,54 @@ import {
   type Bytes,
 } from './format.js';
 
-export const EXISTS = { key: `${VAULT_PREFIX}exists`, value: '1' };
+/** The entry that the first set-up creates. Two devices cannot both create it. */
+export const EXISTS_MARKER = { key: `${VAULT_PREFIX}exists`, value: '1' };
 
+/** A key that encrypts values. Its flags are saved on the device, so their names are fixed. */
 export interface DataKey {
   id: string;
   bytes: Bytes;
-  /** The bytes as a secret, which other keys can be wrapped under. */
+  /** The bytes as an unlock secret, under which other data keys can be wrapped. */
   secret: CryptoKey;
+  /** The AES key for values, derived from the bytes. */
   valueKey: CryptoKey;
-  /** It is this account's own, and so fit to write with and to wrap under. */
+  /**
+   * Whether it is this account's own key, and not one from an import. Someone else may know an
+   * imported key, so only an own key is written with or wrapped under.
+   */
   isOwn: boolean;
-  /** `setUp` has sent its slots, and no way in is known to have come of it. */
+  /** `setUp` made it but got no answer. It is not used until it is known to be recoverable. */
   isUnconfirmed?: boolean;
-  /** `setUp` never got to show its code. */
+  /** `setUp` made it but failed before it could return the recovery code. */
   isCodeLost?: boolean;
 }
 
-/** What a slot is opened with, and what its header says of that. */
+/** A secret that opens slots. The other fields go into the header of each slot that it wraps. */
 export interface UnlockSecret {
   secret: CryptoKey;
   by: 'passkey' | 'code' | 'key';
+  /** The id of the passkey or the data key that the secret comes from. */
   ref?: string;
-  /** On a code's slot: the account whose own key it is. */
+  /** For a code: the account whose own key the slot holds. */
   owner?: string;
 }
 
+/** A slot's entry. `by`, `ref` and `owner` are from its header, which may be forged. */
 export interface Slot extends Pick<Item, 'key' | 'value' | 'revision'> {
+  /** The id of the data key that it holds. */
   keyID: string;
   by: unknown;
   ref: unknown;
   owner: unknown;
 }
 
+/** Makes a data key of its bytes. It is not the account's own until something shows that it is. */
 export async function toDataKey(id: string, bytes: Bytes): Promise<DataKey> {
   const secret = await toSecret(bytes);
   return { id, bytes, secret, valueKey: await derive(secret, 'values'), isOwn: false };
 }
 
+/** Returns the slots among entries of `.vault/`. Their keys are `.vault/<keyID>/<slotID>`. */
 export function slotsAmong(items: Pick<Item, 'key' | 'value' | 'revision'>[]): Slot[] {
   return items.flatMap(({ key, value, revision }) => {
     const [, keyID, slotID] = key.split('/');
@@ -56,7 +67,7 @@ export function slotsAmong(items: Pick<Item, 'key' | 'value' | 'revision'>[]): S
   });
 }
 
-/** Under a new name each time, so that no slot is ever overwritten. */
+/** Wraps a data key under a secret. Each slot gets a new id, so that none is ever overwritten. */
 export async function newSlot(
   { id, bytes }: DataKey,
   { secret, ...header }: UnlockSecret,
@@ -65,7 +76,7 @@ export async function newSlot(
   return { key, value: await encrypt(await derive(secret, key), bytes, header) };
 }
 
-/** The bytes of each key that this opens a slot of, by the key's id. */
+/** Tries a secret on the slots, and resolves to the bytes of each data key that it unwraps, by id. */
 export async function openSlots(
   slots: Slot[],
   { secret, by, ref }: UnlockSecret,
@@ -79,6 +90,7 @@ export async function openSlots(
   return opened;
 }
 
+/** Returns a data key as the secret that opens the slots wrapped under it. */
 export function asUnlockSecret({ id, secret }: DataKey): UnlockSecret {
   return { secret, by: 'key', ref: id };
 }

@@ -1,3 +1,5 @@
+import type { PassKeyValueError } from '../errors.js';
+
 /** The state of a vault at one moment. It never changes once it is made. */
 export interface VaultSnapshot {
   /** Offer `setUp` while it is `absent`, and `unlock` while it is `locked`. */
@@ -9,11 +11,17 @@ export interface VaultSnapshot {
    * opens, or that an old code still opens.
    */
   readonly needsRecoveryCode: boolean;
+  /**
+   * `storage_failed` while the device's storage cannot be used. The vault still works, but a reload
+   * then locks it.
+   */
+  readonly error: PassKeyValueError | null;
 }
 
 /**
  * Holds the keys that encrypt an account's values. All but `lock`, `encrypt` and `decrypt` need the
- * network. All but `lock` fail with `unauthenticated` when nobody is signed in.
+ * network. All but `lock` fail with `unauthenticated` when nobody is signed in, and with
+ * `not_supported` on a page that is not served over https or from `localhost`.
  */
 export interface Vault {
   /** Calls the listener now and on every change. Returns the function that stops that. */
@@ -40,7 +48,7 @@ export interface Vault {
    * codeButton.onclick = () => vault.unlock({ recoveryCode: codeField.value });
    */
   unlock: (options?: { recoveryCode?: string }) => Promise<void>;
-  /** Forgets the keys on this device, in every tab. */
+  /** Forgets the keys on this device, in every tab. It fails with `storage_failed` if some may be left. */
   lock: () => Promise<void>;
   /**
    * Replaces the recovery code of the keys that this device holds. If it fails, the old code still

@@ -1,3 +1,5 @@
+// The account page's link for another device, with its QR code.
+
 import { encode } from 'uqr';
 import { findAs, localTime, onClick, findElement } from '../dom.js';
 import { client } from '../page.js';
@@ -11,7 +13,7 @@ onClick('#make-link', (button) =>
     findElement('#link-expiry').textContent = localTime(expiresAt);
     findElement('#link').hidden = false;
     findElement('#link').focus();
-    // A message could cover the code.
+    // The toast is hidden, because it could cover the QR code.
     dismiss();
   }),
 );

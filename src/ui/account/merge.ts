@@ -1,3 +1,5 @@
+// The account page's form for an account merge, and the list of conflicts after one.
+
 import { count, fillList, findAs, onSubmit, findElement } from '../dom.js';
 import { client } from '../page.js';
 import { runAction, goTo, showError, takeFromLastPage } from '../status.js';
@@ -14,13 +16,14 @@ onSubmit('#merge', (button, field) =>
       .slice(0, CONFLICTS_SHOWN)
       .map(({ key, savedAs }) => `${key} → ${savedAs}`);
     if (conflicts.length > lines.length) lines.push(`and ${conflicts.length - lines.length} more`);
-    // Keys hold no line breaks.
+    // A key cannot contain a line break, so the lines can be split again.
     sessionStorage.setItem(CONFLICTS, lines.join('\n'));
     await goTo('/private', `The accounts are merged, with ${count(conflicts.length, 'conflict')}.`);
   }),
 );
 
-// Only this account's can be listed: the other is not known until its passkey is shown.
+// Only this account's sessions and tokens can be listed. The other account is not known until its
+// passkey is shown.
 const keepOther = findAs('[value=keepProvidedUser]', HTMLInputElement);
 findElement('#merge').addEventListener('change', () => {
   const list = findElement('#merge-endings');

@@ -1,3 +1,5 @@
+// The account page's buttons that add, rename and delete passkeys.
+
 import { confirmDialog } from '../dialog.js';
 import { onClick, onSubmit, findElement } from '../dom.js';
 import { client } from '../page.js';

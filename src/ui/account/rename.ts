@@ -2,6 +2,7 @@ import { confirmDialog } from '../dialog.js';
 import { findAs, findElement } from '../dom.js';
 import { runAction, goTo } from '../status.js';
 
+/** Asks for a new name in a dialog, saves it, and reloads the account page. */
 export async function rename(
   button: HTMLElement,
   what: 'passkey' | 'account',

@@ -1,3 +1,5 @@
+// The account page's buttons that rename and delete the account.
+
 import { confirmDialog } from '../dialog.js';
 import { onClick } from '../dom.js';
 import { client } from '../page.js';

@@ -9,14 +9,14 @@ import { limits } from './quota.js';
 const CHANGES_PER_BATCH = 500;
 const OVERHEAD_BYTES = 20;
 
-/** `null` stands for no entry. */
+/** A change of one entry, which can be reversed. `null` stands for no entry. */
 export interface Change {
   key: string;
   from: Item | null;
   to: Item | null;
 }
 
-/** Makes each change whose key is still at `from`, and yields it with what is now stored. */
+/** Writes each change whose entry is still `from`, and yields it with the entry that is now stored. */
 export async function* applyChanges(
   known: KnownEntries,
   changes: Change[],
@@ -37,7 +37,7 @@ export async function* applyChanges(
   }
 }
 
-/** A request has room for about one value of the largest size. */
+/** Splits changes into batches that fit in a request, which has room for one value of the largest size. */
 function* inBatches(changes: Change[]): Generator<Change[]> {
   let batch: Change[] = [];
   let bytes = 0;

@@ -25,7 +25,7 @@ export function showEditorFor(item: Item | null): void {
     : '';
 }
 
-/** Says how what is stored under the key differs from what the editor began with. */
+/** Warns if the stored entry is not `base`, the one that the editor was opened with. */
 export function warnIfOutdated(
   key: string,
   base: Item | null,

@@ -18,7 +18,7 @@ interface Handlers {
   onClose: (key: string | undefined) => void;
 }
 
-/** The pane beside the list. Nothing but the person's own actions changes what is in its form. */
+/** The form beside the list. Only the user changes its fields: a change on the server never does. */
 export class Editor {
   readonly #known: KnownEntries;
   readonly #history: History;
@@ -28,7 +28,7 @@ export class Editor {
   readonly #valueField = new ValueField();
   /** The entry as it was opened, or `null` for a new one. Saving over any other version asks first. */
   #base: Item | null = null;
-  /** Tells a write that ends late whether the form is still the one it began in. */
+  /** Counts the times that the form was loaded or closed, so that a slow write can tell if it has been. */
   #loads = 0;
 
   constructor(known: KnownEntries, history: History, handlers: Handlers) {
@@ -47,11 +47,12 @@ export class Editor {
     });
   }
 
+  /** Whether the editor is shown. */
   get isOpen(): boolean {
     return !this.#pane.hidden;
   }
 
-  /** With `null` it starts a new entry, whose key begins with `prefix`. */
+  /** Opens an entry, after asking about unsaved typing. With `null` it starts a new one under `prefix`. */
   async open(item: Item | null, prefix = ''): Promise<void> {
     const isResumed = item !== null && item === this.#base && this.isOpen;
     if (!isResumed) {
@@ -65,10 +66,12 @@ export class Editor {
     (isLooking ? findElement('#editor-title') : field).focus({ preventScroll: true });
   }
 
+  /** Closes the editor, unless it has unsaved typing. */
   closeIfUntouched(): void {
     if (this.isOpen && !this.#isEdited) this.#close();
   }
 
+  /** Updates the warnings and the curl command, after typing or a change on the server. */
   refresh(): void {
     if (!this.isOpen) return;
     warnIfOutdated(this.#key, this.#base, this.#known.get(this.#key));
@@ -87,7 +90,7 @@ export class Editor {
   #onKey(event: KeyboardEvent): void {
     if (event.key !== 'Escape' || event.isComposing || !this.isOpen) return;
     if (document.querySelector('dialog[open]')) return;
-    // Otherwise the same press would close the dialog that it opens.
+    // Without this, the same press of Escape would close the "Discard your changes?" dialog.
     event.preventDefault();
     void this.#leave();
   }
@@ -142,9 +145,9 @@ export class Editor {
       this.#close();
       return showMessage('done', 'Nothing was changed.');
     }
-    const { fault } = this.#valueField;
+    const { syntaxError } = this.#valueField;
     const question = { title: 'This is not valid JSON', yes: 'Save anyway', no: 'Keep editing' };
-    if (fault && !(await confirm({ ...question, text: fault }))) return;
+    if (syntaxError && !(await confirm({ ...question, text: syntaxError }))) return;
     await runAction(button, 'Saving…', () => this.#save());
   }
 
@@ -165,7 +168,7 @@ export class Editor {
     this.#history.record(isOverwrite ? [{ key, from: replaced, to: saved }] : [], 'Saved.');
     if (!isSameForm) return;
     if (typed === this.#valueField.element.value) return this.#close(key);
-    // The person typed on while the save was under way.
+    // The user went on typing during the save, so the editor stays open on the saved entry.
     this.#valueField.markSaved(value, typed);
     this.#setBase(saved);
   }

@@ -1,3 +1,5 @@
+// The editor's menu for an entry's expiry.
+
 import type { Item } from '../../client/index.js';
 import { findAs, localTime } from '../dom.js';
 
@@ -5,16 +7,17 @@ const select = findAs('#expires', HTMLSelectElement);
 const keepOption = findAs('#keep-expiry', HTMLOptionElement);
 let kept: Item | undefined;
 
-/** Zero or less once the entry has expired. */
+/** Returns the seconds until an entry expires, which is zero or less once it has. */
 export function remainingTtl({ expiresAt }: Item): number | undefined {
   return expiresAt ? Math.floor((Date.parse(expiresAt) - Date.now()) / 1000) : undefined;
 }
 
+/** Whether a remaining lifetime is too short to be sent. */
 export function hasExpired(ttl: number | undefined): boolean {
   return ttl !== undefined && ttl < 1;
 }
 
-/** Saving clears an expiry unless it is sent again, so an entry that has one offers to keep it. */
+/** Resets the menu for an entry. Saving clears an expiry that is not sent again, so it offers that one. */
 export function offerToKeepExpiry(item: Item | undefined): void {
   kept = item;
   keepOption.hidden = keepOption.disabled = !item?.expiresAt;
@@ -22,11 +25,13 @@ export function offerToKeepExpiry(item: Item | undefined): void {
   select.value = item?.expiresAt ? keepOption.value : '';
 }
 
+/** Returns the selected lifetime in seconds, or `undefined` for none. */
 export function chosenTtl(): number | undefined {
   if (keepOption.selected) return kept && remainingTtl(kept);
   return Number(select.value) || undefined;
 }
 
+/** Whether the user has changed the menu. */
 export function isExpiryEdited(): boolean {
   return select.value !== (kept?.expiresAt ? keepOption.value : '');
 }

@@ -1,3 +1,5 @@
+// The bar of folders above the list. A folder is a prefix that ends in a slash.
+
 import type { Item } from '../../client/index.js';
 import { findElement } from '../dom.js';
 
@@ -6,6 +8,7 @@ const MAX_FOLDERS = 30;
 const bar = findElement('#folders');
 let drawn = '';
 
+/** Calls `enter` with the prefix of each folder that is clicked. */
 export function onFolder(enter: (prefix: string) => void): void {
   bar.addEventListener('click', ({ target }) => {
     const prefix = target instanceof Element ? target.closest('button')?.value : undefined;
@@ -13,7 +16,7 @@ export function onFolder(enter: (prefix: string) => void): void {
   });
 }
 
-/** Shows the way back from `prefix`, then the fullest of the folders that `items` have below it. */
+/** Shows breadcrumbs for `prefix`, and then the largest folders that `items` have below it. */
 export function showFolders(prefix: string, items: readonly Item[]): void {
   const sizes = new Map<string, number>();
   for (const { key } of items) {

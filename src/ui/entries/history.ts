@@ -13,7 +13,7 @@ interface Handlers {
   rescue: (item: Item) => unknown;
 }
 
-/** What this page deleted or overwrote, to be undone newest first. */
+/** The undo history: what this page has deleted or overwritten. */
 export class History {
   readonly #known: KnownEntries;
   readonly #handlers: Handlers;
@@ -28,12 +28,13 @@ export class History {
     document.addEventListener('keydown', (event) => {
       if (!isUndoKey(event)) return;
       event.preventDefault();
-      // The keys do what the button offers, and still work once its message has gone.
+      // The shortcut does what the toast's button offers, and undoes a step if no button is shown.
       if (findElement('#undo').hidden) void this.undo();
       else findElement('#undo').click();
     });
   }
 
+  /** Adds the changes as one step, and shows the message with an Undo button. */
   record(changes: Change[], message: string): void {
     if (changes.length === 0) return showMessage('done', message);
     const step = new Map(changes.map((change) => [change.key, change]));
@@ -41,11 +42,12 @@ export class History {
     showMessage('done', message, this.undo);
   }
 
+  /** Forgets every step. */
   clear(): void {
     this.#steps = [];
   }
 
-  /** A step holds the only copy of its values, so it stays on offer until it has worked. */
+  /** Undoes the newest step. It holds the only copy of its old values, so it stays until that works. */
   readonly undo = async (): Promise<void> => {
     const step = this.#steps.at(-1);
     if (!step) return;
@@ -61,7 +63,7 @@ export class History {
       .map(({ key, from, to }) => ({ key, from: to, to: from }));
     for await (const [{ key, to }, stored] of applyChanges(this.#known, reversed)) {
       step.delete(key);
-      // What is put back has a new revision, which earlier steps must now expect.
+      // The restored entry has a new revision, which earlier steps on its key must now check for.
       for (const earlier of this.#steps) {
         const change = earlier.get(key);
         if (change && change.to?.revision === to?.revision) change.to = stored;
@@ -85,7 +87,7 @@ export class History {
   }
 }
 
-/** In a text field the keys undo typing, as ever. */
+/** Whether this is Ctrl+Z or ⌘Z outside a text field or a dialog, where it undoes typing instead. */
 function isUndoKey({ key, ctrlKey, metaKey, shiftKey, repeat, target }: KeyboardEvent): boolean {
   if (!(ctrlKey || metaKey) || shiftKey || repeat || key.toLowerCase() !== 'z') return false;
   const busy = 'textarea, input:not([type=checkbox]), dialog *';

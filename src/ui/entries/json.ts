@@ -1,9 +1,10 @@
-// These work on the text, since parsing would round large numbers and reorder or drop members.
+// Formats JSON for the editor. It works on the text, because parsing would round large numbers and reorder or drop members.
 
 const TOKENS = /"[^"\\]*(?:\\.[^"\\]*)*"|[{[]\s*[}\]]|[{}[\],:]|[^\s"{}[\],:]+/g;
 /** Without a limit, deep nesting would grow the text quadratically. */
 const MAX_INDENT = 20;
 
+/** Returns why a text is not JSON, or `undefined` if it is. */
 export function jsonError(text: string): string | undefined {
   try {
     JSON.parse(text);
@@ -13,15 +14,17 @@ export function jsonError(text: string): string | undefined {
   }
 }
 
-/** Only an object or an array counts: `1` and `true` are as likely to be plain text. */
+/** Whether a text is a JSON object or array. `1` and `true` are as likely to be meant as plain text. */
 export function isJson(text: string): boolean {
   return /^\s*[{[]/.test(text) && !jsonError(text);
 }
 
+/** Removes the white space between the tokens of valid JSON. */
 export function compactJson(json: string): string {
   return (json.match(TOKENS) ?? []).join('');
 }
 
+/** Indents valid JSON. */
 export function formatJson(json: string): string {
   let depth = 0;
   const newLine = (): string => `\n${'  '.repeat(Math.min(depth, MAX_INDENT))}`;

@@ -10,20 +10,21 @@ export class KnownEntries {
     this.#onChange = onChange;
   }
 
-  /** `null` for an absent key, and `undefined` while nothing is known yet. */
+  /** Returns a key's entry: `null` if it has none, and `undefined` until the feed has first been read. */
   get(key: string): Item | null | undefined {
     if (this.#own.has(key)) return this.#own.get(key);
     return this.#fromFeed && (this.#fromFeed.get(key) ?? null);
   }
 
+  /** Takes the live view's entries, which replace this page's own writes. */
   applyFeed(items: readonly Item[]): void {
     this.#fromFeed = new Map(items.map((item) => [item.key, item]));
-    // If this news is older than a write of ours, the feed's next follows at once.
+    // These items may be older than one of our writes, but the feed then reports that write at once.
     this.#own.clear();
     this.#announce();
   }
 
-  /** Runs a write, which returns the entries of these keys as they then are, in the same order. */
+  /** Runs a write and shows its result at once. `send` resolves to the new entries of `keys`, in order. */
   async write<Written extends (Item | null)[]>(
     keys: string[],
     send: () => Promise<Written>,

@@ -11,11 +11,11 @@ const AGES_REFRESH_MS = 30_000;
 
 interface ListActions {
   open: (item: Item) => unknown;
-  /** Resolves to whether any went. */
+  /** Resolves to whether any entry was deleted. */
   remove: (items: Item[], button: HTMLElement) => Promise<boolean>;
 }
 
-/** One page of the entries that match the query. */
+/** The list of entries, with its search, sorting, folders and paging. */
 export class EntryList {
   readonly #filter = findAs('#filter', HTMLInputElement);
   readonly #selection = new Selection(() => this.#showPage());
@@ -36,11 +36,11 @@ export class EntryList {
       select: (item, isSelected) => this.#selection.set([item], isSelected),
     });
     this.#filter.value = this.#query.filter;
-    this.#filter.addEventListener('input', () => this.#go({ filter: this.#filter.value }));
-    onFolder((prefix) => this.#go({ prefix }));
+    this.#filter.addEventListener('input', () => this.#changeQuery({ filter: this.#filter.value }));
+    onFolder((prefix) => this.#changeQuery({ prefix }));
     onClick('[data-sort]', ({ dataset }) => {
       const sort = toSort(dataset.sort);
-      this.#go({ sort, isReversed: sort === this.#query.sort && !this.#query.isReversed });
+      this.#changeQuery({ sort, isReversed: sort === this.#query.sort && !this.#query.isReversed });
     });
     addEventListener('popstate', () => {
       this.#query = readQuery();
@@ -48,8 +48,8 @@ export class EntryList {
       this.#page = 0;
       this.#render();
     });
-    onClick('#previous', () => this.#turn(-1));
-    onClick('#next', () => this.#turn(1));
+    onClick('#previous', () => this.#turnPage(-1));
+    onClick('#next', () => this.#turnPage(1));
     onClick('#delete-selected', async (button) => {
       if (!(await remove(this.#selection.items, button))) return;
       this.#selection.clear();
@@ -58,25 +58,29 @@ export class EntryList {
     setInterval(() => this.#showPage(), AGES_REFRESH_MS);
   }
 
+  /** The folder that is shown. */
   get prefix(): string {
     return this.#query.prefix;
   }
 
+  /** Replaces the account's entries. */
   show(items: readonly Item[]): void {
     this.#items = items;
     this.#render();
   }
 
+  /** Highlights the row of the entry that the editor has open. */
   markOpen(key: string | undefined): void {
     this.#openKey = key;
     this.#showPage();
   }
 
+  /** Moves the focus to a key's row, or near to where it last was. */
   focus(key?: string): void {
     this.#rows.focus(key);
   }
 
-  #go(change: Partial<Query>): void {
+  #changeQuery(change: Partial<Query>): void {
     const query = { ...this.#query, ...change };
     const isMove = query.prefix !== this.#query.prefix;
     this.#query = query;
@@ -85,7 +89,7 @@ export class EntryList {
     history[isMove ? 'pushState' : 'replaceState'](null, '', addressOf(query));
   }
 
-  #turn(by: number): void {
+  #turnPage(by: number): void {
     this.#page += by;
     this.#showPage();
     scrollTo(0, 0);
@@ -128,7 +132,7 @@ export class EntryList {
 
     const range = `${(start + 1).toLocaleString()}–${(start + shown.length).toLocaleString()} of `;
     const text = total ? (lastPage ? range : '') + count(total, 'entry', 'entries') : '';
-    // A screen reader would say it again at every refresh.
+    // The text is set only if it has changed, because a screen reader announces each assignment.
     if (findElement('#entry-count').textContent !== text)
       findElement('#entry-count').textContent = text;
     findElement('#previous').hidden = this.#page === 0;

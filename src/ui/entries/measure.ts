@@ -3,7 +3,7 @@ import type { Item } from '../../client/index.js';
 const encoder = new TextEncoder();
 const sizes = new WeakMap<Item, { value: number; total: number }>();
 
-/** In bytes of UTF-8. The quota counts the total, which includes the key. */
+/** Returns an entry's size in bytes of UTF-8. The quota counts `total`, which includes the key. */
 export function sizeOf(item: Item): { value: number; total: number } {
   let size = sizes.get(item);
   if (!size) {
@@ -14,6 +14,7 @@ export function sizeOf(item: Item): { value: number; total: number } {
   return size;
 }
 
+/** Formats a size, such as "1.5 KiB". */
 export function formatBytes(bytes: number): string {
   const power = [1, 2, 3].filter((exponent) => bytes >= 1024 ** exponent).length;
   const amount = bytes / 1024 ** power;
@@ -30,7 +31,7 @@ const UNIT_MS = [
   ['minute', 60_000],
 ] as const;
 
-/** Such as "5m ago" or "in 2d", and nothing for less than a minute. */
+/** Formats a time as "5m ago" or "in 2d". It returns `undefined` within a minute of now. */
 export function fromNow(iso: string): string | undefined {
   const ms = Date.parse(iso) - Date.now();
   const unit = UNIT_MS.find(([, length]) => Math.abs(ms) >= length);

@@ -2,7 +2,7 @@ import type { Item } from '../../client/index.js';
 import { sizeOf } from './measure.js';
 import { isEncrypted } from './read-only.js';
 
-/** Each sort's first click shows the end that people look for: largest, newest, soonest. */
+/** Each sort's rank for an item. The lowest comes first: the largest, the newest, the soonest to expire. */
 const RANKS = {
   key: () => 0,
   size: (item) => -sizeOf(item).value,
@@ -18,10 +18,12 @@ export interface Query {
   isReversed: boolean;
 }
 
+/** Returns the sort with this name, or `key` if there is none. */
 export function toSort(name: string | null | undefined): Query['sort'] {
   return name && Object.hasOwn(RANKS, name) ? (name as Query['sort']) : 'key';
 }
 
+/** Reads the query from the page's address. */
 export function readQuery(): Query {
   const params = new URLSearchParams(location.search);
   return {
@@ -32,6 +34,7 @@ export function readQuery(): Query {
   };
 }
 
+/** Returns the address that holds a query. */
 export function addressOf({ prefix, filter, sort, isReversed }: Query): string {
   const pairs = {
     prefix,
@@ -43,6 +46,7 @@ export function addressOf({ prefix, filter, sort, isReversed }: Query): string {
   return location.pathname + (search && `?${search}`);
 }
 
+/** Returns the items that match a query, in its order. */
 export function runQuery(
   items: readonly Item[],
   { prefix, filter, sort, isReversed }: Query,

@@ -9,6 +9,7 @@ interface Question {
   tone?: 'danger' | 'primary';
 }
 
+/** Asks a yes-or-no question in a dialog, and resolves to the answer. */
 export function confirm({
   title,
   text,

@@ -6,13 +6,14 @@ const NEARLY_FULL = 0.9;
 
 const quota = findElement('#quota');
 
+/** The account's limits, as the server wrote them into the page. */
 export const limits: Account['limits'] = {
   keys: Number(quota.dataset.keys),
   bytes: Number(quota.dataset.bytes),
   valueBytes: Number(quota.dataset.valueBytes),
 };
 
-/** The bar follows whichever limit is nearer. */
+/** Shows how full the account is. The bar follows whichever limit is nearer. */
 export function showQuota(items: readonly Item[]): void {
   const bytes = items.reduce((sum, item) => sum + sizeOf(item).total, 0);
   const used = Math.max(items.length / limits.keys, bytes / limits.bytes);

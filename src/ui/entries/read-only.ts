@@ -4,16 +4,17 @@ import { VAULT_PREFIX } from '../../client/store/codec.js';
 /** A compact JWE with no encrypted key. */
 const ENCRYPTED_VALUE = /^eyJ[\w-]+\.\.[\w-]{16}\.[\w-]*\.[\w-]{22}$/;
 
+/** Whether a vault has encrypted this entry's value. */
 export function isEncrypted({ value }: Item): boolean {
   return ENCRYPTED_VALUE.test(value);
 }
 
-/** Without these entries no encrypted value can ever be read again. */
+/** Whether this is one of the vault's own entries, without which no encrypted value can be read. */
 export function isVaultKey(key: string): boolean {
   return key.startsWith(VAULT_PREFIX);
 }
 
-/** Why the page will not write over this, if it will not. */
+/** Returns why the page will not overwrite this entry, or `undefined` if it will. */
 export function whyReadOnly(key: string, item?: Item | null): string | undefined {
   if (isVaultKey(key))
     return 'Keys under .vault/ unlock your encrypted values, so they cannot be changed or deleted here.';

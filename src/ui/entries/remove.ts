@@ -7,7 +7,7 @@ import type { KnownEntries } from './known.js';
 import { confirm } from './question.js';
 import { isVaultKey } from './read-only.js';
 
-/** Deletes the entries that are still as they were seen. Returns whether any went. */
+/** Deletes the entries that have not changed since they were shown. Resolves to whether any was deleted. */
 export async function removeEntries(
   known: KnownEntries,
   history: History,

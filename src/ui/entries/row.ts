@@ -5,12 +5,14 @@ import { isEncrypted, isVaultKey } from './read-only.js';
 
 const PREVIEW_LENGTH = 200;
 
+/** What the user can do with a row. */
 export interface RowActions {
   open: (item: Item) => unknown;
   remove: (item: Item, button: HTMLElement) => unknown;
   select: (item: Item, isSelected: boolean) => void;
 }
 
+/** One entry's row in the table. */
 export class Row {
   readonly element = findElement(
     'tr',
@@ -36,6 +38,7 @@ export class Row {
     });
   }
 
+  /** Fills the row's cells. */
   show(item: Item, state: { prefix: string; isSelected: boolean; isOpen: boolean }): void {
     this.#item = item;
     const { key, value, updatedAt, expiresAt } = item;

@@ -7,7 +7,7 @@ export class Rows {
   readonly #actions: RowActions;
   readonly #body = findElement('#entries');
   #rows = new Map<string, Row>();
-  /** Where the person last was, for when that row has gone. */
+  /** The index of the row that was last focused or clicked. */
   #place = 0;
 
   constructor(actions: RowActions) {
@@ -20,6 +20,7 @@ export class Rows {
     }
   }
 
+  /** Shows these items in order, reusing the rows that exist, and fills each with `fill`. */
   show(items: Item[], fill: (row: Row, item: Item) => void): void {
     const focused = this.#body.querySelector<HTMLElement>(':focus');
     const old = this.#rows;
@@ -40,7 +41,7 @@ export class Rows {
     else if (focused) this.focus();
   }
 
-  /** Goes to the key's row, or else to the row that has taken the last one's place. */
+  /** Focuses the key's row, or else the row that is now where the last focused one was. */
   focus(key = ''): void {
     const rows = [...this.#rows.values()];
     const row = this.#rows.get(key) ?? rows[this.#place] ?? rows.at(-1);

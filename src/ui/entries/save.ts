@@ -8,9 +8,10 @@ import { chosenTtl, hasExpired } from './expiry.js';
 import type { KnownEntries } from './known.js';
 import { whyReadOnly } from './read-only.js';
 
+/** The saved entry, or the stored one if the user chose that, or `undefined` if nothing was done. */
 type SaveResult = { saved: Item; replaced: Item | null } | { theirs: Item | null } | undefined;
 
-/** Writes over `base`, and over any other version only when told to. Says why if it does not. */
+/** Saves a value over `base`. If the stored entry is another one, the user chooses which to keep. */
 export async function saveEntry(
   known: KnownEntries,
   { key, value, base }: { key: string; value: string; base: Item | null },

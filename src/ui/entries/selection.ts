@@ -2,7 +2,7 @@ import type { Item } from '../../client/index.js';
 import { findAs, onClick, findElement } from '../dom.js';
 import { isVaultKey } from './read-only.js';
 
-/** The ticked entries, as they were when ticked. It never holds one that the query leaves out. */
+/** The selected entries, as they were when selected. It holds only entries that match the query. */
 export class Selection {
   readonly #onChange: () => void;
   readonly #all = findAs('#select-all', HTMLInputElement);
@@ -18,14 +18,17 @@ export class Selection {
     });
   }
 
+  /** The selected entries. */
   get items(): Item[] {
     return [...this.#selected.values()];
   }
 
+  /** Whether a key is selected. */
   has(key: string): boolean {
     return this.#selected.has(key);
   }
 
+  /** Selects or deselects entries. */
   set(items: Item[], isSelected: boolean): void {
     for (const item of items) {
       if (isSelected) this.#selected.set(item.key, item);
@@ -35,10 +38,12 @@ export class Selection {
     this.#onChange();
   }
 
+  /** Deselects all. */
   clear(): void {
     this.set(this.items, false);
   }
 
+  /** Deselects every entry that is not among the query's matches. */
   limitTo(matches: Item[]): void {
     this.#selectable = matches.filter(({ key }) => !isVaultKey(key));
     const keys = new Set(this.#selectable.map(({ key }) => key));

@@ -1,5 +1,7 @@
+// The entries page's import and export.
+
 import { createClient, type Item } from '../../client/index.js';
-import { Transport } from '../../client/transport.js';
+import { internalsOf } from '../../client/internals.js';
 import { count, findAs, onClick, findElement } from '../dom.js';
 import { client, clientOptions } from '../page.js';
 import { runAction, dismiss, showMessage } from '../status.js';
@@ -13,12 +15,12 @@ const progress = findAs('#transfer-progress', HTMLProgressElement);
 const picker = findAs('#import-file', HTMLInputElement);
 
 function showProgress({ loaded, total }: ProgressEvent): void {
-  // With no value the bar shows work of unknown length: the server's own.
+  // Once all is sent, the bar loses its value, and so shows that the server is still working.
   if (loaded < total) progress.value = loaded / total;
   else progress.removeAttribute('value');
 }
 
-/** `fetch` reports nothing about an upload. */
+/** A `fetch` over `XMLHttpRequest`, because the real one reports no progress of an upload. */
 function fetchWithProgress(url: string, { method, headers, body }: RequestInit): Promise<Response> {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
@@ -33,15 +35,16 @@ function fetchWithProgress(url: string, { method, headers, body }: RequestInit):
     };
     request.onloadend = () => clearTimeout(deadline);
     request.onerror = request.onabort = () => reject(new TypeError('The request failed'));
-    request.onload = () =>
-      resolve(new Response(request.response as Blob, { status: request.status }));
+    request.onload = () => {
+      const { status } = request;
+      resolve(new Response(status === 204 ? null : (request.response as Blob), { status }));
+    };
     request.send(body as Blob | undefined);
   });
 }
 
-// The client cannot see this one's progress, so the deadline is kept above.
-const options = { ...clientOptions, fetch: fetchWithProgress, timeout: Infinity };
-const fileClient = createClient(options);
+// The client cannot see a transfer's progress, so `fetchWithProgress` keeps the time-out instead.
+const fileClient = createClient({ ...clientOptions, fetch: fetchWithProgress, timeout: Infinity });
 
 function withProgress<Result>(work: Promise<Result>): Promise<Result> {
   progress.removeAttribute('value');
@@ -57,7 +60,7 @@ async function exportFile(): Promise<void> {
   showMessage('done', `Exported to ${download}.`);
 }
 
-/** Only its type tells a JSON Lines file of one line from an object of keys and values. */
+/** Labels a JSON Lines file by its name. With one line, it would read as an object of keys and values. */
 function withType(file: File): Blob {
   const isJsonLines = /\.(?:jsonl|ndjson)$/i.test(file.name);
   return isJsonLines ? file.slice(0, file.size, 'application/x-ndjson') : file;
@@ -71,7 +74,7 @@ interface Preview {
 
 async function confirmImport(name: string, body: Blob): Promise<boolean> {
   const { imported, replaced, refusal } = await withProgress(
-    new Transport(options).json<Preview>('POST', '/api/import/preview', { body }),
+    internalsOf(fileClient).api.json<Preview>('POST', '/api/import/preview', { body }),
   );
   if (refusal) {
     showMessage('error', `${name} cannot be imported. ${refusal.reason}`);
@@ -86,7 +89,7 @@ async function confirmImport(name: string, body: Blob): Promise<boolean> {
   });
 }
 
-/** An import is one revision, which marks the entries that it changed. */
+/** Returns an import's changes, for undoing it. They are the entries that have its revision. */
 async function changesAt(revision: number, before: Item[]): Promise<Change[]> {
   const old = new Map(before.map((item) => [item.key, item]));
   return (await client.list())
@@ -100,17 +103,18 @@ async function importFile(file: File, history: History): Promise<void> {
   showMessage('working', `Importing ${file.name}…`);
   const before = await client.list();
   const { imported, revision } = await withProgress(fileClient.import(body));
-  // The import has happened, so failing to prepare its Undo is no failure of it.
+  // The import has happened, so a failure to prepare its undo is not reported as an error.
   const changes = await changesAt(revision, before).catch(() => []);
   history.record(changes, `Imported ${count(imported, 'entry', 'entries')}.`);
 }
 
+/** Connects the Import and Export buttons. */
 export function setUpTransfers(history: History): void {
   onClick('#export', (button) => runAction(button, 'Exporting…', exportFile));
   onClick('#import', () => picker.click());
   picker.addEventListener('change', () => {
     const [file] = picker.files ?? [];
-    // Cleared, so that the same file can be picked again once it is mended.
+    // The picker is cleared, so that the same file can be picked again after it has been corrected.
     picker.value = '';
     if (file)
       void runAction(findElement('#import'), `Reading ${file.name}…`, () =>

@@ -3,7 +3,7 @@ import { compactJson, formatJson, isJson, jsonError } from './json.js';
 
 const STARTS_LIKE_JSON = /^\s*(?:\{\s*"|\[\s*["{[])/;
 
-/** The text area, which shows a value for reading and gives it back in the form it was stored in. */
+/** The editor's text area. It indents JSON for reading, and returns it in the form it was stored in. */
 export class ValueField {
   readonly element = findAs('#value', HTMLTextAreaElement);
   #stored = '';
@@ -15,28 +15,31 @@ export class ValueField {
     this.element.addEventListener('input', () => this.#showHint());
   }
 
+  /** Shows a stored value. */
   load(stored: string): void {
     this.#stored = stored;
     this.#wasJson = isJson(stored);
     this.#isFormatted = this.#wasJson && !stored.trim().includes('\n');
     this.element.value = this.#isFormatted ? formatJson(stored) : stored;
-    // Read back, because a text area turns CRLF into LF.
+    // The text is read back, because a text area turns CRLF into LF.
     this.#shown = this.element.value;
     this.element.setSelectionRange(0, 0);
     this.element.scrollTop = 0;
     this.#showHint();
   }
 
-  /** Takes the text that was sent as the one to compare with, and leaves later typing alone. */
+  /** Records that `shown` was saved as `stored`, without touching what has been typed since. */
   markSaved(stored: string, shown: string): void {
     this.#stored = stored;
     this.#shown = shown;
   }
 
+  /** Whether the text differs from what was loaded or last saved. */
   get isEdited(): boolean {
     return this.element.value !== this.#shown;
   }
 
+  /** The value to store. */
   get value(): string {
     const text = this.element.value;
     if (!this.isEdited) return this.#stored;
@@ -45,18 +48,18 @@ export class ValueField {
     return usesCrlf ? text.replaceAll('\n', '\r\n') : text;
   }
 
-  /** What is wrong with edited text that was JSON, or is plainly meant to be. */
-  get fault(): string | undefined {
+  /** Why the edited text is not JSON, if the value was JSON or a new one starts like it. */
+  get syntaxError(): string | undefined {
     const text = this.element.value;
     const isMeant = this.#wasJson || (this.#stored === '' && STARTS_LIKE_JSON.test(text));
     return this.isEdited && isMeant ? jsonError(text) : undefined;
   }
 
   #showHint(): void {
-    const { fault } = this;
+    const { syntaxError } = this;
     const hint = findElement('#value-hint');
     const note = this.#isFormatted ? 'JSON, formatted here and stored on one line.' : '';
-    hint.textContent = fault ? `Not valid JSON: ${fault}` : note;
-    hint.classList.toggle('warning', fault !== undefined);
+    hint.textContent = syntaxError ? `Not valid JSON: ${syntaxError}` : note;
+    hint.classList.toggle('warning', syntaxError !== undefined);
   }
 }

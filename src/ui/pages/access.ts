@@ -1,3 +1,5 @@
+// The script of /private/access: sessions, tokens, and shutting out a lost device.
+
 import { confirmDialog, showDialog } from '../dialog.js';
 import { onClick, onSubmit, findElement } from '../dom.js';
 import { client } from '../page.js';

@@ -1,3 +1,5 @@
+// The script of /private.
+
 import '../account/link.js';
 import '../account/merge.js';
 import '../account/passkeys.js';

@@ -1,3 +1,5 @@
+// The script of /enroll, which uses a link to put a passkey on this device.
+
 import { hasCode } from '../../client/errors.js';
 import { PassKeyValueError, type EnrollmentPreview } from '../../client/index.js';
 import { findAs, onClick, onSubmit, findElement } from '../dom.js';
@@ -64,7 +66,7 @@ onClick('#leave', (button) =>
 onClick('#retry', (button) => runAction(button, 'Checking your link…', checkLink));
 
 addEventListener('hashchange', () => {
-  // The skip link changes the fragment too.
+  // The "Skip to content" link replaces the fragment, which holds the token, so put that back.
   if (location.hash === '#main') history.replaceState(null, '', `#${token}`);
   else if (location.hash !== `#${token}`) location.reload();
 });

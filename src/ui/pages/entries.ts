@@ -1,3 +1,5 @@
+// The script of /kv. It connects the list, the editor and the undo history to the live entries.
+
 import { onClick } from '../dom.js';
 import { Editor } from '../entries/editor.js';
 import { followEntries } from '../entries/follow.js';

@@ -1,3 +1,5 @@
+// The script of the home page: signing up, signing in, and passkey autofill.
+
 import { hasCode } from '../../client/errors.js';
 import { onClick, onSubmit, findElement } from '../dom.js';
 import { client, passkeysWork } from '../page.js';
@@ -7,12 +9,13 @@ const RETRY_AUTOFILL_MS = 10_000;
 let retryTimer: number | undefined;
 let openPrompts = 0;
 
-// The server names the wanted page only once, so this history entry keeps it through a reload.
+// The server names the page to go to after signing in only once. The history entry keeps it, in
+// case the user reloads.
 const kept: unknown = history.state;
 const wanted =
   findElement('#sign-in').dataset.wanted ?? (typeof kept === 'string' ? kept : '/private');
 history.replaceState(wanted, '');
-// Browsers carry the fragment across the redirect.
+// The browser has kept that page's fragment across the redirect to here.
 const destination = wanted + location.hash;
 
 async function offerAutofill(): Promise<void> {
@@ -27,7 +30,7 @@ async function offerAutofill(): Promise<void> {
   }
 }
 
-async function enter(
+async function signInWith(
   button: HTMLElement,
   ceremony: () => Promise<unknown>,
   welcome: string,
@@ -43,11 +46,11 @@ async function enter(
 }
 
 onSubmit('#sign-up', (button, field) =>
-  enter(
+  signInWith(
     button,
     () => client.signUp(field('passkeyName'), { autoName: true }),
     'Your account is ready.',
   ),
 );
-onClick('#sign-in', (button) => enter(button, client.signIn, 'You are signed in.'));
+onClick('#sign-in', (button) => signInWith(button, client.signIn, 'You are signed in.'));
 void offerAutofill();

@@ -1,62 +1,82 @@
-// What a device knows of one prefix of one account. All of its tabs share it.
-// Keys are whole keys. A `text` is JSON, and `undefined` stands for no entry.
+// The state of one store for one account. All tabs on a device share it.
+//
+// The state is a few tables of rows. `entries` and `cursor` are the device's copy of the server's
+// data. An edit waits in `edits`, moves to `sent` while a batch carries it to the server, and is
+// deleted once the server has applied it. If it cannot be applied, it ends in `setAside`.
+//
+// Keys here include the store's prefix. Rows are saved on the device, so their field names are fixed.
 
+/** A value as JSON text, or `undefined` for no entry. */
 export type Text = string | undefined;
 
-/** The server's entry, as last heard of. */
+/** An entry as the server last reported it. */
 export interface Entry {
-  /** As the server holds it. */
+  /** The value as the server holds it, which is ciphertext if the store has a vault. */
   stored: string;
-  /** `null` if it cannot be read. */
+  /** The value as JSON text, or `null` if it is not JSON or cannot be decrypted. */
   text: string | null;
   revision: number;
+  /** When it expires, in milliseconds since 1970. */
   deadline?: number;
 }
 
+/** A change to one key that the server has not applied. A key has one, which later edits replace. */
 export interface Edit {
-  /** Kept when a later edit folds in, so that `synced` can wait for it. */
+  /** It stays the same when a later edit replaces the text, so that `synced` can wait for it. */
   id: string;
   /** What the key held when the edit was made. */
   base: Text;
+  /** What the edit writes, or `undefined` for a deletion. */
   text: Text;
-  /** When it expires, in milliseconds since 1970. */
+  /** When the new value expires, in milliseconds since 1970. */
   deadline?: number;
-  /** It cannot be merged: it may have been applied already, or was made in another account. */
+  /**
+   * The edit must not be merged, because it may have been applied already or was made in another
+   * account. It applies only if the key still holds `base`.
+   */
   isStrict?: boolean;
   /** An earlier text of this edit that may have reached the server. */
   maybeSent?: string;
-  /** The largest batch that may carry it. Halved to find the edit that a refusal is about. */
+  /** The most edits in a batch that carries this one. It is halved to find the cause of a refusal. */
   batchLimit?: number;
-  /** Refused for now, so the others go first. */
+  /** The edit was refused for lack of room. It is retried later, and other edits go first. */
   isHeld?: boolean;
 }
 
+/** An edit in the in-flight batch. */
 export interface SentEdit extends Edit {
+  /** The text as it is sent. It is encrypted once, because a repeat must send the same bytes. */
   stored: Text;
-  /** The revision that it is on condition of. */
+  /** The batch applies only if the key is at this revision, or is absent for `null`. */
   revision: number | null;
 }
 
+/** An edit that could not be written, kept until the app dismisses it. */
 export interface SetAside {
   key: string;
   text: Text;
   reason: string;
+  /** When it was set aside, in milliseconds since 1970. */
   at: number;
 }
 
+/** How far the pushing of batches has got. */
 export interface Outbox {
+  /** The `once.writer` of this device's batches. With `sequence`, it lets the server spot a repeat. */
   writer: string;
+  /** The `once.sequence` of the latest batch. */
   sequence: number;
-  /** Names the batch that is on its way, whose edits are in `sent`. There is one at a time. */
+  /** The id of the in-flight batch, which is prepared but not answered. There is at most one. */
   flight?: string;
-  /** The end of the token that it left under, since each token has its own writers, and when. */
+  /** The end of the token that the in-flight batch was prepared with. Each has its own writers. */
   sender?: string;
+  /** When the in-flight batch was prepared, in milliseconds since 1970. */
   sentAt?: number;
-  /** The server has said that the copy is out of date. */
+  /** The copy may be out of date, so a pull must come before the next batch. */
   isBehind?: boolean;
 }
 
-/** `cursor` and `outbox` have one row each, under the empty key. */
+/** The row type of each table. `cursor` and `outbox` have one row each, under the empty key. */
 export interface Rows {
   entries: Entry;
   cursor: string;
@@ -66,22 +86,28 @@ export interface Rows {
   outbox: Outbox;
 }
 
+/** The name of a table. */
 export type Table = keyof Rows;
+
+/** Every table, with its rows by key. */
 export type State = { readonly [Name in Table]: Map<string, Rows[Name]> };
 
-/** With no row, it deletes. */
-export type Write = { [Name in Table]: [Name, string, Rows[Name]?] }[Table];
+/** Puts a row into a table. Without a row, it deletes the key. */
+export type Write = { [Name in Table]: [table: Name, key: string, row?: Rows[Name]] }[Table];
 
-/** The tables that signing out erases. The others hold what exists nowhere else. */
+/** The tables that copy the server's data. Signing out erases them. */
 export const COPY_TABLES: readonly Table[] = ['entries', 'cursor'];
+/** The tables whose rows exist only on this device. Signing out keeps them. */
 export const LOCAL_TABLES: readonly Table[] = ['edits', 'sent', 'setAside', 'outbox'];
+/** Every table. */
+export const ALL_TABLES: readonly Table[] = [...COPY_TABLES, ...LOCAL_TABLES];
 
+/** Makes a state with no rows. */
 export function emptyState(): State {
-  return Object.fromEntries(
-    [...COPY_TABLES, ...LOCAL_TABLES].map((table) => [table, new Map()]),
-  ) as State;
+  return Object.fromEntries(ALL_TABLES.map((table) => [table, new Map()])) as State;
 }
 
+/** Changes the state in place. */
 export function applyWrites(state: State, writes: Write[]): void {
   for (const [table, key, row] of writes) {
     if (row === undefined) state[table].delete(key);
@@ -89,38 +115,46 @@ export function applyWrites(state: State, writes: Write[]): void {
   }
 }
 
-export function deletions(state: State, tables: readonly Table[]): Write[] {
+/** Returns the writes that empty these tables. */
+export function deleteAll(state: State, tables: readonly Table[]): Write[] {
   return tables.flatMap((table) => [...state[table].keys()].map((key): Write => [table, key]));
 }
 
-/** Empty until the copy is whole. */
+/** Returns the feed's cursor. It is empty until the copy is complete. */
 export function cursorOf(state: State): string {
   return state.cursor.get('') ?? '';
 }
 
+/** Returns the outbox. Before the first edit it has no writer. */
 export function outboxOf(state: State): Outbox {
   return state.outbox.get('') ?? { writer: '', sequence: 0 };
 }
 
+/** Returns the key's newest edit that the server has not answered. */
 export function unsentEdit(state: State, key: string): Edit | undefined {
   return state.edits.get(key) ?? state.sent.get(key);
 }
 
-/** An unreadable entry gets a text that is not JSON, and that changes when the entry does. */
+/**
+ * Returns an entry's text. An unreadable entry gets a placeholder that is not JSON and that changes
+ * with its revision, so that an edit's `base` can be compared with it like any other text.
+ */
 export function textOf(entry: Entry | undefined): Text {
   return entry && (entry.text ?? `?${entry.revision}`);
 }
 
+/** Whether this is the placeholder of an unreadable entry. */
 export function isUnreadable(text: Text): boolean {
   return text?.[0] === '?';
 }
 
-/** What the key will hold once the unsent edits have gone through. */
+/** Returns what the key will hold once its unsent edits have been applied. */
 export function latestText(state: State, key: string): Text {
   const edit = unsentEdit(state, key);
   return edit ? edit.text : textOf(state.entries.get(key));
 }
 
+/** Returns the value of a text, or `undefined` for no entry and for an unreadable one. */
 export function parseText(text: Text): unknown {
   return text === undefined || isUnreadable(text) ? undefined : JSON.parse(text);
 }

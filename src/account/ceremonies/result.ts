@@ -16,7 +16,7 @@ export interface Ceremony {
 }
 
 /** The result of a ceremony that succeeded. */
-export interface Outcome {
+export interface CeremonyResult {
   answer: ContinueAnswer;
   /** Present when the cookie must change. */
   issued?: IssuedSession;
@@ -32,7 +32,7 @@ export async function concludeWithSignIn(
     account,
     passkeyID,
   }: { status: ContinueAnswer['status']; account: LockedAccount; passkeyID: string },
-): Promise<Outcome> {
+): Promise<CeremonyResult> {
   const accountID = account.id;
   const issued = await replaceSession(services, tx, session, { accountID, passkeyID, userAgent });
   const passkeys = await listPasskeys(tx, { accountID });

@@ -1,0 +1,81 @@
+import { accountMethods, type AccountMethods } from './account.js';
+import { promptLocally } from './ceremonies.js';
+import { createChangeNotifier } from './change-notifier.js';
+import { entryMethods, type EntryMethods } from './entries.js';
+import { createFeedReader } from './feed.js';
+import { createIdentity } from './identity.js';
+import { INTERNALS, type ClientInternals } from './internals.js';
+import { parseKey } from './keys.js';
+import { createLiveView } from './live.js';
+import { passkeyMethods, type PasskeyMethods } from './passkeys.js';
+import type { Platform } from './platform/platform.js';
+import { createWithProof } from './proof.js';
+import { Api } from './session/api.js';
+import { followSession } from './session/follow.js';
+import { Session } from './session/session.js';
+import { Transport } from './transport.js';
+import type { ClientOptions, Identity, LiveView } from './types.js';
+
+/**
+ * Signs people in with passkeys, looks after their account, and reads and writes entries.
+ *
+ * Every call that fails rejects with a `PassKeyValueError`. Any of them can fail with `network`,
+ * `unavailable` or `account_blocked`. One that needs an account fails with `unauthenticated` when
+ * nobody is signed in, and with `account_mismatch` when another tab has switched accounts.
+ */
+export interface Client extends PasskeyMethods, AccountMethods, EntryMethods {
+  /**
+   * Makes a read-only copy of the entries under `prefix`, or of all, which is kept current while it
+   * has subscribers. It never throws: a failure shows in its snapshot, and it keeps trying.
+   */
+  live: (options?: { prefix?: string }) => LiveView;
+  /**
+   * Resolves to a signed token that tells your own back end who is calling. Call it before each
+   * request, because it is cached and renewed. It fails with `unavailable` if the server has no
+   * key.
+   *
+   * @example
+   * const { token } = await client.identity();
+   * await fetch('/api/orders', { headers: { Authorization: `Bearer ${token}` } });
+   */
+  identity: () => Promise<Identity>;
+}
+
+/**
+ * Puts a client together on the given platform.
+ * @internal
+ */
+export function assembleClient(platform: Platform, options: ClientOptions): Client {
+  const transport = new Transport(platform, options);
+  const { baseUrl, tokenEnd } = transport;
+  const server = tokenEnd ? `${baseUrl} token` : baseUrl;
+  const session = new Session(platform, server, tokenEnd, options.userID);
+  const api = new Api(transport, session);
+  const internals: ClientInternals = {
+    platform,
+    transport,
+    session,
+    api,
+    server,
+    followSession: (follower) => followSession(internals, follower),
+    listenForChanges: createChangeNotifier(platform, transport, server),
+    feedReader: (prefix) => createFeedReader(internals, prefix),
+    parseKey,
+    promptLocally: (request) => promptLocally(internals, request),
+  };
+
+  // A failure leaves the sign-out pending, and the next request tries again.
+  const finishSignOut = (): void => void api.finishSignOut().catch(() => undefined);
+  finishSignOut();
+  platform.onReconnect(finishSignOut);
+
+  const withProof = createWithProof(internals, options);
+  const client: Client = {
+    ...passkeyMethods(internals, withProof),
+    ...accountMethods(internals, withProof),
+    ...entryMethods(internals),
+    identity: createIdentity(internals),
+    live: ({ prefix = '' } = {}) => createLiveView(internals, prefix.normalize('NFC')),
+  };
+  return Object.assign(client, { [INTERNALS]: () => internals });
+}

@@ -1,0 +1,121 @@
+import { hasCode, isOurError, PassKeyValueError } from '../errors.js';
+import type { Answer } from '../exchange.js';
+import type { Call, Transport } from '../transport.js';
+import type { Session } from './session.js';
+import { userOf } from './state.js';
+
+/** The path of the change feed. Its answers name the account and the session that asked. */
+export const FEED_PATH = '/api/changes';
+
+/**
+ * Sends requests in the session. It finishes a pending sign-out before any other request, and tells
+ * the session what each answer shows about who is signed in.
+ */
+export class Api {
+  readonly #transport: Transport;
+  readonly #session: Session;
+  #endingSession: Promise<void> | undefined;
+
+  constructor(transport: Transport, session: Session) {
+    this.#transport = transport;
+    this.#session = session;
+  }
+
+  /** Sends a request. Unless `call` names an account, it is meant for the expected one. */
+  async send(method: string, path: string, call: Call = {}): Promise<Answer> {
+    const session = this.#session;
+    const { userID = session.expectedUserID } = call;
+    await this.finishSignOut();
+    const { version } = session;
+    const isFeed = path.startsWith(FEED_PATH);
+    try {
+      const answer = await this.#transport.send(method, path, { ...call, userID });
+      if (isFeed && version === session.version) this.#noteCaller(answer);
+      return answer;
+    } catch (error) {
+      if (!isOurError(error) || version !== session.version) throw error;
+      // A token gets 401 from every route that needs a cookie, which says nothing about the token.
+      const isSignedOut = error.code === 'unauthenticated' && (isFeed || !this.#transport.tokenEnd);
+      if (isSignedOut && session.state.status !== 'signed_out')
+        void session.dispatch({ type: 'unauthenticated' }, { error });
+      if (error.code === 'account_mismatch' && userID && userID === userOf(session.state))
+        void session.dispatch({ type: 'contradicted' }, { error });
+      throw error;
+    }
+  }
+
+  /** Sends a request, and resolves to the JSON object of its answer. */
+  async json<Body>(method: string, path: string, call?: Call): Promise<Body> {
+    return this.#transport.parse(await this.send(method, path, call));
+  }
+
+  /** Sends a `DELETE` whose answer has no body. */
+  async remove(path: string, call?: Call): Promise<void> {
+    this.#transport.expectNoContent(await this.send('DELETE', path, call));
+  }
+
+  /**
+   * Resolves to the id of the account that may be shown. It asks the server, unless that has named
+   * the account already and `mustAsk` is false. It rejects with `unauthenticated` if nobody is
+   * signed in, and with `account_mismatch` if the client is pinned to another account.
+   */
+  async identify(signal?: AbortSignal, mustAsk = false): Promise<string> {
+    const session = this.#session;
+    // No key starts with a control character, so this page of the feed is always empty.
+    if (mustAsk || session.state.status !== 'signed_in' || !session.userID)
+      await this.send('GET', `${FEED_PATH}?prefix=%01`, { signal, userID: null });
+    if (session.userID) return session.userID;
+    throw accountChanged();
+  }
+
+  /** Signs out on the device at once, and then on the server. */
+  async signOut(): Promise<void> {
+    const session = this.#session;
+    // The record may hold the session's id, which the pending sign-out must keep.
+    if (!session.isLoaded) await session.loaded;
+    const erased = session.signOut();
+    await this.#endSession('current').finally(() => erased);
+  }
+
+  /** Ends on the server the session that the user has signed out of, if that is still to do. */
+  async finishSignOut(): Promise<void> {
+    const session = this.#session;
+    await session.loaded;
+    // Another tab may have finished the sign-out, and even have signed in again.
+    if (session.state.status === 'signing_out') await (this.#endingSession ?? session.reload());
+    const { state } = session;
+    if (state.status !== 'signing_out') return;
+    // By its id where that is known, so that a later sign-in on another origin is left alone.
+    await (this.#endingSession ?? this.#endSession(state.sessionID ?? 'current'));
+  }
+
+  #endSession(id: string): Promise<void> {
+    const transport = this.#transport;
+    const end = async (): Promise<void> => {
+      try {
+        transport.expectNoContent(await transport.send('DELETE', `/api/sessions/${id}`));
+      } catch (error) {
+        // /logout is the only route that a blocked account may use. It cannot serve for all,
+        // because a script cannot tell its redirect from that of a captive portal.
+        if (hasCode(error, 'account_blocked')) await transport.send('POST', '/logout');
+        else if (!hasCode(error, 'unauthenticated', 'not_found')) throw error;
+      }
+      if (this.#session.state.status === 'signing_out')
+        await this.#session.dispatch({ type: 'unauthenticated' });
+    };
+    this.#endingSession = end().finally(() => (this.#endingSession = undefined));
+    return this.#endingSession;
+  }
+
+  #noteCaller({ headers }: Answer): void {
+    const userID = headers.get('PassKV-Account');
+    if (!userID) throw this.#transport.notOurServer();
+    const sessionID = headers.get('PassKV-Session');
+    void this.#session.dispatch({ type: 'identified', userID, sessionID });
+  }
+}
+
+/** The error for work that was meant for an account that is no longer the signed-in one. */
+export function accountChanged(): PassKeyValueError {
+  return new PassKeyValueError('account_mismatch', 'Another tab has signed in or out.');
+}

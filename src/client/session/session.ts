@@ -1,0 +1,156 @@
+import type { PassKeyValueError } from '../errors.js';
+import type { Platform } from '../platform/platform.js';
+import { NO_TAG } from '../platform/storage.js';
+import { createQueue, waitAtMost } from '../platform/timing.js';
+import type { MergedUser } from '../types.js';
+import { SessionRecord, type Epoch } from './record.js';
+import { nextState, UNKNOWN, userOf, type SessionEvent } from './state.js';
+
+/** How long a sign-in waits for its listeners, so that the app's next line finds its stores filled. */
+const LISTENER_TIMEOUT_MS = 2000;
+
+/** What a listener cannot tell from the new state alone. */
+export interface SessionChange {
+  /** Present if the user has signed out, in any tab. Listeners must then forget the account's data. */
+  signOut?: Partial<Epoch>;
+  /** The values that an account merge has just moved. */
+  conflicts?: MergedUser['conflicts'];
+  /** The server's refusal, if that is the cause: `unauthenticated` or `account_mismatch`. */
+  error?: PassKeyValueError;
+}
+
+/**
+ * The one place that knows who is signed in. It runs the state machine of `state.ts`, keeps the
+ * device's record in step with it, and tells live views, stores and the vault of each change.
+ */
+export class Session {
+  /** The same object until something changes. */
+  state = UNKNOWN;
+  /** Resolves once the device's record has been read. Until then `state` says nothing. */
+  readonly loaded: Promise<void>;
+  /** Whether `loaded` has resolved. */
+  isLoaded = false;
+  /**
+   * The account that direct calls are meant for: the last one that this client signed in to, was
+   * told of by `currentUser`, or first saw. Unlike `state`, it does not follow another tab.
+   */
+  expectedUserID: string | undefined;
+  /** Whether the client was made for one account, so that its views must show no other. */
+  readonly isPinned: boolean;
+  /** Counts the changes of account. An answer to a request from before a change is out of date. */
+  version = 0;
+  readonly #platform: Platform;
+  readonly #record: SessionRecord;
+  readonly #enqueue = createQueue();
+  readonly #listeners = new Set<(change: SessionChange) => unknown>();
+
+  constructor(platform: Platform, server: string, tokenEnd: string, pinnedUserID?: string) {
+    this.#platform = platform;
+    this.expectedUserID = pinnedUserID;
+    this.isPinned = pinnedUserID !== undefined;
+    this.#record = new SessionRecord(platform, server, tokenEnd, () => void this.reload());
+    this.loaded = this.reload().then(() => void (this.isLoaded = true));
+  }
+
+  /** The account whose data may be shown, or `null`. */
+  get userID(): string | null {
+    const userID = userOf(this.state);
+    return this.isPinned && userID !== this.expectedUserID ? null : userID;
+  }
+
+  /** Whether it is known that no account may be shown. */
+  get isSignedOut(): boolean {
+    return !this.userID && this.state.status !== 'unknown';
+  }
+
+  /** The tag of the epoch that `state` belongs to. */
+  get epoch(): number {
+    return this.#record.epoch.tag;
+  }
+
+  /**
+   * Calls the listener when the status or the account changes, and after each sign-in. A sign-in
+   * waits for the promise that the listener returns. Returns the function that stops the calls.
+   */
+  subscribe(listener: (change: SessionChange) => unknown): () => void {
+    this.#listeners.add(listener);
+    return () => void this.#listeners.delete(listener);
+  }
+
+  /** Applies what an answer of the server has shown, and records the result on the device. */
+  async dispatch(event: SessionEvent, change?: SessionChange): Promise<void> {
+    const before = this.state;
+    const heard = this.#apply(event, change);
+    if (event.type === 'identified') this.expectedUserID ??= event.userID;
+    await Promise.all([heard, this.state !== before && this.#save()]);
+  }
+
+  /** Applies a sign-in on this client. */
+  async signIn({ userID, conflicts }: { userID: string } & SessionChange): Promise<void> {
+    this.expectedUserID = userID;
+    await this.dispatch({ type: 'identified', userID, sessionID: null }, { conflicts });
+    // A record that is not kept, or reads as before, has not told the other tabs.
+    this.#record.announce();
+  }
+
+  /** Makes direct calls meant for the account that `currentUser` has just found signed in. */
+  async expect(userID: string): Promise<void> {
+    if (!this.isPinned) this.expectedUserID = userID;
+    if (userID !== userOf(this.state)) await this.dispatch({ type: 'contradicted' });
+  }
+
+  /** Hides the account at once, and erases its data from the device. It sends no request. */
+  async signOut(deleted?: string): Promise<void> {
+    if (!this.isPinned) this.expectedUserID = undefined;
+    const heard = this.#apply({ type: 'sign_out' }, { signOut: { deleted } });
+    const { state } = this;
+    await Promise.all([heard, this.#enqueue(() => this.#record.writeSignOut(state, deleted))]);
+  }
+
+  /** Keeps the record on the device from now on, for a store or a vault that must open offline. */
+  async persist(): Promise<void> {
+    this.#record.isKept = true;
+    await this.loaded;
+    await this.#save();
+  }
+
+  /** Reads the device's record again, because another tab may have changed it. */
+  async reload(): Promise<void> {
+    const { version } = this;
+    const hasRead = await this.#enqueue(async () => {
+      // This tab's own change is newer, and is waiting in the queue to be written.
+      if (version !== this.version) return false;
+      const { epoch } = this;
+      const record = await this.#record.read();
+      if (!record) return true;
+      const event = { type: 'record_read', record } as const;
+      if (this.isLoaded && this.epoch !== epoch && this.epoch !== NO_TAG)
+        void this.#apply(event, { signOut: this.#record.epoch });
+      // With no record the storage may have been cleared, so the listeners are always told.
+      else if (version === this.version)
+        void this.#apply(event, record === UNKNOWN ? {} : undefined);
+      return true;
+    });
+    if (!hasRead) await this.reload();
+  }
+
+  /** With a `change`, the listeners are told even if the status and the account stay the same. */
+  #apply(event: SessionEvent, change?: SessionChange): Promise<void> | undefined {
+    const before = this.state;
+    const after = nextState(before, event);
+    if (JSON.stringify(after) !== JSON.stringify(before)) this.state = after;
+    if (!change && after.status === before.status && userOf(after) === userOf(before)) return;
+    this.version++;
+    const heard = [...this.#listeners].map((listener) => listener(change ?? {}));
+    return waitAtMost(this.#platform, LISTENER_TIMEOUT_MS, Promise.all(heard));
+  }
+
+  async #save(): Promise<void> {
+    const isSaved = await this.#enqueue(async () => {
+      const { status } = this.state;
+      // `unknown` has nothing to record, and `signOut` has recorded `signing_out`.
+      return status === 'unknown' || status === 'signing_out' || this.#record.write(this.state);
+    });
+    if (!isSaved) await this.reload();
+  }
+}

@@ -1,0 +1,73 @@
+// The session's state machine: what this tab knows of who is signed in. docs/architecture.md has
+// its diagram.
+
+/** One session of one account. */
+interface KnownSession {
+  userID: string;
+  /** The session's public id. It is `null` for a token, and until the server has named it. */
+  sessionID: string | null;
+}
+
+/** What this tab knows of who is signed in. */
+export type SessionState =
+  /** Neither the device nor the server has said. */
+  | { status: 'unknown' }
+  /** The device says that this account was signed in. The server has yet to confirm it. */
+  | ({ status: 'remembered' } & KnownSession)
+  /** The server has said that this account is signed in. */
+  | ({ status: 'signed_in' } & KnownSession)
+  /** The user has signed out, and the server has yet to hear of it. `userID` may be empty. */
+  | ({ status: 'signing_out' } & KnownSession)
+  /** Nobody was signed in when the server last said. */
+  | { status: 'signed_out' };
+
+/** Something that the tab has learnt. */
+export type SessionEvent =
+  /** A sign-in has succeeded, or an answer has named the caller. */
+  | ({ type: 'identified' } & KnownSession)
+  /** The server has answered 401, or has ended the session on request. */
+  | { type: 'unauthenticated' }
+  /** An answer has shown that the cookie does not belong to the account in the state. */
+  | { type: 'contradicted' }
+  /** The user has asked to sign out. */
+  | { type: 'sign_out' }
+  /** The device's record was read. It is `unknown` if there is none, and never `signed_in`. */
+  | { type: 'record_read'; record: SessionState };
+
+/** The state in which a tab starts. */
+export const UNKNOWN: SessionState = { status: 'unknown' };
+/** The state after a 401 or a finished sign-out. */
+export const SIGNED_OUT: SessionState = { status: 'signed_out' };
+
+/** Returns the state that follows from an event. */
+export function nextState(state: SessionState, event: SessionEvent): SessionState {
+  switch (event.type) {
+    case 'identified':
+      return { status: 'signed_in', userID: event.userID, sessionID: event.sessionID };
+    case 'unauthenticated':
+      return SIGNED_OUT;
+    case 'contradicted':
+      return state.status === 'signing_out' ? state : UNKNOWN;
+    case 'sign_out':
+      return { userID: '', sessionID: null, ...state, status: 'signing_out' };
+    case 'record_read':
+      return withRecord(state, event.record);
+  }
+}
+
+/** Returns the account whose data may be shown in this state, or `null`. */
+export function userOf(state: SessionState): string | null {
+  return state.status === 'signed_in' || state.status === 'remembered' ? state.userID : null;
+}
+
+/** A record comes from another tab or an earlier visit, so it never confirms an account. */
+function withRecord(state: SessionState, record: SessionState): SessionState {
+  // A missing record, as after the storage was cleared, must not cancel a pending sign-out.
+  if (record.status === 'unknown' && state.status === 'signing_out') return state;
+  const userID = userOf(state);
+  if (!userID || record.status === 'signing_out') return record;
+  // Another tab's 401 may be older than our own sign-in. So keep the account, and ask the server.
+  if (!('userID' in record)) return { status: 'remembered', userID, sessionID: null };
+  const staysConfirmed = state.status === 'signed_in' && record.userID === userID;
+  return staysConfirmed ? { ...record, status: 'signed_in' } : record;
+}

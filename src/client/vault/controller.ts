@@ -1,0 +1,117 @@
+import { runOnEachChange } from '../change-notifier.js';
+import type { ClientInternals } from '../internals.js';
+import { createQueue, waitAtMost } from '../platform/timing.js';
+import type { Following } from '../session/follow.js';
+import type { SessionChange } from '../session/session.js';
+import { VAULT_PREFIX } from '../store/codec.js';
+import { KeyManager } from './key-manager.js';
+import { Keyrings } from './keyrings.js';
+import type { VaultSnapshot } from './types.js';
+
+/** How long an unlock waits for the stores, so that the app's next line finds them filled. */
+const WATCHER_TIMEOUT_MS = 2000;
+
+/** The snapshot of a vault that has not read the device's keys yet. */
+export const LOADING: VaultSnapshot = {
+  status: 'loading',
+  passkeyIDs: [],
+  needsRecoveryCode: false,
+  error: null,
+};
+
+/**
+ * Connects a vault to the session, the other tabs and its watchers, which are the app's listeners
+ * and the stores. It runs the vault's work one job at a time, and publishes a snapshot after each.
+ */
+export class VaultController {
+  snapshot = LOADING;
+  readonly keyrings: Keyrings;
+  readonly keyManager: KeyManager;
+  /** Resolves once the device's keys have been read. */
+  readonly loaded: Promise<void>;
+  readonly #internals: ClientInternals;
+  readonly #enqueue = createQueue();
+  readonly #watchers = new Set<() => unknown>();
+  /** What the watchers were last told of: the snapshot, the account and its codec. */
+  #published: unknown[] = [];
+  /** A reconciliation that is waiting in the queue. Further requests for one share it. */
+  #queuedReconciliation: Promise<unknown> | undefined;
+  /** Set while there are watchers. Without them the vault holds no request open, so Node can exit. */
+  #following: Following | undefined;
+
+  constructor(internals: ClientInternals) {
+    this.#internals = internals;
+    this.keyrings = new Keyrings(internals, () => void this.#onSavedKeysChanged());
+    this.keyManager = new KeyManager(internals, this.keyrings);
+    this.loaded = this.run(() => this.keyManager.load());
+    void this.#reconcileQuietly();
+    internals.session.subscribe((change) => this.#onSessionChange(change));
+  }
+
+  /** Runs a job after those that are queued, and then publishes. */
+  run<Result>(job: () => Promise<Result>): Promise<Result> {
+    return this.#enqueue(job).finally(() => this.publish());
+  }
+
+  /** Updates the snapshot, and calls the watchers if it or the keys have changed. */
+  publish(): Promise<void> {
+    const { session, platform } = this.#internals;
+    const next = this.keyManager.describe();
+    if (JSON.stringify(next) !== JSON.stringify(this.snapshot)) this.snapshot = next;
+    const { userID } = session;
+    const current = [this.snapshot, userID, userID && this.keyrings.codecFor(userID)];
+    const hasChanged = current.some((part, index) => part !== this.#published[index]);
+    this.#published = current;
+    const heard = hasChanged ? [...this.#watchers].map(async (watcher) => watcher()) : [];
+    return waitAtMost(platform, WATCHER_TIMEOUT_MS, Promise.all(heard));
+  }
+
+  /** Calls the watcher on each change. Returns the function that stops that. */
+  watch(watcher: () => unknown): () => void {
+    this.#watchers.add(watcher);
+    this.#following ??= this.#followSlots();
+    return () => {
+      if (!this.#watchers.delete(watcher) || this.#watchers.size > 0) return;
+      this.#following?.stop();
+      this.#following = undefined;
+    };
+  }
+
+  /** Reconciles whenever the slots change on the server, as when another device adds a key. */
+  #followSlots(): Following {
+    const following = this.#internals.followSession({
+      run: (userID, signal) =>
+        runOnEachChange(this.#internals, userID, VAULT_PREFIX, signal, async () => {
+          await this.#reconcile();
+          following.failures = 0;
+        }),
+    });
+    return following;
+  }
+
+  #onSessionChange({ signOut, error }: SessionChange): Promise<unknown> {
+    if (signOut) this.keyrings.forget();
+    const hasWork = !error && !this.#internals.session.isSignedOut;
+    return Promise.all([this.publish(), hasWork && this.#reconcileQuietly()]);
+  }
+
+  async #onSavedKeysChanged(): Promise<void> {
+    void this.#reconcileQuietly();
+    // This bypasses the queue, so that another tab's lock waits for neither a request nor a prompt.
+    await this.keyrings.forgetIfErased();
+    await this.publish();
+  }
+
+  #reconcile(): Promise<unknown> {
+    this.#queuedReconciliation ??= this.run(() => {
+      this.#queuedReconciliation = undefined;
+      return this.keyManager.reconcileSlots();
+    });
+    return this.#queuedReconciliation;
+  }
+
+  /** A failure leaves the snapshot as it was. While there are watchers, `#followSlots` retries. */
+  #reconcileQuietly(): Promise<unknown> {
+    return this.#reconcile().catch(() => undefined);
+  }
+}

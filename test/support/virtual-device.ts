@@ -1,0 +1,71 @@
+// A device for the simulation: tabs that share storage, channels and a cookie, all on a scheduler.
+
+import { assembleClient } from '../../src/client/assemble.js';
+import type { Platform } from '../../src/client/platform/platform.js';
+import type { DeviceStorage } from '../../src/client/platform/storage.js';
+
+const BASE_URL = 'https://keys.example';
+
+/** The `DeviceStorage` interface over a `Map`. `whenDone` says when a transaction's result arrives. */
+export function memoryStorage(rows = new Map<string, { tag? }>(), whenDone = async () => {}): DeviceStorage {
+  const nameOf = (key) => key.map((part) => `${part}\0`).join('');
+  const namesUnder = (prefix) => {
+    const start = nameOf(prefix);
+    return [...rows.keys()].filter((name) => name.startsWith(start)).sort();
+  };
+  const answer = (result) => {
+    const copy = structuredClone(result);
+    return whenDone().then(() => copy);
+  };
+  return {
+    read: (...prefixes) =>
+      answer(prefixes.map((prefix) => namesUnder(prefix).map((name) => rows.get(name)))),
+    keys: (prefix) => answer(namesUnder(prefix).map((name) => name.split('\0').slice(0, -1))),
+    write(changes, preconditions = []) {
+      const found = preconditions.map(({ key, tag }) => [tag, rows.get(nameOf(key))?.tag]);
+      if (found.some(([tag, actual]) => actual && actual !== tag)) return answer('conflict');
+      for (const { key, row } of changes) {
+        if (row) rows.set(nameOf(key), structuredClone(row));
+        else for (const name of namesUnder(key)) rows.delete(name);
+      }
+      return answer(
+        found.some(([tag, actual]) => tag && !actual) ? 'written_after_clear' : 'written',
+      );
+    },
+  };
+}
+
+/** Returns the function that opens a tab. After `kill`, nothing more of that tab runs. */
+export function virtualDevice(scheduler, random, fetch, clientOptions = {}) {
+  const rows = new Map();
+  const channelEnds = new Set<{ name; deliver }>();
+  return () => {
+    let isAlive = true;
+    const after = (ms, action) => scheduler.after(ms, () => isAlive && action());
+    const later = (ms) => new Promise<void>((resolve) => after(ms, resolve));
+    const platform: Platform = {
+      now: scheduler.now,
+      monotonic: () => scheduler.elapsed,
+      after,
+      random: random.next,
+      fetch: (url, init) => fetch(url, init).finally(() => later(0)),
+      onReconnect: () => () => undefined,
+      pageUrl: BASE_URL,
+      storage: memoryStorage(rows, () => later(2)),
+      openChannel(name, onMessage) {
+        const deliver = (message) => after(1, () => channelEnds.has(end) && onMessage(message));
+        const end = { name, deliver };
+        channelEnds.add(end);
+        return {
+          post(message) {
+            for (const other of channelEnds)
+              if (other !== end && other.name === name) other.deliver(message);
+          },
+          close: () => void channelEnds.delete(end),
+        };
+      },
+    };
+    const client = assembleClient(platform, { baseUrl: BASE_URL, ...clientOptions });
+    return { client, kill: () => (isAlive = false) };
+  };
+}
