@@ -7,7 +7,10 @@ import type { DeviceStorage } from '../../src/client/platform/storage.js';
 const BASE_URL = 'https://keys.example';
 
 /** The `DeviceStorage` interface over a `Map`. `whenDone` says when a transaction's result arrives. */
-export function memoryStorage(rows = new Map<string, { tag? }>(), whenDone = async () => {}): DeviceStorage {
+export function memoryStorage(
+  rows = new Map<string, { tag? }>(),
+  whenDone = async () => {},
+): DeviceStorage {
   const nameOf = (key) => key.map((part) => `${part}\0`).join('');
   const namesUnder = (prefix) => {
     const start = nameOf(prefix);
