@@ -13,7 +13,9 @@ const sharingModules = {
   unstubGlobals: true,
   restoreMocks: true,
 };
-const project = (name, include, more) => ({ test: { name, include, ...patience, ...more } });
+const project = (name, include, more) => ({
+  test: { name, include, setupFiles: 'test/support/after-each-file.ts', ...patience, ...more },
+});
 
 export default defineConfig({
   test: {

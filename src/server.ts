@@ -29,6 +29,7 @@ interface Surroundings {
   stallMs?: number;
   /** Where requests come from, if not from a port of our own. */
   listener?: Listener;
+  openDatabase?: typeof openDatabase;
 }
 
 /**
@@ -38,7 +39,7 @@ export async function runServer(
   raw: RawSettings,
   surroundings: Surroundings = {},
 ): Promise<Running> {
-  const { now = Date.now, logTo, stallMs } = surroundings;
+  const { now = Date.now, logTo, stallMs, openDatabase: open = openDatabase } = surroundings;
   const requested = parseSettings(raw);
   const log = createLogger(requested.LOG_LEVEL, logTo);
   const cleanUps: (() => unknown)[] = [];
@@ -57,7 +58,7 @@ export async function runServer(
     const { createMetrics } = METRICS_PORT ? await import('./site/metrics.js') : {};
     if (requested.IDENTITY_KEY_PATH) await loadIdentityKeys(requested);
 
-    const { db, migrated } = await openDatabase(requested, { isCommand: false, log });
+    const { db, migrated } = await open(requested, { isCommand: false, log });
     cleanUps.push(() => db.close());
     if (migrated.length > 0) log.info({ migrated }, 'Migrated the database');
     await checkRelyingParty(db, requested.relyingParty);

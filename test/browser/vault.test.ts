@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { backUp } from '../../src/backup/back-up.js';
 import { button, expectEntries, openBrowser } from '../support/browser.js';
-import { runCommand } from '../support/process.js';
+import { runProgram } from '../support/process.js';
 import { startAppWithSite } from '../support/site.js';
 import { dataKeys, readWithCode } from '../support/vault-reader.js';
 
@@ -222,7 +222,7 @@ test('our own pages and recover destroy nothing, and say what is at stake', asyn
   await run(`begin('a')`);
   await device.swap([], {});
   const { userID } = await run(`client.passkeys.add('Plain key')`);
-  expect((await runCommand(['recover', userID, '--revoke'], app.storage)).stderr).toContain(
+  expect((await runProgram(['recover', userID, '--revoke'], app.storage)).stderr).toContain(
     'not the key',
   );
 

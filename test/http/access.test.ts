@@ -87,6 +87,15 @@ const BODY = {
   items: [{ key: 'outside', value: 'new' }],
 };
 
+/** Makes what a path's parameter names, in the owner's account. */
+const MAKE_ID = {
+  '/api/kv/:key': () => 'outside',
+  '/assets/:file': () => 'style.css',
+  '/passkeys/:credentialID': async (owner) => (await owner.addPasskey()).id,
+  '/api/tokens/:id': async (owner) => (await owner.token()).made.id,
+  '/api/sessions/:id': async (owner) => (await owner.get('/api/sessions')).body.sessions[0].id,
+};
+
 async function makeCaller(app, owner, kind) {
   if (kind === 'nobody') return app.device();
   if (kind === 'another account') return app.user();
@@ -116,16 +125,10 @@ test.each(CALLERS)('every route against %s', async (kind) => {
 
   for (const route of Object.keys(TABLE)) {
     const owner = await (await app.user(SECRET)).fill({ outside: SECRET });
-    const ids = {
-      '/api/kv/:key': 'outside',
-      '/assets/:file': 'style.css',
-      '/passkeys/:credentialID': (await owner.addPasskey()).id,
-      '/api/tokens/:id': (await owner.token()).made.id,
-      '/api/sessions/:id': (await owner.get('/api/sessions')).body.sessions[0].id,
-    };
-    const caller = await makeCaller(app, owner, kind);
     const [method, pattern] = route.split(' ');
-    const path = pattern.replace(/:\w+$/, ids[pattern]);
+    const id = await MAKE_ID[pattern]?.(owner);
+    const caller = await makeCaller(app, owner, kind);
+    const path = pattern.replace(/:\w+$/, id);
     const body = { ...BODY, keep: [owner.passkey.id] };
     const answer = await caller.send(method, path, method.startsWith('P') ? body : undefined);
     statuses[route] = answer.status;

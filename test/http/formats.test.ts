@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
 import { outcome } from '../support/device.js';
 import { sqlOn } from '../support/postgres.js';
-import { runCommand } from '../support/process.js';
+import { runProgram } from '../support/process.js';
 import { freshStorage } from '../support/storage.js';
 
 const RELEASED_MIGRATIONS = {
@@ -72,7 +72,7 @@ test.each(['create table "writers"', 'insert into .*passkeyvalue_migrations"', '
   async (statement) => {
     const storage = await storageOfFormat(1);
     const NODE_OPTIONS = `--import ${pathToFileURL('test/support/kill-at-statement.js').href}`;
-    const killed = await runCommand(['migrate'], { ...storage, NODE_OPTIONS, KILL_AT: statement });
+    const killed = await runProgram(['migrate'], { ...storage, NODE_OPTIONS, KILL_AT: statement });
     expect(killed).toEqual({ code: null, stdout: '', stderr: '' });
     await expectWhole(1, storage);
   },

@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { withSwiftFile } from '../../src/account/legacy-import/file.js';
 import { importFile } from '../../src/account/legacy-import/import-file.js';
+import { platformFromGlobals } from '../../src/client/platform/globals.js';
 import { signalPasskeys } from '../../src/client/signals.js';
 import { importSwift } from '../../src/commands/import-swift.js';
 import { startApp } from '../support/app.js';
@@ -242,7 +243,7 @@ test("a merged passkey's handle is learnt from a verified sign-in, and only then
     signalAllAcceptedCredentials: (signal) => signals.push(signal),
   });
   onTestFinished(() => void vi.unstubAllGlobals());
-  await signalPasskeys(answer.body);
+  await signalPasskeys(platformFromGlobals(), answer.body);
   expect(signals).toEqual([
     {
       rpId: 'localhost',

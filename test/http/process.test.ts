@@ -7,7 +7,7 @@ import { startApp } from '../support/app.js';
 import { outcome } from '../support/device.js';
 import { openFeed } from '../support/feed.js';
 import { freePort } from '../support/ports.js';
-import { runCommand, startProcess } from '../support/process.js';
+import { runProgram, startProcess } from '../support/process.js';
 import { freshStorage } from '../support/storage.js';
 
 /** A write whose headers the server has read, and whose body is still to come. */
@@ -94,11 +94,11 @@ test('every 503 is counted, and a flood of them is logged in a few lines that gi
 
 test('migrate sets a database up, and then has nothing to do', async () => {
   const storage = await freshStorage();
-  expect(await runCommand(['migrate'], storage)).toMatchObject({
+  expect(await runProgram(['migrate'], storage)).toMatchObject({
     code: 0,
     stdout: expect.stringContaining('Applied 0001'),
   });
-  expect(await runCommand(['migrate'], storage)).toMatchObject({
+  expect(await runProgram(['migrate'], storage)).toMatchObject({
     code: 0,
     stdout: expect.stringMatching(/^.* is up to date\.\n$/),
   });

@@ -2,7 +2,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { outcome, succeeded } from '../support/device.js';
-import { runCommand, smallDisk, startProcess } from '../support/process.js';
+import { runProgram, smallDisk, startProcess } from '../support/process.js';
 
 const SETTINGS = { MAX_ACCOUNT_BYTES: 1e9, RP_ORIGIN: 'http://localhost:8080' };
 const valueOf = (n, size = 100_000) => `${n} `.repeat(size).slice(0, size);
@@ -37,7 +37,7 @@ test.each([100, 100_000, 1_000_000])(
       }));
     succeeded(await user.write('first', 'kept'));
     expect(
-      (await runCommand(['quota', user.userID, '--keys', '1000000'], SETTINGS, disk.folder)).code,
+      (await runProgram(['quota', user.userID, '--keys', '1000000'], SETTINGS, disk.folder)).code,
     ).toBe(0);
     let stored = 0;
     let answer;
@@ -74,6 +74,6 @@ test('a start that fails for a full disk says so', async () => {
   const { disk, server } = await start();
   await server.stop('SIGTERM');
   fill(disk);
-  const { code, stderr } = await runCommand(['serve'], { ...SETTINGS, PORT: 0 }, disk.folder);
+  const { code, stderr } = await runProgram(['serve'], { ...SETTINGS, PORT: 0 }, disk.folder);
   expect([code, stderr]).toEqual([1, expect.stringContaining('disk is full')]);
 });

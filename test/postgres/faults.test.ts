@@ -6,7 +6,7 @@ import { startApp } from '../support/app.js';
 import { outcome, SIGN_IN } from '../support/device.js';
 import { openFeed } from '../support/feed.js';
 import { createDatabase, sqlOn, startCluster } from '../support/postgres.js';
-import { hammer, runCommand, startProcess } from '../support/process.js';
+import { hammer, runProgram, startProcess } from '../support/process.js';
 import { freshStorage } from '../support/storage.js';
 
 const UNAVAILABLE = '503 unavailable';
@@ -126,7 +126,7 @@ test('a database that cannot be used gives one line, without the password', asyn
     [latin, 'UTF8'],
     [new URL('missing', server).href, 'does not exist'],
   ]) {
-    const { code, stderr } = await runCommand(['serve'], {
+    const { code, stderr } = await runProgram(['serve'], {
       DATABASE_URL: url.replace('@', ':hunter2@'),
     });
     expect([code, stderr.trim().split('\n')]).toEqual([1, [expect.stringContaining(mention)]]);

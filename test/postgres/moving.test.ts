@@ -6,7 +6,7 @@ import { startApp } from '../support/app.js';
 import { outcome, succeeded } from '../support/device.js';
 import { Replica } from '../support/feed.js';
 import { findPostgres } from '../support/postgres.js';
-import { runCommand } from '../support/process.js';
+import { runProgram } from '../support/process.js';
 import { freshStorage, sqliteStorage } from '../support/storage.js';
 
 test('copy-to-postgres keeps passkeys, sessions, tokens, links and cursors, and the source', async () => {
@@ -31,7 +31,7 @@ test('copy-to-postgres keeps passkeys, sessions, tokens, links and cursors, and 
   const file = readFileSync(source.storage.SQLITE_DATABASE_PATH);
 
   const target = await freshStorage();
-  const copy = () => runCommand(['copy-to-postgres', target['DATABASE_URL']], source.storage);
+  const copy = () => runProgram(['copy-to-postgres', target['DATABASE_URL']], source.storage);
   expect(await copy()).toMatchObject({
     code: 0,
     stdout: expect.stringContaining('entries: 252 of 252 rows'),
@@ -57,7 +57,7 @@ test('copy-to-postgres names the setting that keeps identity tokens working', as
   const keys = succeeded(await user.get('/.well-known/jwks.json'));
   await source.close();
   const target = await freshStorage();
-  const { stdout } = await runCommand(['copy-to-postgres', target['DATABASE_URL']], source.storage);
+  const { stdout } = await runProgram(['copy-to-postgres', target['DATABASE_URL']], source.storage);
   const [, IDENTITY_KEY_PATH] = /IDENTITY_KEY_PATH=(\S+)\. /.exec(stdout);
   const moved = user.copy(await startApp({ IDENTITY_KEY_PATH }, target));
   expect(succeeded(await moved.get('/.well-known/jwks.json'))).toEqual(keys);
@@ -73,11 +73,11 @@ test('after pg_restore, mark-restored ends sessions and cursors', async () => {
 
   const storage = await freshStorage();
   tool('pg_restore', ['--no-owner', '--dbname', storage['DATABASE_URL']], dump);
-  expect((await runCommand(['mark-restored'], storage)).code).toBe(0);
+  expect((await runProgram(['mark-restored'], storage)).code).toBe(0);
   const app = await startApp({}, storage);
   expect(outcome(await user.copy(app).get('/verify'))).toBe('401 unauthenticated');
   const again = await (await app.signedInWith(user.passkey)).fill({ b: '1', c: '2' });
   await replica.catchUp(again);
   expect([replica.entries, replica.resyncs]).toEqual([{ a: 'saved', b: '1', c: '2' }, 1]);
-  expect((await runCommand(['backup', 'copy.sqlite'], storage)).stderr).toContain('pg_dump');
+  expect((await runProgram(['backup', 'copy.sqlite'], storage)).stderr).toContain('pg_dump');
 });

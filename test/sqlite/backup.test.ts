@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
 import { outcome, SIGN_UP, succeeded } from '../support/device.js';
 import { Replica } from '../support/feed.js';
-import { hammer, runCommand, startProcess } from '../support/process.js';
+import { hammer, runCommand, runProgram, startProcess } from '../support/process.js';
 import { scratchFolder, sqliteStorage } from '../support/storage.js';
 
 async function backedUp() {
@@ -30,7 +30,7 @@ test('a backup taken under load is one moment, and restores to a working sign-in
     );
     if (isDone) throw new Error('Done');
   });
-  expect((await runCommand(['backup', file], storage)).code).toBe(0);
+  expect((await runProgram(['backup', file], storage)).code).toBe(0);
   isDone = true;
   await load;
   expect(readdirSync(dirname(file))).toEqual(['backup.sqlite']);
@@ -112,7 +112,7 @@ test('backup overwrites nothing, and makes no database to back up', async () => 
   for (const taken of [file, path])
     expect((await run('backup', taken)).stderr).toContain('already exists');
   const folder = scratchFolder();
-  expect((await runCommand(['backup', 'copy.sqlite'], {}, folder)).stderr).toContain(
+  expect((await runProgram(['backup', 'copy.sqlite'], {}, folder)).stderr).toContain(
     'There is no database',
   );
   expect(readdirSync(folder)).toEqual([]);

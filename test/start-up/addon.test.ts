@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { runCommand } from '../support/process.js';
+import { runProgram } from '../support/process.js';
 import { scratchFolder } from '../support/storage.js';
 
 test.each([
@@ -16,7 +16,7 @@ test.each([
 ])('an addon that %s gives one line that says how to build it', async (_name, error) => {
   const preload = join(scratchFolder(), 'no-addon.cjs');
   writeFileSync(preload, `process.dlopen = () => { throw ${error}; };`);
-  const { code, stderr } = await runCommand(['serve'], { NODE_OPTIONS: `--require ${preload}` });
+  const { code, stderr } = await runProgram(['serve'], { NODE_OPTIONS: `--require ${preload}` });
   expect([code, stderr.trim().split('\n')]).toEqual([
     1,
     [expect.stringContaining('npm rebuild better-sqlite3')],

@@ -4,7 +4,7 @@ import Sqlite from 'better-sqlite3';
 import { expect, test } from 'vitest';
 import { VERSION } from '../../src/base/package.js';
 import { startApp } from '../support/app.js';
-import { runCommand, startProcess } from '../support/process.js';
+import { runProgram, startProcess } from '../support/process.js';
 import { scratchFolder, sqliteStorage } from '../support/storage.js';
 
 function expectOneLine({ code, stderr }, text) {
@@ -24,11 +24,11 @@ test('it serves pages and their files from any folder, reading .env there', asyn
 
 test('--help and --version touch nothing, whatever the settings', async () => {
   const folder = scratchFolder();
-  expect(await runCommand(['--version'], { PORT: 'x' }, folder)).toMatchObject({
+  expect(await runProgram(['--version'], { PORT: 'x' }, folder)).toMatchObject({
     code: 0,
     stdout: `${VERSION}\n`,
   });
-  expect(await runCommand(['--help'], { PORT: 'x' }, folder)).toMatchObject({
+  expect(await runProgram(['--help'], { PORT: 'x' }, folder)).toMatchObject({
     code: 0,
     stdout: expect.stringContaining('serve'),
   });
@@ -36,21 +36,21 @@ test('--help and --version touch nothing, whatever the settings', async () => {
 });
 
 test('a wrong command, setting, port or path gives one line', async () => {
-  expectOneLine(await runCommand(['serv']), 'no command "serv"');
-  expectOneLine(await runCommand(['serve', '--port=1']), 'Usage');
-  expectOneLine(await runCommand(['serve'], { PORT: 'x' }), 'PORT is "x"');
+  expectOneLine(await runProgram(['serv']), 'no command "serv"');
+  expectOneLine(await runProgram(['serve', '--port=1']), 'Usage');
+  expectOneLine(await runProgram(['serve'], { PORT: 'x' }), 'PORT is "x"');
   expectOneLine(
-    await runCommand(['serve'], { PORT: new URL((await startApp()).address).port }),
+    await runProgram(['serve'], { PORT: new URL((await startApp()).address).port }),
     'already in use',
   );
   const file = join(scratchFolder(), 'file');
   writeFileSync(file, '');
   expectOneLine(
-    await runCommand(['serve'], { SQLITE_DATABASE_PATH: join(file, 'db.sqlite') }),
+    await runProgram(['serve'], { SQLITE_DATABASE_PATH: join(file, 'db.sqlite') }),
     'SQLITE_DATABASE_PATH',
   );
   expectOneLine(
-    await runCommand(['serve'], { SQLITE_DATABASE_PATH: scratchFolder() }),
+    await runProgram(['serve'], { SQLITE_DATABASE_PATH: scratchFolder() }),
     'SQLITE_DATABASE_PATH',
   );
 });
@@ -71,7 +71,7 @@ test.each([
   const storage = sqliteStorage();
   make(storage.SQLITE_DATABASE_PATH);
   const before = readFileSync(storage.SQLITE_DATABASE_PATH);
-  expectOneLine(await runCommand(['serve'], storage), reason);
+  expectOneLine(await runProgram(['serve'], storage), reason);
   expect(readFileSync(storage.SQLITE_DATABASE_PATH).equals(before)).toBe(true);
 });
 

@@ -1,8 +1,9 @@
-import { onTestFinished } from 'vitest';
+import { inject, onTestFinished } from 'vitest';
 import { runServer } from '../../src/server.js';
 import { sweepOnce } from '../../src/sweep.js';
 import { expectToFitDescription } from './description.js';
 import { devicesFor } from './device.js';
+import { borrowDatabase } from './reused-database.js';
 import { freshStorage } from './storage.js';
 
 export const TABLES = [
@@ -22,7 +23,13 @@ export const TABLES = [
 
 /** A server in this process, on a real database, with a clock that the test can move. */
 export async function startApp(settings = {}, existingStorage?, surroundings = {}) {
-  const storage = existingStorage ?? (await freshStorage());
+  const needsOwnDatabase =
+    existingStorage || inject('postgresUrl') || /SQLITE|DATABASE/.test(Object.keys(settings).join());
+  const borrowed = needsOwnDatabase ? undefined : await borrowDatabase();
+  if (borrowed) onTestFinished(borrowed.giveBack);
+  const storage = borrowed
+    ? { SQLITE_DATABASE_PATH: borrowed.path }
+    : (existingStorage ?? (await freshStorage()));
   const logs = [];
   let offset = 0;
   const running = await runServer(
@@ -30,6 +37,7 @@ export async function startApp(settings = {}, existingStorage?, surroundings = {
     {
       now: () => Date.now() + offset,
       logTo: { write: (line) => logs.push(line) },
+      openDatabase: borrowed?.openDatabase,
       ...surroundings,
     },
   );
@@ -48,7 +56,14 @@ export async function startApp(settings = {}, existingStorage?, surroundings = {
     ...running,
     ...target,
     ...devicesFor(target),
-    storage,
+    get storage() {
+      borrowed?.doNotReuse();
+      return storage;
+    },
+    close() {
+      borrowed?.doNotReuse();
+      return running.close();
+    },
     logs,
     sql,
     rows,

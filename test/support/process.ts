@@ -1,7 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
+import { runCommandLine } from '../../src/commands/command-line.js';
 import { devicesFor } from './device.js';
 import { scratchFolder } from './storage.js';
 
@@ -49,8 +51,25 @@ function launch(args, settings, cwd = scratchFolder(), cli = CLI) {
   return { child, output, exited, stop };
 }
 
-export function runCommand(args, settings = {}, cwd?) {
+/** Runs a command as a process of its own. */
+export function runProgram(args, settings = {}, cwd?) {
   return launch(args, settings, cwd).exited;
+}
+
+/** Runs a command in this process, which is ten times as quick. Run one at a time. */
+export async function runCommand(args, settings) {
+  const output = { stdout: '', stderr: '' };
+  const spies = [
+    vi.spyOn(console, 'log').mockImplementation((line = '') => (output.stdout += `${line}\n`)),
+    vi.spyOn(console, 'error').mockImplementation((line = '') => (output.stderr += `${line}\n`)),
+  ];
+  const env = Object.entries(settings).map(([name, value]) => [name, String(value)]);
+  try {
+    const code = await runCommandLine(args, Object.fromEntries(env), join(scratchFolder(), '.env'));
+    return { code, ...output };
+  } finally {
+    for (const spy of spies) spy.mockRestore();
+  }
 }
 
 export async function startProcess(settings = {}, cwd?, cli?) {

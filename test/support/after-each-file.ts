@@ -1,0 +1,4 @@
+import { afterAll } from 'vitest';
+import { removeIdleDatabases } from './reused-database.js';
+
+afterAll(removeIdleDatabases);
