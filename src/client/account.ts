@@ -73,6 +73,7 @@ export function accountMethods(internals: ClientInternals, withProof: WithProof)
             session.signOut(before.userID),
             session.dispatch({ type: 'unauthenticated' }),
           ]);
+          session.expectNobody();
           await signalPasskeys(platform, { ...before, passkeys: [] }, before);
         }),
       revoke: (json) =>

@@ -1,9 +1,9 @@
-import { browserSupportsWebAuthn, browserSupportsWebAuthnAutofill } from '@simplewebauthn/browser';
 import { postCeremonyStep } from './ceremony-lock.js';
 import { hasCode, PassKeyValueError } from './errors.js';
 import type { ClientInternals } from './internals.js';
 import {
   cancelled,
+  hasWebAuthn,
   notSupported,
   prompt,
   type PromptOptions,
@@ -43,7 +43,7 @@ export function cancelPrompt(): AbortSignal {
 
 function startPrompt({ authenticator }: ClientInternals): AbortSignal {
   if (authenticator) return new AbortController().signal;
-  if (!browserSupportsWebAuthn()) throw notSupported();
+  if (!hasWebAuthn()) throw notSupported();
   return cancelPrompt();
 }
 
@@ -70,7 +70,8 @@ export async function runCeremony<Answer extends User>(
 export async function runAutofill(internals: ClientInternals): Promise<User> {
   const { platform } = internals;
   const signal = cancelPrompt();
-  if (!(await browserSupportsWebAuthnAutofill())) throw notSupported();
+  if (!(await globalThis.PublicKeyCredential?.isConditionalMediationAvailable?.()))
+    throw notSupported();
   if (!document.querySelector('[autocomplete$=webauthn]')) {
     const hint = 'Autofill needs an <input autocomplete="username webauthn">.';
     throw new PassKeyValueError('passkey_failed', 'Passkeys cannot be offered here.', { hint });

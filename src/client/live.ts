@@ -28,7 +28,7 @@ export function createLiveView(internals: ClientInternals, prefix: string): Live
     if (!snapshot.userID || snapshot.userID === session.userID) return;
     entries.clear();
     cursor = '';
-    publish({ ...EMPTY, status: session.isSignedOut ? 'signed_out' : 'connecting', error });
+    publish({ ...EMPTY, status: session.hasNoAccountToShow ? 'signed_out' : 'connecting', error });
   };
 
   const apply = (userID: string, changeSet: ChangeSet): void => {
@@ -56,7 +56,7 @@ export function createLiveView(internals: ClientInternals, prefix: string): Live
         }),
       onFailure(thrown) {
         const error = isOurError(thrown) ? thrown : null;
-        if (session.isSignedOut) publish({ status: 'signed_out', error });
+        if (session.hasNoAccountToShow) publish({ status: 'signed_out', error });
         else if (error?.code !== 'account_mismatch') publish({ status: 'offline', error });
       },
     });

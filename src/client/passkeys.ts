@@ -1,8 +1,8 @@
-import { browserSupportsWebAuthn } from '@simplewebauthn/browser';
 import { cancelPrompt, runAutofill, runCeremony, type Ceremony } from './ceremonies.js';
 import { postCeremonyStep } from './ceremony-lock.js';
 import { fallBackOn, PassKeyValueError } from './errors.js';
 import type { ClientInternals } from './internals.js';
+import { hasWebAuthn } from './prompt.js';
 import type { WithProof } from './proof.js';
 import { signalPasskeys } from './signals.js';
 import type {
@@ -123,7 +123,7 @@ export function passkeyMethods(internals: ClientInternals, withProof: WithProof)
   const pathOf = (id: string): string => `/passkeys/${encodeURIComponent(id)}`;
 
   return {
-    isSupported: browserSupportsWebAuthn,
+    isSupported: hasWebAuthn,
     signUp: async (name, passkeyName) => signIn(registration({ passkeyName: name }, passkeyName)),
     signIn: () => signIn({ begin: { stage: 'authentication' } }),
     autofill: () => runAutofill(internals).then(signal),

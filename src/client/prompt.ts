@@ -1,15 +1,14 @@
 // The browser's passkey prompt.
 //
-// SimpleWebAuthn's `startRegistration` and `startAuthentication` would add a quarter to the
-// client's size, for messages that are never shown and fields that the server does not read.
+// Only types come from SimpleWebAuthn. Its `startRegistration` and `startAuthentication` would add a
+// quarter to the client's size, and importing even one helper brings code that no bundler can drop.
 
-import {
-  base64URLStringToBuffer as toBytes,
-  bufferToBase64URLString as toText,
-  type PublicKeyCredentialCreationOptionsJSON,
-  type PublicKeyCredentialDescriptorJSON,
-  type PublicKeyCredentialRequestOptionsJSON,
+import type {
+  PublicKeyCredentialCreationOptionsJSON,
+  PublicKeyCredentialDescriptorJSON,
+  PublicKeyCredentialRequestOptionsJSON,
 } from '@simplewebauthn/browser';
+import { fromBase64url, toBase64url } from './base64url.js';
 import { PassKeyValueError } from './errors.js';
 import { throwIfAborted } from './platform/timing.js';
 
@@ -39,6 +38,11 @@ export interface PromptResult {
   prf?: { enabled?: boolean; results?: { first?: unknown } };
   /** The vault reads from its flags whether the user was verified. */
   authenticatorData?: ArrayBuffer;
+}
+
+/** Whether this browser has passkeys. */
+export function hasWebAuthn(): boolean {
+  return typeof globalThis.PublicKeyCredential === 'function';
 }
 
 /** Creates a passkey or signs with one. With `prfInput` it also asks for the PRF's output. */
@@ -77,7 +81,9 @@ function toJson(
   { id, type }: PublicKeyCredential,
   given: Response,
 ): { id: string; type: string; response: object } {
-  const binary = BINARY_FIELDS.map((name) => [name, given[name] && toText(given[name])] as const);
+  const binary = BINARY_FIELDS.map(
+    (name) => [name, given[name] && toBase64url(given[name])] as const,
+  );
   return {
     id,
     type,
@@ -90,8 +96,8 @@ function toCreation(
 ): PublicKeyCredentialCreationOptions {
   return {
     ...json,
-    challenge: toBytes(json.challenge),
-    user: { ...json.user, id: toBytes(json.user.id) },
+    challenge: fromBase64url(json.challenge),
+    user: { ...json.user, id: fromBase64url(json.user.id) },
     excludeCredentials: json.excludeCredentials?.map(toDescriptor),
   };
 }
@@ -100,11 +106,11 @@ function toRequest(json: PublicKeyCredentialRequestOptionsJSON): PublicKeyCreden
   const allowCredentials = json.allowCredentials?.length
     ? json.allowCredentials.map(toDescriptor)
     : undefined;
-  return { ...json, challenge: toBytes(json.challenge), allowCredentials };
+  return { ...json, challenge: fromBase64url(json.challenge), allowCredentials };
 }
 
 function toDescriptor(json: PublicKeyCredentialDescriptorJSON): PublicKeyCredentialDescriptor {
-  return { ...json, id: toBytes(json.id) } as PublicKeyCredentialDescriptor;
+  return { ...json, id: fromBase64url(json.id) } as PublicKeyCredentialDescriptor;
 }
 
 function describePromptError(cause: unknown): PassKeyValueError {

@@ -123,14 +123,23 @@ test.each(CALLERS)('every route against %s', async (kind) => {
   const isStranger = !/old|fresh|read|write/.test(kind);
   const statuses = {};
 
-  for (const route of Object.keys(TABLE)) {
+  const setUp = async (pattern?) => {
     const owner = await (await app.user(SECRET)).fill({ outside: SECRET });
-    const [method, pattern] = route.split(' ');
     const id = await MAKE_ID[pattern]?.(owner);
-    const caller = await makeCaller(app, owner, kind);
+    return { owner, id, caller: await makeCaller(app, owner, kind) };
+  };
+  let forReading;
+
+  for (const route of Object.keys(TABLE)) {
+    const [method, pattern] = route.split(' ');
+    // A GET changes nothing, so those that name no id share their accounts.
+    const isShared = method === 'GET' && !(pattern in MAKE_ID);
+    const { owner, id, caller } = await (isShared ? (forReading ??= setUp()) : setUp(pattern));
     const path = pattern.replace(/:\w+$/, id);
     const body = { ...BODY, keep: [owner.passkey.id] };
-    const answer = await caller.send(method, path, method.startsWith('P') ? body : undefined);
+    const answer = await caller
+      .copy()
+      .send(method, path, method.startsWith('P') ? body : undefined);
     statuses[route] = answer.status;
 
     if (!isStranger) continue;

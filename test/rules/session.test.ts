@@ -23,7 +23,7 @@ test.each([
   ['signing_out ada s1', { type: 'contradicted' }, 'signing_out ada s1'],
 
   ['signed_in ada s1', { type: 'sign_out' }, 'signing_out ada s1'],
-  ['remembered ada', { type: 'sign_out' }, 'signing_out ada'],
+  ['remembered ada s1', { type: 'sign_out' }, 'signing_out ada'],
   ['unknown', { type: 'sign_out' }, 'signing_out'],
   ['signed_out', { type: 'sign_out' }, 'signing_out'],
 
@@ -40,6 +40,9 @@ test.each([
   ['signing_out ada s1', record('unknown'), 'signing_out ada s1'],
   ['signing_out ada s1', record('signed_out'), 'signed_out'],
   ['signing_out ada s1', record('remembered bob s2'), 'remembered bob s2'],
+
+  ['signed_in ada s1', { ...record('signed_out'), type: 'new_epoch_read' }, 'signed_out'],
+  ['signed_in ada s1', { ...record('unknown'), type: 'new_epoch_read' }, 'unknown'],
 ])('the session goes from %s, on %j, to %s', (before, event, after) => {
   expect(nextState(state(before), event)).toEqual(state(after));
 });

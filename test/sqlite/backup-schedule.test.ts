@@ -2,11 +2,11 @@ import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
-import { sleep } from '../support/network.js';
 import { freePort } from '../support/ports.js';
 import { scratchFolder } from '../support/storage.js';
 
 const DAY = 86_400;
+const metricsAt = async (port) => (await fetch(`http://127.0.0.1:${port}/metrics`)).text();
 const made = (app) => app.logs.filter((line) => line.includes('Made a backup')).length;
 
 test('it makes a backup each day, across restarts, and prunes only its own', async () => {
@@ -19,9 +19,11 @@ test('it makes a backup each day, across restarts, and prunes only its own', asy
   const user = await (await first.user()).fill({ a: '1' });
   await first.close();
 
-  const app = await startApp(settings, first.storage);
-  await sleep(600);
-  expect(readdirSync(folder)).toHaveLength(2);
+  const METRICS_PORT = await freePort();
+  const app = await startApp({ ...settings, METRICS_PORT }, first.storage);
+  // The metric is set once the schedule has looked at the folder.
+  await expect.poll(() => metricsAt(METRICS_PORT)).toMatch(/success_timestamp_seconds [1-9]/);
+  expect([readdirSync(folder).length, made(app)]).toEqual([2, 0]);
   for (const count of [1, 2]) {
     app.advance(DAY);
     await expect.poll(() => made(app)).toBe(count);
@@ -42,7 +44,7 @@ test('a failure is logged and counted, and prunes nothing', async () => {
   rmSync(app.storage.SQLITE_DATABASE_PATH);
   app.advance(DAY);
   await expect.poll(() => app.logs.join()).toContain('The backup failed');
-  expect(await (await fetch(`http://127.0.0.1:${METRICS_PORT}/metrics`)).text()).toMatch(
+  expect(await metricsAt(METRICS_PORT)).toMatch(
     /backup_last_success_timestamp_seconds [1-9][^]*backup_failures_total 1/,
   );
   expect(readdirSync(folder)).toEqual(files);

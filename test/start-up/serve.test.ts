@@ -4,7 +4,7 @@ import Sqlite from 'better-sqlite3';
 import { expect, test } from 'vitest';
 import { VERSION } from '../../src/base/package.js';
 import { startApp } from '../support/app.js';
-import { runProgram, startProcess } from '../support/process.js';
+import { runCommand, runProgram, startProcess } from '../support/process.js';
 import { scratchFolder, sqliteStorage } from '../support/storage.js';
 
 function expectOneLine({ code, stderr }, text) {
@@ -37,20 +37,23 @@ test('--help and --version touch nothing, whatever the settings', async () => {
 
 test('a wrong command, setting, port or path gives one line', async () => {
   expectOneLine(await runProgram(['serv']), 'no command "serv"');
-  expectOneLine(await runProgram(['serve', '--port=1']), 'Usage');
-  expectOneLine(await runProgram(['serve'], { PORT: 'x' }), 'PORT is "x"');
+  expectOneLine(await runCommand(['serve', '--port=1'], {}), 'Usage');
+  expectOneLine(await runCommand(['serve'], { PORT: 'x' }), 'PORT is "x"');
   expectOneLine(
-    await runProgram(['serve'], { PORT: new URL((await startApp()).address).port }),
+    await runCommand(['serve'], {
+      ...sqliteStorage(),
+      PORT: new URL((await startApp()).address).port,
+    }),
     'already in use',
   );
   const file = join(scratchFolder(), 'file');
   writeFileSync(file, '');
   expectOneLine(
-    await runProgram(['serve'], { SQLITE_DATABASE_PATH: join(file, 'db.sqlite') }),
+    await runCommand(['serve'], { SQLITE_DATABASE_PATH: join(file, 'db.sqlite') }),
     'SQLITE_DATABASE_PATH',
   );
   expectOneLine(
-    await runProgram(['serve'], { SQLITE_DATABASE_PATH: scratchFolder() }),
+    await runCommand(['serve'], { SQLITE_DATABASE_PATH: scratchFolder() }),
     'SQLITE_DATABASE_PATH',
   );
 });
@@ -71,7 +74,7 @@ test.each([
   const storage = sqliteStorage();
   make(storage.SQLITE_DATABASE_PATH);
   const before = readFileSync(storage.SQLITE_DATABASE_PATH);
-  expectOneLine(await runProgram(['serve'], storage), reason);
+  expectOneLine(await runCommand(['serve'], storage), reason);
   expect(readFileSync(storage.SQLITE_DATABASE_PATH).equals(before)).toBe(true);
 });
 

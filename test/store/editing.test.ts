@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
+import { moveDate } from '../support/device-faults.js';
 import { isBatch, sleep } from '../support/network.js';
 import {
   adding,
@@ -199,13 +200,13 @@ test('expiry is a deadline, however long the edit waits', async () => {
   const offline = await open();
   const before = Date.now();
   await Promise.all([offline.set('brief', 1, { ttl: 1 }), offline.set('long', 2, { ttl: 600 })]);
+  moveDate(60_000);
   await expect.poll(() => valuesOf(offline)).toEqual({ long: 2 });
-  await sleep(2000);
   network.isOffline = false;
   await offline.synced();
   expect(await storedBy(user)).toEqual({ long: 2 });
   const { expiresAt } = (await user.read('n/long')).body.item;
-  expect(Date.parse(expiresAt) - before).toBeLessThan(603_000);
+  expect(Date.parse(expiresAt) - before).toBeLessThan(630_000);
 });
 
 test('discard forgets the unsent edits, also one whose batch is stuck', async () => {
@@ -243,6 +244,7 @@ test('an edit of a key that has expired counts as a new entry', async () => {
   await Promise.all([plain.synced(), counters.synced()]);
   network.isOffline = true;
   for (const store of [plain, counters]) void store.synced().catch(() => undefined);
+  moveDate(1000);
   await expect.poll(() => [plain.get('a'), counters.get('n')]).toEqual([undefined, undefined]);
   await Promise.all([plain.set('a', true), counters.update('n', (n = 0) => n + 1)]);
   network.isOffline = false;

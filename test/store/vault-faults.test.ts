@@ -139,7 +139,6 @@ test('a lock reaches a tab whose requests hang, and beats a save that is under w
 test('a key that the storage refuses is not announced to the other tabs', async () => {
   const { vault } = await owner(await startApp());
   await vault.lock();
-  await sleep(50);
   const put = vi.spyOn(IDBObjectStore.prototype, 'put').mockImplementation(() => {
     throw new DOMException('Full', 'QuotaExceededError');
   });

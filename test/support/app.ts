@@ -24,7 +24,9 @@ export const TABLES = [
 /** A server in this process, on a real database, with a clock that the test can move. */
 export async function startApp(settings = {}, existingStorage?, surroundings = {}) {
   const needsOwnDatabase =
-    existingStorage || inject('postgresUrl') || /SQLITE|DATABASE/.test(Object.keys(settings).join());
+    existingStorage ||
+    inject('postgresUrl') ||
+    /SQLITE|DATABASE/.test(Object.keys(settings).join());
   const borrowed = needsOwnDatabase ? undefined : await borrowDatabase();
   if (borrowed) onTestFinished(borrowed.giveBack);
   const storage = borrowed

@@ -24,7 +24,8 @@ async function open() {
     empty: () =>
       db.write(async (tx) => {
         for (const { name } of tables) await tx.run(`delete from ${name}`, []);
-        for (const row of facts) await tx.run('insert into facts values (?, ?)', Object.values(row));
+        for (const row of facts)
+          await tx.run('insert into facts values (?, ?)', Object.values(row));
       }),
     async remove() {
       await db.close();

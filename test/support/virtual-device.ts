@@ -17,7 +17,7 @@ export function memoryStorage(
     return [...rows.keys()].filter((name) => name.startsWith(start)).sort();
   };
   const answer = (result) => {
-    const copy = structuredClone(result);
+    const copy = typeof result === 'string' ? result : structuredClone(result);
     return whenDone().then(() => copy);
   };
   return {

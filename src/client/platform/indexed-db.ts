@@ -6,19 +6,23 @@
 
 import type { Timers } from './platform.js';
 import type { DeviceStorage, Key } from './storage.js';
-import { waitAtMost } from './timing.js';
 
 const DATABASE = 'passkeyvalue';
 /** Released scripts can open only this version, and may still be running in another tab. */
 const VERSION = 1;
 const ROWS = 'rows';
-/** Some browsers never answer a request to open a database. */
+/** Some browsers never answer a request to open a database, or never end a transaction. */
 const OPEN_TIMEOUT_MS = 4000;
+const TRANSACTION_TIMEOUT_MS = 10_000;
 
-/** Makes the storage. The database is opened on first use, and created only by a write. */
+type Work<Result> = (db: IDBDatabase | undefined) => Promise<Result>;
+
+/** Makes the storage. The database is opened on first use, and created only to store a row. */
 export function createIndexedDbStorage(timers: Timers): DeviceStorage {
   let connection: Promise<IDBDatabase | undefined> | undefined;
   let mayCreate = false;
+  /** How many requests have passed their time limit and are still not answered. */
+  let overdue = 0;
 
   const disconnect = (): void => {
     connection?.then((db) => db?.close()).catch(() => undefined);
@@ -28,8 +32,7 @@ export function createIndexedDbStorage(timers: Timers): DeviceStorage {
   /** Resolves to `undefined` if there is no database, and none may be created. */
   const open = (): Promise<IDBDatabase | undefined> =>
     new Promise((resolve, reject) => {
-      // Without a channel, tabs would share the rows but never hear of each other's changes.
-      if (!globalThis.BroadcastChannel) throw new Error('BroadcastChannel is missing');
+      if (!isUsable()) throw new Error('IndexedDB is blocked, or BroadcastChannel is missing');
       const request = indexedDB.open(DATABASE, VERSION);
       request.onupgradeneeded = () => {
         if (!mayCreate) return request.transaction?.abort();
@@ -52,36 +55,31 @@ export function createIndexedDbStorage(timers: Timers): DeviceStorage {
       };
     });
 
-  const connect = (): Promise<IDBDatabase | undefined> => {
-    if (connection) return connection;
-    const opening = open();
-    // After a time-out, every call fails at once until the browser has answered.
-    const attempt = waitAtMost(timers, OPEN_TIMEOUT_MS, opening).then(() =>
-      Promise.race([opening, Promise.reject(new Error('IndexedDB did not open'))]),
-    );
-    const forget = (): void => {
-      if (connection === attempt) connection = undefined;
-    };
-    opening.then((db) => {
-      if (db) connection = opening;
-      else forget();
-    }, forget);
-    connection = attempt;
-    return attempt;
+  const withTimeLimit = <Result>(ms: number, request: Promise<Result>): Promise<Result> =>
+    new Promise((resolve, reject) => {
+      const cancel = timers.after(ms, () => {
+        overdue++;
+        void ended.then(() => overdue--);
+        reject(new Error('IndexedDB did not answer'));
+      });
+      const ended = request.then(resolve, reject).then(cancel);
+    });
+
+  const attempt = async <Result>(work: Work<Result>): Promise<Result> => {
+    // A new request would only wait behind the overdue one.
+    if (overdue > 0) throw new Error('IndexedDB did not answer');
+    connection ??= open();
+    const db = await withTimeLimit(OPEN_TIMEOUT_MS, connection);
+    if (!db) connection = undefined;
+    return withTimeLimit(TRANSACTION_TIMEOUT_MS, work(db));
   };
 
   /** Tries twice, because Safari closes the connections of a background tab without an event. */
-  const withDatabase = async <Result>(
-    work: (db: IDBDatabase | undefined) => Promise<Result>,
-  ): Promise<Result> => {
-    const db = await connect().catch(() => connect());
-    try {
-      return await work(db);
-    } catch {
+  const withDatabase = <Result>(work: Work<Result>): Promise<Result> =>
+    attempt(work).catch(() => {
       disconnect();
-      return work(await connect());
-    }
-  };
+      return attempt(work);
+    });
 
   const query = (method: 'getAll' | 'getAllKeys', prefixes: Key[]): Promise<unknown[][]> =>
     withDatabase(async (db) => {
@@ -95,9 +93,12 @@ export function createIndexedDbStorage(timers: Timers): DeviceStorage {
   const storage: DeviceStorage = {
     read: (...prefixes) => query('getAll', prefixes) as Promise<never>,
     keys: async (prefix) => (await query('getAllKeys', [prefix])).flat() as Key[],
-    write(changes, preconditions = []) {
-      mayCreate = true;
+    async write(changes, preconditions = []) {
+      const onlyDeletes = changes.every(({ row }) => !row);
+      if (onlyDeletes && !isUsable()) return 'written';
+      mayCreate ||= !onlyDeletes;
       return withDatabase(async (db) => {
+        if (!db && onlyDeletes) return 'written';
         if (!db) throw new Error('IndexedDB has no database');
         const tx = db.transaction(ROWS, 'readwrite', { durability: 'strict' });
         const rows = tx.objectStore(ROWS);
@@ -125,6 +126,15 @@ export function createIndexedDbStorage(timers: Timers): DeviceStorage {
     },
   };
   return storage;
+}
+
+/** Without a channel, tabs would share the rows but never hear of each other's changes. */
+function isUsable(): boolean {
+  try {
+    return !!globalThis.indexedDB && !!globalThis.BroadcastChannel;
+  } catch {
+    return false;
+  }
 }
 
 /** Commits a transaction, and resolves to whether that succeeded. */

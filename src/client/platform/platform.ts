@@ -29,7 +29,7 @@ export interface Network {
   fetch: (url: string, init: RequestInit) => Promise<Response>;
   /**
    * Calls the listener whenever a failed request is worth repeating at once, as when the network
-   * returns. Returns the function that stops that.
+   * returns or the page gets the focus. Returns the function that stops that.
    */
   onReconnect: (listener: () => void) => () => void;
 }

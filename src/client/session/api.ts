@@ -1,4 +1,4 @@
-import { hasCode, isOurError, PassKeyValueError } from '../errors.js';
+import { fallBackOn, hasCode, isOurError, PassKeyValueError } from '../errors.js';
 import type { Answer } from '../exchange.js';
 import type { Call, Transport } from '../transport.js';
 import type { Session } from './session.js';
@@ -74,7 +74,9 @@ export class Api {
     // The record may hold the session's id, which the pending sign-out must keep.
     if (!session.isLoaded) await session.loaded;
     const erased = session.signOut();
-    await this.#endSession('current').finally(() => erased);
+    await this.#endSession(null)
+      .then(() => session.expectNobody())
+      .finally(() => erased);
   }
 
   /** Ends on the server the session that the user has signed out of, if that is still to do. */
@@ -86,25 +88,39 @@ export class Api {
     const { state } = session;
     if (state.status !== 'signing_out') return;
     // By its id where that is known, so that a later sign-in on another origin is left alone.
-    await (this.#endingSession ?? this.#endSession(state.sessionID ?? 'current'));
+    await (this.#endingSession ?? this.#endSession(state.sessionID));
   }
 
-  #endSession(id: string): Promise<void> {
+  /** Ends the session with this id, or with `null` whichever one the cookie has. */
+  #endSession(id: string | null): Promise<void> {
     const transport = this.#transport;
     const end = async (): Promise<void> => {
       try {
-        transport.expectNoContent(await transport.send('DELETE', `/api/sessions/${id}`));
+        transport.expectNoContent(
+          await transport.send('DELETE', `/api/sessions/${id ?? 'current'}`),
+        );
       } catch (error) {
-        // /logout is the only route that a blocked account may use. It cannot serve for all,
-        // because a script cannot tell its redirect from that of a captive portal.
-        if (hasCode(error, 'account_blocked')) await transport.send('POST', '/logout');
-        else if (!hasCode(error, 'unauthenticated', 'not_found')) throw error;
+        const isOver = hasCode(error, 'unauthenticated') || (!!id && hasCode(error, 'not_found'));
+        const isRefusal = isOurError(error) && !!error.status;
+        if (!isOver && !(isRefusal && (await this.#logOut()))) throw error;
       }
       if (this.#session.state.status === 'signing_out')
         await this.#session.dispatch({ type: 'unauthenticated' });
     };
     this.#endingSession = end().finally(() => (this.#endingSession = undefined));
     return this.#endingSession;
+  }
+
+  /**
+   * Signs out where `DELETE` is refused: for a blocked account, by a firewall, or by a server of
+   * version 1.0. A script cannot tell the redirect of /logout from that of a captive portal, so a
+   * second request checks the result. It resolves to whether the session has ended.
+   */
+  async #logOut(): Promise<boolean> {
+    await this.#transport.send('POST', '/logout');
+    return this.#transport
+      .send('GET', '/verify')
+      .then(() => false, fallBackOn('unauthenticated', true));
   }
 
   #noteCaller({ headers }: Answer): void {

@@ -64,6 +64,7 @@ export function followSession(
   const restart = (): void => start(0, following.failures > 0);
 
   const unsubscribe = session.subscribe((change) => {
+    // The follower must hear of the change after its old attempt is aborted, and before a failure.
     if (!change.error) start(session.state.status === 'signing_out' ? SIGN_OUT_DELAY_MS : 0, false);
     const heard = follower.onSessionChange?.(change);
     if (change.error) fail(change.error);

@@ -2,11 +2,18 @@
 // docs/device-storage.md gives the format of its two rows.
 
 import type { Channel, Platform } from '../platform/platform.js';
-import { newTag, NO_TAG, type Key, type RowChange } from '../platform/storage.js';
+import {
+  newTag,
+  NO_TAG,
+  type Key,
+  type Precondition,
+  type RowChange,
+  type WriteResult,
+} from '../platform/storage.js';
 import { SIGNED_OUT, UNKNOWN, type SessionState } from './state.js';
 
 /**
- * The row that counts sign-outs: each gives it a new tag. An epoch is the time between two of them.
+ * An epoch is the time between two sign-outs. Each sign-out gives this row a new random tag.
  * Stores and vaults write on condition of this tag, so that no tab can bring back erased data.
  */
 export interface Epoch {
@@ -25,13 +32,15 @@ interface AccountRow {
 
 /** What a tab posts to the others after it has changed the record. */
 const RECORD_CHANGED = '';
+/** What a tab posts to the others after a sign-out that it could not record. */
+const SIGNED_OUT_UNRECORDED = 'sign-out';
 
 /** Reads and writes the record. It never rejects: without storage, the tab's own state serves. */
 export class SessionRecord {
   /** The epoch as it was last read or written. */
   epoch: Epoch = { tag: NO_TAG };
-  /** Whether the record is kept. A page that stores nothing else on the device does not start one. */
-  isKept = false;
+  /** A page that stores nothing else on the device does not start a record. */
+  shouldPersist = false;
   readonly #platform: Platform;
   readonly #server: string;
   readonly #tokenEnd: string;
@@ -39,7 +48,13 @@ export class SessionRecord {
   /** The account row as it was last read or written, in JSON. */
   #rowJson: string | undefined;
 
-  constructor(platform: Platform, server: string, tokenEnd: string, onChanged: () => void) {
+  constructor(
+    platform: Platform,
+    server: string,
+    tokenEnd: string,
+    onChanged: () => void,
+    onUnrecordedSignOut: () => void,
+  ) {
     this.#platform = platform;
     this.#server = server;
     this.#tokenEnd = tokenEnd;
@@ -47,11 +62,15 @@ export class SessionRecord {
     platform.storage.onCleared = onChanged;
     this.#channel = platform.openChannel<string>(server, (message) => {
       if (message === RECORD_CHANGED) onChanged();
+      if (message === SIGNED_OUT_UNRECORDED) onUnrecordedSignOut();
     });
   }
 
-  /** Resolves to the record, or to `undefined` if it is unchanged or cannot be read. */
-  async read(): Promise<SessionState | undefined> {
+  /**
+   * Reads the record, and updates `epoch` and `shouldPersist`. It resolves to `undefined` if the
+   * record is unchanged or cannot be read.
+   */
+  async refresh(): Promise<SessionState | undefined> {
     const found = await this.#platform.storage
       ?.read<[Epoch[], AccountRow[], AccountRow[]]>(
         this.#key('epoch'),
@@ -64,61 +83,77 @@ export class SessionRecord {
     const row = ownRow ?? (vaultRow?.epoch === epoch.tag ? vaultRow : undefined);
     const rowJson = JSON.stringify(row);
     if (row && rowJson === this.#rowJson && epoch.tag === this.epoch.tag) return undefined;
+    // Clearing the storage would have taken the epoch too, so a tab has deleted the row on purpose.
+    const wasDeleted = !row && !!this.#rowJson && epoch.tag !== NO_TAG;
     this.#rowJson = rowJson;
     this.epoch = epoch;
-    this.isKept ||= !!row;
+    this.shouldPersist ||= !!row;
 
-    if (!row) return UNKNOWN;
+    if (!row) return wasDeleted ? SIGNED_OUT : UNKNOWN;
     if (row.userID === null) return SIGNED_OUT;
     const isEpochOver = epoch.tag !== NO_TAG && epoch.tag !== row.epoch;
     const status = isEpochOver ? 'signing_out' : 'remembered';
     return { status, userID: row.userID, sessionID: row.session ?? null };
   }
 
-  /** Records who is signed in. Resolves to `false` if another tab has signed out meanwhile. */
-  async write(state: SessionState): Promise<boolean> {
+  /** Records who is signed in. It resolves to `conflict` if another tab has signed out meanwhile. */
+  async write(state: SessionState): Promise<'done' | 'conflict'> {
     const row = this.#rowFor(state);
-    if (!this.isKept || JSON.stringify(row) === this.#rowJson) return true;
-    const result = await this.#platform.storage
-      ?.write(
-        [{ key: this.#key('account', this.#tokenEnd), row }, { key: this.#vaultRowKey }],
-        [{ key: this.#key('epoch'), tag: this.epoch.tag }],
-      )
-      .catch(() => undefined);
+    if (!this.shouldPersist || JSON.stringify(row) === this.#rowJson) return 'done';
+    const result = await this.#tryWrite(
+      [
+        { key: this.#key('account', this.#tokenEnd), row },
+        { key: this.#vaultRowKey, row: row.userID ? row : undefined },
+      ],
+      [{ key: this.#key('epoch'), tag: this.epoch.tag }],
+    );
+    if (result === 'conflict') return result;
     if (result === 'written_after_clear') {
       this.epoch = { tag: NO_TAG };
       return this.write(state);
     }
-    if (result === 'written') {
+    if (result) {
       this.#rowJson = JSON.stringify(row);
       this.announce();
-    }
-    return result !== 'conflict';
+    } else await this.erase();
+    return 'done';
+  }
+
+  /** Deletes the account rows, which may name the wrong account. This works in a full storage too. */
+  async erase(): Promise<void> {
+    this.#rowJson = undefined;
+    await this.#tryWrite([
+      { key: this.#key('account', this.#tokenEnd) },
+      { key: this.#vaultRowKey },
+    ]);
   }
 
   /**
    * Starts a new epoch, and erases the stores' copies and the vault's keys. Of a deleted account it
    * also erases the unsent edits. This works on any page, whether or not it has a store.
    */
-  async writeSignOut(state: SessionState, deleted?: string): Promise<void> {
-    const { storage, random } = this.#platform;
-    const epoch = { tag: newTag(random), deleted };
+  async writeSignOut(state: SessionState, deletedUserID?: string): Promise<void> {
+    const epoch = { tag: newTag(this.#platform.random), deleted: deletedUserID };
     const row = this.#rowFor(state);
     const erasures: RowChange[] = [{ key: this.#key('copy') }];
-    if (deleted) erasures.push({ key: this.#key('own', deleted) });
-    this.isKept = true;
-    try {
-      await storage?.write([
-        ...erasures,
-        { key: this.#key('account', this.#tokenEnd), row },
-        { key: this.#key('epoch'), row: epoch },
-      ]);
-      this.epoch = epoch;
-      this.#rowJson = JSON.stringify(row);
-    } catch {
-      // A storage that is full still accepts deletions.
-      await storage?.write([...erasures, { key: this.#key('account') }]).catch(() => undefined);
+    if (deletedUserID) erasures.push({ key: this.#key('own', deletedUserID) });
+    const changes = [
+      ...erasures,
+      { key: this.#key('account', this.#tokenEnd), row },
+      { key: this.#key('epoch'), row: epoch },
+    ];
+    this.shouldPersist = true;
+    if (!(await this.#tryWrite(changes))) {
+      // A storage that is full still accepts deletions, and may then have room for the record.
+      await this.#tryWrite([...erasures, { key: this.#key('account') }]);
+      this.#rowJson = undefined;
+      if (!(await this.#tryWrite(changes))) {
+        this.#channel?.post(SIGNED_OUT_UNRECORDED);
+        return this.announce();
+      }
     }
+    this.epoch = epoch;
+    this.#rowJson = JSON.stringify(row);
     this.announce();
   }
 
@@ -127,12 +162,20 @@ export class SessionRecord {
     this.#channel?.post(RECORD_CHANGED);
   }
 
+  /** Resolves to `undefined` if the storage fails or there is none. */
+  #tryWrite(
+    changes: RowChange[],
+    preconditions?: Precondition[],
+  ): Promise<WriteResult | undefined> | undefined {
+    return this.#platform.storage?.write(changes, preconditions).catch(() => undefined);
+  }
+
   #rowFor(state: SessionState): AccountRow {
     const { userID = null, sessionID = null } = 'userID' in state ? state : {};
     return { userID, session: sessionID, epoch: this.epoch.tag };
   }
 
-  /** The vault of version 1.1 kept an account row of its own. It serves where no store left one. */
+  /** The vault of version 1.1 has an account row of its own, and needs it to open offline. */
   get #vaultRowKey(): Key {
     return this.#key('account', `vault ${this.#tokenEnd}`);
   }

@@ -37,7 +37,7 @@ export class Session {
   expectedUserID: string | undefined;
   /** Whether the client was made for one account, so that its views must show no other. */
   readonly isPinned: boolean;
-  /** Counts the changes of account. An answer to a request from before a change is out of date. */
+  /** Rises each time the listeners are told. An answer to a request from before that is out of date. */
   version = 0;
   readonly #platform: Platform;
   readonly #record: SessionRecord;
@@ -48,7 +48,13 @@ export class Session {
     this.#platform = platform;
     this.expectedUserID = pinnedUserID;
     this.isPinned = pinnedUserID !== undefined;
-    this.#record = new SessionRecord(platform, server, tokenEnd, () => void this.reload());
+    this.#record = new SessionRecord(
+      platform,
+      server,
+      tokenEnd,
+      () => void this.reload(),
+      () => void this.#apply({ type: 'sign_out' }, { signOut: {} }),
+    );
     this.loaded = this.reload().then(() => void (this.isLoaded = true));
   }
 
@@ -59,7 +65,7 @@ export class Session {
   }
 
   /** Whether it is known that no account may be shown. */
-  get isSignedOut(): boolean {
+  get hasNoAccountToShow(): boolean {
     return !this.userID && this.state.status !== 'unknown';
   }
 
@@ -88,6 +94,8 @@ export class Session {
   /** Applies a sign-in on this client. */
   async signIn({ userID, conflicts }: { userID: string } & SessionChange): Promise<void> {
     this.expectedUserID = userID;
+    // An earlier page may have left a record that this one could not read.
+    if (!this.#record.shouldPersist) void this.#enqueue(() => this.#record.erase());
     await this.dispatch({ type: 'identified', userID, sessionID: null }, { conflicts });
     // A record that is not kept, or reads as before, has not told the other tabs.
     this.#record.announce();
@@ -100,16 +108,21 @@ export class Session {
   }
 
   /** Hides the account at once, and erases its data from the device. It sends no request. */
-  async signOut(deleted?: string): Promise<void> {
-    if (!this.isPinned) this.expectedUserID = undefined;
-    const heard = this.#apply({ type: 'sign_out' }, { signOut: { deleted } });
+  async signOut(deletedUserID?: string): Promise<void> {
+    const heard = this.#apply({ type: 'sign_out' }, { signOut: { deleted: deletedUserID } });
     const { state } = this;
-    await Promise.all([heard, this.#enqueue(() => this.#record.writeSignOut(state, deleted))]);
+    const written = this.#enqueue(() => this.#record.writeSignOut(state, deletedUserID));
+    await Promise.all([heard, written]);
+  }
+
+  /** Lets direct calls go to any account, once the server has ended this client's session. */
+  expectNobody(): void {
+    if (!this.isPinned) this.expectedUserID = undefined;
   }
 
   /** Keeps the record on the device from now on, for a store or a vault that must open offline. */
   async persist(): Promise<void> {
-    this.#record.isKept = true;
+    this.#record.shouldPersist = true;
     await this.loaded;
     await this.#save();
   }
@@ -117,21 +130,22 @@ export class Session {
   /** Reads the device's record again, because another tab may have changed it. */
   async reload(): Promise<void> {
     const { version } = this;
-    const hasRead = await this.#enqueue(async () => {
+    const mustRetry = await this.#enqueue(async () => {
       // This tab's own change is newer, and is waiting in the queue to be written.
-      if (version !== this.version) return false;
+      if (version !== this.version) return true;
       const { epoch } = this;
-      const record = await this.#record.read();
-      if (!record) return true;
-      const event = { type: 'record_read', record } as const;
-      if (this.isLoaded && this.epoch !== epoch && this.epoch !== NO_TAG)
-        void this.#apply(event, { signOut: this.#record.epoch });
-      // With no record the storage may have been cleared, so the listeners are always told.
+      const record = await this.#record.refresh();
+      if (!record) return false;
+      const hasEpochChanged = this.isLoaded && this.epoch !== epoch && this.epoch !== NO_TAG;
+      // With no record the storage may have been cleared, so the listeners are told in any case.
+      const forcedChange = record === UNKNOWN ? {} : undefined;
+      if (hasEpochChanged)
+        void this.#apply({ type: 'new_epoch_read', record }, { signOut: this.#record.epoch });
       else if (version === this.version)
-        void this.#apply(event, record === UNKNOWN ? {} : undefined);
-      return true;
+        void this.#apply({ type: 'record_read', record }, forcedChange);
+      return false;
     });
-    if (!hasRead) await this.reload();
+    if (mustRetry) await this.reload();
   }
 
   /** With a `change`, the listeners are told even if the status and the account stay the same. */
@@ -146,11 +160,12 @@ export class Session {
   }
 
   async #save(): Promise<void> {
-    const isSaved = await this.#enqueue(async () => {
+    const result = await this.#enqueue(async () => {
       const { status } = this.state;
       // `unknown` has nothing to record, and `signOut` has recorded `signing_out`.
-      return status === 'unknown' || status === 'signing_out' || this.#record.write(this.state);
+      if (status === 'unknown' || status === 'signing_out') return 'done';
+      return this.#record.write(this.state);
     });
-    if (!isSaved) await this.reload();
+    if (result === 'conflict') await this.reload();
   }
 }

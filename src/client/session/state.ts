@@ -16,7 +16,10 @@ export type SessionState =
   | ({ status: 'remembered' } & KnownSession)
   /** The server has said that this account is signed in. */
   | ({ status: 'signed_in' } & KnownSession)
-  /** The user has signed out, and the server has yet to hear of it. `userID` may be empty. */
+  /**
+   * The user has signed out, and the server has yet to hear of it. `userID` is empty if the tab did
+   * not know who was signed in.
+   */
   | ({ status: 'signing_out' } & KnownSession)
   /** Nobody was signed in when the server last said. */
   | { status: 'signed_out' };
@@ -32,7 +35,9 @@ export type SessionEvent =
   /** The user has asked to sign out. */
   | { type: 'sign_out' }
   /** The device's record was read. It is `unknown` if there is none, and never `signed_in`. */
-  | { type: 'record_read'; record: SessionState };
+  | { type: 'record_read'; record: SessionState }
+  /** The same, and the record shows that another tab has signed out since this tab last read it. */
+  | { type: 'new_epoch_read'; record: SessionState };
 
 /** The state in which a tab starts. */
 export const UNKNOWN: SessionState = { status: 'unknown' };
@@ -49,9 +54,14 @@ export function nextState(state: SessionState, event: SessionEvent): SessionStat
     case 'contradicted':
       return state.status === 'signing_out' ? state : UNKNOWN;
     case 'sign_out':
-      return { userID: '', sessionID: null, ...state, status: 'signing_out' };
+      if (state.status === 'signed_in' || state.status === 'signing_out')
+        return { ...state, status: 'signing_out' };
+      // A remembered id may be that of an earlier session, and ending that would end nothing.
+      return { status: 'signing_out', userID: userOf(state) ?? '', sessionID: null };
     case 'record_read':
       return withRecord(state, event.record);
+    case 'new_epoch_read':
+      return event.record;
   }
 }
 

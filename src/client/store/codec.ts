@@ -16,7 +16,7 @@ export interface CodecSource {
   /** Whether the signed-in account's vault is known to be locked or absent. */
   isLocked?: () => boolean;
   /** Resolves once the vault has a key or `isLocked`. It rejects if the server cannot be asked. */
-  findOut?: () => Promise<unknown>;
+  ensureStatusKnown?: () => Promise<unknown>;
   /** Asks the server for keys that have been added, and tells the watchers before it resolves. */
   refresh?: () => Promise<unknown>;
   /** Calls `onChange` when the keys may have changed. Returns the function that stops that. */

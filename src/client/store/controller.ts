@@ -31,8 +31,8 @@ export class StoreController {
   #callsBeforeAttempt: SyncedCall[] = [];
   /** The values that an account merge has moved, until they are set aside. */
   #conflicts: MergedUser['conflicts'] = [];
-  /** Resolves the promises of `#nextResult`. */
-  readonly #onResult: (() => void)[] = [];
+  /** Resolves the promises of `#nextSyncOutcome`. */
+  readonly #onSyncOutcome: (() => void)[] = [];
 
   constructor(context: StoreContext, accounts: LocalAccounts, view: View) {
     this.#context = context;
@@ -60,12 +60,12 @@ export class StoreController {
   stop(): void {
     this.#following?.stop();
     this.#syncedCalls.reject(this.#syncedCalls.list(), closed());
-    this.#reportResult();
+    this.#reportSyncOutcome();
   }
 
   /** Does now whatever would be done after an interval or a back-off. */
   hurry(): void {
-    const isIdle = this.#view.isLocked || this.#context.session.isSignedOut;
+    const isIdle = this.#view.isLocked || this.#context.session.hasNoAccountToShow;
     if (this.#syncLoop) this.#syncLoop.hurry();
     else if (isIdle || this.#following?.failures) this.#following?.restart();
   }
@@ -89,13 +89,13 @@ export class StoreController {
     if (!this.#following || !session.userID) return;
     if (account && account.codec === codecs.codecFor(session.userID)) return;
     this.#following.restart();
-    await Promise.all([this.#nextResult(), this.#loadAndShow(), this.#dropHiddenAccounts()]);
+    await Promise.all([this.#nextSyncOutcome(), this.#loadAndShow(), this.#dropHiddenAccounts()]);
   }
 
   async #onSessionChange({ signOut, conflicts = [] }: SessionChange): Promise<void> {
     this.#conflicts = signOut ? [] : [...this.#conflicts, ...conflicts];
     await Promise.all([
-      !this.#context.session.isSignedOut && this.#nextResult(),
+      !this.#context.session.hasNoAccountToShow && this.#nextSyncOutcome(),
       signOut && this.#accounts.forgetAfterSignOut(signOut).then(() => this.#dropHiddenAccounts()),
       this.#loadAndShow(),
     ]);
@@ -115,7 +115,7 @@ export class StoreController {
     const account = userID && codec ? this.#accounts.open(userID, codec) : undefined;
     if (account?.replica.isLoaded) this.#view.showAccount(account);
     else if (userID && codecs.isLocked?.()) this.#view.showNoAccount('locked', userID);
-    else this.#view.showNoAccount(session.isSignedOut ? 'signed_out' : 'connecting');
+    else this.#view.showNoAccount(session.hasNoAccountToShow ? 'signed_out' : 'connecting');
     return account;
   }
 
@@ -129,13 +129,13 @@ export class StoreController {
   /** One attempt to sync the signed-in account. With a locked vault it ends at once. */
   async #sync(signal: AbortSignal): Promise<void> {
     const context = this.#context;
-    await context.codecs.findOut?.();
+    await context.codecs.ensureStatusKnown?.();
     await this.#loadAndShow();
     throwIfAborted(signal);
     const { account } = this.#view;
     if (!account) {
       this.#syncedCalls.reject(this.#syncedCalls.list(), locked());
-      return this.#reportResult();
+      return this.#reportSyncOutcome();
     }
     const { epoch = context.session.epoch, error } = account.replica;
     if (epoch !== context.session.epoch && !error) {
@@ -155,11 +155,14 @@ export class StoreController {
       this.#conflicts = [];
       this.#resetBackOff();
       this.#view.reportSync(null);
-      this.#reportResult();
+      this.#reportSyncOutcome();
       this.#syncedCalls.settle(calls, account, absorbedIDs);
     };
     this.#syncLoop = new SyncLoop(context, account, signal, {
-      onPull: () => afterPull.bind(undefined, this.#syncedCalls.list()),
+      beginPull: () => {
+        const calls = this.#syncedCalls.list();
+        return () => afterPull(calls);
+      },
       onPushed: () => this.#resetBackOff(),
       onHeld: (cause) => this.#view.reportHeld(isOurError(cause) ? cause : null),
       isAwaited: () => this.#syncedCalls.list().length > 0,
@@ -171,13 +174,13 @@ export class StoreController {
   #onFailure(cause: unknown): void {
     const message = 'Syncing failed. It will be tried again.';
     const error = isOurError(cause) ? cause : new PassKeyValueError('network', message, { cause });
-    const { isSignedOut } = this.#context.session;
+    const { hasNoAccountToShow } = this.#context.session;
     // A change to another account is no failure to show, because the next attempt follows it.
-    if (error.code === 'account_mismatch' && !isSignedOut) return;
-    if (isSignedOut && hasCode(error, 'unauthenticated', 'account_mismatch'))
+    if (error.code === 'account_mismatch' && !hasNoAccountToShow) return;
+    if (hasNoAccountToShow && hasCode(error, 'unauthenticated', 'account_mismatch'))
       this.#syncedCalls.reject(this.#callsBeforeAttempt, error);
     this.#view.reportSync(error);
-    this.#reportResult();
+    this.#reportSyncOutcome();
   }
 
   #resetBackOff(): void {
@@ -185,12 +188,12 @@ export class StoreController {
   }
 
   /** Resolves when the store has next pulled, failed or found the vault locked. */
-  #nextResult(): Promise<void> {
-    return new Promise((resolve) => this.#onResult.push(resolve));
+  #nextSyncOutcome(): Promise<void> {
+    return new Promise((resolve) => this.#onSyncOutcome.push(resolve));
   }
 
-  #reportResult(): void {
+  #reportSyncOutcome(): void {
     this.#view.markReady();
-    for (const resolve of this.#onResult.splice(0)) resolve();
+    for (const resolve of this.#onSyncOutcome.splice(0)) resolve();
   }
 }

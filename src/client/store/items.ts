@@ -45,7 +45,7 @@ export class Items {
     const changed: string[] = [];
     let isUnreadableChanged = false;
     for (const key of keys) {
-      const edit = account.unsentEdit(key);
+      const edit = account.unansweredEdit(key);
       const deadline = (edit ?? account.state.entries.get(key))?.deadline;
       const hasExpired = deadline !== undefined && (!!edit || !isLive) && deadline <= now;
       const latest = hasExpired ? undefined : account.latestText(key);

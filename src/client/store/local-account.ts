@@ -1,6 +1,6 @@
 import type { Codec } from './codec.js';
 import { addEdits, discardEdits } from './core/edits.js';
-import { textOf, unsentEdit, type Edit, type State, type Text } from './core/state.js';
+import { textOf, unansweredEdit, type Edit, type State, type Text } from './core/state.js';
 import type { StepContext } from './core/step.js';
 import type { Replica } from './replica.js';
 
@@ -52,15 +52,15 @@ export class LocalAccount {
   }
 
   /** Returns the key's newest edit that the server has not answered, saved or not. */
-  unsentEdit(key: string): Edit | undefined {
-    let edit = this.#discardsInProgress > 0 ? undefined : unsentEdit(this.state, key);
+  unansweredEdit(key: string): Edit | undefined {
+    let edit = this.#discardsInProgress > 0 ? undefined : unansweredEdit(this.state, key);
     for (const edits of this.#saving) edit = edits.get(key) ?? edit;
     return edit;
   }
 
   /** Returns what the key will hold once its unsent edits have been applied. */
   latestText(key: string): Text {
-    const edit = this.unsentEdit(key);
+    const edit = this.unansweredEdit(key);
     return edit ? edit.text : textOf(this.state.entries.get(key));
   }
 

@@ -212,7 +212,7 @@ export class Replica {
   /** Takes a version that was read. If `isComplete`, its rows replace all that the state has. */
   #adopt({ head, epoch, writes }: StoredVersion & { writes: Write[] }, isComplete: boolean): void {
     // Of the unsaved rows, only set-aside edits cannot be had again from the storage or the server.
-    this.#discardUnsaved((table) => table !== 'setAside');
+    this.#unmarkUnsaved((table) => table !== 'setAside');
     const all = [...(isComplete ? deleteAll(this.state, ALL_TABLES) : []), ...writes];
     const taken = all.filter((write) => !this.#unsaved.has(nameOf(write)));
     this.#version = { head, epoch };
@@ -224,7 +224,7 @@ export class Replica {
 
   #forget(deletedUserID: string | undefined): void {
     const tables = deletedUserID === this.#options.userID ? ALL_TABLES : COPY_TABLES;
-    this.#discardUnsaved((table) => tables.includes(table));
+    this.#unmarkUnsaved((table) => tables.includes(table));
     this.#apply(deleteAll(this.state, tables));
   }
 
@@ -238,7 +238,7 @@ export class Replica {
     for (const [table, key] of writes) this.#unsaved.set(nameOf([table, key]), [table, key]);
   }
 
-  #discardUnsaved(isDiscarded: (table: Table) => boolean): void {
+  #unmarkUnsaved(isDiscarded: (table: Table) => boolean): void {
     for (const [name, [table]] of this.#unsaved) if (isDiscarded(table)) this.#unsaved.delete(name);
   }
 

@@ -17,7 +17,7 @@ const TAKE_OVER_AFTER_MS = 2500;
 /** How a sync loop reports to its store. */
 export interface SyncObserver {
   /** Called as a pull starts. The function that it returns is called if that pull is applied. */
-  onPull: () => () => Promise<void>;
+  beginPull: () => () => Promise<void>;
   /** Called when the server has answered a batch. */
   onPushed: () => void;
   /** Called with the error for which some edits are held, and with `undefined` once none is. */
@@ -98,7 +98,7 @@ export class SyncLoop {
     const { prefix, wakeSignal } = this.#context;
     const keys = changed?.filter((key) => key.startsWith(prefix));
     if (keys?.length === 0) return;
-    if (keys?.every((key) => this.#account.unsentEdit(key))) this.#pullWanted ??= 'after_push';
+    if (keys?.every((key) => this.#account.unansweredEdit(key))) this.#pullWanted ??= 'after_push';
     else this.#pullWanted = 'now';
     wakeSignal.wake();
   }
@@ -155,7 +155,7 @@ export class SyncLoop {
     const { epoch } = replica;
     // If another tab signs out meanwhile, this pull must not fill the copy that it has erased.
     const hasSignedOut = (): boolean => epoch !== undefined && replica.epoch !== epoch;
-    const onApplied = this.#observer.onPull();
+    const onApplied = this.#observer.beginPull();
     this.#pullWanted = undefined;
 
     const changeSet = await this.#context.readChanges(userID, since, this.#signal);

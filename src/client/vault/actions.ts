@@ -1,12 +1,18 @@
 import { hasCode } from '../errors.js';
-import { PassKeyValueError, type Batch, type User } from '../index.js';
+import { PassKeyValueError, type Batch } from '../index.js';
 import type { PromptResult } from '../prompt.js';
 import { locked } from '../store/errors.js';
 import { randomBytes, randomName, SECRET_BYTES } from './format.js';
 import type { KeyManager } from './key-manager.js';
 import type { Keyrings } from './keyrings.js';
 import type { PasskeySecrets } from './passkey-secrets.js';
-import { claimsOwnKey, hasPasskey, unfinishedSlots, type ServerVault } from './rules.js';
+import {
+  claimsOwnKey,
+  hasPasskey,
+  unfinishedSlots,
+  type Keyring,
+  type ServerVault,
+} from './rules.js';
 import { codeSecret, newCode } from './secrets.js';
 import { EXISTS_MARKER, newSlot, openSlots, toDataKey, type UnlockSecret } from './slots.js';
 
@@ -23,8 +29,8 @@ export class Actions {
   }
 
   /** Unlocks with the secret of a ceremony's passkey, and adds or deletes slots to fit the passkeys. */
-  async onPasskeysChanged({ userID }: User, result?: PromptResult): Promise<void> {
-    if (result) await this.#passkeySecrets.collect(userID, result);
+  async onPasskeysChanged(keyring: Keyring, result?: PromptResult): Promise<void> {
+    if (result) await this.#passkeySecrets.collect(keyring, result);
     await this.#promptAgainIfNeeded(await this.#keyManager.reconcileSlots());
   }
 
@@ -38,9 +44,9 @@ export class Actions {
 
     const { userID } = vault;
     const keyring = this.#keyrings.of(userID);
-    const passkeys = (): UnlockSecret[] =>
-      keyring.passkeys.filter(({ ref }) => hasPasskey(vault, ref));
-    if (passkeys().length === 0 && !this.#passkeySecrets.isPromptUseless(vault))
+    const secretsOfPasskeys = (): UnlockSecret[] =>
+      keyring.passkeySecrets.filter(({ ref }) => hasPasskey(vault, ref));
+    if (secretsOfPasskeys().length === 0 && !this.#passkeySecrets.isPromptUseless(vault))
       await this.#passkeySecrets.prompt(vault);
 
     const key = {
@@ -50,7 +56,7 @@ export class Actions {
       isCodeLost: true,
     };
     const { recoveryCode, secret } = await newCode();
-    const secrets: UnlockSecret[] = [{ secret, by: 'code', owner: userID }, ...passkeys()];
+    const secrets: UnlockSecret[] = [{ secret, by: 'code', owner: userID }, ...secretsOfPasskeys()];
     const slots = await Promise.all(secrets.map((unlockSecret) => newSlot(key, unlockSecret)));
     // The key is saved first, so that a lost answer cannot leave a vault whose key nobody holds.
     keyring.keys.set(key.id, key);

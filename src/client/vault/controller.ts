@@ -44,7 +44,7 @@ export class VaultController {
     this.keyrings = new Keyrings(internals, () => void this.#onSavedKeysChanged());
     this.keyManager = new KeyManager(internals, this.keyrings);
     this.loaded = this.run(() => this.keyManager.load());
-    void this.#reconcileQuietly();
+    void this.#queueReconciliation();
     internals.session.subscribe((change) => this.#onSessionChange(change));
   }
 
@@ -62,8 +62,8 @@ export class VaultController {
     const current = [this.snapshot, userID, userID && this.keyrings.codecFor(userID)];
     const hasChanged = current.some((part, index) => part !== this.#published[index]);
     this.#published = current;
-    const heard = hasChanged ? [...this.#watchers].map(async (watcher) => watcher()) : [];
-    return waitAtMost(platform, WATCHER_TIMEOUT_MS, Promise.all(heard));
+    const watcherResults = hasChanged ? [...this.#watchers].map(async (watcher) => watcher()) : [];
+    return waitAtMost(platform, WATCHER_TIMEOUT_MS, Promise.all(watcherResults));
   }
 
   /** Calls the watcher on each change. Returns the function that stops that. */
@@ -90,15 +90,17 @@ export class VaultController {
   }
 
   #onSessionChange({ signOut, error }: SessionChange): Promise<unknown> {
-    if (signOut) this.keyrings.forget();
-    const hasWork = !error && !this.#internals.session.isSignedOut;
-    return Promise.all([this.publish(), hasWork && this.#reconcileQuietly()]);
+    // Until a sign-out is recorded and has a tag, the saved keys are still there to be read back.
+    if (signOut?.tag) this.keyrings.forget();
+    else if (signOut) void this.keyrings.erase().catch(() => undefined);
+    const hasWork = !error && !this.#internals.session.hasNoAccountToShow;
+    return Promise.all([this.publish(), hasWork && this.#queueReconciliation()]);
   }
 
   async #onSavedKeysChanged(): Promise<void> {
-    void this.#reconcileQuietly();
+    void this.#queueReconciliation();
     // This bypasses the queue, so that another tab's lock waits for neither a request nor a prompt.
-    await this.keyrings.forgetIfErased();
+    await this.keyrings.readSavedKeys();
     await this.publish();
   }
 
@@ -111,7 +113,7 @@ export class VaultController {
   }
 
   /** A failure leaves the snapshot as it was. While there are watchers, `#followSlots` retries. */
-  #reconcileQuietly(): Promise<unknown> {
+  #queueReconciliation(): Promise<unknown> {
     return this.#reconcile().catch(() => undefined);
   }
 }

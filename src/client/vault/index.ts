@@ -42,14 +42,14 @@ export function createVault(client: Client): Vault {
     return controller.run(action);
   };
   /** Asks the server for the slots, unless the vault's status is known without them. */
-  const findOut = async (): Promise<void> => {
+  const ensureStatusKnown = async (): Promise<void> => {
     await controller.loaded;
     const isUndecided = (): boolean => ['loading', 'signed_out'].includes(keyManager.status);
     if (isUndecided()) await controller.run(async () => isUndecided() && keyManager.refresh());
   };
   const requireCodec = async (): Promise<Codec> => {
     requireWebCrypto();
-    await findOut();
+    await ensureStatusKnown();
     if (!session.userID) throw signedOut();
     const codec = keyrings.codecFor(session.userID);
     if (!codec) throw locked();
@@ -78,7 +78,8 @@ export function createVault(client: Client): Vault {
       ),
     async lock() {
       // This bypasses the queue, so that locking waits for neither a request nor a prompt.
-      await Promise.all([keyrings.erase(), controller.publish()]);
+      const erased = keyrings.erase().finally(() => controller.publish());
+      await Promise.all([erased, controller.publish()]);
     },
     newRecoveryCode: () => runAction(() => actions.newRecoveryCode()),
     async encrypt(key, text) {
@@ -99,14 +100,19 @@ export function createVault(client: Client): Vault {
   internals.vault = {
     instance: vault,
     prfInput: PRF_INPUT,
-    onPasskeysChanged: (user, result) =>
-      controller.run(() => actions.onPasskeysChanged(user, result)).catch(() => undefined),
+    onPasskeysChanged({ userID }, result) {
+      // A lock or a sign-out while the job is queued drops this keyring, and with it the secret.
+      const keyring = keyrings.of(userID);
+      return controller
+        .run(() => actions.onPasskeysChanged(keyring, result))
+        .catch(() => undefined);
+    },
   };
   const codecs: CodecSource = {
     loaded: controller.loaded,
     codecFor: (userID) => keyrings.codecFor(userID),
     isLocked: () => keyManager.status === 'locked' || keyManager.status === 'absent',
-    findOut,
+    ensureStatusKnown,
     refresh: () => controller.run(() => keyManager.refresh()),
     watch: (onChange) => controller.watch(onChange),
   };

@@ -33,7 +33,7 @@ export class KeyManager {
   /** The vault as it was last read, unless this tab has changed its recovery code since. */
   #serverVault: ServerVault | undefined;
   /** The status that an account has while we hold no key of it. Without one, it is `loading`. */
-  #withoutKey: { userID: string; status: 'locked' | 'absent' } | undefined;
+  #statusIfNoKey: { userID: string; status: 'locked' | 'absent' } | undefined;
 
   constructor(internals: ClientInternals, keyrings: Keyrings) {
     this.#internals = internals;
@@ -42,10 +42,10 @@ export class KeyManager {
 
   /** The vault's status for the account that is signed in now. */
   get status(): VaultSnapshot['status'] {
-    const { userID, isSignedOut } = this.#internals.session;
-    if (!userID) return isSignedOut ? 'signed_out' : 'loading';
+    const { userID, hasNoAccountToShow } = this.#internals.session;
+    if (!userID) return hasNoAccountToShow ? 'signed_out' : 'loading';
     if (this.#keyrings.codecFor(userID)) return 'unlocked';
-    return this.#withoutKey?.userID === userID ? this.#withoutKey.status : 'loading';
+    return this.#statusIfNoKey?.userID === userID ? this.#statusIfNoKey.status : 'loading';
   }
 
   /** Makes a snapshot. */
@@ -69,9 +69,10 @@ export class KeyManager {
     const { session } = this.#internals;
     await Promise.all([session.loaded, this.#keyrings.load()]);
     const { userID, state } = session;
-    // The server may be out of reach, so an account that the device remembers does not wait for it.
-    if (userID && state.status === 'remembered' && this.#withoutKey?.userID !== userID)
-      this.#withoutKey = { userID, status: 'locked' };
+    // The server may be out of reach, so an account that the device knows does not wait for it.
+    const isKnown = userID && (state.status === 'remembered' || this.#keyrings.codecFor(userID));
+    if (isKnown && this.#statusIfNoKey?.userID !== userID)
+      this.#statusIfNoKey = { userID, status: 'locked' };
   }
 
   /** Reads the server's slots, unwraps every key that can be reached, and saves those keys. */
@@ -79,7 +80,7 @@ export class KeyManager {
     const keyrings = this.#keyrings;
     await this.load();
     const { timesForgotten } = keyrings;
-    const wasLockedMeanwhile = (): boolean => timesForgotten !== keyrings.timesForgotten;
+    const wereKeysForgotten = (): boolean => timesForgotten !== keyrings.timesForgotten;
     const vault = await this.#read().catch((error: unknown) => {
       // The first answer has shown that another account is signed in now, so read that one's vault.
       if (hasCode(error, 'account_mismatch')) return this.#read();
@@ -87,14 +88,14 @@ export class KeyManager {
     });
     const { userID } = vault;
     const status = (await this.#isAbsent(vault, searchAgain)) ? 'absent' : 'locked';
-    if (!wasLockedMeanwhile()) {
+    if (!wereKeysForgotten()) {
       for (const absorbedID of vault.user?.mergedFrom ?? []) keyrings.absorb(userID, absorbedID);
       await unwrapKeys(keyrings.of(userID), vault, code);
     }
     // The user locked or signed out while we were waiting, so discard whatever we have unwrapped.
-    if (wasLockedMeanwhile()) keyrings.forget();
+    if (wereKeysForgotten()) keyrings.forget();
     this.#serverVault = vault;
-    this.#withoutKey = { userID, status };
+    this.#statusIfNoKey = { userID, status };
     await keyrings.save(userID);
     return vault;
   }
@@ -146,9 +147,10 @@ export class KeyManager {
   async #isAbsent(vault: ServerVault, searchAgain = false): Promise<boolean> {
     const { userID, slots, hasMarker } = vault;
     const unfinished = unfinishedSlots(this.#keyrings.of(userID), vault);
-    const hasNoSlots = slots.length === 0 ? !hasMarker : unfinished.length === slots.length;
-    if (!hasNoSlots) return false;
-    const wasAbsent = this.#withoutKey?.userID === userID && this.#withoutKey.status === 'absent';
+    const hasNoFinishedSetUp = slots.length === 0 ? !hasMarker : unfinished.length === slots.length;
+    if (!hasNoFinishedSetUp) return false;
+    const wasAbsent =
+      this.#statusIfNoKey?.userID === userID && this.#statusIfNoKey.status === 'absent';
     if (wasAbsent && !searchAgain) return true;
     const { changes } = await this.#internals.feedReader('')(userID, '');
     return ![...changes.values()].some((item) => item && looksEncrypted(item.value));

@@ -4,12 +4,14 @@
 import { PassKeyValueError } from '../index.js';
 import type { ClientInternals } from '../internals.js';
 import type { Channel } from '../platform/platform.js';
-import type { Key, RowChange } from '../platform/storage.js';
+import type { DeviceStorage, Key, RowChange } from '../platform/storage.js';
 import { decrypt, encrypt, newWrapperKey } from './format.js';
 import { toDataKey, type DataKey } from './slots.js';
 
 /** What a tab posts to the others after it has saved or erased keys. */
 const KEYS_CHANGED = 'vault';
+/** What it posts before that after a lock, because a tab may hold secrets that were never saved. */
+const LOCKED = 'vault-locked';
 
 interface Row extends Pick<DataKey, 'id' | 'isOwn' | 'isUnconfirmed' | 'isCodeLost'> {
   userID: string;
@@ -27,17 +29,17 @@ export interface SavedKey {
 
 /** Saves and reads keys. Where the storage is missing or fails, keys last as long as the page. */
 export class KeyStorage {
-  /** Set while the storage fails. */
-  error: PassKeyValueError | null = null;
   readonly #internals: ClientInternals;
   readonly #prefix: Key;
   readonly #channel: Channel<string> | undefined;
+  /** Why the latest read and the latest write failed, if they did. */
+  readonly #errors: { read?: PassKeyValueError; write?: PassKeyValueError } = {};
   #timesErased = 0;
   /** The read that concurrent calls of `find` share. */
   #finding: Promise<SavedKey[] | undefined> | undefined;
 
-  /** `onChanged` is called when another tab has saved or erased keys. */
-  constructor(internals: ClientInternals, onChanged: () => void) {
+  /** `onChanged` is called when another tab has saved or erased keys, and `onLocked` when it locks. */
+  constructor(internals: ClientInternals, onChanged: () => void, onLocked: () => void) {
     const { platform, server, session } = internals;
     this.#internals = internals;
     this.#prefix = [server, 'copy', 'vault'];
@@ -45,14 +47,18 @@ export class KeyStorage {
     void session.persist();
     this.#channel = platform.openChannel<string>(server, (message) => {
       if (message === KEYS_CHANGED) onChanged();
+      if (message === LOCKED) onLocked();
     });
+  }
+
+  /** Set while the storage fails. */
+  get error(): PassKeyValueError | null {
+    return this.#errors.write ?? this.#errors.read ?? null;
   }
 
   /** Resolves to every account's keys, or to `undefined` if the storage cannot be read. */
   async readAll(): Promise<SavedKey[] | undefined> {
-    const found = await this.#internals.platform.storage
-      ?.read<[Row[]]>(this.#prefix)
-      .catch((cause: unknown) => this.#noteFailure(cause));
+    const found = await this.#attempt('read', (storage) => storage.read<[Row[]]>(this.#prefix));
     if (!found) return undefined;
     const keys: SavedKey[] = [];
     for (const { userID, wrapper, wrapped, ...flags } of found[0]) {
@@ -75,26 +81,24 @@ export class KeyStorage {
     const { platform, server, session } = this.#internals;
     if (!platform.storage) return false;
     const timesErased = this.#timesErased;
-    const isSameEpoch = { key: [server, 'epoch'], tag: session.epoch };
+    const epochPrecondition = { key: [server, 'epoch'], tag: session.epoch };
     const changes = await Promise.all(keys.map((key) => this.#toChange(userID, key)));
     if (timesErased !== this.#timesErased) return false;
-    const result = await platform.storage
-      .write(changes, [isSameEpoch])
-      .catch((cause: unknown) => this.#noteFailure(cause));
+    const result = await this.#attempt('write', (storage) =>
+      storage.write(changes, [epochPrecondition]),
+    );
     if (!result || result === 'conflict') return false;
-    this.error = null;
     this.#channel?.post(KEYS_CHANGED);
     return true;
   }
 
-  /** Deletes every account's keys, and resolves to whether that worked. */
-  async erase(): Promise<boolean> {
+  /** Deletes every account's keys, and locks the other tabs. It rejects if a key may be left. */
+  async erase(): Promise<void> {
     this.#timesErased++;
-    const result = await this.#internals.platform.storage
-      ?.write([{ key: this.#prefix }])
-      .catch((cause: unknown) => this.#noteFailure(cause));
+    await this.#attempt('write', (storage) => storage.write([{ key: this.#prefix }]));
+    this.#channel?.post(LOCKED);
     this.#channel?.post(KEYS_CHANGED);
-    return result !== undefined;
+    if (this.#errors.write) throw this.#errors.write;
   }
 
   async #toChange(userID: string, key: DataKey): Promise<RowChange> {
@@ -105,8 +109,20 @@ export class KeyStorage {
     return { key: [...this.#prefix, userID, id], row };
   }
 
-  #noteFailure(cause: unknown): undefined {
-    const message = "This device's storage is full or cannot be used.";
-    this.error ??= new PassKeyValueError('storage_failed', message, { cause });
+  /** Resolves to `undefined` if there is no storage, or if it fails, which then shows in `error`. */
+  async #attempt<Result>(
+    kind: 'read' | 'write',
+    use: (storage: DeviceStorage) => Promise<Result>,
+  ): Promise<Result | undefined> {
+    const { storage } = this.#internals.platform;
+    try {
+      const result = storage && (await use(storage));
+      delete this.#errors[kind];
+      return result;
+    } catch (cause) {
+      const message = "This device's storage is full or cannot be used.";
+      this.#errors[kind] ??= new PassKeyValueError('storage_failed', message, { cause });
+      return undefined;
+    }
   }
 }

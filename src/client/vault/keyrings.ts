@@ -18,12 +18,12 @@ export class Keyrings {
 
   /** `onSavedKeysChanged` is called when another tab has unlocked or locked. */
   constructor(internals: ClientInternals, onSavedKeysChanged: () => void) {
-    this.storage = new KeyStorage(internals, onSavedKeysChanged);
+    this.storage = new KeyStorage(internals, onSavedKeysChanged, () => this.forget());
   }
 
   /** Returns an account's keyring, which starts empty. */
   of(userID: string): Keyring {
-    const keyring = this.#keyrings.get(userID) ?? { keys: new Map(), passkeys: [] };
+    const keyring = this.#keyrings.get(userID) ?? { keys: new Map(), passkeySecrets: [] };
     this.#keyrings.set(userID, keyring);
     return keyring;
   }
@@ -35,8 +35,8 @@ export class Keyrings {
   }
 
   /**
-   * Returns a codec that writes with the account's first own key and reads with any of its keys, or
-   * `undefined` if it has no own key. It is the same object until the keys change.
+   * Returns a codec that writes with the own key of the lowest id and reads with any of the keys, or
+   * `undefined` if there is no own key. It is the same object until the keys change.
    */
   codecFor(userID: string): Codec | undefined {
     const keys = this.usableKeys(userID);
@@ -61,14 +61,14 @@ export class Keyrings {
     const kept = this.of(userID);
     const absorbed = this.of(absorbedID);
     for (const [id, key] of absorbed.keys) if (!kept.keys.has(id)) kept.keys.set(id, { ...key });
-    kept.passkeys.push(...absorbed.passkeys.splice(0));
+    kept.passkeySecrets.push(...absorbed.passkeySecrets.splice(0));
   }
 
   /** Forgets every key in memory. Keyrings are emptied too, because work in progress may hold one. */
   forget(): void {
-    for (const { keys, passkeys } of this.#keyrings.values()) {
+    for (const { keys, passkeySecrets } of this.#keyrings.values()) {
       keys.clear();
-      passkeys.length = 0;
+      passkeySecrets.length = 0;
     }
     this.#keyrings.clear();
     this.#savedFlags.clear();
@@ -77,15 +77,13 @@ export class Keyrings {
   }
 
   /** Forgets every key, and erases them from the device. It rejects if a saved key may be left. */
-  async erase(): Promise<void> {
-    const hadSavedKeys = this.#savedFlags.size > 0;
+  erase(): Promise<void> {
     this.forget();
-    const isErased = await this.storage.erase();
-    if (!isErased && hadSavedKeys) throw this.storage.error;
+    return this.storage.erase();
   }
 
-  /** Forgets every key if another tab has locked, which shows in a saved key being gone. */
-  async forgetIfErased(): Promise<SavedKey[] | undefined> {
+  /** Reads the saved keys. If one has gone, another tab has locked, so it forgets every key. */
+  async readSavedKeys(): Promise<SavedKey[] | undefined> {
     const { timesForgotten } = this;
     const expected = [...this.#savedFlags.keys()];
     const saved = await this.storage.readAll();
@@ -98,7 +96,7 @@ export class Keyrings {
 
   /** Takes in the keys that other tabs and earlier visits have saved. */
   async load(): Promise<void> {
-    for (const { userID, key } of (await this.forgetIfErased()) ?? []) {
+    for (const { userID, key } of (await this.readSavedKeys()) ?? []) {
       const name = nameOf(userID, key);
       // An unchanged row is skipped, because the key in memory may have newer flags.
       if (this.#savedFlags.get(name) !== flagsOf(key)) this.of(userID).keys.set(key.id, key);

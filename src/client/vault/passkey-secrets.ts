@@ -3,7 +3,7 @@ import type { ClientInternals } from '../internals.js';
 import type { PromptResult } from '../prompt.js';
 import { randomName } from './format.js';
 import type { Keyrings } from './keyrings.js';
-import { hasPasskey, type ServerVault } from './rules.js';
+import { hasPasskey, type Keyring, type ServerVault } from './rules.js';
 import { passkeySecret } from './secrets.js';
 
 /** Collects the secrets that passkeys give through the PRF extension, and prompts for them. */
@@ -14,23 +14,23 @@ export class PasskeySecrets {
    * The passkey that this page last used, if it gave no secret. `supportsPrf` says that it will give
    * one when prompted again: some authenticators evaluate the PRF only when signing, not on creation.
    */
-  #withoutSecret: { id: string; supportsPrf: boolean } | undefined;
+  #passkeyWithoutSecret: { id: string; supportsPrf: boolean } | undefined;
 
   constructor(internals: ClientInternals, keyrings: Keyrings) {
     this.#internals = internals;
     this.#keyrings = keyrings;
   }
 
-  /** Adds a prompt's secret to the account's keyring. It resolves to whether there was one. */
-  async collect(userID: string, result: PromptResult): Promise<boolean> {
+  /** Adds a prompt's secret to the keyring. It resolves to whether there was one. */
+  async collect(keyring: Keyring, result: PromptResult): Promise<boolean> {
     const { id } = result.credential;
     const secret = await passkeySecret(result);
     if (!secret) {
-      this.#withoutSecret = { id, supportsPrf: result.prf?.enabled === true };
+      this.#passkeyWithoutSecret = { id, supportsPrf: result.prf?.enabled === true };
       return false;
     }
-    this.#keyrings.of(userID).passkeys.push({ secret, by: 'passkey', ref: id });
-    if (this.#withoutSecret?.id === id) this.#withoutSecret = undefined;
+    keyring.passkeySecrets.push({ secret, by: 'passkey', ref: id });
+    if (this.#passkeyWithoutSecret?.id === id) this.#passkeyWithoutSecret = undefined;
     return true;
   }
 
@@ -40,6 +40,8 @@ export class PasskeySecrets {
    */
   async prompt({ userID, user }: ServerVault, passkeyIDs?: string[]): Promise<boolean> {
     if (!user) return false;
+    // A lock or a sign-out during the prompt drops this keyring, and with it the prompt's secret.
+    const keyring = this.#keyrings.of(userID);
     const ids = passkeyIDs ?? user.passkeys.map(({ id }) => id);
     const requestOptions = {
       challenge: randomName() + randomName(),
@@ -50,20 +52,20 @@ export class PasskeySecrets {
     const result = await this.#internals
       .promptLocally({ mode: 'authentication', requestOptions })
       .catch(fallBackOn('not_supported', undefined));
-    return result !== undefined && this.collect(userID, result);
+    return result !== undefined && this.collect(keyring, result);
   }
 
   /** Whether the passkey that this page last used is the account's, and is known to lack PRF. */
   isPromptUseless(vault: ServerVault): boolean {
-    const passkey = this.#withoutSecret;
+    const passkey = this.#passkeyWithoutSecret;
     return passkey?.supportsPrf === false && hasPasskey(vault, passkey.id);
   }
 
   /** Returns, only once, the id of a new passkey of the account that needs a second prompt. */
   takeSecondPrompt(vault: ServerVault): string | undefined {
-    const passkey = this.#withoutSecret;
+    const passkey = this.#passkeyWithoutSecret;
     if (!passkey?.supportsPrf || !hasPasskey(vault, passkey.id)) return undefined;
-    this.#withoutSecret = undefined;
+    this.#passkeyWithoutSecret = undefined;
     return passkey.id;
   }
 }

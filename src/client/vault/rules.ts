@@ -29,7 +29,7 @@ export interface Keyring {
   /** The data keys, by id. */
   keys: Map<string, DataKey>;
   /** The secrets from this page's passkey prompts. They are never saved. */
-  passkeys: UnlockSecret[];
+  passkeySecrets: UnlockSecret[];
 }
 
 /** Whether the account has a passkey with this id. */
@@ -49,13 +49,17 @@ export function claimsOwnKey(vault: ServerVault, { by, ref, owner }: Slot): bool
  * with a key that it holds. Then it decides which of the keys are the account's own.
  */
 export async function unwrapKeys(
-  { keys, passkeys }: Keyring,
+  { keys, passkeySecrets }: Keyring,
   vault: ServerVault,
   code?: UnlockSecret,
 ): Promise<void> {
   const hadOwnKey = hasOwnKey(keys);
   // The list grows as the loop runs, because each new key may open further slots.
-  const secrets = [...passkeys, ...(code ? [code] : []), ...[...keys.values()].map(asUnlockSecret)];
+  const secrets = [
+    ...passkeySecrets,
+    ...(code ? [code] : []),
+    ...[...keys.values()].map(asUnlockSecret),
+  ];
   for (const secret of secrets) {
     const isPasskey = secret.by === 'passkey';
     for (const [id, bytes] of await openSlots(vault.slots, secret)) {
@@ -138,7 +142,7 @@ export async function planSlotChanges(
     for (const key of wanted) if (!opened.has(key.id)) batch.set.push(await newSlot(key, secret));
   };
   // A passkey's slot marks its key as own, so an imported key gets none.
-  for (const passkey of keyring.passkeys)
+  for (const passkey of keyring.passkeySecrets)
     if (hasPasskey(vault, passkey.ref)) await addMissingSlots(passkey, ownKeys);
   // Each own key wraps all the others, so that any one passkey or code opens everything.
   for (const ownKey of ownKeys) {

@@ -27,9 +27,9 @@ export interface DataKey {
    * imported key, so only an own key is written with or wrapped under.
    */
   isOwn: boolean;
-  /** `setUp` made it but got no answer. It is not used until it is known to be recoverable. */
+  /** True from the key's creation until it is known to be recoverable. Meanwhile it is not used. */
   isUnconfirmed?: boolean;
-  /** `setUp` made it but failed before it could return the recovery code. */
+  /** True from the key's creation until a recovery code for it has been returned to the app. */
   isCodeLost?: boolean;
 }
 

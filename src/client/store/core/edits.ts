@@ -6,7 +6,7 @@ import {
   isUnreadable,
   latestText,
   outboxOf,
-  unsentEdit,
+  unansweredEdit,
   type Edit,
   type State,
   type Text,
@@ -39,7 +39,7 @@ export function addEdits(state: State, edits: Map<string, Edit>, context: StepCo
 
 /** Returns the edit's own base wherever the state cannot tell better. `prepareBatch` then rebases. */
 function textToRebaseOnto(state: State, key: string, edit: Edit, now: number): Text {
-  const row = unsentEdit(state, key) ?? state.entries.get(key);
+  const row = unansweredEdit(state, key) ?? state.entries.get(key);
   const isKeyKnown = row !== undefined || cursorOf(state) !== '';
   if (!isKeyKnown || wasMadeOnExpired(edit, row, now)) return edit.base;
   const latest = latestText(state, key);

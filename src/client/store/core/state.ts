@@ -131,7 +131,7 @@ export function outboxOf(state: State): Outbox {
 }
 
 /** Returns the key's newest edit that the server has not answered. */
-export function unsentEdit(state: State, key: string): Edit | undefined {
+export function unansweredEdit(state: State, key: string): Edit | undefined {
   return state.edits.get(key) ?? state.sent.get(key);
 }
 
@@ -150,7 +150,7 @@ export function isUnreadable(text: Text): boolean {
 
 /** Returns what the key will hold once its unsent edits have been applied. */
 export function latestText(state: State, key: string): Text {
-  const edit = unsentEdit(state, key);
+  const edit = unansweredEdit(state, key);
   return edit ? edit.text : textOf(state.entries.get(key));
 }
 

@@ -1,0 +1,50 @@
+import { onTestFinished, vi } from 'vitest';
+import { internalsOf } from '../../src/client/internals.js';
+
+/** Makes these methods of IndexedDB's object stores throw. Returns the function that mends them. */
+export function breakStorage(...methods) {
+  const spies = methods.map((method) =>
+    vi.spyOn(IDBObjectStore.prototype, method).mockImplementation(() => {
+      throw new DOMException('Broken', method === 'put' ? 'QuotaExceededError' : 'UnknownError');
+    }),
+  );
+  const mend = () => spies.forEach((spy) => spy.mockRestore());
+  onTestFinished(mend);
+  return mend;
+}
+
+/** Makes IndexedDB's transactions never end, and its time limit for them short. */
+export function stallStorage() {
+  const request = () => ({});
+  const rows = {
+    getAll: request,
+    getAllKeys: request,
+    put: request,
+    delete: request,
+    count: request,
+  };
+  const stalled = vi
+    .spyOn(IDBDatabase.prototype, 'transaction')
+    .mockImplementation(() => ({ objectStore: () => rows, commit() {} }));
+  const { setTimeout: real } = globalThis;
+  vi.stubGlobal('setTimeout', (action, ms, ...rest) =>
+    real(action, ms === 10_000 ? 50 : ms, ...rest),
+  );
+  return () => stalled.mockRestore();
+}
+
+/** Passes each result of the client's passkey prompts through `change`. Returns how to undo that. */
+export function changePrompts(client, change) {
+  const internals = internalsOf(client);
+  const { authenticator } = internals;
+  internals.authenticator = async (...args) => change(await authenticator(...args));
+  return () => (internals.authenticator = authenticator);
+}
+
+export const withoutPrf = (result) => ({ ...result, prf: undefined });
+
+/** Moves the date of this process, and so of its devices and its servers. Timers do not notice. */
+export function moveDate(ms) {
+  const now = vi.isMockFunction(Date.now) ? vi.mocked(Date.now).getMockImplementation() : Date.now;
+  vi.spyOn(Date, 'now').mockImplementation(() => now() + ms);
+}
