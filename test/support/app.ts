@@ -28,7 +28,7 @@ export async function startApp(settings = {}, existingStorage?, surroundings = {
     inject('postgresUrl') ||
     /SQLITE|DATABASE/.test(Object.keys(settings).join());
   const borrowed = needsOwnDatabase ? undefined : await borrowDatabase();
-  if (borrowed) onTestFinished(borrowed.giveBack);
+  if (borrowed) onTestFinished(() => borrowed.giveBack());
   const storage = borrowed
     ? { SQLITE_DATABASE_PATH: borrowed.path }
     : (existingStorage ?? (await freshStorage()));
