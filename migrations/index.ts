@@ -3,6 +3,7 @@ import { up as initial } from './0001_initial.js';
 import { up as writers } from './0002_writers.js';
 import { up as proof } from './0003_proof.js';
 import { up as operator } from './0004_operator.js';
+import { up as history } from './0005_history.js';
 
 type Migration = (db: Kysely<unknown>, dialect: 'sqlite' | 'postgres') => Promise<void>;
 
@@ -12,4 +13,5 @@ export const MIGRATIONS: Readonly<Record<string, Migration>> = {
   '0002_writers': writers,
   '0003_proof': proof,
   '0004_operator': operator,
+  '0005_history': history,
 };

@@ -9,8 +9,11 @@ import { listPasskeys, MAX_PASSKEYS, movePasskeys } from './passkeys/rows.js';
 
 const MERGES_REMEMBERED = 100;
 
-const saveMergedFrom = command((db, p: { id: string; ids: string }) =>
-  db.updateTable('accounts').set({ merged_from: p.ids }).where('id', '=', p.id),
+const recordMerge = command((db, p: { id: string; ids: string }) =>
+  db
+    .updateTable('accounts')
+    .set((eb) => ({ merged_from: p.ids, merge_revision: eb.ref('revision') }))
+    .where('id', '=', p.id),
 );
 
 /** Gives `kept` every passkey and entry of `other`, and removes `other`. */
@@ -30,7 +33,7 @@ export async function mergeAccounts(
   const conflicts = await mergeEntries(services, tx, { kept, other });
   await moveWriters(tx, { from: other.id, to: kept.id });
   const absorbed = [other.id, ...mergedFrom(other), ...mergedFrom(kept)];
-  await saveMergedFrom(tx, { id: kept.id, ids: absorbed.slice(0, MERGES_REMEMBERED).join() });
+  await recordMerge(tx, { id: kept.id, ids: absorbed.slice(0, MERGES_REMEMBERED).join() });
   await removeAccount(tx, other);
   await recordActivity(tx, kept, services.now(), { type: 'accounts_merged', name: other.name });
   return conflicts;

@@ -1,3 +1,4 @@
+import { sql } from 'kysely';
 import type { Reader, Transaction } from '../db/database.js';
 import { command, query, queryOne } from '../db/statements.js';
 import type { AccountRow } from '../db/tables.js';
@@ -6,10 +7,14 @@ const findHighest = queryOne((db) =>
   db.selectFrom('accounts').select((eb) => eb.fn.max<number | null>('revision').as('revision')),
 );
 
-const restampAccounts = command((db, { revision }: { revision: number }) =>
-  db
-    .updateTable('accounts')
-    .set({ revision, forgotten_revision: revision, forgotten_key: '', deletion_count: 0 }),
+const restampAccounts = command((db, { revision, to }: { revision: number; to: string }) =>
+  db.updateTable('accounts').set({
+    revision,
+    forgotten_revision: revision,
+    forgotten_key: '',
+    deletion_count: 0,
+    restores: sql<string>`cast(revision as text) || ${to} || restores`,
+  }),
 );
 
 const restampEntries = command((db, { revision }: { revision: number }) =>
@@ -29,11 +34,12 @@ async function highestRevision(reader: Reader): Promise<number> {
  *
  * Devices hold revisions from after the backup, which new writes must not use again. So every
  * revision jumps to the present time in microseconds, which no account can have counted up to. The
- * deletion log is marked as forgotten up to there, so every earlier cursor is refused.
+ * deletion log is marked as forgotten up to there, so every earlier cursor is refused. Each account
+ * records the jump, so that a device can tell which of its entries the restore has undone.
  */
 export async function markRestored(tx: Transaction, now: number, highestLost = 0): Promise<void> {
   const revision = Math.max(now * 1000, highestLost, await highestRevision(tx)) + 1;
-  await restampAccounts(tx, { revision });
+  await restampAccounts(tx, { revision, to: `-${revision},` });
   await restampEntries(tx, { revision });
   for (const empty of emptyings) await empty(tx, {});
 }

@@ -63,6 +63,12 @@ export function mergedFrom({ merged_from }: AccountRow): string[] {
   return merged_from.split(',').filter(Boolean);
 }
 
+/** The restores that the account has been through, newest first. */
+export function restoresOf({ restores }: AccountRow): { from: number; to: number }[] {
+  const ranges = [...restores.matchAll(/(\d+)-(\d+),/g)];
+  return ranges.map(([, from, to]) => ({ from: Number(from), to: Number(to) }));
+}
+
 const insertAccount = command((db, row: AccountRow) => db.insertInto('accounts').values(row));
 
 const deleteAccountRow = command((db, p: { id: string }) =>
@@ -86,6 +92,8 @@ export async function createAccount(
     forgotten_revision: 0,
     forgotten_key: '',
     merged_from: '',
+    merge_revision: 0,
+    restores: '',
     blocked: 0,
     last_seen_at: 0,
     max_keys: null,

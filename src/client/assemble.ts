@@ -1,4 +1,5 @@
 import { accountMethods, type AccountMethods } from './account.js';
+import { promptWith } from './authenticator.js';
 import { promptLocally } from './ceremonies.js';
 import { createChangeNotifier } from './change-notifier.js';
 import { entryMethods, type EntryMethods } from './entries.js';
@@ -61,6 +62,7 @@ export function assembleClient(platform: Platform, options: ClientOptions): Clie
     listenForChanges: createChangeNotifier(platform, transport, server),
     feedReader: (prefix) => createFeedReader(internals, prefix),
     parseKey,
+    authenticator: options.authenticator && promptWith(options.authenticator),
     promptLocally: (request) => promptLocally(internals, request),
   };
 

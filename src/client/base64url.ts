@@ -7,7 +7,7 @@ export function fromBase64url(text: string): Uint8Array<ArrayBuffer> {
 }
 
 /** Encodes as base64url without padding. */
-export function toBase64url(bytes: ArrayBuffer): string {
+export function toBase64url(bytes: ArrayBuffer | Uint8Array): string {
   const base64 = btoa(String.fromCharCode(...new Uint8Array(bytes)));
   return base64.replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', '');
 }

@@ -108,6 +108,8 @@ export interface ServerError {
   failed?: PassKeyValueError['failed'];
   /** Present if the server has recorded this refusal under the batch's `once`. */
   once?: object;
+  /** The server has no record of the batch's writer, but may have had one. */
+  writerForgotten?: boolean;
 }
 
 /** Returns the server's own refusal, or `undefined` for a proxy's error page or a lost answer. */

@@ -13,6 +13,11 @@ export interface Answer {
   text: string;
 }
 
+/** Returns the size of a request's body in bytes. */
+export function sizeOf(body: Blob | string = ''): number {
+  return (typeof body === 'string' ? new Blob([body]) : body).size;
+}
+
 /** Sends one request and reads its whole answer. It fails once nothing has arrived for `silenceMs`. */
 export async function exchange(
   { fetch, after }: Network & Timers,
@@ -20,11 +25,10 @@ export async function exchange(
   init: RequestInit & { body: Blob | string | undefined },
   silenceMs: number,
 ): Promise<Answer> {
-  const { body = '', signal } = init;
+  const { body, signal } = init;
   const connection = new AbortController();
   const abort = (): void => connection.abort();
-  const size = typeof body === 'string' ? new Blob([body]).size : body.size;
-  let cancelTimeout = after(silenceMs + size / SLOWEST_BYTES_PER_MS, abort);
+  let cancelTimeout = after(silenceMs + sizeOf(body) / SLOWEST_BYTES_PER_MS, abort);
 
   const read = async (): Promise<Answer> => {
     const response = await fetch(url, { ...init, signal: connection.signal });

@@ -3,10 +3,18 @@ import type { ClientInternals } from './internals.js';
 import { accountChanged, FEED_PATH } from './session/api.js';
 import type { Item } from './types.js';
 
+/** What the server says of the account's past. Servers before version 1.2 do not. */
+interface History {
+  revision: number;
+  mergeRevision: number;
+  restores: { from: number; to: number }[];
+}
+
 interface Page {
   changes: (Item | { key: string; deleted: true })[];
   cursor: string;
   hasMore: boolean;
+  history?: History;
 }
 
 /** All that has changed under a prefix since a cursor. It never holds only a part of a batch. */
@@ -16,6 +24,7 @@ export interface ChangeSet {
   /** The value is `undefined` for a deleted key. */
   changes: Map<string, Item | undefined>;
   cursor: string;
+  history?: History;
 }
 
 /**
@@ -40,7 +49,7 @@ export function createFeedReader(
     let changeSet = resumed ? resumed.changeSet : startAt(since);
     for (;;) {
       unfinished = { userID, since, changeSet };
-      const query = new URLSearchParams({ prefix, since: changeSet.cursor });
+      const query = new URLSearchParams({ prefix, since: changeSet.cursor, history: '' });
       // The account is checked on the answer. Naming it in a header would cost a CORS preflight.
       const answer = await api
         .send('GET', `${FEED_PATH}?${query}`, { signal, userID: null })
@@ -49,12 +58,13 @@ export function createFeedReader(
         changeSet = startAt('');
         continue;
       }
-      const { changes, cursor, hasMore } = transport.parse<Page>(answer);
+      const { changes, cursor, hasMore, history } = transport.parse<Page>(answer);
       if (answer.headers.get('PassKV-Account') !== userID || session.userID !== userID)
         throw accountChanged();
       for (const change of changes)
         changeSet.changes.set(change.key, 'deleted' in change ? undefined : change);
       changeSet.cursor = cursor;
+      changeSet.history = history;
       if (hasMore) continue;
       unfinished = undefined;
       return changeSet;

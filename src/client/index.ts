@@ -1,9 +1,12 @@
 import { assembleClient, type Client } from './assemble.js';
+import { deviceOn } from './platform/app-storage.js';
 import { platformFromGlobals } from './platform/globals.js';
 import type { ClientOptions } from './types.js';
 
 export { PassKeyValueError, type ErrorCode } from './errors.js';
 export type { Client } from './assemble.js';
+export type { Authenticator } from './authenticator.js';
+export type { AppStorage } from './platform/app-storage.js';
 export type { Batch } from './entries.js';
 export type * from './types.js';
 
@@ -17,5 +20,6 @@ export type * from './types.js';
  * signInButton.onclick = () => client.signIn();
  */
 export function createClient(options: ClientOptions): Client {
-  return assembleClient(platformFromGlobals(options.fetch), options);
+  const device = options.storage && deviceOn(options.storage);
+  return assembleClient({ ...platformFromGlobals(options.fetch), ...device }, options);
 }

@@ -24,7 +24,7 @@ export interface ClientInternals {
   feedReader: (prefix: string) => ReadChanges;
   parseKey: (text: string) => string;
   promptLocally: (options: PromptOptions) => Promise<PromptResult>;
-  /** Replaces the browser's passkey prompt, in tests. */
+  /** Replaces the browser's passkey prompt. */
   authenticator?: typeof prompt;
   /** Set by `createVault`. */
   vault?: VaultHooks;

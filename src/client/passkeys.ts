@@ -22,7 +22,7 @@ import type {
  * client prompts for a passkey and then repeats the call.
  */
 export interface PasskeyMethods {
-  /** Whether this browser has passkeys. */
+  /** Whether this browser has passkeys, or the client has an `authenticator`. */
   isSupported: () => boolean;
   /**
    * Prompts for a new passkey, creates an account with this name, and signs in. The passkey gets
@@ -57,6 +57,12 @@ export interface PasskeyMethods {
    * `network`. Any page of this origin then ends the session as soon as it can reach the server.
    */
   signOut: () => Promise<void>;
+  /**
+   * Signs out, and erases all that this server has on the device, for every account. That includes
+   * unsent edits, which are then lost. It works offline, and leaves ending the session for later as
+   * `signOut` does. It fails with `storage_failed` if something may be left.
+   */
+  eraseDevice: () => Promise<void>;
   /**
    * Asks the server who is signed in, and resolves to `null` if nobody is. Later calls are meant
    * for that account.
@@ -123,12 +129,13 @@ export function passkeyMethods(internals: ClientInternals, withProof: WithProof)
   const pathOf = (id: string): string => `/passkeys/${encodeURIComponent(id)}`;
 
   return {
-    isSupported: hasWebAuthn,
+    isSupported: () => !!internals.authenticator || hasWebAuthn(),
     signUp: async (name, passkeyName) => signIn(registration({ passkeyName: name }, passkeyName)),
     signIn: () => signIn({ begin: { stage: 'authentication' } }),
     autofill: () => runAutofill(internals).then(signal),
     cancel: () => void cancelPrompt(),
     signOut: () => api.signOut(),
+    eraseDevice: () => api.eraseDevice(),
     async currentUser() {
       const user = await api
         .json<User>('GET', '/passkeys', { userID: null })

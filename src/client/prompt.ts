@@ -113,8 +113,9 @@ function toDescriptor(json: PublicKeyCredentialDescriptorJSON): PublicKeyCredent
   return { ...json, id: fromBase64url(json.id) } as PublicKeyCredentialDescriptor;
 }
 
-function describePromptError(cause: unknown): PassKeyValueError {
-  switch (cause instanceof Error ? cause.name : '') {
+/** Words the failure of a prompt, by the name that WebAuthn gives it. */
+export function describePromptError(cause: unknown): PassKeyValueError {
+  switch ((cause as Error | undefined)?.name) {
     case 'NotAllowedError':
     case 'AbortError':
       return cancelled(cause);

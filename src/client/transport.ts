@@ -1,5 +1,5 @@
 import { PassKeyValueError, type ServerError } from './errors.js';
-import { exchange, type Answer } from './exchange.js';
+import { exchange, sizeOf, type Answer } from './exchange.js';
 import type { Platform } from './platform/platform.js';
 import { randomID } from './platform/random-id.js';
 import type { ClientOptions } from './types.js';
@@ -14,8 +14,12 @@ export interface Call {
   userID?: string | null;
   /** How long the server may hold the request before it answers. */
   waitMs?: number;
+  /** Whether the request should outlive its page. */
+  keepalive?: boolean;
 }
 
+/** Browsers refuse a `keepalive` request with a larger body. */
+const MAX_KEEPALIVE_BYTES = 65_536;
 /** On these routes a 404 may mean that the id in the path is unknown, and not the route. */
 const ROUTES_WITH_AN_ID = /^\/(passkeys|api\/sessions|api\/tokens)\//;
 
@@ -55,10 +59,12 @@ export class Transport {
     // answering with an old account's data, or from passing an outage off as "nothing has changed".
     const nonce = method === 'GET' ? `nonce=${randomID(this.#platform)}` : '';
     const url = this.baseUrl + path + (nonce && (path.includes('?') ? '&' : '?') + nonce);
+    const body = json === undefined ? call.body : JSON.stringify(json);
     const init = {
       method,
       headers,
-      body: json === undefined ? call.body : JSON.stringify(json),
+      body,
+      keepalive: !!call.keepalive && sizeOf(body) <= MAX_KEEPALIVE_BYTES,
       credentials: token === undefined ? 'include' : 'omit',
       // /logout answers with a redirect to a page, which a script has no use for.
       redirect: path === '/logout' ? 'manual' : 'follow',

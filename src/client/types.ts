@@ -1,4 +1,6 @@
+import type { Authenticator } from './authenticator.js';
 import type { PassKeyValueError } from './errors.js';
+import type { AppStorage } from './platform/app-storage.js';
 
 /** One of an account's passkeys. Its times are ISO 8601 in UTC, as all times here are. */
 export interface Passkey {
@@ -73,6 +75,10 @@ export interface Item {
 export interface ClientOptions {
   /** The server's origin and base path, such as `https://keys.example.com` or `/keys`. */
   baseUrl: string;
+  /** Replaces the browser's passkey prompts, as with a native passkey library. */
+  authenticator?: Authenticator;
+  /** Replaces IndexedDB. Stores keep their copy and their unsent edits here, and a vault its keys. */
+  storage?: AppStorage;
   /**
    * Use this bearer token and no cookie. A token opens only the entry calls, live views and stores.
    */

@@ -16,6 +16,10 @@ export interface AccountRow {
   forgotten_key: string;
   /** The ids of the accounts that it absorbed, newest first, separated by commas. */
   merged_from: string;
+  /** The revision that its latest account merge gave it, or 0. */
+  merge_revision: number;
+  /** For each restore, newest first: its revision in the backup, `-`, its next one, and a comma. */
+  restores: string;
   blocked: number;
   /** The last use of its sessions and tokens that have ended. Those that live have their own. */
   last_seen_at: number;

@@ -33,6 +33,12 @@ export const onceField = z
   })
   .meta({ id: 'Once' });
 
+/** Tells a sender that the server cannot say whether it has seen this batch before. */
+export const writerForgottenField = z
+  .literal(true)
+  .optional()
+  .describe('The writer had no record, and may have had one. So this batch may be a repeat.');
+
 /** The body of a batch. */
 export const batchRequest = z.compile(
   z.object({
@@ -42,6 +48,7 @@ export const batchRequest = z.compile(
     set: z.array(writeRequest.extend({ key: keyField })).nullish(),
     delete: z.array(keyField).nullish(),
     once: onceField.nullish(),
+    checkWriter: z.boolean().nullish().describe('Asks for `writerForgotten` in the answer.'),
   }),
 );
 
@@ -49,6 +56,7 @@ export const batchRequest = z.compile(
 export const batchAnswer = z.object({
   revision: z.int(),
   once: onceField.optional(),
+  writerForgotten: writerForgottenField,
   item: item.optional().describe(ONE_CHANGE),
   deletedKey: z.string().nullish().describe(`${ONE_CHANGE} Null if there was no such entry.`),
 });
@@ -58,6 +66,7 @@ interface Batch {
   set: Write[];
   delete: string[];
   once: z.output<typeof onceField> | undefined;
+  checkWriter: boolean;
 }
 
 const lengthIfList = z.unknown().transform((list) => (Array.isArray(list) ? list.length : 0));
@@ -82,6 +91,7 @@ export function parseBatch(body: unknown): Batch {
     set: request.set ?? [],
     delete: request.delete ?? [],
     once: request.once ?? undefined,
+    checkWriter: request.checkWriter ?? false,
   };
   requireDistinct([...batch.set.map(({ key }) => key), ...batch.delete]);
   return batch;
@@ -95,7 +105,7 @@ export async function applyBatch(
 ): Promise<z.output<typeof batchAnswer>> {
   const { set, once } = batch;
   const now = services.now();
-  const { revision, written, wasThere } = await submitChange(services, caller, {
+  const { revision, written, wasThere, writerForgotten } = await submitChange(services, caller, {
     checks: batch.checks.map(toCheck),
     set: set.map((write) => toNewEntry(write, now)),
     delete: batch.delete,
@@ -107,6 +117,7 @@ export async function applyBatch(
   return {
     revision,
     once,
+    writerForgotten,
     item: written && set[0] && toItem({ ...set[0], ...written }),
     deletedKey: wasThere ? batch.delete[0] : wasThere === false ? null : undefined,
   };
@@ -116,7 +127,8 @@ function toCheck({ key, revision }: Batch['checks'][number]): Check {
   return revision === null ? { key, noneMatch: ['*'] } : { key, match: [String(revision)] };
 }
 
-function toOnce({ once, checks, set, delete: deleted }: Batch, now: number): Once | undefined {
+function toOnce(batch: Batch, now: number): Once | undefined {
+  const { once, checkWriter, checks, set, delete: deleted } = batch;
   if (!once) return undefined;
   // The digest leaves out each `ttl`, which a sender that keeps deadlines works out anew each time.
   // It is stored, so later releases must compute it in the same way.
@@ -124,6 +136,7 @@ function toOnce({ once, checks, set, delete: deleted }: Batch, now: number): Onc
   return {
     writer: once.writer,
     sequence: once.sequence,
+    checkWriter,
     digest: hash('sha256', JSON.stringify(content), 'base64url'),
     expiresAt: now + (once.ttl ?? DEFAULT_WRITER_TTL_SECONDS) * SECOND,
   };

@@ -165,13 +165,13 @@ export function entryRoutes(services: Services, large: LargeBodies): Route[] {
       },
       handle: (ctx, caller) =>
         large.withBody(ctx, caller, bodyLimit, async (body) => {
-          const { revision, once, ...change } = await applyBatch(
+          const { item, deletedKey, ...answer } = await applyBatch(
             services,
             caller,
             parseBatch(parseJson(body)),
           );
           const isWanted = preferredReturn(ctx) === 'representation';
-          return large.send(ctx, caller, { revision, once, ...(isWanted && change) });
+          return large.send(ctx, caller, { ...answer, ...(isWanted && { item, deletedKey }) });
         }),
     }),
   ];

@@ -12,6 +12,7 @@ function accountState(id, columns = {}, entries = {}) {
     account: { id, ...usage, max_keys: null, max_bytes: null, ...columns } as never,
     entries: new Map(Object.entries<never>(entries)),
     writers: new Map(),
+    fullScopes: new Set(),
     callers: new Map([
       ['live', NOW + 1],
       ['expired', NOW],

@@ -38,8 +38,8 @@ test('an edit shows before its call returns, and reaches the server as JSON', as
     status: 'live',
     userID: user.userID,
     items: [
-      { key: 'a', value: { title: 'Milk' }, pending: true },
-      { key: 'b', value: { x: 1 }, pending: false },
+      { key: 'a', value: { title: 'Milk' }, pending: true, expiresAt: null },
+      { key: 'b', value: { x: 1 }, pending: false, expiresAt: null },
     ],
     pending: 1,
     setAside: [],

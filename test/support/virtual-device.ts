@@ -53,6 +53,7 @@ export function virtualDevice(scheduler, random, fetch, clientOptions = {}) {
       random: random.next,
       fetch: (url, init) => fetch(url, init).finally(() => later(0)),
       onReconnect: () => () => undefined,
+      onPageChange: () => () => undefined,
       pageUrl: BASE_URL,
       storage: memoryStorage(rows, () => later(2)),
       openChannel(name, onMessage) {

@@ -3,7 +3,7 @@ import type { Platform, Timers } from './platform.js';
 
 /** `setTimeout` fires at once for a delay that does not fit in 31 bits. */
 const MAX_DELAY_MS = 2 ** 31 - 1;
-const RECONNECT_EVENTS = ['online', 'focus'];
+const page = globalThis as Partial<EventTarget & Pick<Window, 'location' | 'document'>>;
 
 const timers: Timers = {
   after(ms, action) {
@@ -14,16 +14,26 @@ const timers: Timers = {
 
 /** Makes the real platform, from whichever globals this browser or runtime has. */
 export function platformFromGlobals(customFetch?: Platform['fetch']): Platform {
-  const page = globalThis as Partial<EventTarget> & { location?: Location };
   return {
     ...timers,
     now: () => Date.now(),
     monotonic: () => performance.now(),
     random: Math.random,
     fetch: (url, init) => (customFetch ?? fetch)(url, init),
-    onReconnect(listener) {
-      for (const type of RECONNECT_EVENTS) page.addEventListener?.(type, listener);
-      return () => RECONNECT_EVENTS.forEach((type) => page.removeEventListener?.(type, listener));
+    onReconnect: (listener) => listen(page, ['online', 'focus'], listener),
+    onPageChange(listener) {
+      let isClosing = false;
+      const report = ({ type }: Event): void => {
+        // Browsers differ on whether `visibilitychange` comes before `pagehide` or after it.
+        if (type !== 'visibilitychange') isClosing = type === 'pagehide';
+        listener(isClosing ? 'closing' : (page.document?.visibilityState ?? 'visible'));
+      };
+      const stopOnPage = listen(page, ['pagehide', 'pageshow'], report);
+      const stopOnDocument = listen(page.document, ['visibilitychange'], report);
+      return () => {
+        stopOnPage();
+        stopOnDocument();
+      };
     },
     pageUrl: page.location?.href,
     storage: hasIndexedDb() ? createIndexedDbStorage(timers) : undefined,
@@ -36,6 +46,15 @@ export function platformFromGlobals(customFetch?: Platform['fetch']): Platform {
       return { post: (message) => channel.postMessage(message), close: () => channel.close() };
     },
   };
+}
+
+function listen(
+  target: Partial<EventTarget> | undefined,
+  types: string[],
+  listener: (event: Event) => void,
+): () => void {
+  for (const type of types) target?.addEventListener?.(type, listener);
+  return () => types.forEach((type) => target?.removeEventListener?.(type, listener));
 }
 
 function hasIndexedDb(): boolean {

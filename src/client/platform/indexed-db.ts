@@ -60,7 +60,7 @@ export function createIndexedDbStorage(timers: Timers): DeviceStorage {
       const cancel = timers.after(ms, () => {
         overdue++;
         void ended.then(() => overdue--);
-        reject(new Error('IndexedDB did not answer'));
+        reject(new DOMException('IndexedDB did not answer', 'TimeoutError'));
       });
       const ended = request.then(resolve, reject).then(cancel);
     });
@@ -76,7 +76,8 @@ export function createIndexedDbStorage(timers: Timers): DeviceStorage {
 
   /** Tries twice, because Safari closes the connections of a background tab without an event. */
   const withDatabase = <Result>(work: Work<Result>): Promise<Result> =>
-    attempt(work).catch(() => {
+    attempt(work).catch((error: unknown) => {
+      if (overdue > 0) throw error;
       disconnect();
       return attempt(work);
     });

@@ -40,10 +40,15 @@ export interface Channel<Message> {
   close: () => void;
 }
 
+/** A `closing` page runs no further task, unless the browser brings it back. */
+export type PageState = 'visible' | 'hidden' | 'closing';
+
 /** The surroundings of one client. */
 export interface Platform extends Clock, Timers, Randomness, Network {
   /** The page's address, or `undefined` outside a browser. */
   pageUrl: string | undefined;
+  /** Calls the listener when the page is shown, hidden or closed. Returns the function that stops that. */
+  onPageChange: (listener: (state: PageState) => void) => () => void;
   /** `undefined` where the device has no storage, as in Node. */
   storage: DeviceStorage | undefined;
   /** Returns `undefined` where tabs cannot talk to each other. */

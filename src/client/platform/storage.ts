@@ -1,6 +1,6 @@
 // The interface of the device's storage. docs/device-storage.md lists the rows that it holds.
 
-/** A row's key. Used as a prefix, it stands for itself and for every longer key that it begins. */
+/** A row's key. Used as a prefix, it stands for itself and for every longer key that it begins. No row's key begins another's. */
 export type Key = string[];
 
 /** Stores `row` under `key`. Without a row, it deletes every row under the prefix `key`. */
@@ -32,8 +32,13 @@ export interface DeviceStorage {
   read: <Lists extends unknown[][]>(...prefixes: Key[]) => Promise<Lists>;
   /** Resolves to the keys under a prefix. */
   keys: (prefix: Key) => Promise<Key[]>;
-  /** Makes the changes in order, and resolves once they are on disk. */
+  /**
+   * Makes the changes in order, and resolves once they are on disk. If it rejects with a
+   * `TimeoutError` they may yet be made. After any other error they never will be.
+   */
   write: (changes: RowChange[], preconditions?: Precondition[]) => Promise<WriteResult>;
+  /** Whether rows are stored as JSON, and so cannot hold a `CryptoKey`. */
+  isJson?: boolean;
   /** Set by the session. It is called when the browser may have cleared the storage. */
   onCleared?: () => void;
 }

@@ -1,6 +1,7 @@
 import { fallBackOn, hasCode, isOurError, PassKeyValueError } from '../errors.js';
 import type { Answer } from '../exchange.js';
 import type { Call, Transport } from '../transport.js';
+import { EVERY_ACCOUNT } from './record.js';
 import type { Session } from './session.js';
 import { userOf } from './state.js';
 
@@ -77,6 +78,18 @@ export class Api {
     await this.#endSession(null)
       .then(() => session.expectNobody())
       .finally(() => erased);
+  }
+
+  /** Signs out, and erases every account's data from the device. */
+  async eraseDevice(): Promise<void> {
+    const session = this.#session;
+    await session.loaded;
+    const [isErased] = await Promise.all([
+      session.signOut(EVERY_ACCOUNT),
+      this.#endSession(null).catch(() => undefined),
+    ]);
+    if (!isErased)
+      throw new PassKeyValueError('storage_failed', "This device's storage could not be erased.");
   }
 
   /** Ends on the server the session that the user has signed out of, if that is still to do. */

@@ -18,9 +18,12 @@ import { SIGNED_OUT, UNKNOWN, type SessionState } from './state.js';
  */
 export interface Epoch {
   tag: number;
-  /** The account, if it was deleted and not only signed out of. */
+  /** The account, if it was deleted and not only signed out of, or `EVERY_ACCOUNT`. */
   deleted?: string;
 }
+
+/** Stands for all accounts and the guest, when the whole device is erased. */
+export const EVERY_ACCOUNT = '*';
 
 /** Who was signed in during an epoch. If that epoch is over, the sign-out is still pending. */
 interface AccountRow {
@@ -130,31 +133,35 @@ export class SessionRecord {
 
   /**
    * Starts a new epoch, and erases the stores' copies and the vault's keys. Of a deleted account it
-   * also erases the unsent edits. This works on any page, whether or not it has a store.
+   * also erases the unsent edits. This works on any page, whether or not it has a store. It
+   * resolves to whether the rows were erased.
    */
-  async writeSignOut(state: SessionState, deletedUserID?: string): Promise<void> {
+  async writeSignOut(state: SessionState, deletedUserID?: string): Promise<boolean> {
     const epoch = { tag: newTag(this.#platform.random), deleted: deletedUserID };
     const row = this.#rowFor(state);
     const erasures: RowChange[] = [{ key: this.#key('copy') }];
-    if (deletedUserID) erasures.push({ key: this.#key('own', deletedUserID) });
+    if (deletedUserID === EVERY_ACCOUNT) {
+      // Clients with a token keep their rows under a name of their own.
+      const server = this.#server.replace(/ token$/, '');
+      erasures.push({ key: [server] }, { key: [`${server} token`] });
+    } else if (deletedUserID) erasures.push({ key: this.#key('own', deletedUserID) });
     const changes = [
       ...erasures,
       { key: this.#key('account', this.#tokenEnd), row },
       { key: this.#key('epoch'), row: epoch },
     ];
     this.shouldPersist = true;
-    if (!(await this.#tryWrite(changes))) {
-      // A storage that is full still accepts deletions, and may then have room for the record.
-      await this.#tryWrite([...erasures, { key: this.#key('account') }]);
-      this.#rowJson = undefined;
-      if (!(await this.#tryWrite(changes))) {
-        this.#channel?.post(SIGNED_OUT_UNRECORDED);
-        return this.announce();
-      }
-    }
-    this.epoch = epoch;
-    this.#rowJson = JSON.stringify(row);
+    let result = await this.#tryWrite(changes);
+    // A storage that is full still accepts deletions, and may then have room for the record.
+    const isErased = !!(
+      result ?? (await this.#tryWrite([...erasures, { key: this.#key('account') }]))
+    );
+    result ??= await this.#tryWrite(changes);
+    this.#rowJson = result && JSON.stringify(row);
+    if (result) this.epoch = epoch;
+    else this.#channel?.post(SIGNED_OUT_UNRECORDED);
     this.announce();
+    return isErased || !this.#platform.storage;
   }
 
   /** Tells the other tabs to read the record again. */

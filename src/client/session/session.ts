@@ -2,7 +2,6 @@ import type { PassKeyValueError } from '../errors.js';
 import type { Platform } from '../platform/platform.js';
 import { NO_TAG } from '../platform/storage.js';
 import { createQueue, waitAtMost } from '../platform/timing.js';
-import type { MergedUser } from '../types.js';
 import { SessionRecord, type Epoch } from './record.js';
 import { nextState, UNKNOWN, userOf, type SessionEvent } from './state.js';
 
@@ -13,8 +12,6 @@ const LISTENER_TIMEOUT_MS = 2000;
 export interface SessionChange {
   /** Present if the user has signed out, in any tab. Listeners must then forget the account's data. */
   signOut?: Partial<Epoch>;
-  /** The values that an account merge has just moved. */
-  conflicts?: MergedUser['conflicts'];
   /** The server's refusal, if that is the cause: `unauthenticated` or `account_mismatch`. */
   error?: PassKeyValueError;
 }
@@ -92,11 +89,11 @@ export class Session {
   }
 
   /** Applies a sign-in on this client. */
-  async signIn({ userID, conflicts }: { userID: string } & SessionChange): Promise<void> {
+  async signIn({ userID }: { userID: string }): Promise<void> {
     this.expectedUserID = userID;
     // An earlier page may have left a record that this one could not read.
     if (!this.#record.shouldPersist) void this.#enqueue(() => this.#record.erase());
-    await this.dispatch({ type: 'identified', userID, sessionID: null }, { conflicts });
+    await this.dispatch({ type: 'identified', userID, sessionID: null }, {});
     // A record that is not kept, or reads as before, has not told the other tabs.
     this.#record.announce();
   }
@@ -107,12 +104,13 @@ export class Session {
     if (userID !== userOf(this.state)) await this.dispatch({ type: 'contradicted' });
   }
 
-  /** Hides the account at once, and erases its data from the device. It sends no request. */
-  async signOut(deletedUserID?: string): Promise<void> {
+  /** Hides the account at once, and erases its data from the device. It sends no request, and resolves to whether the data was erased. */
+  async signOut(deletedUserID?: string): Promise<boolean> {
     const heard = this.#apply({ type: 'sign_out' }, { signOut: { deleted: deletedUserID } });
     const { state } = this;
     const written = this.#enqueue(() => this.#record.writeSignOut(state, deletedUserID));
-    await Promise.all([heard, written]);
+    await heard;
+    return written;
   }
 
   /** Lets direct calls go to any account, once the server has ended this client's session. */

@@ -1,14 +1,20 @@
 // What a store does after an account merge, in which one account absorbs another.
 
-import type { Account, MergedUser } from '../types.js';
-import { toEntry } from './codec.js';
+import { fallBackOn } from '../errors.js';
+import type { Account } from '../types.js';
+import { toEntry, VAULT_PREFIX } from './codec.js';
 import type { StoreContext } from './context.js';
-import { completeBatch } from './core/batch.js';
-import { addEdits } from './core/edits.js';
-import { COPY_TABLES, deleteAll, outboxOf, type Write } from './core/state.js';
+import { completeBatch } from './core/complete.js';
+import { CONFLICTS_AFTER, PULLED_REVISION } from './core/pull.js';
+import { outboxOf, type Write } from './core/state.js';
+import { setAside } from './core/step.js';
 import type { LocalAccount } from './local-account.js';
 import type { LocalAccounts } from './local-accounts.js';
-import { cancelOrConfirm } from './push.js';
+import { moveEdits } from './move-edits.js';
+import { Push } from './push.js';
+
+/** What an account merge puts before the key of a value that it moves. */
+const CONFLICT_PREFIX = /^conflict\/[0-9a-f]{8}\//;
 
 /**
  * Returns those of the device's other accounts that `kept` has absorbed, with their in-flight
@@ -32,7 +38,7 @@ export async function findAbsorbed(
     await replica.refresh();
     const { flight } = outboxOf(state);
     if (!flight) continue;
-    const result = await cancelOrConfirm(context, state, call);
+    const result = await new Push(context, state, call).cancelOrConfirm();
     await replica.change((current) =>
       completeBatch(current, flight, result, context.stepContext()),
     );
@@ -41,50 +47,55 @@ export async function findAbsorbed(
 }
 
 /**
- * Moves an absorbed account's waiting and set-aside edits to the kept account. They are copied first
- * and deleted afterwards, and a second copy changes nothing, so this may be interrupted and repeated.
+ * Moves the absorbed accounts' waiting and set-aside edits to the kept account, and then sets aside
+ * the values that an account merge has moved. Call it after each pull of the kept account.
  */
-export async function moveEdits(
-  { stepContext }: StoreContext,
-  { replica, state }: LocalAccount,
+export async function finishAccountMerge(
+  context: StoreContext,
+  absorbed: LocalAccount[],
   kept: LocalAccount,
-): Promise<void> {
-  await replica.refresh();
-  const edits = new Map([...state.edits].map(([key, edit]) => [key, { ...edit, isStrict: true }]));
-  const setAside = [...state.setAside];
-  await kept.replica.change((current) => [
-    ...addEdits(current, edits, stepContext()),
-    ...setAside.map(([id, row]): Write => ['setAside', id, row]),
-  ]);
-  kept.isPusher = true;
-  // If the copies could not be saved, the originals are the only ones on the device, and must stay.
-  if (kept.replica.error) return;
-  await replica.change((current) => [
-    ...deleteAll(current, outboxOf(current).flight ? COPY_TABLES : [...COPY_TABLES, 'outbox']),
-    // An edit that another tab has changed since we copied it stays, and is moved next time.
-    ...[...edits].flatMap(([key, { text }]): Write[] =>
-      current.edits.get(key)?.text === text ? [['edits', key]] : [],
-    ),
-    ...setAside.map(([id]): Write => ['setAside', id]),
-  ]);
-}
-
-/** Sets aside the values that the account merge moved to `conflict/`, outside the store's prefix. */
-export async function setAsideConflicts(
-  { feedReader, prefix, platform }: StoreContext,
-  { userID, replica, codec }: LocalAccount,
-  conflicts: MergedUser['conflicts'],
   signal: AbortSignal,
 ): Promise<void> {
-  const ours = conflicts.filter(({ key }) => key.startsWith(prefix));
-  if (ours.length === 0) return;
-  const { changes } = await feedReader('conflict/')(userID, '', signal);
-  const writes: Write[] = [];
-  for (const { key, savedAs } of ours) {
-    const item = changes.get(savedAs);
-    const text = item && (await toEntry(codec, savedAs, { ...item, stored: item.value })).text;
-    if (text)
-      writes.push(['setAside', savedAs, { key, text, reason: 'conflict', at: platform.now() }]);
+  const replaced = new Set(
+    absorbed.flatMap(({ state }) => [...state.edits].map(([key, { base }]) => key + base)),
+  );
+  for (const source of absorbed) {
+    const { cursor } = source.state;
+    // The account merge came after the absorbed account's last pull, and has a higher revision.
+    const alsoWrite = (): Write[] =>
+      cursor.size > 0 ? [['cursor', CONFLICTS_AFTER, cursor.get(PULLED_REVISION) ?? '0']] : [];
+    await moveEdits(context, source, kept, { isStrict: true, alsoWrite });
   }
-  await replica.change(() => writes);
+  await setAsideConflicts(context, kept, replaced, signal);
+}
+
+/** `replaced` has the key and the text of each value that the user had already edited. */
+async function setAsideConflicts(
+  { feedReader, prefix, stepContext }: StoreContext,
+  { userID, replica, state, codec }: LocalAccount,
+  replaced: Set<string>,
+  signal: AbortSignal,
+): Promise<void> {
+  const after = state.cursor.get(CONFLICTS_AFTER);
+  if (!after) return;
+  // A token may not reach that prefix.
+  const found = await feedReader('conflict/')(userID, '', signal).catch(
+    fallBackOn('forbidden', null),
+  );
+  const writes: Write[] = [];
+  let isAnyUnreadable = false;
+  for (const [savedAs, item] of found?.changes ?? []) {
+    const key = savedAs.replace(CONFLICT_PREFIX, '');
+    const isOurs = key !== savedAs && key.startsWith(prefix) && !key.startsWith(VAULT_PREFIX);
+    if (!item || !isOurs || item.revision <= Number(after)) continue;
+    const { text } = await toEntry(codec, savedAs, { ...item, stored: item.value });
+    if (!text) isAnyUnreadable = true;
+    else if (!replaced.has(key + text))
+      writes.push(setAside(stepContext(), { key, text, reason: 'conflict' }, savedAs));
+  }
+  // The vault may have yet to gain the other account's key. The next pull then looks again.
+  if (isAnyUnreadable && writes.length === 0) return;
+  await replica.change(({ cursor }) =>
+    cursor.get(CONFLICTS_AFTER) === after ? [...writes, ['cursor', CONFLICTS_AFTER]] : [],
+  );
 }

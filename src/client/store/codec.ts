@@ -29,7 +29,8 @@ export const CODEC_SOURCE = Symbol.for('passkeyvalue.codecs');
 /** The prefix of the vault's own entries, which no store shows. */
 export const VAULT_PREFIX = '.vault/';
 
-const PLAIN: Codec = { encode: (_key, text) => text, decode: (_key, stored) => stored };
+/** The codec of values that are not encrypted. */
+export const PLAIN: Codec = { encode: (_key, text) => text, decode: (_key, stored) => stored };
 
 /** Returns the codec source for a store's `vault` option. */
 export function codecSourceOf(vault: object | undefined): CodecSource {

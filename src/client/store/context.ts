@@ -7,6 +7,8 @@ import type { StepContext } from './core/step.js';
 /** What the parts of one store share, whichever account is signed in. */
 export interface StoreContext extends ClientInternals {
   prefix: string;
+  /** Whether the store takes edits while nobody is signed in. */
+  hasGuest: boolean;
   codecs: CodecSource;
   /** Reads the feed of `prefix`. */
   readChanges: ReadChanges;

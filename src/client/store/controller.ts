@@ -3,16 +3,19 @@ import { PassKeyValueError } from '../index.js';
 import { throwIfAborted } from '../platform/timing.js';
 import type { Following } from '../session/follow.js';
 import type { SessionChange } from '../session/session.js';
-import type { MergedUser } from '../types.js';
-import { findAbsorbed, moveEdits, setAsideConflicts } from './account-merge.js';
+import { findAbsorbed, finishAccountMerge } from './account-merge.js';
 import type { StoreContext } from './context.js';
-import { cursorOf } from './core/state.js';
+import { cursorOf, hasRows, UNSENT_TABLES } from './core/state.js';
 import { accountChanged, closed, locked } from './errors.js';
+import { giveGuestEdits, openGuest } from './guest.js';
 import type { LocalAccount } from './local-account.js';
 import type { LocalAccounts } from './local-accounts.js';
 import { SyncLoop } from './sync-loop.js';
 import { SyncedCalls, type SyncedCall } from './synced-calls.js';
 import type { View } from './view.js';
+
+/** `close` gives up sending once nothing has happened for this long. */
+const CLOSE_PATIENCE_MS = 3000;
 
 /**
  * Connects a store to the session and the vault. It shows whichever account is signed in, if the
@@ -29,8 +32,10 @@ export class StoreController {
   #syncLoop: SyncLoop | undefined;
   /** The calls of `synced()` that were made before the present attempt began. */
   #callsBeforeAttempt: SyncedCall[] = [];
-  /** The values that an account merge has moved, until they are set aside. */
-  #conflicts: MergedUser['conflicts'] = [];
+  /** Set if the store has the `guest` option. */
+  readonly #guest: LocalAccount | undefined;
+  /** Set while `close` is sending. It is called on each change, and on a failure. */
+  #onProgress: ((hasFailed: boolean) => void) | undefined;
   /** Resolves the promises of `#nextSyncOutcome`. */
   readonly #onSyncOutcome: (() => void)[] = [];
 
@@ -38,12 +43,13 @@ export class StoreController {
     this.#context = context;
     this.#accounts = accounts;
     this.#view = view;
+    this.#guest = context.hasGuest ? openGuest(accounts) : undefined;
   }
 
   /** Shows the device's copy, if it has one, and then starts to sync. */
   async start(): Promise<void> {
     const { session, codecs, followSession } = this.#context;
-    await Promise.all([session.loaded, codecs.loaded]);
+    await Promise.all([session.loaded, codecs.loaded, this.#guest?.replica.refresh()]);
     await this.#loadAndShow();
     if (this.#view.isClosed) return;
     this.#following = followSession({
@@ -53,14 +59,50 @@ export class StoreController {
       onFailure: (error) => this.#onFailure(error),
     });
     const { account } = this.#view;
-    if (account && cursorOf(account.state)) this.#view.markReady();
+    if (account && (cursorOf(account.state) || session.hasNoAccountToShow)) this.#view.markReady();
   }
 
-  /** Stops syncing for good. */
-  stop(): void {
-    this.#following?.stop();
+  /** Makes one last attempt to send the unsent edits, and then stops syncing for good. */
+  async close(): Promise<void> {
     this.#syncedCalls.reject(this.#syncedCalls.list(), closed());
+    const account = this.#signedInAccount;
+    await account?.replica.flush();
+    if (account?.hasEditsToSend) {
+      let cancelTimeout: (() => void) | undefined;
+      await new Promise<void>((resolve) => {
+        this.#onProgress = (hasFailed) => {
+          cancelTimeout?.();
+          if (hasFailed || !account.hasEditsToSend) resolve();
+          else cancelTimeout = this.#context.platform.after(CLOSE_PATIENCE_MS, resolve);
+        };
+        this.#onProgress(false);
+        this.sendBeforeLeaving();
+      });
+      this.#onProgress = undefined;
+      cancelTimeout?.();
+    }
+    this.#following?.stop();
     this.#reportSyncOutcome();
+  }
+
+  /** Sends what can be sent at once, in a request that outlives the page. */
+  sendBeforeLeaving(): void {
+    if (this.#signedInAccount?.hasEditsToSend) void this.#syncLoop?.pushWithKeepalive();
+    this.hurry();
+  }
+
+  /** Reacts to a change of any account's data. */
+  onChange(account: LocalAccount, keys: Iterable<string>): void {
+    if (account === this.#view.account) this.#view.update(keys);
+    // A tab that had not heard of the sign-in may have edited as the guest.
+    else if (
+      account === this.#guest &&
+      !account.replica.error &&
+      hasRows(account.state, UNSENT_TABLES)
+    )
+      void this.#loadAndShow();
+    this.#context.wakeSignal.wake();
+    this.#onProgress?.(false);
   }
 
   /** Does now whatever would be done after an interval or a back-off. */
@@ -73,7 +115,7 @@ export class StoreController {
   /** Does the work of `store.synced()`. */
   async synced(): Promise<void> {
     await this.#view.ready;
-    const { account } = this.#view;
+    const account = this.#signedInAccount;
     // This waits for the edits that are still being saved.
     await account?.replica.refresh();
     if (this.#view.isClosed) throw closed();
@@ -85,15 +127,19 @@ export class StoreController {
   /** Reacts to the vault having been locked or unlocked, or having gained a key. */
   async onKeysChanged(): Promise<void> {
     const { session, codecs } = this.#context;
-    const { account } = this.#view;
+    const account = this.#signedInAccount;
     if (!this.#following || !session.userID) return;
     if (account && account.codec === codecs.codecFor(session.userID)) return;
     this.#following.restart();
     await Promise.all([this.#nextSyncOutcome(), this.#loadAndShow(), this.#dropHiddenAccounts()]);
   }
 
-  async #onSessionChange({ signOut, conflicts = [] }: SessionChange): Promise<void> {
-    this.#conflicts = signOut ? [] : [...this.#conflicts, ...conflicts];
+  get #signedInAccount(): LocalAccount | undefined {
+    const { account } = this.#view;
+    return account === this.#guest ? undefined : account;
+  }
+
+  async #onSessionChange({ signOut }: SessionChange): Promise<void> {
     await Promise.all([
       !this.#context.session.hasNoAccountToShow && this.#nextSyncOutcome(),
       signOut && this.#accounts.forgetAfterSignOut(signOut).then(() => this.#dropHiddenAccounts()),
@@ -103,19 +149,36 @@ export class StoreController {
 
   /** Hides at once an account that may no longer be shown, and shows the right one once it is read. */
   async #loadAndShow(): Promise<void> {
-    await this.#show()?.replica.refresh();
+    // The guest stays in view until the account has its edits, so that they never leave the screen.
+    const account = this.#show(!this.#signedInAccount && this.#context.hasGuest);
+    await account?.replica.refresh();
+    if (this.#guest)
+      await giveGuestEdits(this.#context, this.#accounts, this.#openAccount(), () => this.#show());
     this.#show();
   }
 
+  /** Returns the signed-in account, unless its vault has no key here. */
+  #openAccount(): LocalAccount | undefined {
+    const { userID } = this.#context.session;
+    const codec = userID && this.#context.codecs.codecFor(userID);
+    return codec ? this.#accounts.open(userID, codec) : undefined;
+  }
+
   /** Puts into the view what the session and the vault now allow. Returns the account to show. */
-  #show(): LocalAccount | undefined {
+  #show(keepsGuest = false): LocalAccount | undefined {
     const { session, codecs } = this.#context;
     const { userID } = session;
-    const codec = userID ? codecs.codecFor(userID) : undefined;
-    const account = userID && codec ? this.#accounts.open(userID, codec) : undefined;
-    if (account?.replica.isLoaded) this.#view.showAccount(account);
+    const account = this.#openAccount();
+    if (account?.replica.isLoaded && !keepsGuest) this.#view.showAccount(account);
     else if (userID && codecs.isLocked?.()) this.#view.showNoAccount('locked', userID);
-    else this.#view.showNoAccount(session.hasNoAccountToShow ? 'signed_out' : 'connecting');
+    else {
+      const guest = !userID || this.#view.account === this.#guest ? this.#guest : undefined;
+      this.#view.showNoAccount(
+        session.hasNoAccountToShow ? 'signed_out' : 'connecting',
+        null,
+        guest,
+      );
+    }
     return account;
   }
 
@@ -132,7 +195,7 @@ export class StoreController {
     await context.codecs.ensureStatusKnown?.();
     await this.#loadAndShow();
     throwIfAborted(signal);
-    const { account } = this.#view;
+    const account = this.#signedInAccount;
     if (!account) {
       this.#syncedCalls.reject(this.#syncedCalls.list(), locked());
       return this.#reportSyncOutcome();
@@ -149,10 +212,8 @@ export class StoreController {
     const absorbedIDs = absorbed.map((other) => other.userID);
     const afterPull = async (calls: SyncedCall[]): Promise<void> => {
       // Edits are moved only now, because they are rebased onto the kept account's current copy.
-      for (const other of absorbed.splice(0)) await moveEdits(context, other, account);
-      await setAsideConflicts(context, account, this.#conflicts, signal);
+      await finishAccountMerge(context, absorbed.splice(0), account, signal);
       throwIfAborted(signal);
-      this.#conflicts = [];
       this.#resetBackOff();
       this.#view.reportSync(null);
       this.#reportSyncOutcome();
@@ -172,6 +233,7 @@ export class StoreController {
   }
 
   #onFailure(cause: unknown): void {
+    this.#onProgress?.(true);
     const message = 'Syncing failed. It will be tried again.';
     const error = isOurError(cause) ? cause : new PassKeyValueError('network', message, { cause });
     const { hasNoAccountToShow } = this.#context.session;

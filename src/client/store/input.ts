@@ -6,15 +6,20 @@ const LONGEST_TTL_SECONDS = 3653 * 86_400;
 
 /** Returns a value's JSON. It throws for what JSON would silently drop or change, such as a `Map`. */
 export function toText(value: unknown): string {
-  const check = (_name: string, part: unknown): unknown => {
-    const kind = Object.prototype.toString.call(part).slice(8, -1);
+  const paths = new Map<unknown, string>();
+  let path = 'value';
+  function check(this: Record<string, unknown>, name: string, part: unknown): unknown {
+    if (paths.has(this)) path = `${paths.get(this)}.${name}`;
+    // An invalid date has become `null` by now, so the holder's own field shows what it was.
+    const kind = Object.prototype.toString.call(part ?? this[name]).slice(8, -1);
     const isLost =
       kind === 'Number'
         ? !Number.isFinite(part)
         : !/^(Object|Array|String|Boolean|Null|Undefined)$/.test(kind);
     if (isLost) throw new TypeError(`JSON cannot hold this ${kind}`);
+    if (typeof part === 'object') paths.set(part, path);
     return part;
-  };
+  }
   let cause: unknown;
   try {
     const text = JSON.stringify(value, check) as string | undefined;
@@ -22,9 +27,7 @@ export function toText(value: unknown): string {
   } catch (error) {
     cause = error;
   }
-  throw new PassKeyValueError('invalid_request', 'The value must be one that JSON can hold.', {
-    cause,
-  });
+  throw new PassKeyValueError('invalid_request', `JSON cannot hold what is in ${path}.`, { cause });
 }
 
 /** Returns when a lifetime of `ttl` seconds from `now` ends, in milliseconds since 1970. */

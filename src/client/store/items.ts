@@ -1,14 +1,14 @@
 import type { LocalAccount } from './local-account.js';
-import { isUnreadable, parseText, type Text } from './core/state.js';
+import { isUnreadable, parseText, type Text, type Version } from './core/state.js';
+import { hasExpired } from './core/step.js';
 import type { StoreItem } from './types.js';
 
 /** With more changes than this at once, sorting the list is quicker than placing each change. */
 const MAX_CHANGES_TO_PLACE = 16;
 
-/** An item of the snapshot, with the JSON text of its value. */
-export interface ShownItem {
+/** An item of the snapshot, with the version that it shows. */
+export interface ShownItem extends Version {
   item: StoreItem<unknown>;
-  text: Text;
 }
 
 /**
@@ -45,16 +45,17 @@ export class Items {
     const changed: string[] = [];
     let isUnreadableChanged = false;
     for (const key of keys) {
-      const edit = account.unansweredEdit(key);
-      const deadline = (edit ?? account.state.entries.get(key))?.deadline;
-      const hasExpired = deadline !== undefined && (!!edit || !isLive) && deadline <= now;
-      const latest = hasExpired ? undefined : account.latestText(key);
+      const isPending = !!account.pendingVersion(key);
+      const version = account.latestVersion(key);
+      const { deadline } = version;
+      const latest = (isPending || !isLive) && hasExpired(version, now) ? undefined : version.text;
 
       if (deadline === undefined) this.deadlines.delete(key);
       else this.deadlines.set(key, deadline);
-      toggle(this.pending, key, !!edit);
+      toggle(this.pending, key, isPending);
       if (toggle(this.#unreadable, key, isUnreadable(latest))) isUnreadableChanged = true;
-      if (this.#show(key, isUnreadable(latest) ? undefined : latest, !!edit)) changed.push(key);
+      if (this.#show(key, isUnreadable(latest) ? undefined : latest, deadline, isPending))
+        changed.push(key);
     }
     if (isUnreadableChanged)
       this.unreadable = [...this.#unreadable].map((key) => this.#relative(key)).sort();
@@ -62,12 +63,15 @@ export class Items {
   }
 
   /** Returns whether that changed the key's item. */
-  #show(key: string, text: Text, pending: boolean): boolean {
+  #show(key: string, text: Text, deadline: number | undefined, pending: boolean): boolean {
     const old = this.#shown.get(key);
     if (text === undefined) return this.#shown.delete(key);
-    if (old?.text === text && old.item.pending === pending) return false;
+    if (old?.text === text && old.deadline === deadline && old.item.pending === pending)
+      return false;
     const value = old?.text === text ? old.item.value : parseText(text);
-    this.#shown.set(key, { text, item: { key: this.#relative(key), value, pending } });
+    const expiresAt = deadline ? new Date(deadline).toISOString() : null;
+    const item = { key: this.#relative(key), value, pending, expiresAt };
+    this.#shown.set(key, { text, deadline, item });
     return true;
   }
 

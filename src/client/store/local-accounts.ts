@@ -1,12 +1,14 @@
 import type { Channel } from '../platform/platform.js';
 import type { DeviceStorage } from '../platform/storage.js';
+import { backOffMs } from '../platform/timing.js';
 import type { Epoch } from '../session/record.js';
 import type { Codec } from './codec.js';
 import type { StoreContext } from './context.js';
-import type { Write } from './core/state.js';
 import { LocalAccount } from './local-account.js';
 import { Persistence } from './persistence.js';
-import { Replica } from './replica.js';
+
+/** Stands in for an account's id in the rows of the guest, who edits while nobody is signed in. */
+export const GUEST = 'guest';
 
 /** What `LocalAccounts` is made with. */
 export interface LocalAccountsOptions {
@@ -24,6 +26,9 @@ export class LocalAccounts {
   readonly #options: LocalAccountsOptions;
   readonly #channel: Channel<string> | undefined;
   readonly #accounts = new Map<string, LocalAccount>();
+  #failedRetries = 0;
+  /** Set while a retry of a failed save is scheduled, and for good after `close`. */
+  #cancelRetry: (() => void) | undefined;
 
   constructor(context: StoreContext, options: LocalAccountsOptions) {
     this.#context = context;
@@ -31,14 +36,17 @@ export class LocalAccounts {
     if (!options.storage) return;
     void context.session.persist();
     this.#channel = context.platform.openChannel<string>(context.server, (message) => {
-      if (message === options.space) void this.#forEachReplica((replica) => replica.refresh());
+      if (message === options.space) void this.#forEach(({ replica }) => replica.refresh());
     });
   }
 
-  /** Returns an account, which from now on uses this codec. A new one is empty until it is refreshed. */
-  open(userID: string, codec: Codec): LocalAccount {
-    const account = this.#accounts.get(userID) ?? this.#create(userID, codec);
-    this.#accounts.set(userID, account);
+  /**
+   * Returns an account, which from now on uses this codec. A new one is empty until it is refreshed.
+   * With a `variant` it is a second state of that account, whose rows are kept apart.
+   */
+  open(userID: string, codec: Codec, variant = ''): LocalAccount {
+    const account = this.#accounts.get(variant + userID) ?? this.#create(userID, codec, variant);
+    this.#accounts.set(variant + userID, account);
     if (account.codec !== codec) {
       account.codec = codec;
       void account.replica.decodeAgain(codec);
@@ -50,16 +58,15 @@ export class LocalAccounts {
   async otherUserIDs(userID: string): Promise<string[]> {
     const { storage, space } = this.#options;
     const keys = (await storage?.keys([this.#context.server, 'own']).catch(() => [])) ?? [];
-    const saved = keys.flatMap(([, , id = '', rowSpace, table]) =>
-      rowSpace === space && table !== 'head' ? id : [],
-    );
-    return [...saved, ...this.#accounts.keys()].filter((id) => id !== userID);
+    const saved = keys.flatMap(([, , id = '', rowSpace]) => (rowSpace === space ? id : []));
+    const open = [...this.#accounts.values()].map((account) => account.userID);
+    return [...saved, ...open].filter((id) => id !== userID && id !== GUEST);
   }
 
   /** Drops from memory what a sign-out has erased from the device. */
   forgetAfterSignOut({ tag, deleted }: Partial<Epoch>): Promise<unknown> {
     // A replica that has already read the new epoch may since have been filled by a new sign-in.
-    return this.#forEachReplica((replica) =>
+    return this.#forEach(({ replica }) =>
       tag && tag === replica.epoch ? undefined : replica.forgetAfterSignOut(deleted),
     );
   }
@@ -70,45 +77,69 @@ export class LocalAccounts {
    */
   async dropHidden(isShown: (account: LocalAccount) => boolean): Promise<void> {
     if (!this.#options.storage) return;
-    const accounts = [...this.#accounts.values()];
-    await this.#forEachReplica((replica) => replica.flush());
-    for (const account of accounts)
-      if (!account.replica.error && !isShown(account)) this.#accounts.delete(account.userID);
+    const accounts = [...this.#accounts];
+    await this.#saveAll();
+    for (const [name, account] of accounts)
+      if (name !== GUEST && !hasUnsavedData(account) && !isShown(account))
+        this.#accounts.delete(name);
+  }
+
+  /** See `Replica.setPageClosing`. */
+  setPageClosing(isClosing: boolean): void {
+    for (const { replica } of this.#accounts.values()) replica.setPageClosing(isClosing);
   }
 
   /** Saves what is left to save, and stops listening to other tabs. */
   async close(): Promise<void> {
-    await this.#forEachReplica((replica) => replica.flush());
+    this.#cancelRetry?.();
+    this.#cancelRetry = () => undefined;
+    await this.#saveAll();
     this.#channel?.close();
   }
 
-  #forEachReplica(action: (replica: Replica) => unknown): Promise<unknown> {
-    return Promise.all([...this.#accounts.values()].map(({ replica }) => action(replica)));
+  #saveAll(): Promise<unknown> {
+    return this.#forEach(async (account) => {
+      await account.replica.flush();
+      if (account.unsaved.size > 0) await account.save();
+    });
   }
 
-  #create(userID: string, codec: Codec): LocalAccount {
+  #retrySavingLater(): void {
+    const { platform } = this.#context;
+    this.#cancelRetry ??= platform.after(
+      backOffMs(platform, this.#failedRetries++, 1000, 8000),
+      () => {
+        this.#cancelRetry = undefined;
+        void this.#saveAll();
+      },
+    );
+  }
+
+  #forEach(action: (account: LocalAccount) => unknown): Promise<unknown> {
+    return Promise.all([...this.#accounts.values()].map(action));
+  }
+
+  #create(userID: string, codec: Codec, variant: string): LocalAccount {
     const { platform, session, server, stepContext } = this.#context;
     const { storage, space, onChange } = this.#options;
-    const location = { server, userID, space };
-    const replica: Replica = new Replica({
-      clock: platform,
+    const location = { server, userID, space: variant + space };
+    const account: LocalAccount = new LocalAccount({
       userID,
+      codec,
+      stepContext,
       persistence: storage && new Persistence(platform, storage, location, () => account.codec),
-      onChange: (writes) => onChange(account, entryKeysIn(writes)),
+      onChange: (keys) => {
+        if (account.saveError || account.replica.hasUnsavedRows) this.#retrySavingLater();
+        onChange(account, keys);
+      },
       onSaved: () => this.#channel?.post(space),
       // The session's record went with the rest, and a reload without the network needs it.
       onCleared: () => void session.reload().then(() => session.persist()),
     });
-    const account: LocalAccount = new LocalAccount(userID, replica, codec, stepContext, (keys) =>
-      onChange(account, keys),
-    );
     return account;
   }
 }
 
-/** Returns the keys whose shown value these writes may have changed. */
-function entryKeysIn(writes: Write[]): string[] {
-  return writes.flatMap(([table, key]) =>
-    table === 'entries' || table === 'edits' || table === 'sent' ? key : [],
-  );
+function hasUnsavedData({ replica, unsaved }: LocalAccount): boolean {
+  return replica.hasUnsavedRows || unsaved.size > 0;
 }

@@ -8,11 +8,20 @@ import {
   NO_TAG,
   type DeviceStorage,
   type Key,
+  type Precondition,
   type RowChange,
+  type WriteResult,
 } from '../platform/storage.js';
 import type { Epoch } from '../session/record.js';
 import { toEntry, type Codec } from './codec.js';
-import { COPY_TABLES, type Edit, type Entry, type Table, type Write } from './core/state.js';
+import {
+  COPY_TABLES,
+  QUEUE_TABLES,
+  type Edit,
+  type Entry,
+  type Table,
+  type Write,
+} from './core/state.js';
 
 /** The most row ids that the head's log of recent saves holds. */
 const MAX_LOGGED_ROWS = 100;
@@ -27,8 +36,11 @@ export interface Head {
   tag: number;
   /** How many entries the copy has. If a read finds another number, the copy is not complete. */
   size: number;
-  /** The latest saves, oldest first, so that another tab need read only the rows that changed. */
-  recent: [tagBefore: number, changed: RowID[]][];
+  /**
+   * The latest saves, oldest first, so that another tab need read only the rows that changed. The
+   * queue's rows are listed apart, where a tab of format 1 does not look.
+   */
+  recent: [tagBefore: number, changed: RowID[], changedInQueue?: RowID[]][];
 }
 
 /** One version of the saved state. A save succeeds only if both rows are still as they are here. */
@@ -37,6 +49,14 @@ export interface StoredVersion {
   head: Head | undefined;
   /** `undefined` if nobody has ever signed out on this device. */
   epoch: Epoch | undefined;
+}
+
+/** A save that is ready to be committed. */
+export interface Save {
+  /** The version that it makes. */
+  version: StoredVersion & { head: Head };
+  changes: RowChange[];
+  preconditions: Precondition[];
 }
 
 /** A row as it is saved. */
@@ -63,6 +83,7 @@ export class Persistence {
   readonly #codec: () => Codec;
   readonly #copyPrefix: Key;
   readonly #localPrefix: Key;
+  readonly #queuePrefix: Key;
   readonly #headKey: Key;
   readonly #epochKey: Key;
   /** The saved edits that the vault's present keys cannot decrypt. The state does not have them. */
@@ -75,6 +96,7 @@ export class Persistence {
     this.#codec = codec;
     this.#copyPrefix = [server, 'copy', userID, space];
     this.#localPrefix = [server, 'own', userID, space];
+    this.#queuePrefix = [server, 'own', userID, `queue ${space}`];
     this.#headKey = [...this.#localPrefix, 'head'];
     this.#epochKey = [server, 'epoch'];
   }
@@ -82,7 +104,9 @@ export class Persistence {
   /** Reads these rows, or all of them, as the writes that bring a state to the version read. */
   async read(ids: RowID[] | 'all'): Promise<StoredVersion & { writes: Write[] }> {
     const prefixes =
-      ids === 'all' ? [this.#copyPrefix, this.#localPrefix] : ids.map((id) => this.#keyOf(id));
+      ids === 'all'
+        ? [this.#copyPrefix, this.#localPrefix, this.#queuePrefix]
+        : ids.map((id) => this.#keyOf(id));
     const [[head], [epoch], ...found] = await this.#storage.read<
       [Head[], Epoch[], ...StoredRow[][]]
     >(this.#headKey, this.#epochKey, ...prefixes);
@@ -97,45 +121,57 @@ export class Persistence {
     return { head, epoch, writes: [...deletions, ...puts] };
   }
 
-  /**
-   * Saves the writes on top of the version `base`, and resolves to the new version. It resolves to
-   * `undefined`, and saves nothing, if another tab has saved or signed out since `base`.
-   */
-  async write(
-    base: StoredVersion,
-    writes: Write[],
-    entryCount: number,
-  ): Promise<(StoredVersion & { wasCleared: boolean }) | undefined> {
+  /** Encodes the writes as a save on top of the version `base`. */
+  async prepare(base: StoredVersion, writes: Write[], entryCount: number): Promise<Save> {
     const moved = this.#moveAsideUndecryptable(writes);
     const changedIDs = [
       ...moved.flatMap(({ was, id }) => [was, id]),
       ...writes.map(([table, key]): RowID => [table, key]),
     ];
     const head = this.#nextHead(base.head, changedIDs, entryCount);
-    const changes = [
-      ...moved.flatMap((row) => [{ key: this.#keyOf(row.was) }, { key: this.#keyOf(row.id), row }]),
-      ...(await Promise.all(writes.map((write) => this.#encode(write)))),
-      { key: this.#headKey, row: head },
-    ];
-    const result = await this.#storage.write(changes, [
-      { key: this.#headKey, tag: base.head?.tag ?? NO_TAG },
-      { key: this.#epochKey, tag: base.epoch?.tag ?? NO_TAG },
-    ]);
+    return {
+      version: { head, epoch: base.epoch },
+      changes: [
+        ...moved.flatMap((row) => [
+          { key: this.#keyOf(row.was) },
+          { key: this.#keyOf(row.id), row },
+        ]),
+        ...(await Promise.all(writes.map((write) => this.#encode(write)))),
+        { key: this.#headKey, row: head },
+      ],
+      preconditions: [
+        { key: this.#headKey, tag: base.head?.tag ?? NO_TAG },
+        { key: this.#epochKey, tag: base.epoch?.tag ?? NO_TAG },
+      ],
+    };
+  }
+
+  /**
+   * Commits a save, in one transaction with that of another state if one is given. The result is
+   * `conflict` if another tab has saved or signed out since the version that either is based on.
+   */
+  async commit(save: Save, other?: Save): Promise<WriteResult> {
+    const result = await this.#storage.write(
+      save.changes.concat(other?.changes ?? []),
+      save.preconditions.concat(other?.preconditions ?? []),
+    );
     if (result === 'conflict') {
       // The storage repeats a write whose connection broke, so it may conflict with its own first try.
-      const { head: current } = await this.read([]);
-      const wasOurOwn = rowsChangedSince(current, head.tag) !== undefined;
-      if (!wasOurOwn) return undefined;
+      const { head } = await this.read([]);
+      if (!rowsChangedSince(head, save.version.head.tag)) return result;
     }
-    for (const { was } of moved) this.#undecryptable.delete(nameOf(was));
-    const wasCleared = result === 'written_after_clear';
-    return { head, epoch: wasCleared ? undefined : base.epoch, wasCleared };
+    for (const { row } of save.changes as { row?: StoredRow }[])
+      if (row?.was) this.#undecryptable.delete(nameOf(row.was));
+    return result === 'conflict' ? 'written' : result;
   }
 
   #nextHead(before: Head | undefined, changedIDs: RowID[], size: number): Head {
-    const recent: Head['recent'] = [...(before?.recent ?? []), [before?.tag ?? NO_TAG, changedIDs]];
-    while (recent.reduce((sum, [, ids]) => sum + ids.length + 1, 0) > MAX_LOGGED_ROWS)
-      recent.shift();
+    const inQueue = ([table]: RowID): boolean => QUEUE_TABLES.includes(table);
+    const recent: Head['recent'] = [
+      ...(before?.recent ?? []),
+      [before?.tag ?? NO_TAG, changedIDs.filter((id) => !inQueue(id)), changedIDs.filter(inQueue)],
+    ];
+    while (recent.flat(2).length > MAX_LOGGED_ROWS) recent.shift();
     const id = before?.id ?? randomID(this.#platform);
     return { id, tag: newTag(this.#platform.random), size, recent };
   }
@@ -155,7 +191,8 @@ export class Persistence {
   }
 
   #keyOf([table, key]: RowID): Key {
-    return [...(COPY_TABLES.includes(table) ? this.#copyPrefix : this.#localPrefix), table, key];
+    const local = QUEUE_TABLES.includes(table) ? this.#queuePrefix : this.#localPrefix;
+    return [...(COPY_TABLES.includes(table) ? this.#copyPrefix : local), table, key];
   }
 
   async #encode([table, key, row]: Write): Promise<RowChange> {
@@ -193,5 +230,7 @@ export function nameOf([table, key]: RowID | Write): string {
 export function rowsChangedSince(head: Head | undefined, tag: number): RowID[] | undefined {
   if ((head?.tag ?? NO_TAG) === tag) return [];
   const from = head?.recent.findIndex(([tagBefore]) => tagBefore === tag) ?? -1;
-  return from < 0 ? undefined : head?.recent.slice(from).flatMap(([, ids]) => ids);
+  return from < 0
+    ? undefined
+    : head?.recent.slice(from).flatMap(([, ids, more = []]) => [...ids, ...more]);
 }

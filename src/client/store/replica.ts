@@ -1,7 +1,7 @@
 import { PassKeyValueError } from '../index.js';
-import type { Clock } from '../platform/platform.js';
-import { NO_TAG } from '../platform/storage.js';
+import { NO_TAG, type WriteResult } from '../platform/storage.js';
 import { createQueue } from '../platform/timing.js';
+import { EVERY_ACCOUNT } from '../session/record.js';
 import { toEntry, type Codec } from './codec.js';
 import {
   ALL_TABLES,
@@ -9,7 +9,9 @@ import {
   COPY_TABLES,
   deleteAll,
   emptyState,
+  hasRows,
   LOCAL_TABLES,
+  UNSENT_TABLES,
   type State,
   type Table,
   type Write,
@@ -19,18 +21,25 @@ import {
   rowsChangedSince,
   type Persistence,
   type RowID,
+  type Save,
   type StoredVersion,
 } from './persistence.js';
-
-/** After a failure the storage is not tried for this long, so that typing does not wait for it. */
-const RETRY_AFTER_MS = 1000;
 
 /** Computes the writes of one change to the state. It may be called more than once. */
 export type Step = (state: State) => Write[] | Promise<Write[]>;
 
+/** How a step is run. */
+export interface StepOptions {
+  /** If its writes cannot be saved, the step is dropped, and not applied in memory. */
+  mustSave?: boolean;
+  /** A save of another state, to commit together with this step's. It implies `mustSave`. */
+  together?: Save;
+  /** Called just before the writes are applied and reported. */
+  onApply?: () => void;
+}
+
 /** What a replica is made with. */
 export interface ReplicaOptions {
-  clock: Clock;
   userID: string;
   /** `undefined` for a state that is kept in memory only. */
   persistence: Persistence | undefined;
@@ -40,6 +49,8 @@ export interface ReplicaOptions {
   onSaved: () => void;
   /** Called on finding that the browser has cleared the storage. */
   onCleared: () => void;
+  /** Called when the account's edits have been erased on purpose. */
+  onErased: () => void;
 }
 
 /**
@@ -49,7 +60,7 @@ export interface ReplicaOptions {
  * last read. Otherwise the replica catches up and runs the step again. So all tabs go through the
  * same states, and none needs to lead.
  *
- * While the storage fails, steps are applied in memory, and their rows are saved once it works.
+ * While the storage fails, the steps of syncing are applied in memory, and their rows are saved once it works.
  */
 export class Replica {
   readonly state = emptyState();
@@ -63,8 +74,12 @@ export class Replica {
   #version: StoredVersion | undefined;
   /** The rows, by name, that have changed in memory since `#version` and are not saved. */
   readonly #unsaved = new Map<string, RowID>();
-  #retryAt = 0;
+  /** The tags that the head may have after saves whose result is unknown. None is another tab's. */
+  readonly #ownTags = new Set<number>();
   #wasCleared = false;
+  #isPageClosing = false;
+  /** Ends the present wait for the storage. */
+  #stopWaiting: (() => void) | undefined;
 
   constructor(options: ReplicaOptions) {
     this.#options = options;
@@ -83,20 +98,67 @@ export class Replica {
     });
   }
 
-  /** Runs a step, saves its writes and applies them. It resolves even if the storage fails. */
-  change(step: Step): Promise<void> {
+  /** Whether memory has rows that the storage lacks. */
+  get hasUnsavedRows(): boolean {
+    return this.#unsaved.size > 0;
+  }
+
+  /** Runs a step, saves its writes and applies them. It resolves to whether they were applied. */
+  change(step: Step, { mustSave, together, onApply }: StepOptions = {}): Promise<boolean> {
     return this.#enqueue(async () => {
       if (!this.#version) await this.#catchUp();
       for (;;) {
         const writes = await step(this.state);
-        const hasWork = writes.length + this.#unsaved.size > 0;
-        if (hasWork && (await this.#save(writes))) return this.#apply(writes);
-        // A step with no writes is checked too: on another tab's newer state it might have some.
-        if (await this.#catchUp()) continue;
-        this.#markUnsaved(writes);
-        return this.#apply(writes);
+        if (!(await this.#save(writes, together))) {
+          // A step with no writes is checked too: on another tab's newer state it might have some.
+          if (await this.#catchUp()) continue;
+          if (together) return false;
+          if (mustSave && writes.length > 0) return this.#noteFailure(this.error?.cause);
+          this.#markUnsaved(writes);
+        }
+        onApply?.();
+        this.#apply(writes);
+        return true;
       }
     });
+  }
+
+  /**
+   * Empties the state if `take` resolves to `true`. `take` is given the save that does so, and must
+   * commit it together with its own, so that the rows move to another state exactly once.
+   */
+  handOver(take: (emptying: Save | undefined) => Promise<boolean>): Promise<void> {
+    return this.#enqueue(async () => {
+      const { persistence, onSaved } = this.#options;
+      await this.#catchUp();
+      do {
+        const writes = deleteAll(this.state, ALL_TABLES);
+        if (writes.length === 0) return;
+        const base = this.#version;
+        const save =
+          base?.head &&
+          (await persistence?.prepare(
+            base,
+            [...this.#unsavedWrites(), ...writes].map(([table, key]) => [table, key]),
+            0,
+          ));
+        if (await take(save)) {
+          this.#version = save?.version ?? base;
+          this.#unsaved.clear();
+          this.#apply(writes);
+          return onSaved();
+        }
+      } while (await this.#catchUp());
+    });
+  }
+
+  /**
+   * A closing page runs no further task, so it would never hear from the storage. While this is
+   * set, each step issues its save and the next step follows at once.
+   */
+  setPageClosing(isClosing: boolean): void {
+    this.#isPageClosing = isClosing;
+    if (isClosing) this.#stopWaiting?.();
   }
 
   /** Tries a codec with more keys on the entries and edits that could not be decrypted. */
@@ -121,54 +183,94 @@ export class Replica {
   }
 
   /** Tries now to save the unsaved rows. It resolves after all the steps that were queued before. */
-  flush(): Promise<unknown> {
-    this.#retryAt = 0;
-    return this.#enqueue(async () => this.#unsaved.size > 0 && this.#save([]));
+  flush(): Promise<void> {
+    return this.#enqueue(async () => {
+      while (
+        this.hasUnsavedRows &&
+        !(await this.#save([], undefined, true)) &&
+        (await this.#catchUp())
+      );
+      this.#apply([]);
+    });
   }
 
-  /** Saves the unsaved rows and these writes. It resolves to `false` on a conflict or a failure. */
-  async #save(writes: Write[]): Promise<boolean> {
+  /**
+   * Saves the unsaved rows and these writes. It resolves to `false` on a conflict or a failure, and
+   * if there is nothing to save. A copy that does not fit is left out, so that edits still do.
+   */
+  async #save(
+    writes: Write[],
+    together?: Save,
+    withCopy = !this.#hasUnsavedCopy,
+  ): Promise<boolean> {
     const { persistence, onSaved } = this.#options;
+    const base = this.#version;
     if (!persistence) return true;
-    if (!this.#version || this.#isBackingOff) return false;
-    const unsaved = [...this.#unsaved.values()].map(
-      ([table, key]) => [table, key, this.state[table].get(key)] as Write,
-    );
-    const saved = await persistence
-      .write(this.#version, [...unsaved, ...writes], countEntriesAfter(this.state, writes))
-      .catch((cause: unknown) => this.#noteFailure(cause));
-    if (!saved) return false;
-    this.#version = saved;
-    this.#unsaved.clear();
+    const unsaved = this.#unsavedWrites(withCopy);
+    const all = unsaved.concat(withCopy ? writes : writes.filter((write) => !isInCopy(write)));
+    if (!base || (all.length === 0 && !together)) return false;
 
+    const entryCount = withCopy ? countEntriesAfter(this.state, writes) : (base.head?.size ?? 0);
+    const save = await persistence.prepare(base, all, entryCount);
+    const committed = persistence.commit(save, together).catch((cause: unknown) => {
+      this.#noteFailure(cause);
+      return (cause as Error | undefined)?.name === 'TimeoutError' ? 'unknown' : 'failed';
+    });
+    const result = await this.#unlessPageCloses<WriteResult | 'unknown' | 'failed'>(
+      committed,
+      'unknown',
+    );
+    if (result === 'failed') return all.some(isInCopy) && this.#save(writes, together, false);
+    if (result === 'conflict' || (result === 'unknown' && together)) return false;
+
+    this.#version = save.version;
+    if (result === 'unknown') {
+      // The write may yet happen, so its edits must be sent as ones that other tabs may know of.
+      this.#ownTags.add(base.head?.tag ?? NO_TAG).add(save.version.head.tag);
+      this.#markUnsaved(writes);
+      return true;
+    }
+    this.#ownTags.clear();
+    this.#unmarkUnsaved((table) => withCopy || !COPY_TABLES.includes(table));
+    if (!withCopy) this.#markUnsaved(writes.filter(isInCopy));
     // The report of a cleared storage stays until a new edit is saved, so that the user can see it.
-    if (unsaved.length === 0 && writes.some(([table]) => table === 'edits'))
+    if (unsaved.length === 0 && writes.some(([table]) => UNSENT_TABLES.includes(table)))
       this.#wasCleared = false;
-    if (!this.#wasCleared) this.error = null;
-    if (saved.wasCleared) {
+    if (!this.#wasCleared && withCopy) this.error = null;
+    if (result === 'written_after_clear') {
+      this.#version = { head: save.version.head, epoch: undefined };
       this.#noteCleared(ALL_TABLES);
-      void this.flush();
     }
     onSaved();
     return true;
   }
 
+  #unlessPageCloses<Result>(wait: Promise<Result>, fallback: Result): Promise<Result> {
+    return new Promise((resolve) => {
+      this.#stopWaiting = () => resolve(fallback);
+      if (this.#isPageClosing) resolve(fallback);
+      void wait.then(resolve);
+    });
+  }
+
   /** Brings the state up to the saved version. It resolves to whether that was another one. */
   async #catchUp(): Promise<boolean> {
     const { persistence } = this.#options;
-    if (!persistence || this.#isBackingOff) return false;
-    try {
-      const known = this.#version;
-      if (known) return await this.#catchUpFrom(known, persistence);
-      const found = await persistence.read('all');
-      if (found.head && this.#hasUnsavedEdits) return false;
-      if (found.head) this.#adopt(found, true);
-      this.#version = { head: found.head, epoch: found.epoch };
-      return true;
-    } catch (cause) {
-      this.#noteFailure(cause);
-      return false;
-    }
+    if (!persistence || this.#isPageClosing) return false;
+    const known = this.#version;
+    const reading = known ? this.#catchUpFrom(known, persistence) : this.#readAll(persistence);
+    return this.#unlessPageCloses(
+      reading.catch((cause: unknown) => this.#noteFailure(cause)),
+      false,
+    );
+  }
+
+  async #readAll(persistence: Persistence): Promise<boolean> {
+    const found = await persistence.read('all');
+    if (found.head && this.#hasUnsavedEdits) return false;
+    if (found.head) this.#adopt(found, true);
+    this.#version = { head: found.head, epoch: found.epoch };
+    return true;
   }
 
   async #catchUpFrom(known: StoredVersion, persistence: Persistence): Promise<boolean> {
@@ -176,13 +278,13 @@ export class Replica {
     const hasSignedOut = !!epoch && epoch.tag !== known.epoch?.tag;
     if (hasSignedOut) this.#forget(epoch.deleted);
 
-    const { outbox, edits, cursor } = this.state;
-    const isCleared = known.head && head?.id !== known.head.id;
+    const isOwn = this.#ownTags.has(head?.tag ?? NO_TAG);
+    const isCleared = !isOwn && known.head && head?.id !== known.head.id;
     // If there is a new head, another tab has already put the copy back.
-    if (isCleared && outbox.size + edits.size + cursor.size > 0)
+    if (isCleared && hasRows(this.state, ALL_TABLES))
       this.#noteCleared(head ? LOCAL_TABLES : ALL_TABLES);
 
-    if (!head || head.tag === known.head?.tag) {
+    if (!head || isOwn || head.tag === known.head?.tag) {
       this.#version = { head, epoch };
       return hasSignedOut || head?.tag !== known.head?.tag;
     }
@@ -206,11 +308,21 @@ export class Replica {
    * is true the replica takes no other tab's version, and sends its edits to the server from memory.
    */
   get #hasUnsavedEdits(): boolean {
-    return this.#unsaved.size > 0 && this.state.edits.size + this.state.sent.size > 0;
+    return this.#unsavedWrites(false).length > 0 && hasRows(this.state, UNSENT_TABLES);
+  }
+
+  get #hasUnsavedCopy(): boolean {
+    return [...this.#unsaved.values()].some(isInCopy);
+  }
+
+  #unsavedWrites(withCopy = true): Write[] {
+    const ids = [...this.#unsaved.values()].filter((id) => withCopy || !isInCopy(id));
+    return ids.map(([table, key]) => [table, key, this.state[table].get(key)] as Write);
   }
 
   /** Takes a version that was read. If `isComplete`, its rows replace all that the state has. */
   #adopt({ head, epoch, writes }: StoredVersion & { writes: Write[] }, isComplete: boolean): void {
+    const isCopyOlder = this.#hasUnsavedCopy;
     // Of the unsaved rows, only set-aside edits cannot be had again from the storage or the server.
     this.#unmarkUnsaved((table) => table !== 'setAside');
     const all = [...(isComplete ? deleteAll(this.state, ALL_TABLES) : []), ...writes];
@@ -218,12 +330,14 @@ export class Replica {
     this.#version = { head, epoch };
     applyWrites(this.state, taken);
     // Without a cursor, the next pull fetches every entry again.
-    if (head?.size !== this.state.entries.size) this.state.cursor.clear();
+    if (isCopyOlder || head?.size !== this.state.entries.size) this.state.cursor.clear();
     this.#options.onChange(taken);
   }
 
   #forget(deletedUserID: string | undefined): void {
-    const tables = deletedUserID === this.#options.userID ? ALL_TABLES : COPY_TABLES;
+    const isErased = deletedUserID === this.#options.userID || deletedUserID === EVERY_ACCOUNT;
+    const tables = isErased ? ALL_TABLES : COPY_TABLES;
+    if (isErased) this.#options.onErased();
     this.#unmarkUnsaved((table) => tables.includes(table));
     this.#apply(deleteAll(this.state, tables));
   }
@@ -242,21 +356,18 @@ export class Replica {
     for (const [name, [table]] of this.#unsaved) if (isDiscarded(table)) this.#unsaved.delete(name);
   }
 
-  get #isBackingOff(): boolean {
-    return this.#options.clock.monotonic() < this.#retryAt;
-  }
-
-  /** Marks every row of these tables as unsaved, so that the next save puts them back. */
+  /** Marks every row of these tables as unsaved, and has them put back. */
   #noteCleared(tables: readonly Table[]): void {
     this.#markUnsaved(deleteAll(this.state, tables));
     this.#wasCleared = true;
     this.#report("This device's storage was cleared.");
     this.#options.onCleared();
+    void this.flush();
   }
 
-  #noteFailure(cause: unknown): undefined {
-    this.#retryAt = this.#options.clock.monotonic() + RETRY_AFTER_MS;
+  #noteFailure(cause: unknown): false {
     this.#report("This device's storage is full or cannot be used.", cause);
+    return false;
   }
 
   #report(problem: string, cause?: unknown): void {
@@ -265,6 +376,10 @@ export class Replica {
       this.error = new PassKeyValueError('storage_failed', message, { cause });
     this.#options.onChange([]);
   }
+}
+
+function isInCopy([table]: RowID | Write): boolean {
+  return COPY_TABLES.includes(table);
 }
 
 function countEntriesAfter({ entries }: State, writes: Write[]): number {

@@ -2,17 +2,20 @@ import type { ChangeSet } from '../feed.js';
 import { backOffMs } from '../platform/timing.js';
 import { toEntry, VAULT_PREFIX } from './codec.js';
 import type { StoreContext } from './context.js';
-import { completeBatch, newestUnreadableRevision, prepareBatch } from './core/batch.js';
+import { completeBatch } from './core/complete.js';
+import { hasUnheldEdits, isHeld, newestUnreadableRevision, prepareBatch } from './core/prepare.js';
 import { applyPull } from './core/pull.js';
-import { cursorOf, outboxOf, type Entry } from './core/state.js';
+import { cursorOf, hasRows, outboxOf, type Entry, type Table } from './core/state.js';
 import { accountChanged } from './errors.js';
 import type { LocalAccount } from './local-account.js';
-import { push } from './push.js';
+import { Push } from './push.js';
 
 /** The least time between two batches, so that a run of keystrokes shares one. */
 const BATCH_INTERVAL_MS = 500;
 /** How long another tab may leave its edits or its batch unsent, before this tab sends them. */
 const TAKE_OVER_AFTER_MS = 2500;
+/** The tables of what waits to be sent. */
+const WAITING: Table[] = ['edits', 'queue'];
 
 /** How a sync loop reports to its store. */
 export interface SyncObserver {
@@ -76,6 +79,17 @@ export class SyncLoop {
     this.#context.wakeSignal.wake();
   }
 
+  /** Sends the next batch now, beside whatever the loop is waiting for, as the page may be closing. */
+  async pushWithKeepalive(): Promise<void> {
+    try {
+      await this.#prepareBatch();
+      const { flight } = outboxOf(this.#account.state);
+      if (flight) await this.#push(flight, true);
+    } catch {
+      // If the page lives on, the loop meets the same failure and reports it.
+    }
+  }
+
   /** Runs until the signal aborts. It rejects as soon as a request fails. */
   async run(): Promise<void> {
     const { platform, wakeSignal, listenForChanges } = this.#context;
@@ -98,7 +112,7 @@ export class SyncLoop {
     const { prefix, wakeSignal } = this.#context;
     const keys = changed?.filter((key) => key.startsWith(prefix));
     if (keys?.length === 0) return;
-    if (keys?.every((key) => this.#account.unansweredEdit(key))) this.#pullWanted ??= 'after_push';
+    if (keys?.every((key) => this.#account.pendingVersion(key))) this.#pullWanted ??= 'after_push';
     else this.#pullWanted = 'now';
     wakeSignal.wake();
   }
@@ -107,8 +121,9 @@ export class SyncLoop {
   #noteProgress(): void {
     const { state } = this.#account;
     const { sequence, flight } = outboxOf(state);
-    if (!flight && state.edits.size === 0) this.#account.isPusher = false;
-    const progress = `${sequence} ${flight} ${state.edits.size > 0}`;
+    const isAnyWaiting = hasRows(state, WAITING);
+    if (!flight && !isAnyWaiting) this.#account.isPusher = false;
+    const progress = `${sequence} ${flight} ${isAnyWaiting}`;
     if (progress === this.#lastProgress) return;
     this.#lastProgress = progress;
     this.#takeOverAt = this.#context.platform.monotonic() + TAKE_OVER_AFTER_MS;
@@ -119,7 +134,7 @@ export class SyncLoop {
 
   #reportIfNoneHeld(): void {
     const { state } = this.#account;
-    const isAnyHeld = [...state.edits.values()].some(({ isHeld }) => isHeld);
+    const isAnyHeld = [...state.edits.values(), ...state.queue.values()].some(isHeld);
     if (!outboxOf(state).flight && !isAnyHeld) this.#observer.onHeld(undefined);
   }
 
@@ -128,9 +143,9 @@ export class SyncLoop {
     const { state, isPusher } = this.#account;
     const { flight } = outboxOf(state);
     if (flight) return flight === this.#ownBatchID ? 0 : this.#takeOverAt;
-    if (state.edits.size === 0) return Infinity;
+    if (!hasRows(state, WAITING)) return Infinity;
     const dueAt = isPusher ? this.#nextBatchAt : this.#takeOverAt;
-    return this.#hasUnheldEdits() ? dueAt : Math.max(dueAt, this.#retryHeldAt);
+    return hasUnheldEdits(state) ? dueAt : Math.max(dueAt, this.#retryHeldAt);
   }
 
   #shouldPull(isPushsTurn: boolean): boolean {
@@ -140,18 +155,16 @@ export class SyncLoop {
     if (flight) return false;
     // `prepareBatch` needs a copy that is complete and current.
     if (isBehind || !cursorOf(state)) return true;
+    // Changes that could not be saved are sent after a pull, which shows that the server is there.
+    if (this.#account.saveError && !hasUnheldEdits(state)) return true;
     if (this.#pullWanted === 'now') return !isPushsTurn;
-    return this.#pullWanted === 'after_push' && !this.#hasUnheldEdits();
-  }
-
-  #hasUnheldEdits(): boolean {
-    return [...this.#account.state.edits.values()].some(({ isHeld }) => !isHeld);
+    return this.#pullWanted === 'after_push' && !hasUnheldEdits(state);
   }
 
   async #pull(): Promise<void> {
     const { userID, replica, state } = this.#account;
     const since = cursorOf(state);
-    const { sequence, isBehind } = outboxOf(state);
+    const outbox = outboxOf(state);
     const { epoch } = replica;
     // If another tab signs out meanwhile, this pull must not fill the copy that it has erased.
     const hasSignedOut = (): boolean => epoch !== undefined && replica.epoch !== epoch;
@@ -159,16 +172,18 @@ export class SyncLoop {
     this.#pullWanted = undefined;
 
     const changeSet = await this.#context.readChanges(userID, since, this.#signal);
-    const pull = { ...changeSet, since, sequence, entries: await this.#decode(changeSet) };
+    const pull = { ...changeSet, since, outbox, entries: await this.#decode(changeSet) };
     let isApplied = false;
     await replica.change((current) => {
-      const writes = this.#signal.aborted || hasSignedOut() ? undefined : applyPull(current, pull);
+      const isWanted = !this.#signal.aborted && !hasSignedOut();
+      const writes = isWanted ? applyPull(current, pull, this.#context.stepContext()) : undefined;
       isApplied = writes !== undefined;
       return writes ?? [];
     });
     if (hasSignedOut()) throw accountChanged();
     // A tab whose storage fails does not hear of other tabs' batches, which this pull may show.
-    if (replica.error && !isBehind) this.#isWriterConfirmed = false;
+    if (replica.error && !outbox.isBehind) this.#isWriterConfirmed = false;
+    if (this.#account.saveError) await this.#account.sendFromMemory();
     // This comes first, so that the app finds no stale error when `synced()` resolves.
     this.#reportIfNoneHeld();
     if (isApplied) await onApplied();
@@ -189,7 +204,6 @@ export class SyncLoop {
   async #prepareBatch(): Promise<void> {
     const { platform, transport, codecs, stepContext } = this.#context;
     const account = this.#account;
-    const includeHeld = !this.#hasUnheldEdits();
     account.isPusher = true;
     // An entry may be unreadable only because another device wrote it with a key that our vault has
     // yet to fetch. So the keys are fetched before an edit of that entry is set aside as unreadable.
@@ -201,13 +215,14 @@ export class SyncLoop {
       if (needsKeys()) return [];
       const writes = prepareBatch(state, {
         ...stepContext(),
-        includeHeld,
         sender: transport.tokenEnd,
         isWriterConfirmed: this.#isWriterConfirmed,
       });
       for (const [table, key, row] of writes) {
         if (table === 'outbox') this.#ownBatchID = row?.flight;
-        if (table === 'sent' && row?.text) row.stored = await account.codec.encode(key, row.text);
+        const isSent = table === 'sent' || table === 'queueSent';
+        if (isSent && row?.text && !row.isRead)
+          row.stored = await account.codec.encode(key, row.text);
       }
       return writes;
     });
@@ -216,23 +231,30 @@ export class SyncLoop {
       this.#keysFetchedForRevision = unreadableRevision;
     }
     // Edits that did not fit into this batch follow at once.
-    const hasBacklog = account.state.edits.size > 0;
+    const { edits, queue } = account.state;
+    const hasBacklog = edits.size > 0 || [...queue.values()].some(({ flight }) => !flight);
     this.#nextBatchAt = hasBacklog ? 0 : platform.monotonic() + BATCH_INTERVAL_MS;
     this.#pullWanted ??= 'after_push';
   }
 
-  async #push(batchID: string): Promise<void> {
+  async #push(batchID: string, keepalive?: true): Promise<void> {
     const { platform, stepContext } = this.#context;
     const { userID, state, replica } = this.#account;
     this.#account.isPusher = true;
-    const result = await push(this.#context, state, { userID, signal: this.#signal });
-    await replica.change((current) => completeBatch(current, batchID, result, stepContext()));
+    // An edit has expired unsent only if its time was up before the request, however late the answer.
+    const context = stepContext();
+    const result = await new Push(this.#context, state, {
+      userID,
+      signal: this.#signal,
+      keepalive,
+    }).send();
+    await replica.change((current) => completeBatch(current, batchID, result, context));
     this.#isWriterConfirmed = true;
     this.#observer.onPushed();
 
     const now = platform.monotonic();
     if (result.type !== 'applied') this.#nextBatchAt = 0;
-    else if (state.edits.size === 0) this.#timesHeld = 0;
+    else if (!hasRows(state, WAITING)) this.#timesHeld = 0;
     // A check can keep failing for a while, as on an entry that has expired but is not yet swept.
     this.#timesOutdated = result.type === 'outdated' ? this.#timesOutdated + 1 : 0;
     if (this.#timesOutdated > 1)

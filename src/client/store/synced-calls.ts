@@ -47,6 +47,6 @@ export class SyncedCalls {
   }
 }
 
-function unsentEditIDs({ state: { edits, sent } }: LocalAccount): string[] {
-  return [...edits.values(), ...sent.values()].map(({ id }) => id);
+function unsentEditIDs({ state: { edits, sent, queue }, unsaved }: LocalAccount): string[] {
+  return [...edits.values(), ...sent.values(), ...queue.values(), ...unsaved].map(({ id }) => id);
 }

@@ -2,33 +2,61 @@ import type { ErrorCode, PassKeyValueError } from '../errors.js';
 import type { LiveSnapshot } from '../types.js';
 import type { Vault } from '../vault/types.js';
 
+/** The three values of a value merge. `undefined` stands for no entry. */
+export interface MergeVersions<Value> {
+  /** The key, without the store's prefix. */
+  key: string;
+  /** The value that the edit was made on. */
+  base: Value | undefined;
+  /** The value that the edit wrote. */
+  mine: Value | undefined;
+  /** The value that the key has now. */
+  theirs: Value | undefined;
+}
+
+/**
+ * Gives the value to write when a key has changed since an edit was made. If it throws, the edit is
+ * set aside. It may be called more than once for one edit, so it should only compute.
+ */
+export type MergeRule<Value> = (versions: MergeVersions<Value>) => Value | undefined;
+
 /** The options of `createStore`. */
 export interface StoreOptions<Value> {
   /** The store holds the entries whose keys start with this. Its own keys leave it out. */
   prefix?: string;
   /** Encrypts the values with this vault, on the server and on the device. */
   vault?: Vault;
-  /** Keep nothing on the device. By default the copy is in IndexedDB, where there is one. */
+  /** Keep nothing on the device. By default the copy is in the client's `storage`, or IndexedDB. */
   storage?: 'memory';
   /**
-   * Gives the value to write when the key has changed since an edit was made. It replaces the
-   * default rule, which merges objects field by field. If it throws, the edit is set aside. It may
-   * be called more than once for one edit, so it should only compute. `undefined` stands for no
-   * entry.
+   * Take edits while nobody is signed in. They stay on the device, and go to the next account that
+   * signs up or signs in on it. With a vault they are in plain text until that is unlocked.
+   */
+  guest?: boolean;
+  /**
+   * Replaces the default rule, which merges objects field by field. Pass `mergeText`, `mergeList`,
+   * `mergeCounter`, `mergeFields(…)` or a function of your own.
    *
    * @example
-   * merge: ({ base = 0, mine = 0, theirs = 0 }) => theirs + mine - base
+   * merge: mergeFields({ text: mergeText, tags: mergeList })
    */
-  merge?: (versions: {
-    /** The key, without the store's prefix. */
-    key: string;
-    /** The value that the edit was made on. */
-    base: Value | undefined;
-    /** The value that the edit wrote. */
-    mine: Value | undefined;
-    /** The value that the key has now. */
-    theirs: Value | undefined;
-  }) => Value | undefined;
+  merge?: MergeRule<Value>;
+}
+
+/** The reads and writes of one transaction. Each throws what the store's own method rejects with. */
+export interface Transaction<Value> {
+  /** The key's value, with this transaction's earlier writes. It throws for an unreadable one. */
+  get: (key: string) => Value | undefined;
+  /** Gives the key this value, and with `ttl` a lifetime in seconds. */
+  set: (key: string, value: Value, options?: { ttl?: number }) => void;
+  /** Sets what `change` makes of the value. `undefined` stands for no entry, both ways. */
+  update: (
+    key: string,
+    change: (value: Value | undefined) => Value | undefined,
+    options?: { ttl?: number },
+  ) => void;
+  /** Deletes the key. One that is absent is no error. */
+  delete: (key: string) => void;
 }
 
 /** One entry of a store, with any unsent edit applied. */
@@ -39,6 +67,8 @@ export interface StoreItem<Value> {
   readonly value: Value;
   /** It has an edit that the server has not answered. */
   readonly pending: boolean;
+  /** When it expires, in ISO 8601, or `null` if it never does. */
+  readonly expiresAt: string | null;
 }
 
 /** An edit that could not be written. It stays, across reloads, until it is dismissed. */
@@ -49,15 +79,21 @@ export interface SetAsideItem<Value> {
   readonly key: string;
   /** The value that the edit wrote, or `undefined` for a deletion. */
   readonly value: Value | undefined;
-  /** `conflict` if it clashed with another change, or else the error that refused it. */
-  readonly reason: 'conflict' | ErrorCode;
+  /**
+   * `conflict` if it clashed with another change, `restored` if the server was put back to a backup
+   * from before it, `expired` if its `ttl` ran out before it was sent, or else the error that
+   * refused it.
+   */
+  readonly reason: 'conflict' | 'restored' | 'expired' | ErrorCode;
+  /** Present if it was set aside with a transaction. All of those items have the same one. */
+  readonly transaction?: string;
 }
 
 /** What a store shows at one moment. It never changes once it is made. */
 export interface StoreSnapshot<Value> {
   /**
    * `loading` until `ready`, and `locked` while the store's vault is locked or not set up. Edits
-   * work while it is `connecting`, `live` or `offline`.
+   * work while it is `connecting`, `live` or `offline`, and with `guest` also `signed_out`.
    */
   readonly status: 'loading' | 'locked' | LiveSnapshot['status'];
   /** Whose entries these are, or `null`. It is known offline too. */
@@ -70,7 +106,7 @@ export interface StoreSnapshot<Value> {
   readonly setAside: readonly SetAsideItem<Value>[];
   /** The keys whose stored value is not JSON, or not the vault's. They can only be deleted. */
   readonly unreadable: readonly string[];
-  /** What is wrong with the device's storage, or else with syncing. */
+  /** What is wrong with the device's storage, or else with syncing or the quota. */
   readonly error: PassKeyValueError | null;
 }
 
@@ -95,10 +131,13 @@ export interface Store<Value> {
    * cleared. Beside the errors of every edit, it fails with `invalid_request` for a value that JSON
    * cannot hold, and with `unreadable` if the key's present value is.
    *
+   * `base` is the value that the edit was made on, such as what a dialog loaded. What has changed
+   * since is then merged, and not overwritten. `base: undefined` says that there was no entry.
+   *
    * @example
    * await notes.set('shopping', { text: 'Milk' });
    */
-  set: (key: string, value: Value, options?: { ttl?: number }) => Promise<void>;
+  set: (key: string, value: Value, options?: { ttl?: number; base?: Value }) => Promise<void>;
   /**
    * Sets what `change` makes of the value, and fails as `set` does. `change` runs once, at once.
    * `undefined` stands for no entry, both ways.
@@ -113,6 +152,21 @@ export interface Store<Value> {
   ) => Promise<void>;
   /** Deletes the key. One that is absent is no error. */
   delete: (key: string) => Promise<void>;
+  /**
+   * Makes several edits that show, are saved and reach the server together or not at all. `run` is
+   * called once, at once, and must not be async. If it throws, nothing changes and this rejects. It
+   * also fails with `too_large` beyond 500 written keys.
+   *
+   * If another device changes a key that `run` read or wrote, the whole transaction is set aside.
+   * The store's own `merge`, if it has one, decides the written keys instead.
+   *
+   * @example
+   * await budgets.transaction((tx) => {
+   *   tx.update('food', (amount = 0) => amount - 10);
+   *   tx.update('fun', (amount = 0) => amount + 10);
+   * });
+   */
+  transaction: (run: (tx: Transaction<Value>) => void) => Promise<void>;
   /** Calls the listener now and on every change. Returns the function that stops that. */
   subscribe: (listener: (snapshot: StoreSnapshot<Value>) => void) => () => void;
   /** The same object until something changes. */
@@ -130,8 +184,8 @@ export interface Store<Value> {
   /** Forgets the unsent edits, so that their keys show the server's values again. */
   discard: () => Promise<void>;
   /**
-   * Saves what is left to save and stops syncing, so that Node can exit. Later edits fail with
-   * `closed`.
+   * Saves what is left to save, makes one last attempt to send it, and stops syncing, so that Node
+   * can exit. Later edits fail with `closed`.
    */
   close: () => Promise<void>;
 }

@@ -1,6 +1,6 @@
-import type { PassKeyValueError } from '../index.js';
+import { PassKeyValueError } from '../index.js';
 import type { Clock, Timers } from '../platform/platform.js';
-import { parseText } from './core/state.js';
+import { OVER_QUOTA, parseText, type SetAside } from './core/state.js';
 import { Items } from './items.js';
 import type { LocalAccount } from './local-account.js';
 import type { SetAsideItem, StoreSnapshot } from './types.js';
@@ -39,6 +39,10 @@ export class View {
   #syncError: PassKeyValueError | null = null;
   /** Why some edits are held, although syncing works. */
   #heldError: PassKeyValueError | null = null;
+  #quotaError: PassKeyValueError | null = null;
+  /** The rows that the snapshot's `setAside` was made of. */
+  #setAsideRows = new Map<string, SetAside>();
+  #setAside: readonly SetAsideItem<unknown>[] = LOADING.setAside;
   #resolveReady = (): void => undefined;
   #cancelExpiryCheck: (() => void) | undefined;
 
@@ -66,13 +70,14 @@ export class View {
     if (account !== this.account) this.#replace(account, 'connecting', account.userID);
   }
 
-  /** Shows no data. A locked store still shows who is signed in. */
+  /** Shows no account's data, but the guest's if that is given. A locked store shows who is signed in. */
   showNoAccount(
     status: 'connecting' | 'signed_out' | 'locked',
-    userID: string | null = null,
+    userID: string | null,
+    guest?: LocalAccount,
   ): void {
-    const isSame = !this.account && status === this.#status && userID === this.#userID;
-    if (!isSame) this.#replace(undefined, status, userID);
+    const isSame = this.account === guest && status === this.#status && userID === this.#userID;
+    if (!isSame) this.#replace(guest, status, userID);
   }
 
   /** Shows how an attempt to sync has gone. `signed_out` and `locked` stay, whatever the network does. */
@@ -95,14 +100,20 @@ export class View {
     if (this.isClosed) return;
     const { account, items, snapshot: old } = this;
     if (account) items.update(account, keys, this.#time.now(), this.#status === 'live');
+    this.#updateSetAside();
     const next: Snapshot = {
       status: this.#status,
       userID: this.#userID,
       items: items.list,
       pending: items.pending.size,
-      setAside: this.#setAsideItems(),
+      setAside: this.#setAside,
       unreadable: items.unreadable,
-      error: account?.replica.error ?? this.#syncError ?? this.#heldError,
+      error:
+        account?.replica.error ??
+        account?.saveError ??
+        this.#syncError ??
+        this.#heldError ??
+        this.#quotaError,
     };
     this.#scheduleExpiryCheck();
     const fields = Object.keys(next) as (keyof Snapshot)[];
@@ -134,8 +145,8 @@ export class View {
     status: Snapshot['status'],
     userID: string | null,
   ): void {
+    if (account !== this.account) this.items = new Items(this.#prefix);
     this.account = account;
-    this.items = new Items(this.#prefix);
     this.#status = status;
     this.#userID = userID;
     this.#syncError = null;
@@ -143,20 +154,26 @@ export class View {
     this.update(account?.keys());
   }
 
-  /** Returns the last snapshot's list if it is still right. A set-aside row never changes. */
-  #setAsideItems(): readonly SetAsideItem<unknown>[] {
-    const { setAside: old, userID } = this.snapshot;
-    const rows = this.account?.state.setAside;
-    const hasSameIDs = old.length === (rows?.size ?? 0) && old.every(({ id }) => rows?.has(id));
-    if (hasSameIDs && (old.length === 0 || userID === this.#userID)) return old;
-    return [...(rows ?? [])]
+  #updateSetAside(): void {
+    const rows = [...(this.account?.state.setAside ?? [])];
+    const old = this.#setAsideRows;
+    const isSame =
+      rows.length === old.size &&
+      rows.every(([id, { text }]) => old.has(id) && old.get(id)?.text === text);
+    if (isSame) return;
+    this.#setAsideRows = new Map(rows);
+    this.#setAside = rows
       .sort(([, a], [, b]) => a.at - b.at)
-      .map(([id, { key, text, reason }]) => ({
+      .map(([id, { key, text, reason, transaction }]) => ({
         id,
         key: key.slice(this.#prefix.length),
         value: parseText(text),
         reason: reason as SetAsideItem<unknown>['reason'],
+        ...(transaction && { transaction }),
       }));
+    const message = 'This account is over its quota, so some changes are only on this device.';
+    if (!rows.some(([id]) => id.startsWith(OVER_QUOTA))) this.#quotaError = null;
+    else this.#quotaError ??= new PassKeyValueError('quota_exceeded', message);
   }
 
   #scheduleExpiryCheck(): void {

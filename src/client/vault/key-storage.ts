@@ -13,13 +13,13 @@ const KEYS_CHANGED = 'vault';
 /** What it posts before that after a lock, because a tab may hold secrets that were never saved. */
 const LOCKED = 'vault-locked';
 
-interface Row extends Pick<DataKey, 'id' | 'isOwn' | 'isUnconfirmed' | 'isCodeLost'> {
+type Row = Pick<DataKey, 'id' | 'isOwn' | 'isUnconfirmed' | 'isCodeLost'> & {
   userID: string;
   /** A key that scripts can use but not export, so that a dump of the rows shows no data key. */
-  wrapper: CryptoKey;
-  /** The data key's bytes, encrypted with `wrapper`. */
-  wrapped: string;
-}
+  wrapper?: CryptoKey;
+  /** The data key's bytes, encrypted with `wrapper`. An app's own storage gets them as they are. */
+  wrapped: string | number[];
+};
 
 /** A data key, and the account that it belongs to. */
 export interface SavedKey {
@@ -62,7 +62,10 @@ export class KeyStorage {
     if (!found) return undefined;
     const keys: SavedKey[] = [];
     for (const { userID, wrapper, wrapped, ...flags } of found[0]) {
-      const bytes = await decrypt(wrapper, wrapped);
+      const bytes =
+        typeof wrapped === 'string'
+          ? wrapper && (await decrypt(wrapper, wrapped))
+          : Uint8Array.from(wrapped);
       if (bytes) keys.push({ userID, key: { ...(await toDataKey(flags.id, bytes)), ...flags } });
     }
     return keys;
@@ -103,8 +106,8 @@ export class KeyStorage {
 
   async #toChange(userID: string, key: DataKey): Promise<RowChange> {
     const { id, bytes, isOwn, isUnconfirmed, isCodeLost } = key;
-    const wrapper = await newWrapperKey();
-    const wrapped = await encrypt(wrapper, bytes);
+    const wrapper = this.#internals.platform.storage?.isJson ? undefined : await newWrapperKey();
+    const wrapped = wrapper ? await encrypt(wrapper, bytes) : [...bytes];
     const row: Row = { userID, id, isOwn, isUnconfirmed, isCodeLost, wrapper, wrapped };
     return { key: [...this.#prefix, userID, id], row };
   }

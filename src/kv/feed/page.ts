@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { hasExpired } from '../../base/time.js';
+import { restoresOf } from '../../callers/account-row.js';
 import type { Reader } from '../../db/database.js';
 import type { AccountRow } from '../../db/tables.js';
 import { item, toItem } from '../item.js';
@@ -15,9 +16,26 @@ const deletion = z
   .object({ key: z.string(), deleted: z.literal(true), revision: z.int() })
   .meta({ id: 'Deletion' });
 
+const restore = z
+  .object({ from: z.int(), to: z.int() })
+  .describe('A restore undid every change whose revision is above `from` and below `to`.');
+
+const history = z
+  .object({
+    revision: z.int().describe("The account's revision."),
+    mergeRevision: z.int().describe('The revision of its latest account merge, or 0.'),
+    restores: z.array(restore).describe('The restores that it has been through, newest first.'),
+  })
+  .meta({ id: 'History' });
+
 /** One page of the feed, as the API gives it. */
 export const pageAnswer = z
-  .object({ changes: z.array(z.union([item, deletion])), cursor: z.string(), hasMore: z.boolean() })
+  .object({
+    changes: z.array(z.union([item, deletion])),
+    cursor: z.string(),
+    hasMore: z.boolean(),
+    history: history.optional(),
+  })
   .meta({ id: 'Changes' });
 
 /** A `pageAnswer`. */
@@ -28,6 +46,7 @@ export interface PageRequest {
   prefix: string;
   limit: number;
   since: Cursor | undefined;
+  withHistory?: boolean;
 }
 
 /** A page, and the cursor that follows it. */
@@ -43,7 +62,7 @@ export interface Page {
 export async function readPage(
   reader: Reader,
   account: AccountRow,
-  { prefix, limit, since }: PageRequest,
+  { prefix, limit, since, withHistory }: PageRequest,
   now: number,
 ): Promise<Page | undefined> {
   const { id, store, revision: head } = account;
@@ -75,7 +94,17 @@ export async function readPage(
   const last = taken < rows.length ? rows[taken - 1] : undefined;
   const next = last ? { ...cursor, revision: last.revision, key: last.key } : caughtUp(scope, head);
   return {
-    answer: { changes, cursor: encodeCursor(next), hasMore: last !== undefined },
+    answer: {
+      changes,
+      cursor: encodeCursor(next),
+      hasMore: last !== undefined,
+      history: withHistory ? historyOf(account) : undefined,
+    },
     next,
   };
+}
+
+function historyOf(account: AccountRow): z.output<typeof history> {
+  const { revision, merge_revision: mergeRevision } = account;
+  return { revision, mergeRevision, restores: restoresOf(account) };
 }

@@ -12,6 +12,7 @@ import {
   type StoredEntry,
   type WriteState,
 } from './state.js';
+import { MAX_WRITERS } from './writers.js';
 
 /** A request, with the state of its account. */
 interface Target {
@@ -38,7 +39,13 @@ export async function readWriteState(
 ): Promise<WriteState> {
   const states: WriteState = new Map();
   for (const account of accounts)
-    states.set(account.id, { account, entries: new Map(), writers: new Map(), callers: new Map() });
+    states.set(account.id, {
+      account,
+      entries: new Map(),
+      writers: new Map(),
+      fullScopes: new Set(),
+      callers: new Map(),
+    });
 
   const targets: Target[] = [];
   for (const request of requests) {
@@ -124,6 +131,13 @@ async function loadWriters(reader: Reader, targets: Target[]): Promise<void> {
   wanted.forEach(({ state }, index) => {
     for (const row of found[index] ?? []) state.writers.set(writerID(row), row);
   });
+  const newcomers = wanted.filter(
+    ({ request }, index) => request.change.once?.checkWriter && !found[index]?.length,
+  );
+  const lastKept = await findLastKeptWriters(reader, newcomers);
+  newcomers.forEach(({ request, state }, index) => {
+    if (lastKept[index]?.length) state.fullScopes.add(writerScope(request));
+  });
 }
 
 // In PostgreSQL's statements, `lateral` with a `limit` forces one index look-up for each item.
@@ -208,4 +222,15 @@ const findWriters = bulkQuery<Target, WriterRow>({
     from unnest($1::text[], $2::text[], $3::text[]) with ordinality as given(id, scope, writer),
     lateral (select * from writers
       where account_id = given.id and scope = given.scope and writer = given.writer limit 1) as found`,
+});
+
+/** Finds a row only in a scope that is full. */
+const findLastKeptWriters = bulkQuery<Target, Pick<WriterRow, 'writer'>>({
+  parameters: ({ request }) => [request.accountID, writerScope(request)],
+  sqlite: `select writer from writers where account_id = ? and scope = ?
+    limit 1 offset ${MAX_WRITERS - 1}`,
+  postgres: `select ordinality, found.*
+    from unnest($1::text[], $2::text[]) with ordinality as given(id, scope),
+    lateral (select writer from writers where account_id = given.id and scope = given.scope
+      limit 1 offset ${MAX_WRITERS - 1}) as found`,
 });

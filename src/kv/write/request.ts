@@ -26,6 +26,8 @@ export interface Once {
   sequence: number;
   /** A hash of the request's content, which tells a repeat from a reused sequence. */
   digest: string;
+  /** Whether the outcome should say if the writer may have been forgotten. */
+  checkWriter?: boolean;
   /** Until when the writer is remembered. */
   expiresAt: number;
 }
@@ -62,7 +64,10 @@ export interface WriteRequest extends GroupRequest {
  * What came of a change that was tried. It is stored as JSON with a `once` writer, so every later
  * release must read this form. It refers to the request, and repeats none of it.
  */
-export type Outcome =
+export type Outcome = {
+  /** The server may have known this writer and forgotten it, so the change may be a repeat. */
+  writerForgotten?: true;
+} & (
   | {
       /** The account's revision afterwards. */
       revision: number;
@@ -72,7 +77,8 @@ export type Outcome =
       wasThere?: boolean;
     }
   | { failed: [checkIndex: number, revision: number | null][] }
-  | { overQuota: string };
+  | { overQuota: string }
+);
 
 /** An `ApiError` as data. Unlike an outcome it is not remembered, so a repeat is tried afresh. */
 export interface Refusal {

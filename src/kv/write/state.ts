@@ -4,7 +4,10 @@ import type { AccountRow, EntryRow, Utf8, WriterRow } from '../../db/tables.js';
 import type { NewEntry, WriteRequest } from './request.js';
 
 /** The columns of an account that a change reads or writes. */
-export type Account = Omit<AccountRow, 'name' | 'created_at' | 'merged_from' | 'last_seen_at'>;
+export type Account = Omit<
+  AccountRow,
+  'name' | 'created_at' | 'merged_from' | 'merge_revision' | 'restores' | 'last_seen_at'
+>;
 
 /** An entry as the planner sees it. It may have expired. */
 export interface StoredEntry extends Pick<EntryRow, 'revision' | 'updated_at' | 'expires_at'> {
@@ -32,6 +35,8 @@ export interface AccountState {
   entries: Map<string, StoredEntry>;
   /** By `writerID`. */
   writers: Map<string, WriterRow>;
+  /** The scopes that have as many writers as are kept. Only those with a new writer are checked. */
+  fullScopes: Set<string>;
   /** When each of its sessions and tokens that made a request expires, by hash. */
   callers: Map<string, number | null>;
 }

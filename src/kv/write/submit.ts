@@ -75,12 +75,14 @@ function keysNamedIn({ checks = [], set = [], delete: deleted = [] }: Change): s
 function requireApplied({ checks = [] }: Change, result: WriteResult): Applied {
   if ('refusal' in result) throw new ApiError(result.refusal.code, result.refusal.reason);
   const { outcome } = result;
-  if ('overQuota' in outcome) throw new ApiError('quota_exceeded', outcome.overQuota);
+  const { writerForgotten } = outcome;
+  if ('overQuota' in outcome)
+    throw new ApiError('quota_exceeded', outcome.overQuota, { fields: { writerForgotten } });
   if (!('failed' in outcome)) return outcome;
   const failed = outcome.failed.map(([index, revision]) => ({ key: checks[index]?.key, revision }));
   throw new ApiError(
     'revision_mismatch',
     'An entry is not at the revision you expected. Read it again, then retry.',
-    { fields: { failed } },
+    { fields: { failed, writerForgotten } },
   );
 }

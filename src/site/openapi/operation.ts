@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import { z } from 'zod';
 import { ERROR_STATUS, type ErrorCode } from '../../base/errors.js';
 import type { AnswerHeader, Operation, Route } from '../../http/route.js';
-import { onceField } from '../../kv/batch.js';
+import { onceField, writerForgottenField } from '../../kv/batch.js';
 import type { SchemaCollector } from './schemas.js';
 
 const errorAnswer = z
@@ -15,6 +15,7 @@ const errorAnswer = z
       .optional()
       .describe('With revision_mismatch: the current revision of each key whose check failed.'),
     once: onceField.optional(),
+    writerForgotten: writerForgottenField,
   })
   .meta({ id: 'Error' });
 

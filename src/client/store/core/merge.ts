@@ -19,14 +19,38 @@ export function mergeValues(base: unknown, mine: unknown, theirs: unknown): Merg
   if (mine === undefined) return keep(theirs);
   if (theirs === undefined) return keep(mine);
   if (!isObject(mine) || !isObject(theirs)) return keep(theirs, true);
+  return mergeObjects(base, mine, theirs, mergeValues);
+}
 
+/** Merges two objects by merging each field that either has. */
+export function mergeObjects(
+  base: unknown,
+  mine: Fields,
+  theirs: Fields,
+  mergeField: (base: unknown, mine: unknown, theirs: unknown, name: string) => Merged,
+): Merged {
   let hasClash = false;
   const fields = Object.keys({ ...theirs, ...mine }).flatMap((name): [string, unknown][] => {
-    const merged = mergeValues(field(base, name), field(mine, name), field(theirs, name));
+    const merged = mergeField(field(base, name), field(mine, name), field(theirs, name), name);
     hasClash ||= merged.hasClash;
     return merged.value === undefined ? [] : [[name, merged.value]];
   });
-  return keep(Object.fromEntries(fields), hasClash);
+  return { value: Object.fromEntries(fields), hasClash };
+}
+
+/**
+ * Calls a merge rule. Any throw is a clash. Our own rules throw an error whose `partlyMerged` is
+ * what they could merge in spite of the clash. After any other error their value stays.
+ */
+export function runRule<Versions extends { theirs: unknown }>(
+  rule: (versions: Versions) => unknown,
+  versions: Versions,
+): Merged {
+  try {
+    return { value: rule(versions), hasClash: false };
+  } catch (error) {
+    return { value: field(error, 'partlyMerged') ?? versions.theirs, hasClash: true };
+  }
 }
 
 /** Compares two JSON values deeply. The order of an object's fields does not count. */
@@ -37,7 +61,8 @@ export function isEqual(a: unknown, b: unknown): boolean {
   return Object.keys({ ...a, ...b }).every((name) => isEqual(field(a, name), field(b, name)));
 }
 
-function isObject(value: unknown): value is Fields {
+/** Whether this is a JSON object, and not an array or `null`. */
+export function isObject(value: unknown): value is Fields {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 

@@ -4,6 +4,9 @@
 // data. An edit waits in `edits`, moves to `sent` while a batch carries it to the server, and is
 // deleted once the server has applied it. If it cannot be applied, it ends in `setAside`.
 //
+// Transactions, and the edits that build on them, wait in `queue` instead, because their order
+// matters. queue.ts has their rules.
+//
 // Keys here include the store's prefix. Rows are saved on the device, so their field names are fixed.
 
 /** A value as JSON text, or `undefined` for no entry. */
@@ -20,31 +23,57 @@ export interface Entry {
   deadline?: number;
 }
 
-/** A change to one key that the server has not applied. A key has one, which later edits replace. */
-export interface Edit {
+/** What a key holds. */
+export interface Version {
+  text: Text;
+  /** When it expires, in milliseconds since 1970. */
+  deadline?: number;
+}
+
+/** A new version of a key, with the version that it was made on. */
+export interface Revised extends Version {
+  base: Text;
+  baseDeadline?: number;
+}
+
+/** What an edit and a queued change have in common. */
+export interface Waiting {
   /** It stays the same when a later edit replaces the text, so that `synced` can wait for it. */
   id: string;
-  /** What the key held when the edit was made. */
-  base: Text;
-  /** What the edit writes, or `undefined` for a deletion. */
-  text: Text;
-  /** When the new value expires, in milliseconds since 1970. */
-  deadline?: number;
   /**
-   * The edit must not be merged, because it may have been applied already or was made in another
-   * account. It applies only if the key still holds `base`.
+   * It must not be merged, because it may have been applied already or was made in another account.
+   * It applies only if its keys still hold their `base`.
    */
   isStrict?: boolean;
-  /** An earlier text of this edit that may have reached the server. */
-  maybeSent?: string;
-  /** The most edits in a batch that carries this one. It is halved to find the cause of a refusal. */
+  /** How many may go in a batch with this one. It is halved to find the cause of a refusal. */
   batchLimit?: number;
-  /** The edit was refused for lack of room. It is retried later, and other edits go first. */
+  /** It was refused by a full server or by a proxy. It is retried later, and others go first. */
   isHeld?: boolean;
 }
 
+/** A change to one key that the server has not applied. A key has one, which later edits replace. */
+export interface Edit extends Revised, Waiting {
+  /** An earlier text of this edit that may have reached the server. */
+  maybeSent?: string;
+}
+
+/** What a change does to one key. */
+export interface KeyEdit extends Revised {
+  key: string;
+  /** A transaction only read the key. `text` is then `base`. */
+  isRead?: boolean;
+}
+
+/** One call of the app: a transaction, or a single edit. */
+export interface Change extends Waiting {
+  edits: KeyEdit[];
+  isTransaction?: boolean;
+  /** The id of the batch that carries it, until it is known what became of that batch. */
+  flight?: string;
+}
+
 /** An edit in the in-flight batch. */
-export interface SentEdit extends Edit {
+export interface SentEdit extends Edit, Pick<KeyEdit, 'isRead'> {
   /** The text as it is sent. It is encrypted once, because a repeat must send the same bytes. */
   stored: Text;
   /** The batch applies only if the key is at this revision, or is absent for `null`. */
@@ -58,6 +87,10 @@ export interface SetAside {
   reason: string;
   /** When it was set aside, in milliseconds since 1970. */
   at: number;
+  /** The same for all edits that were set aside with one transaction. */
+  transaction?: string;
+  /** For an edit that the quota refused: the text that it was made on. */
+  base?: string;
 }
 
 /** How far the pushing of batches has got. */
@@ -76,13 +109,19 @@ export interface Outbox {
   isBehind?: boolean;
 }
 
-/** The row type of each table. `cursor` and `outbox` have one row each, under the empty key. */
+/** The row type of each table. */
 export interface Rows {
   entries: Entry;
+  /** The feed's cursor is under the empty key. pull.ts keeps two revisions here too. */
   cursor: string;
   edits: Edit;
   sent: SentEdit;
+  /** Its keys sort in the order in which the changes were made. */
+  queue: Change;
+  /** The sum of the queued changes that a batch carries. */
+  queueSent: SentEdit;
   setAside: SetAside;
+  /** It has one row, under the empty key. */
   outbox: Outbox;
 }
 
@@ -97,8 +136,12 @@ export type Write = { [Name in Table]: [table: Name, key: string, row?: Rows[Nam
 
 /** The tables that copy the server's data. Signing out erases them. */
 export const COPY_TABLES: readonly Table[] = ['entries', 'cursor'];
+/** The tables that format 2 added. A tab that runs the script of format 1 must not see them. */
+export const QUEUE_TABLES: readonly Table[] = ['queue', 'queueSent'];
+/** The tables of the edits that the server has not answered. */
+export const UNSENT_TABLES: readonly Table[] = ['edits', 'sent', ...QUEUE_TABLES];
 /** The tables whose rows exist only on this device. Signing out keeps them. */
-export const LOCAL_TABLES: readonly Table[] = ['edits', 'sent', 'setAside', 'outbox'];
+export const LOCAL_TABLES: readonly Table[] = [...UNSENT_TABLES, 'setAside', 'outbox'];
 /** Every table. */
 export const ALL_TABLES: readonly Table[] = [...COPY_TABLES, ...LOCAL_TABLES];
 
@@ -120,6 +163,11 @@ export function deleteAll(state: State, tables: readonly Table[]): Write[] {
   return tables.flatMap((table) => [...state[table].keys()].map((key): Write => [table, key]));
 }
 
+/** Whether any of these tables has a row. */
+export function hasRows(state: State, tables: readonly Table[]): boolean {
+  return tables.some((table) => state[table].size > 0);
+}
+
 /** Returns the feed's cursor. It is empty until the copy is complete. */
 export function cursorOf(state: State): string {
   return state.cursor.get('') ?? '';
@@ -130,7 +178,7 @@ export function outboxOf(state: State): Outbox {
   return state.outbox.get('') ?? { writer: '', sequence: 0 };
 }
 
-/** Returns the key's newest edit that the server has not answered. */
+/** Returns the key's newest edit that the server has not answered, leaving out the queue. */
 export function unansweredEdit(state: State, key: string): Edit | undefined {
   return state.edits.get(key) ?? state.sent.get(key);
 }
@@ -148,10 +196,21 @@ export function isUnreadable(text: Text): boolean {
   return text?.[0] === '?';
 }
 
-/** Returns what the key will hold once its unsent edits have been applied. */
-export function latestText(state: State, key: string): Text {
-  const edit = unansweredEdit(state, key);
-  return edit ? edit.text : textOf(state.entries.get(key));
+/** Returns an entry as a version. */
+export function versionOf(entry: Entry | undefined): Version {
+  return { text: textOf(entry), deadline: entry?.deadline };
+}
+
+/** With a key after it, this is the id in `setAside` of that key's edit that the quota refused. */
+export const OVER_QUOTA = 'quota ';
+
+/**
+ * Returns the key's edit that the quota refused, while the key still holds what that was made on.
+ * The store goes on showing its text, so that a field does not lose what is typed into it.
+ */
+export function overQuotaEdit(state: State, key: string): SetAside | undefined {
+  const row = state.setAside.get(OVER_QUOTA + key);
+  return row?.base === textOf(state.entries.get(key)) ? row : undefined;
 }
 
 /** Returns the value of a text, or `undefined` for no entry and for an unreadable one. */

@@ -1,0 +1,149 @@
+// Turns the app's calls into changes, which are made on what the view shows.
+
+import { PassKeyValueError } from '../index.js';
+import { VAULT_PREFIX } from './codec.js';
+import type { StoreContext } from './context.js';
+import { countOperations, MAX_OPERATIONS } from './core/prepare.js';
+import { isUnreadable, parseText, type KeyEdit, type Text, type Write } from './core/state.js';
+import { rebaseOrSetAside } from './core/step.js';
+import { closed, locked, signedOut } from './errors.js';
+import { toDeadline, toText } from './input.js';
+import type { LocalAccount } from './local-account.js';
+import type { Store, Transaction } from './types.js';
+import type { View } from './view.js';
+
+type EditMethods<Value> = Pick<Store<Value>, 'set' | 'update' | 'delete' | 'transaction'>;
+
+/** Returns the account that edits go to, or throws the reason why there is none. */
+export function requireAccount({ session }: StoreContext, view: View): LocalAccount {
+  if (view.isClosed) throw closed();
+  if (!view.isLoading && view.account) return view.account;
+  if (!view.isLoading && view.isLocked) throw locked();
+  if (!view.isLoading && !session.userID) throw signedOut();
+  throw new PassKeyValueError('not_ready', 'Still loading. Try again in a moment.');
+}
+
+/** Makes a store's methods that edit. */
+export function editMethods<Value>(context: StoreContext, view: View): EditMethods<Value> {
+  /** Runs the app's function, and adds what it did as one change. */
+  const change = async (
+    run: (draft: Draft<Value>) => unknown,
+    isTransaction?: true,
+  ): Promise<void> => {
+    const account = requireAccount(context, view);
+    const draft = new Draft<Value>(context, view, account);
+    const edits = draft.record(run);
+    if (countOperations(edits) > MAX_OPERATIONS)
+      throw new PassKeyValueError(
+        'too_large',
+        'A transaction may write 500 keys. A read counts as half.',
+      );
+    if (edits.every(({ isRead }) => isRead)) return;
+    const { setAside } = draft;
+    await Promise.all([
+      account.add({ id: context.stepContext().newID(), edits, isTransaction }),
+      setAside.length > 0 && account.replica.change(() => setAside),
+    ]);
+  };
+  return {
+    set: (key, value, options = {}) =>
+      change((draft) => {
+        draft.set(key, value, options);
+        if ('base' in options) draft.rebase(key, options.base);
+      }),
+    update: (...parameters) => change((draft) => draft.update(...parameters)),
+    delete: (key) => change((draft) => draft.delete(key)),
+    transaction: (run) => change(run, true),
+  };
+}
+
+/** Collects the reads and writes of one change. */
+class Draft<Value> implements Transaction<Value> {
+  /** The writes for what `rebase` could not merge. */
+  readonly setAside: Write[] = [];
+  readonly #context: StoreContext;
+  readonly #view: View;
+  readonly #account: LocalAccount;
+  #edits: Map<string, KeyEdit> | undefined = new Map();
+
+  constructor(context: StoreContext, view: View, account: LocalAccount) {
+    this.#context = context;
+    this.#view = view;
+    this.#account = account;
+  }
+
+  /** Calls `run` with this draft, and returns its edits. Any later use of the draft throws. */
+  record(run: (draft: this) => unknown): KeyEdit[] {
+    try {
+      // The edits after an `await` would be missing, so the change would not be whole.
+      if (run(this) instanceof Promise) throw notSynchronous();
+      return [...(this.#edits?.values() ?? [])];
+    } finally {
+      this.#edits = undefined;
+    }
+  }
+
+  // Each call gets a fresh copy of the value, so that it cannot alter the one in a snapshot.
+  get = (key: string): Value | undefined => parseText(this.#editOf(key).text) as Value | undefined;
+
+  set: Transaction<Value>['set'] = (key, value, { ttl } = {}) =>
+    this.#write(key, () => toText(value), ttl);
+
+  update: Transaction<Value>['update'] = (key, change, { ttl } = {}) =>
+    this.#write(key, () => toTextOrNone(change(this.get(key))), ttl);
+
+  delete = (key: string): void => this.#write(key);
+
+  /** Treats the key's new value as an edit of `base`, and merges it with what is shown. */
+  rebase(key: string, base: Value | undefined): void {
+    const edit = this.#editOf(key);
+    const shown = { text: edit.base, deadline: edit.baseDeadline };
+    const made = { ...edit, base: toTextOrNone(base) };
+    const context = this.#context.stepContext();
+    edit.text = rebaseOrSetAside(edit.key, made, shown, context, this.setAside).text;
+  }
+
+  /** Without `newText` it deletes. */
+  #write(key: string, newText?: () => Text, ttl?: number): void {
+    const edit = this.#editOf(key, !newText);
+    const deadline = toDeadline(ttl, this.#context.platform.now());
+    Object.assign(edit, { text: newText?.(), deadline, isRead: undefined });
+  }
+
+  /** Returns the key's edit, which starts as a read. */
+  #editOf(shortKey: string, allowUnreadable = false): KeyEdit {
+    const { prefix, parseKey } = this.#context;
+    const key = parseKey(prefix + shortKey);
+    if (shortKey === undefined || !key.startsWith(prefix) || key.startsWith(VAULT_PREFIX))
+      throw new PassKeyValueError('invalid_key', 'This store cannot hold that key.');
+    if (!this.#edits) throw notSynchronous();
+
+    const latest = this.#account.latestVersion(key);
+    const { text, deadline } =
+      (isUnreadable(latest.text) ? latest : this.#view.items.get(key)) ?? {};
+    const edit = this.#edits.get(key) ?? {
+      key,
+      base: text,
+      baseDeadline: deadline,
+      text,
+      deadline,
+      isRead: true,
+    };
+    if (isUnreadable(edit.text) && !allowUnreadable)
+      throw new PassKeyValueError(
+        'unreadable',
+        'This entry cannot be read here, so it can only be deleted.',
+      );
+    this.#edits.set(key, edit);
+    return edit;
+  }
+}
+
+/** Returns a value's JSON, or `undefined` for no entry. */
+export function toTextOrNone(value: unknown): Text {
+  return value === undefined ? undefined : toText(value);
+}
+
+function notSynchronous(): PassKeyValueError {
+  return new PassKeyValueError('invalid_request', "A transaction's function must not be async.");
+}

@@ -1,0 +1,22 @@
+import { mergeValues } from '../core/merge.js';
+import type { MergeVersions } from '../types.js';
+import { applyRule } from './rule.js';
+
+/**
+ * Merges two changes of a number by adding both differences. No entry counts as 0. To reset a
+ * counter, use a new key, because two devices that each set it to 0 would subtract twice.
+ *
+ * @example
+ * const visits = createStore<number>(client, { prefix: 'visits/', merge: mergeCounter });
+ * await visits.update('home', (count = 0) => count + 1);
+ */
+export function mergeCounter(versions: MergeVersions<number>): number | undefined {
+  const { base = 0, mine = 0, theirs = 0 } = versions;
+  const areNumbers = [base, mine, theirs].every((value) => typeof value === 'number');
+  const haveBothDeleted = versions.mine === undefined && versions.theirs === undefined;
+  return applyRule(versions, () =>
+    areNumbers && !haveBothDeleted
+      ? { value: theirs + (mine - base), hasClash: false }
+      : mergeValues(versions.base, versions.mine, versions.theirs),
+  );
+}
