@@ -49,7 +49,7 @@ export function createFeedReader(
     let changeSet = resumed ? resumed.changeSet : startAt(since);
     for (;;) {
       unfinished = { userID, since, changeSet };
-      const query = new URLSearchParams({ prefix, since: changeSet.cursor, history: '' });
+      const query = new URLSearchParams({ prefix, since: changeSet.cursor, history: 'true' });
       // The account is checked on the answer. Naming it in a header would cost a CORS preflight.
       const answer = await api
         .send('GET', `${FEED_PATH}?${query}`, { signal, userID: null })

@@ -141,6 +141,8 @@ export class SessionRecord {
     const row = this.#rowFor(state);
     const erasures: RowChange[] = [{ key: this.#key('copy') }];
     if (deletedUserID === EVERY_ACCOUNT) {
+      // A pending sign-out need not name its account.
+      row.userID = '';
       // Clients with a token keep their rows under a name of their own.
       const server = this.#server.replace(/ token$/, '');
       erasures.push({ key: [server] }, { key: [`${server} token`] });

@@ -7,7 +7,7 @@ import { countOperations, MAX_OPERATIONS } from './core/prepare.js';
 import { isUnreadable, parseText, type KeyEdit, type Text, type Write } from './core/state.js';
 import { rebaseOrSetAside } from './core/step.js';
 import { closed, locked, signedOut } from './errors.js';
-import { toDeadline, toText } from './input.js';
+import { toDeadline, toText, toTextOrNone } from './input.js';
 import type { LocalAccount } from './local-account.js';
 import type { Store, Transaction } from './types.js';
 import type { View } from './view.js';
@@ -137,11 +137,6 @@ class Draft<Value> implements Transaction<Value> {
     this.#edits.set(key, edit);
     return edit;
   }
-}
-
-/** Returns a value's JSON, or `undefined` for no entry. */
-export function toTextOrNone(value: unknown): Text {
-  return value === undefined ? undefined : toText(value);
 }
 
 function notSynchronous(): PassKeyValueError {

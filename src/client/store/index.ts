@@ -6,12 +6,10 @@ import { WakeSignal } from '../platform/timing.js';
 import { codecSourceOf } from './codec.js';
 import type { StoreContext } from './context.js';
 import { StoreController } from './controller.js';
-import { runRule } from './core/merge.js';
-import type { Merge } from './core/rebase.js';
-import { parseText } from './core/state.js';
-import { editMethods, requireAccount, toTextOrNone } from './editing.js';
+import { editMethods, requireAccount } from './editing.js';
+import { toTextMerge } from './input.js';
 import { LocalAccounts } from './local-accounts.js';
-import type { MergeRule, Store, StoreOptions, StoreSnapshot } from './types.js';
+import type { Store, StoreOptions, StoreSnapshot } from './types.js';
 import { LOADING, View } from './view.js';
 
 export { mergeCounter } from './merge-rules/counter.js';
@@ -107,26 +105,5 @@ function createContext<Value>(client: Client, options: StoreOptions<Value>): Sto
     readChanges: internals.feedReader(prefix),
     stepContext: () => ({ merge, now: platform.now(), newID: () => randomID(platform) }),
     wakeSignal: new WakeSignal(),
-  };
-}
-
-/** Adapts the app's merge, which works on values, to the state, which holds JSON texts. */
-function toTextMerge<Value>(rule: MergeRule<Value>, prefix: string): Merge {
-  return (key, baseText, myText, theirText) => {
-    const [base, mine, theirs] = [baseText, myText, theirText].map(parseText) as (
-      | Value
-      | undefined
-    )[];
-    const { value, hasClash } = runRule(rule, {
-      key: key.slice(prefix.length),
-      base,
-      mine,
-      theirs,
-    });
-    try {
-      return { text: toTextOrNone(value), hasClash };
-    } catch {
-      return { text: theirText, hasClash: true };
-    }
   };
 }

@@ -1,6 +1,10 @@
-// Checks what an app passes to an edit.
+// Checks what an app passes to a store, and converts it to what the state holds.
 
 import { PassKeyValueError } from '../index.js';
+import { runRule } from './core/merge.js';
+import type { Merge } from './core/rebase.js';
+import { parseText, type Text } from './core/state.js';
+import type { MergeRule } from './types.js';
 
 const LONGEST_TTL_SECONDS = 3653 * 86_400;
 
@@ -28,6 +32,32 @@ export function toText(value: unknown): string {
     cause = error;
   }
   throw new PassKeyValueError('invalid_request', `JSON cannot hold what is in ${path}.`, { cause });
+}
+
+/** Returns a value's JSON, or `undefined` for no entry. */
+export function toTextOrNone(value: unknown): Text {
+  return value === undefined ? undefined : toText(value);
+}
+
+/** Adapts the app's merge, which works on values, to the state, which holds JSON texts. */
+export function toTextMerge<Value>(rule: MergeRule<Value>, prefix: string): Merge {
+  return (key, baseText, myText, theirText) => {
+    const [base, mine, theirs] = [baseText, myText, theirText].map(parseText) as (
+      | Value
+      | undefined
+    )[];
+    const { value, hasClash } = runRule(rule, {
+      key: key.slice(prefix.length),
+      base,
+      mine,
+      theirs,
+    });
+    try {
+      return { text: toTextOrNone(value), hasClash };
+    } catch {
+      return { text: theirText, hasClash: true };
+    }
+  };
 }
 
 /** Returns when a lifetime of `ttl` seconds from `now` ends, in milliseconds since 1970. */

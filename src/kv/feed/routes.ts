@@ -22,7 +22,7 @@ const feedQuery = z.object({
   since: z.string().optional(),
   prefix: keyBound.optional(),
   limit: pageSize.optional(),
-  history: z.string().optional().describe('If present, each page has `history`.'),
+  history: z.enum(['true', 'false']).optional().describe('Whether each page has `history`.'),
 });
 
 const keysQuery = z.object({
@@ -55,7 +55,7 @@ export function feedRoutes(services: Services, large: LargeBodies, feeds: LiveFe
           prefix: narrowToReach(caller, prefix),
           limit,
           since: cursor ? decodeCursor(cursor) : undefined,
-          withHistory: history !== undefined,
+          withHistory: history === 'true',
         };
         sayWhoseFeed(ctx, caller);
         keepOpenWhileAtWork(ctx);

@@ -9,10 +9,10 @@ export interface Hunk {
   inserted: string[];
 }
 
-/** One diff may make this many comparisons for each token, as Myers' algorithm can be quadratic. */
-const COMPARISONS_PER_TOKEN = 8;
-/** The first diff may make this many more, so that a text of ordinary length gets its best diff. */
-const SPARE_COMPARISONS = 1_000_000;
+/** Myers' algorithm can take quadratic time, so all the diffs of two lists share this many steps. */
+const TOTAL_COMPARISONS = 1_000_000;
+/** One diff may take this share of the steps that are left, so that the later ones get some too. */
+const SHARE = 0.25;
 /**
  * Lists that are too different for one diff are cut at anchors, which are runs of tokens that occur
  * once in each list. These are the lengths to try. Long runs suit a text with few different words.
@@ -22,14 +22,13 @@ const ANCHOR_LENGTHS = [1, 6, 32];
 /** Returns the hunks that turn `before` into `after`, in order. */
 export function diffTokens(before: string[], after: string[]): Hunk[] {
   const hunks: Hunk[] = [];
+  const budget = { comparisons: TOTAL_COMPARISONS };
   const diffPart = (old: string[], next: string[], offset: number, depth: number): void => {
     const { start, end, inserted } = withoutCommonEnds(old, next);
     const removed = old.slice(start, end);
     const at = offset + start;
     if (removed.length + inserted.length === 0) return;
-    const size = removed.length + inserted.length;
-    const spare = depth === 0 ? SPARE_COMPARISONS : Math.min(size, 100) ** 2;
-    const found = boundedDiff(removed, inserted, spare + size * COMPARISONS_PER_TOKEN);
+    const found = boundedDiff(removed, inserted, budget);
     const anchorLength = ANCHOR_LENGTHS[depth];
     if (found || !anchorLength) {
       for (const hunk of found ?? [{ start: 0, end: removed.length, inserted }])
@@ -49,7 +48,7 @@ export function diffTokens(before: string[], after: string[]): Hunk[] {
 }
 
 /** Returns the one hunk that spans every difference. */
-function withoutCommonEnds(before: string[], after: string[]): Hunk {
+export function withoutCommonEnds(before: string[], after: string[]): Hunk {
   const shorter = Math.min(before.length, after.length);
   let start = 0;
   while (start < shorter && before[start] === after[start]) start++;
@@ -58,13 +57,18 @@ function withoutCommonEnds(before: string[], after: string[]): Hunk {
   return { start, end: before.length - tail, inserted: after.slice(start, after.length - tail) };
 }
 
-/** Returns the shortest diff, or `undefined` if finding it would take more comparisons than this. */
-function boundedDiff(before: string[], after: string[], comparisons: number): Hunk[] | undefined {
-  if (before.length === 0 || after.length === 0)
-    return [{ start: 0, end: before.length, inserted: after }];
-  let left = comparisons;
+/** Returns the shortest diff, or `undefined` if finding it would take too much of the budget. */
+function boundedDiff(
+  before: string[],
+  after: string[],
+  budget: { comparisons: number },
+): Hunk[] | undefined {
+  // The ends of the lists differ, so two single tokens have nothing in common either.
+  if (before.length * after.length <= 1) return [{ start: 0, end: before.length, inserted: after }];
+  const floor = budget.comparisons * (1 - SHARE);
+  if (budget.comparisons - floor < Math.min(before.length, after.length)) return undefined;
   const comparator = (a: string, b: string): boolean => {
-    if (--left < 0) throw new RangeError('The diff takes too long');
+    if (--budget.comparisons < floor) throw new RangeError('The diff takes too long');
     return a === b;
   };
   try {

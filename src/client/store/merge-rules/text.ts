@@ -1,6 +1,6 @@
 import { mergeValues, type Merged } from '../core/merge.js';
 import type { MergeVersions } from '../types.js';
-import { diffTokens, type Hunk } from './diff.js';
+import { diffTokens, withoutCommonEnds, type Hunk } from './diff.js';
 import { applyRule } from './rule.js';
 
 /**
@@ -31,11 +31,11 @@ export function mergeText(versions: MergeVersions<string>): string | undefined {
 
 function mergeStrings(base: string, mine: string, theirs: string): Merged {
   const tokens = tokenize(base);
-  const theirHunks = diffTokens(tokens, tokenize(theirs));
+  const theirHunks = diffWords(tokens, tokenize(theirs));
   const kept = [...theirHunks];
   let hasClash = false;
   let first = 0;
-  for (const hunk of diffTokens(tokens, tokenize(mine))) {
+  for (const hunk of diffWords(tokens, tokenize(mine))) {
     while ((theirHunks[first]?.end ?? Infinity) < hunk.start) first++;
     let last = first;
     while ((theirHunks[last]?.start ?? Infinity) <= hunk.end) last++;
@@ -55,6 +55,47 @@ function tokenize(text: string): string[] {
   return text.match(new RegExp(token, 'gu')) ?? [];
 }
 
+/**
+ * Matches the words of two texts, and returns a hunk for each stretch between matches that differs.
+ * Spaces take no part in the matching, because a diff would match them at the cost of words.
+ */
+function diffWords(before: string[], after: string[]): Hunk[] {
+  const changed = diffTokens(before.filter(isVisible), after.filter(isVisible));
+  const hunks: Hunk[] = [];
+  let inOld = 0;
+  let inNew = 0;
+  let word = 0;
+  for (let next = 0; inOld <= before.length; inOld++, inNew++, word++) {
+    let removed = 0;
+    let inserted = 0;
+    for (let hunk = changed[next]; hunk?.start === word; hunk = changed[++next]) {
+      removed += hunk.end - hunk.start;
+      inserted += hunk.inserted.length;
+      word = hunk.end;
+    }
+    const oldEnd = indexOfWord(before, inOld, removed);
+    const newEnd = indexOfWord(after, inNew, inserted);
+    const hunk = withoutCommonEnds(before.slice(inOld, oldEnd), after.slice(inNew, newEnd));
+    if (hunk.start < hunk.end || hunk.inserted.length > 0)
+      hunks.push({ ...hunk, start: inOld + hunk.start, end: inOld + hunk.end });
+    inOld = oldEnd;
+    inNew = newEnd;
+  }
+  return hunks;
+}
+
+/** Returns the index of the first word from `start` on, after skipping some, or else the length. */
+function indexOfWord(tokens: string[], start: number, skipped: number): number {
+  let index = start;
+  for (let left = skipped; index < tokens.length; index++)
+    if (isVisible(tokens[index]) && left-- === 0) break;
+  return index;
+}
+
+function isVisible(token = ''): boolean {
+  return token.trim() !== '';
+}
+
 function isSameHunk(a: Hunk, b: Hunk): boolean {
   const isSamePlace = a.start === b.start && a.end === b.end;
   return isSamePlace && a.inserted.join('') === b.inserted.join('');
@@ -64,7 +105,7 @@ function isSameHunk(a: Hunk, b: Hunk): boolean {
 function clashes(a: Hunk, b: Hunk, tokens: string[]): boolean {
   if (a.inserted.length + b.inserted.length === 0) return false;
   const shared = tokens.slice(Math.max(a.start, b.start), Math.min(a.end, b.end));
-  return shared.some((token) => token.trim() !== '');
+  return shared.some(isVisible);
 }
 
 function applyHunks(tokens: string[], hunks: Hunk[]): string {

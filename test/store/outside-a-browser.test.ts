@@ -1,0 +1,122 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { build } from 'esbuild';
+import { expect, onTestFinished, test } from 'vitest';
+import { createClient } from '../../src/client/index.js';
+import { createStore } from '../../src/client/store/index.js';
+import { createVault } from '../../src/client/vault/index.js';
+import { startApp } from '../support/app.js';
+import { Passkey } from '../support/authenticator.js';
+import { example } from '../support/examples.js';
+import { networkOf } from '../support/network.js';
+import { scratchFolder } from '../support/storage.js';
+import { expectSnapshot, storedBy } from '../support/stores.js';
+
+async function bundleWithAdapter(folder) {
+  const sqlite = pathToFileURL(createRequire(import.meta.url).resolve('better-sqlite3')).href;
+  const contents = `${example('docs/outside-a-browser.md', 'sqliteStorage').replace('better-sqlite3', sqlite)}
+    export * from 'passkeyvalue/client';
+    export * from 'passkeyvalue/store';`;
+  const outfile = join(folder, 'bundle.mjs');
+  const stdin = { contents, loader: 'ts', resolveDir: '.' } as const;
+  await build({ stdin, outfile, bundle: true, format: 'esm', external: [sqlite] });
+  return pathToFileURL(outfile).href;
+}
+
+test("with no browser's globals, an app signs up, edits offline, is killed, and syncs", async () => {
+  const [app, folder, passkey] = [await startApp(), scratchFolder(), new Passkey()];
+  const bundle = await bundleWithAdapter(folder);
+  const launch = async () => {
+    const child = fork('test/support/native-app.mjs', [folder, app.address, bundle], {
+      execArgv: [],
+    });
+    onTestFinished(() => void child.kill());
+    await once(child, 'message');
+    const run = async (command) => {
+      child.send({ command });
+      for (;;) {
+        const [{ prompt, options, snapshot }] = await once(child, 'message');
+        if (snapshot) return snapshot;
+        child.send({ credential: passkey[prompt](options, app.origin) });
+      }
+    };
+    return { run, kill: () => child.kill('SIGKILL') && once(child, 'exit') };
+  };
+
+  const first = await launch();
+  for (const command of ['signUp', 'addOne', 'synced', 'goOffline', 'addOne', 'addOne', 'move'])
+    await first.run(command);
+  await first.kill();
+  const user = await (await app.signedInWith(passkey)).fill({ 'n/n': '11' });
+
+  const second = await launch();
+  expect(await second.run('ready')).toMatchObject({ userID: user.userID, items: { length: 2 } });
+  expect(await second.run('synced')).toMatchObject({ pending: 0, setAside: [], error: null });
+  expect(await storedBy(user)).toEqual({ n: 12, m: 1 });
+});
+
+/** A client of one app launch, with a native library's JSON and pairs of strings in a `Map`. */
+function nativeClient({ fetch, device }, passkey, pairs) {
+  const answer = (method) => async (options) => {
+    const credential = passkey[method](options, device.target.origin);
+    const input = Buffer.from(options.extensions.prf.eval.first, 'base64url');
+    const authenticatorData = Buffer.alloc(37, passkey.flags).toString('base64url');
+    const first = Buffer.from(passkey.prf(input)).toString('base64url');
+    return {
+      ...credential,
+      response: { authenticatorData, ...credential.response },
+      clientExtensionResults: { prf: { enabled: true, results: { first } } },
+    };
+  };
+  return createClient({
+    baseUrl: 'http://native.localhost',
+    fetch,
+    authenticator: { create: answer('create'), get: answer('get') },
+    storage: {
+      load: async () => [...pairs],
+      save: async (changes) =>
+        changes.forEach(([key, value]) => (value ? pairs.set(key, value) : pairs.delete(key))),
+    },
+  });
+}
+
+test("a vault unlocks with the authenticator's PRF, which is never sent, and opens offline", async () => {
+  const [network, passkey, pairs] = [
+    networkOf((await startApp()).device()),
+    new Passkey(),
+    new Map(),
+  ];
+  const launch = () => {
+    const client = nativeClient(network, passkey, pairs);
+    const vault = createVault(client);
+    const store = createStore(client, { vault });
+    onTestFinished(store.close);
+    return { client, vault, store };
+  };
+  const { client, vault, store } = launch();
+  await client.signUp('Native');
+  await vault.setUp();
+  await store.set('a', 'secret').then(store.synced);
+  await client.signOut();
+  await client.signIn();
+  await store.synced();
+  await store.close();
+
+  network.isOffline = true;
+  await expectSnapshot(launch().store, { items: [{ value: 'secret' }] });
+  expect(JSON.stringify([[...pairs], network.requests])).not.toMatch(
+    /secret|clientExtensionResults/,
+  );
+});
+
+test('a prompt that the user declines is cancelled', async () => {
+  const { fetch } = networkOf((await startApp()).device());
+  const decline = () => Promise.reject({ name: 'NotAllowedError' });
+  const authenticator = { create: decline, get: decline };
+  const client = createClient({ baseUrl: 'http://native.localhost', fetch, authenticator });
+  expect(client.isSupported()).toBe(true);
+  await expect(client.signIn()).rejects.toMatchObject({ code: 'cancelled' });
+});

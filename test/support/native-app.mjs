@@ -1,0 +1,74 @@
+// An app with none of a browser's globals, which the test drives over IPC and kills at will.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { request } from 'node:http';
+
+const [folder, baseUrl, bundle] = process.argv.slice(2);
+const { Headers } = globalThis;
+// Loaded before the globals go, as a platform's own modules would be.
+void new Headers();
+for (const name of [
+  'window',
+  'indexedDB',
+  'BroadcastChannel',
+  'navigator',
+  'ReadableStream',
+  'TextDecoder',
+  'crypto',
+  'structuredClone',
+  'DOMException',
+])
+  Object.defineProperty(globalThis, name, { value: undefined });
+
+let isOffline = false;
+/** A `fetch` with no streams, which keeps its cookie across launches. */
+function fetch(url, { method, headers, body }) {
+  const jar = `${folder}/cookie`;
+  return new Promise((resolve, reject) => {
+    if (isOffline) throw new TypeError('Offline');
+    const cookie = readFileSync(jar, { encoding: 'utf8', flag: 'a+' });
+    request(url, { method, headers: { ...headers, cookie } }, (response) => {
+      let text = '';
+      response.setEncoding('utf8').on('data', (part) => (text += part));
+      response.on('end', () => {
+        const { 'set-cookie': issued, ...others } = response.headers;
+        if (issued) writeFileSync(jar, issued[0].split(';')[0]);
+        resolve({
+          status: response.statusCode,
+          headers: new Headers(others),
+          text: async () => text,
+        });
+      });
+    })
+      .on('error', reject)
+      .end(body);
+  });
+}
+
+const prompt = (method) => (options) =>
+  new Promise((resolve) => {
+    process.once('message', ({ credential }) => resolve(credential));
+    process.send({ prompt: method, options });
+  });
+
+const { createClient, createStore, mergeCounter, sqliteStorage } = await import(bundle);
+const client = createClient({
+  baseUrl,
+  fetch,
+  authenticator: { create: prompt('create'), get: prompt('get') },
+  storage: sqliteStorage(`${folder}/app.sqlite`),
+});
+const store = createStore(client, { prefix: 'n/', merge: mergeCounter });
+const commands = {
+  signUp: () => client.signUp('Native').then(store.synced),
+  goOffline: () => (isOffline = true),
+  addOne: () => store.update('n', (n = 0) => n + 1),
+  move: () => store.transaction((tx) => [tx.update('n', (n) => n - 1), tx.set('m', 1)]),
+  ready: () => store.ready,
+  synced: store.synced,
+};
+process.on('message', async ({ command }) => {
+  if (!command) return;
+  await commands[command]();
+  process.send({ snapshot: store.getSnapshot() });
+});
+process.send({});

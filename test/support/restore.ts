@@ -1,0 +1,34 @@
+import { markRestored } from '../../src/backup/restored.js';
+
+/** Reads the rows that a backup would hold. Returns the function that puts them back as a restore does. */
+export async function backUp(app) {
+  const [accounts, entries, writers] = await Promise.all(
+    ['accounts', 'entries', 'writers'].map(app.rows),
+  );
+  return () =>
+    app.services.db.write(async (tx) => {
+      const mark = (n) => (tx.dialect === 'sqlite' ? '?' : `$${n + 1}`);
+      for (const [table, rows] of Object.entries({ entries, writers })) {
+        await tx.run(`delete from ${table}`, []);
+        for (const row of rows) {
+          const names = Object.keys(row).map((name) => `"${name}"`);
+          const marks = names.map((_name, n) => mark(n));
+          await tx.run(
+            `insert into ${table} (${names.join()}) values (${marks.join()})`,
+            Object.values(row),
+          );
+        }
+      }
+      const columns = ['revision', 'key_count', 'byte_count', 'restores'];
+      const assignments = columns.map((name, n) => `${name} = ${mark(n)}`).join();
+      for (const account of accounts) {
+        const values = [...columns.map((name) => account[name]), account.id];
+        await tx.run(
+          `update accounts set ${assignments} where id = ${mark(columns.length)}`,
+          values,
+        );
+        tx.announce(account.id);
+      }
+      await markRestored(tx, app.services.now());
+    });
+}
