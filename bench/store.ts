@@ -43,6 +43,27 @@ const TIME_SETS = `(async () => {
   return total / 2000;
 })()`;
 
+/** The same values in idb-keyval, which only reads them, as a floor for opening a store. */
+const KEYVAL = buildSync({
+  stdin: { contents: `export * from 'idb-keyval';`, resolveDir: '.' },
+  bundle: true,
+  globalName: 'keyval',
+  write: false,
+}).outputFiles[0].text;
+const FILL_KEYVAL = `${KEYVAL}; keyval.setMany(store.getSnapshot().items.map(({ key, value }) => [key, value]))`;
+const TIME_KEYVAL = `${KEYVAL}; (async () => {
+  const startedAt = performance.now();
+  await keyval.entries();
+  return performance.now() - startedAt;
+})()`;
+
+/** A keystroke's whole cost, from `set` until it is on the device's disk. */
+const TIME_SAVED_SETS = `(async () => {
+  const startedAt = performance.now();
+  for (let n = 0; n < 200; n++) await store.set('0500', { text: 'y'.repeat(80) + n });
+  return (performance.now() - startedAt) / 200;
+})()`;
+
 const TYPE = `(async () => {
   const startedAt = performance.now();
   for (let n = 1; n <= 200; n++) {
@@ -80,7 +101,7 @@ async function fill(user: Device, count: number): Promise<Device> {
 }
 
 function sizes(): void {
-  const contents = `export * from './dist/src/client/index.js'; export * from './dist/src/client/store/index.js';`;
+  const contents = `export * from './dist/src/client/index.js'; export { createStore } from './dist/src/client/store/index.js';`;
   const [together] = buildSync({
     stdin: { contents, resolveDir: '.' },
     bundle: true,
@@ -89,7 +110,11 @@ function sizes(): void {
     write: false,
   }).outputFiles;
   const kilobytes = (bytes: Uint8Array): number => gzipSync(bytes, { level: 9 }).length / 1024;
-  figure('Client and store in one bundle, gzipped', kilobytes(together.contents), 'KB');
+  figure(
+    'Client and store in one bundle, without merge rules, gzipped',
+    kilobytes(together.contents),
+    'KB',
+  );
   for (const name of ['client.js', 'store.js', 'vault.js'])
     print(`/${name}, gzipped`, `${kilobytes(readFileSync(`dist/assets/${name}`)).toFixed(1)} KB`);
 }
@@ -126,9 +151,15 @@ export async function store(): Promise<void> {
       if (user === sealed)
         await page.evaluate(`(window.vault = newVault()).unlock({ recoveryCode: '${code}' })`);
       await time('first', `open(${user === sealed})`);
+      if (user === large) {
+        await page.evaluate(FILL_KEYVAL);
+        await page.reload();
+        await time('keyval', TIME_KEYVAL);
+      }
       await page.reload();
       await page.evaluate(LOAD);
       await time('again', `open(${user === sealed})`);
+      await time('saved', TIME_SAVED_SETS);
       await time('set', TIME_SETS);
       await page.context().close();
     }
@@ -140,10 +171,14 @@ export async function store(): Promise<void> {
   ]) {
     figure(`A set among 10,000 ${label} entries, to its listener`, ms(`${name} set`) * 1000, 'µs');
     figure('  against 1,000 plain ones', ms(`${name} set`) / ms('small set'), '×');
+    figure('The same set, until it is saved', ms(`${name} saved`), 'ms');
+    figure('  against 1,000 plain ones', ms(`${name} saved`) / ms('small saved'), '×');
     print(`First sync of 10,000 ${label} entries`, `${ms(`${name} first`).toFixed(0)} ms`);
     print('Opening them from the device', `${ms(`${name} again`).toFixed(0)} ms`);
     figure('  against the first sync', ms(`${name} again`) / ms(`${name} first`), '×');
   }
+  print('Reading the plain values with idb-keyval', `${ms('large keyval').toFixed(0)} ms`);
+  figure('Opening plain entries, against that', ms('large again') / ms('large keyval'), '×');
   print(
     'Opening encrypted entries, against plain ones',
     `${(ms('sealed again') / ms('large again')).toFixed(1)} ×`,

@@ -1,19 +1,21 @@
-import { change } from './merge.js';
+import { mergeText } from '/keys/store.js';
+
+/** A character for private use, which no note has. */
+const MARK = '\u{10FFFD}';
 
 /** Puts another device's text in a field, and keeps the selection beside the same words. */
 export function replaceText(field, after) {
   const { value: before, selectionStart, selectionEnd, selectionDirection, scrollTop } = field;
   if (before === after) return;
-  const { start, end, text } = change(before, after);
-  const moved = (place) => {
-    if (place <= start) return place;
-    if (place >= end) return place + after.length - before.length;
-    // There may be a change on each side, so look for the words that led up to it.
-    const lead = before.slice(Math.max(start, place - 16), place);
-    const found = text.indexOf(lead);
-    return start + (found < 0 ? Math.min(place - start, text.length) : found + lead.length);
-  };
   field.value = after;
-  field.setSelectionRange(moved(selectionStart), moved(selectionEnd), selectionDirection);
+  const [start, end] = [selectionStart, selectionEnd].map((place) => moved(place, before, after));
+  field.setSelectionRange(start, end, selectionDirection);
   field.scrollTop = scrollTop;
+}
+
+/** Marks the start of the word at a place, and lets a merge carry the mark into the new text. */
+function moved(place, before, after) {
+  const start = before.slice(0, place).search(/(?<![\p{L}\p{M}\p{N}])[\p{L}\p{M}\p{N}]*$/u);
+  const marked = before.slice(0, start) + MARK + before.slice(start);
+  return mergeText({ base: before, mine: after, theirs: marked }).indexOf(MARK) + place - start;
 }

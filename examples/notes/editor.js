@@ -7,15 +7,17 @@ import { action, toast } from './toast.js';
 
 const field = $('text');
 let shownKey = '';
+let shownUserID = null;
 
 export function renderEditor() {
-  const { status, items } = notes.getSnapshot();
-  const key = ['loading', 'locked', 'signed_out'].includes(status) ? '' : openKey();
+  const { status, userID, items } = notes.getSnapshot();
+  const key = ['loading', 'locked'].includes(status) ? '' : openKey();
   const note = items.find((item) => item.key === key)?.value;
   $('app').classList.toggle('editing', Boolean(key));
 
-  if (key !== shownKey) {
-    shownKey = key;
+  // One account's text must not stay in the field for the guest, or for another account.
+  if (key !== shownKey || userID !== shownUserID) {
+    [shownKey, shownUserID] = [key, userID];
     field.value = note?.text ?? '';
     field.setSelectionRange(0, 0);
     field.scrollTop = 0;
@@ -44,6 +46,8 @@ export function closeNote() {
 }
 
 field.oninput = action(() => notes.set(shownKey, noteOf(field.value)));
+// A browser may evict a site's storage, and with it the unsent edits, unless it is asked not to.
+field.addEventListener('input', () => void navigator.storage?.persist(), { once: true });
 $('new').onclick = newNote;
 $('back').onclick = closeNote;
 

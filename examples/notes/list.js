@@ -24,7 +24,8 @@ function fill(row, { key, value, pending }) {
   setText(row.querySelector('.title'), title);
   setText(row.querySelector('.preview'), preview);
   setText(row.querySelector('.when'), when(value.edited));
-  row.querySelector('.unsent').hidden = !pending;
+  // None of a guest's notes is sent, which the page says once.
+  row.querySelector('.unsent').hidden = !pending || !notes.getSnapshot().userID;
 }
 
 $('search').oninput = renderList;

@@ -11,7 +11,6 @@ const FILES = [
   '/list.js',
   '/main.js',
   '/manifest.json',
-  '/merge.js',
   '/note.js',
   '/recovery.js',
   '/route.js',

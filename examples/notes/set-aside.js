@@ -8,6 +8,7 @@ const REASONS = {
   conflict: 'This note was changed elsewhere at the same time. Your version is kept here.',
   too_large: 'This note is too long to sync. Your version is kept here.',
   quota_exceeded: 'Your account is full. Delete some notes, then restore this one.',
+  restored: 'The server went back to a backup, which lacks this version. It is kept here.',
 };
 
 export function renderSetAside() {
@@ -22,14 +23,15 @@ function fill(row, { id, key, value, reason }) {
   setText(row.querySelector('.version'), value?.text ?? 'You deleted the note.');
 
   // A copy beside the other version, so that restoring one never destroys the other.
+  const isCopy = ['conflict', 'restored', 'unreadable'].includes(reason);
   const restore = async () => {
-    const copy = reason === 'conflict' || reason === 'unreadable' ? crypto.randomUUID() : key;
+    const copy = isCopy ? crypto.randomUUID() : key;
     await notes.set(copy, noteOf(value.text));
     await notes.dismiss(id);
     openNote(copy);
   };
   const button = row.querySelector('.restore');
-  setText(button, reason === 'conflict' ? 'Restore as a copy' : 'Restore');
+  setText(button, isCopy ? 'Restore as a copy' : 'Restore');
   button.hidden = !value;
   button.onclick = action(restore);
   row.querySelector('.dismiss').onclick = action(async () => {

@@ -12,7 +12,10 @@ export function renderStatus() {
   setText($('announce'), status === 'offline' ? 'Offline. Edits are kept on this device.' : '');
 
   const problems = [
-    error && error.code !== 'network' && error.message,
+    // An outage and being signed out are shown elsewhere.
+    error &&
+      (status === 'live' || !['network', 'unauthenticated'].includes(error.code)) &&
+      error.message,
     unreadable.length && `Notes that this device cannot decrypt: ${unreadable.length}.`,
   ];
   setText($('problem'), problems.filter(Boolean).join(' '));

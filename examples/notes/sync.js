@@ -1,8 +1,14 @@
 import { createClient } from '/keys/client.js';
-import { createStore } from '/keys/store.js';
+import { createStore, mergeFields, mergeText } from '/keys/store.js';
 import { createVault } from '/keys/vault.js';
-import { merge } from './merge.js';
+
+const later = ({ mine = 0, theirs = 0 }) => Math.max(mine, theirs);
 
 export const client = createClient({ baseUrl: '/keys' });
 export const vault = createVault(client);
-export const notes = createStore(client, { prefix: 'notes/', vault, merge });
+export const notes = createStore(client, {
+  prefix: 'notes/',
+  vault,
+  guest: true,
+  merge: mergeFields({ text: mergeText, edited: later }),
+});

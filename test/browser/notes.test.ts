@@ -4,10 +4,10 @@ import { appendFileSync, cpSync, readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import axe from 'axe-core';
 import { expect, onTestFinished, test } from 'vitest';
-import { merge } from '../../examples/notes/merge.js';
 import { button, field, openBrowser } from '../support/browser.js';
 import { freePort } from '../support/ports.js';
 import { startProcess } from '../support/process.js';
+import { startSlowLink } from '../support/slow-link.js';
 import { scratchFolder } from '../support/storage.js';
 
 const PRF = { hasPrf: true, ctap2Version: 'ctap2_1' };
@@ -70,14 +70,31 @@ const expectText = (page, text) => expect.poll(() => page.locator('#text').input
 const placeCaret = (page, place) =>
   page.locator('#text').evaluate((text, at) => text.setSelectionRange(at, at), place);
 
-test.each([
-  ['different lines', 'a b\nc d', 'A b\nc d', 'a b\nc D', 'A b\nc D'],
-  ['additions at one place', 'Milk', 'Milk\nTea', 'Milk\nEggs', 'Milk\nEggs\nTea'],
-  ['equal changes', 'a', 'a b', 'a b', 'a b'],
-  ['emoji that share a half', '😀 x', '😁 x', '😀 x 😂', '😁 x 😂'],
-])('the merge joins %s', (_name, ...texts) => {
-  const [base, mine, theirs, merged] = texts.map((text) => ({ text, edited: 1 }));
-  expect(merge({ base, mine, theirs })).toEqual(merged);
+test('a guest types, reloads and signs up with three tabs open, and the account gets each note once', async () => {
+  const { page, context } = await openBrowser(await runExample(), { abilities: PRF });
+  const tabs = [page, await context.newPage(), await context.newPage()];
+  for (const [index, tab] of tabs.entries()) {
+    await tab.goto('/');
+    await button(tab, 'New note').click();
+    await tab.keyboard.type(`Note ${index}`);
+  }
+  const titles = ['Note 2', 'Note 1', 'Note 0'];
+  await expectTitles(page, titles);
+  await page.reload();
+  await expectTitles(page, titles);
+  const sent = [];
+  context.on('request', (request) => sent.push(request.postData()));
+  await page.bringToFront();
+  await createAccount(page);
+  await button(page, 'I have saved it').click();
+  for (const tab of tabs) {
+    await expectStatus(tab, 'Synced');
+    await expectTitles(tab, titles);
+    expect(await tab.locator('#set-aside').isVisible()).toBe(false);
+  }
+  const list = `import('/sync.js').then(({ client }) => client.list({ prefix: 'notes/' }))`;
+  expect(await page.evaluate(list)).toHaveLength(3);
+  expect(sent.join()).not.toContain('Note ');
 });
 
 test('notes are written, found, deleted and brought back by keyboard, and a second tab follows', async () => {
@@ -107,8 +124,16 @@ test('notes are written, found, deleted and brought back by keyboard, and a seco
   expect(JSON.stringify(stored)).not.toContain('Shopping');
 });
 
-test('two devices type in one note at once, and each keeps its letters and its caret', async () => {
-  const origin = await runExample();
+test('two devices type in one note at 200 ms of latency, and each keeps its letters and its caret', async () => {
+  const PORT = await freePort();
+  const link = await startSlowLink(PORT, 200);
+  onTestFinished(link.close);
+  const origin = `http://localhost:${link.port}`;
+  await startProcess({
+    PORT,
+    RP_ORIGIN: origin,
+    PASSKV_APP_DIR: resolve('examples/notes'),
+  });
   const first = await signedUp(origin);
   await write(first.page, 'Top:\n--\nEnd:');
   const second = await secondDevice(origin, first);

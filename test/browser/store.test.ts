@@ -149,3 +149,35 @@ test.each([
     });
   },
 );
+
+test.each(['closed', 'left'])('what is typed just before a tab is %s is sent', async (how) => {
+  const { app, context, open } = await setUp({ roundTripMs: 100 });
+  const user = await app.user();
+  await giveCookie(context, app, user);
+  const { page, run } = await open(context);
+  await run(`notes.set('a', 'first').then(notes.synced)`);
+  await run(`void notes.set('a', 'second')`);
+  await expect.poll(() => user.entries()).toEqual({ 'n/a': '"second"' });
+  await run(`new Promise((resolve) => notes.subscribe(({ pending }) => pending || resolve()))`);
+  // The next batch is not due for another while.
+  await run(`void notes.set('a', 'last letters')`);
+  await (how === 'closed' ? page.close() : page.goto('about:blank'));
+  await expect.poll(() => user.entries()).toEqual({ 'n/a': '"last letters"' });
+});
+
+test('a set during pagehide is saved once, behind a save and a batch that are under way', async () => {
+  const { app, context, open, cutOff } = await setUp();
+  const user = await app.user();
+  await giveCookie(context, app, user);
+  const { page, run } = await open(context);
+  await run(`const plusOne = () => void counters.update('n', (n = 0) => n + 1);
+    document.addEventListener('visibilitychange', plusOne);
+    addEventListener('pagehide', plusOne);
+    addEventListener('pagehide', () => plusOne());`);
+  await cutOff();
+  await page.close({ runBeforeUnload: true });
+  const next = await open(context);
+  await next.expectThat('values(counters)').toEqual({ n: 3 });
+  await context.unrouteAll();
+  await expect.poll(() => user.entries()).toEqual({ 'c/n': '3' });
+});

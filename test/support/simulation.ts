@@ -1,24 +1,30 @@
-// Devices with several tabs edit over a bad network, while the server is restarted, two accounts
-// merge, the quota fills and a backup is restored. The server is real and the time is virtual, so
-// the seed fixes the whole run.
+// Devices with several tabs edit over a bad network, while the server is restarted, a proxy refuses
+// one key, a guest signs in, two accounts merge, the quota fills and a backup is restored. The server
+// is real and the time is virtual, so the seed fixes the whole run.
 //
 // A note is the list of the edits that made it, so an edit that a later one has seen is still in it.
+// A transfer between two notes adds `-id` to one and `+id` to the other. One between two counters
+// moves an amount. Either way, the total of all transfers must be zero in every snapshot.
 
 import { expect, vi } from 'vitest';
-import { markRestored } from '../../src/backup/restored.js';
-import { createStore } from '../../src/client/store/index.js';
+import { createStore, mergeCounter } from '../../src/client/store/index.js';
 import { createVault } from '../../src/client/vault/index.js';
 import { startApp } from './app.js';
 import { succeeded } from './device.js';
 import { seeded } from './network.js';
+import { backUp } from './restore.js';
 import { Scheduler } from './scheduler.js';
-import { adding, valuesOf } from './stores.js';
+import { valuesOf } from './stores.js';
 import { readWithCode } from './vault-reader.js';
 import { virtualDevice } from './virtual-device.js';
 import { VirtualNetwork } from './virtual-network.js';
 
-const STEPS_PER_PHASE = 60;
-const SETTINGS = { MAX_KEYS: 40, LOG_LEVEL: 'silent' };
+const STEPS_PER_PHASE = 50;
+const SETTINGS = { MAX_KEYS: 44, LOG_LEVEL: 'silent' };
+
+const isTransfer = (key) => key.includes('-');
+const amountOf = (value) =>
+  Array.isArray(value) ? value.reduce((sum, id) => sum + Number(`${id[0]}1`), 0) : value;
 
 /** Resolves to the edits that were lost, and to a log of every request that the server got. */
 export async function simulate(seed, { withVault = false } = {}) {
@@ -43,33 +49,45 @@ async function play(seed, withVault, scheduler, network) {
   let owner = (await onServer(() => app.user())).copy(target);
   const second = await onServer(() => app.user());
 
+  const lost = [];
+  const checkTotal = ({ items, unreadable }) => {
+    const transfers = items.filter(({ key }) => isTransfer(key));
+    const total = transfers.reduce((sum, { value }) => sum + amountOf(value), 0);
+    if (total !== 0 && unreadable.length === 0)
+      lost.push(`a total of ${total} at ${scheduler.elapsed}`);
+  };
+
   const devices = [];
   const codes = new Map();
   const openTab = async (device) => {
     const { client, kill } = device.newTab();
-    const more = withVault ? { vault: createVault(client) } : {};
-    if (withVault && !device.isUnlocked) {
+    const more = { guest: device.hasGuest, ...(withVault && { vault: createVault(client) }) };
+    if (withVault && !device.isUnlocked && !device.hasGuest) {
       const recoveryCode = codes.get(device.passkey);
       if (recoveryCode) await more.vault.unlock({ recoveryCode });
       else codes.set(device.passkey, (await more.vault.setUp()).recoveryCode);
       device.isUnlocked = true;
     }
     const notes = createStore(client, { prefix: 'n/', ...more });
-    const counters = createStore(client, { prefix: 'c/', merge: adding, ...more });
+    const counters = createStore(client, { prefix: 'c/', merge: mergeCounter, ...more });
+    for (const store of [notes, counters]) store.subscribe(checkTotal);
     await Promise.all([notes.ready, counters.ready]);
     return { notes, counters, kill, ...more };
   };
-  for (const [index, { passkey }] of [owner, owner, second].entries()) {
-    const link = { name: `device${index}`, caller: await signIn(passkey), isOffline: false };
+  for (const [index, { passkey }] of [owner, owner, second, owner].entries()) {
+    const hasGuest = index === 3;
+    const caller = hasGuest ? app.device().copy(target) : await signIn(passkey);
+    const link = { name: `device${index}`, caller, isOffline: false };
     const chance = seeded(seed + 3000 + index);
     const device = {
       link,
       newTab: virtualDevice(scheduler, chance, network.fetchFor(link), { timeout: 1000 }),
       passkey,
+      hasGuest,
       tabs: [],
       counter: passkey === owner.passkey ? 'shared' : 'second',
     };
-    device.tabs.push(await openTab(device), await openTab(device));
+    while (device.tabs.length < (index === 1 ? 1 : 2)) device.tabs.push(await openTab(device));
     devices.push(device);
   }
   const tabs = () => devices.flatMap((device) => device.tabs);
@@ -78,7 +96,8 @@ async function play(seed, withVault, scheduler, network) {
   const made = new Map<string, string>();
   let editCount = 0;
   const replaced = new Set<string>();
-  const counts = { shared: 0, second: 0 };
+  const counts = {};
+  const count = (key, by) => (counts[`c/${key}`] = (counts[`c/${key}`] ?? 0) + by);
   // Between the merge and the second key, the app is told that an edit was not taken.
   const ifNotTaken = (uncount) => (error) => {
     if (!withVault || error.code !== 'unreadable') throw error;
@@ -86,22 +105,41 @@ async function play(seed, withVault, scheduler, network) {
   };
   const step = async (keyCount) => {
     const device = random.pick(devices);
-    const at = random.below(2);
+    const at = random.below(device.tabs.length);
     const { notes, counters, kill } = device.tabs[at];
     const [choice, key] = [random.next(), `k${random.below(keyCount)}`];
-    const isUsable = (store) =>
-      store.getSnapshot().userID !== null && store.getSnapshot().status !== 'locked';
+    const isUsable = (store) => {
+      const { userID, status } = store.getSnapshot();
+      return userID ? status !== 'locked' : device.hasGuest && status === 'signed_out';
+    };
+    const first = random.below(3);
+    const [from, to] = [first, (first + 1) % 3].map((n) => `${device.counter}-${n}`);
     if (choice < 0.06) {
       await Promise.all([notes.close(), counters.close()]);
       kill();
       device.tabs[at] = await openTab(device);
     } else if (choice < 0.12) device.link.isOffline = !device.link.isOffline;
-    else if (choice < 0.45 && isUsable(counters)) {
-      counts[device.counter]++;
+    else if (choice < 0.3 && isUsable(counters)) {
+      count(device.counter, 1);
       void counters
-        .update(device.counter, (count = 0) => count + 1)
-        .catch(ifNotTaken(() => counts[device.counter]--));
+        .update(device.counter, (n = 0) => n + 1)
+        .catch(ifNotTaken(() => count(device.counter, -1)));
+    } else if (choice < 0.4 && isUsable(counters)) {
+      const move = (by) => [count(from, -by), count(to, by)];
+      move(7);
+      void counters
+        .transaction((tx) => [tx.update(from, (n = 0) => n - 7), tx.update(to, (n = 0) => n + 7)])
+        .catch(ifNotTaken(() => move(-7)));
     } else if (choice < 0.5 && isUsable(notes)) {
+      const id = `e${editCount++}`;
+      const parts = Object.entries({ [from]: `-${id}`, [to]: `+${id}` });
+      for (const [note, part] of parts) made.set(part, note);
+      void notes
+        .transaction((tx) =>
+          parts.map(([note, part]) => tx.update(note, (ids = []) => [...ids, part])),
+        )
+        .catch(ifNotTaken(() => parts.map(([, part]) => made.delete(part))));
+    } else if (choice < 0.55 && isUsable(notes)) {
       for (const id of notes.get(key) ?? []) replaced.add(id);
       void notes.delete(key);
     } else if (isUsable(notes)) {
@@ -131,8 +169,7 @@ async function play(seed, withVault, scheduler, network) {
       Object.entries<string>(texts).map(([key, text]) => [key, JSON.parse(text)]),
     );
   };
-  const lost = [];
-  const check = async (when, excused = new Set()) => {
+  const check = async (when) => {
     await settle();
     const server = await stored();
     const under = (prefix) =>
@@ -142,16 +179,27 @@ async function play(seed, withVault, scheduler, network) {
         ),
       );
     for (const { notes, counters } of tabs()) {
-      expect([valuesOf(notes), valuesOf(counters)], when).toEqual([under('n/'), under('c/')]);
-      expect([notes.getSnapshot().pending, counters.getSnapshot().setAside], when).toEqual([0, []]);
+      // A note that the quota refused is still shown.
+      const overQuota = notes.getSnapshot().setAside.filter(({ id }) => id.startsWith('quota'));
+      const synced = (values) =>
+        Object.entries(values)
+          .filter(([key]) => !overQuota.some((item) => item.key === key))
+          .sort();
+      expect([synced(valuesOf(notes)), valuesOf(counters)], when).toEqual([
+        synced(under('n/')),
+        under('c/'),
+      ]);
+      const refusals = counters
+        .getSnapshot()
+        .setAside.filter(({ reason }) => reason !== 'restored');
+      expect([notes.getSnapshot().pending, refusals], when).toEqual([0, []]);
     }
     const aside = tabs().flatMap(({ notes }) =>
       notes.getSnapshot().setAside.map(({ value }) => value),
     );
     const kept = new Set([...Object.values(server), ...aside].flat());
     for (const [id, key] of made)
-      if (!kept.has(id) && !replaced.has(id) && !excused.has(id))
-        lost.push(`${when}: ${id} of ${key} is lost`);
+      if (!kept.has(id) && !replaced.has(id)) lost.push(`${when}: ${id} of ${key} is lost`);
     return server;
   };
 
@@ -159,10 +207,15 @@ async function play(seed, withVault, scheduler, network) {
   for (const {
     tabs: [{ counters }],
     counter,
-  } of devices)
-    await counters.set(counter, 0);
-  await settle();
+  } of [devices[0], devices[2]]) {
+    for (const key of [counter, ...[0, 1, 2].map((n) => `${counter}-${n}`)]) {
+      count(key, 0);
+      await counters.set(key, 0);
+    }
+    await counters.synced();
+  }
 
+  network.refusedKey = 'n/k1';
   await run();
   network.isServerUp = false;
   await onServer(() => app.close());
@@ -170,7 +223,12 @@ async function play(seed, withVault, scheduler, network) {
   app = await start(app.storage);
   Object.assign(target, { address: app.address, origin: app.origin });
   network.isServerUp = true;
+  network.refusedKey = 'c/shared-1';
+  Object.assign(devices[3].link, { caller: await signIn(owner.passkey), isOffline: false });
+  network.isCalm = true;
+  await devices[3].tabs[0].vault?.unlock({ recoveryCode: codes.get(owner.passkey) });
   await run();
+  network.refusedKey = undefined;
 
   const refreshed = await signIn(owner.passkey);
   succeeded(await onServer(() => refreshed.merge(second.passkey)));
@@ -192,7 +250,7 @@ async function play(seed, withVault, scheduler, network) {
   await run(400);
   await run(400);
   const before = await check('before the restore');
-  expect([before['c/shared'], before['c/second']]).toEqual([counts.shared, counts.second]);
+  expect(before).toMatchObject(counts);
   const reasons = tabs().flatMap(({ notes }) =>
     notes.getSnapshot().setAside.map(({ reason }) => reason),
   );
@@ -200,51 +258,21 @@ async function play(seed, withVault, scheduler, network) {
     new Set(['conflict', 'quota_exceeded']),
   );
 
-  const tables = ['accounts', 'entries', 'writers'];
-  const backup = await onServer(() => Promise.all(tables.map((table) => app.rows(table))));
+  const restore = await onServer(() => backUp(app));
   await run();
-  // What the server has seen by now may be undone, and what it has not must survive.
+  // The devices now hold all that the restore undoes. They also get edits that the server never saw.
   await settle();
-  const undone = new Set(
-    Object.values(await stored())
-      .flat()
-      .filter((id) => !Object.values(before).flat().includes(id)),
-  );
   for (const { link } of devices) link.isOffline = true;
   for (const [index, { notes }] of tabs().entries()) {
     const id = `e${editCount++}`;
     made.set(id, `k${index}`);
     await notes.update(`k${index}`, (ids = []) => [...ids, id]);
   }
-  await onServer(() => restore(app, backup));
+  await onServer(() => restore());
   owner = await signIn(owner.passkey);
   for (const device of devices)
     Object.assign(device.link, { caller: await signIn(device.passkey), isOffline: false });
   await run();
-  await check('after the restore', undone);
+  await check('after the restore');
   return lost;
-}
-
-/** Puts the rows back as a restore does. */
-function restore(app, [[account], entries, writers]) {
-  return app.services.db.write(async (tx) => {
-    const marks = (count) =>
-      Array.from({ length: count }, (_, n) => (tx.dialect === 'sqlite' ? '?' : `$${n + 1}`));
-    for (const [table, rows] of Object.entries({ entries, writers })) {
-      await tx.run(`delete from ${table}`, []);
-      for (const row of rows) {
-        const names = Object.keys(row).map((name) => `"${name}"`);
-        await tx.run(
-          `insert into ${table} (${names.join()}) values (${marks(names.length).join()})`,
-          Object.values(row),
-        );
-      }
-    }
-    await tx.run(
-      `update accounts set key_count = ${account.key_count}, byte_count = ${account.byte_count}`,
-      [],
-    );
-    await markRestored(tx, app.services.now());
-    tx.announce(account.id);
-  });
 }

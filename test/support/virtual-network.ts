@@ -5,6 +5,8 @@ export class VirtualNetwork {
   isServerUp = true;
   /** While it is calm, no request is lost, delayed or repeated. */
   isCalm = true;
+  /** A proxy refuses each batch that names this key, with no CORS headers. */
+  refusedKey;
   log = [];
   #scheduler;
   #random;
@@ -42,6 +44,8 @@ export class VirtualNetwork {
   async #withFaults(request) {
     const [random, { sleep }] = [this.#random, this.#scheduler];
     const send = () => this.#send(request);
+    if (this.refusedKey && request.body?.includes(`"${this.refusedKey}"`))
+      return sleep(1).then(() => Promise.reject(new TypeError('Failed to fetch')));
     if (this.isCalm) return sleep(1).then(send);
     const fate = random.next();
     const isWrite = request.method === 'POST';

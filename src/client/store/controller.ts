@@ -25,6 +25,8 @@ export class StoreController {
   readonly #context: StoreContext;
   readonly #accounts: LocalAccounts;
   readonly #view: View;
+  /** Aborted once the store is closed. */
+  readonly #lifetime = new AbortController();
   readonly #syncedCalls = new SyncedCalls();
   /** Set once the device's copy is shown. */
   #following: Following | undefined;
@@ -81,13 +83,20 @@ export class StoreController {
       this.#onProgress = undefined;
       cancelTimeout?.();
     }
+    this.#lifetime.abort();
     this.#following?.stop();
     this.#reportSyncOutcome();
   }
 
   /** Sends what can be sent at once, in a request that outlives the page. */
   sendBeforeLeaving(): void {
-    if (this.#signedInAccount?.hasEditsToSend) void this.#syncLoop?.pushWithKeepalive();
+    const account = this.#signedInAccount;
+    const { signal } = this.#lifetime;
+    // A browser fails the requests of a page that is being left, and so ends its loop beforehand.
+    if (account?.hasEditsToSend)
+      void (this.#syncLoop ?? new SyncLoop(this.#context, account, signal)).pushWithKeepalive(
+        signal,
+      );
     this.hurry();
   }
 

@@ -1,5 +1,6 @@
 import type { ChangeSet } from '../feed.js';
 import { backOffMs } from '../platform/timing.js';
+import type { Call } from '../transport.js';
 import { toEntry, VAULT_PREFIX } from './codec.js';
 import type { StoreContext } from './context.js';
 import { completeBatch } from './core/complete.js';
@@ -37,7 +38,7 @@ export class SyncLoop {
   readonly #context: StoreContext;
   readonly #account: LocalAccount;
   readonly #signal: AbortSignal;
-  readonly #observer: SyncObserver;
+  readonly #observer: SyncObserver | undefined;
   /** `after_push` is for a change that is probably our own write, while the user is still typing. */
   #pullWanted: 'now' | 'after_push' | undefined = 'now';
   /** The earliest time for this tab's next batch. */
@@ -61,7 +62,7 @@ export class SyncLoop {
     context: StoreContext,
     account: LocalAccount,
     signal: AbortSignal,
-    observer: SyncObserver,
+    observer?: SyncObserver,
   ) {
     this.#context = context;
     this.#account = account;
@@ -80,11 +81,11 @@ export class SyncLoop {
   }
 
   /** Sends the next batch now, beside whatever the loop is waiting for, as the page may be closing. */
-  async pushWithKeepalive(): Promise<void> {
+  async pushWithKeepalive(signal: AbortSignal): Promise<void> {
     try {
       await this.#prepareBatch();
       const { flight } = outboxOf(this.#account.state);
-      if (flight) await this.#push(flight, true);
+      if (flight) await this.#push(flight, { signal, keepalive: true });
     } catch {
       // If the page lives on, the loop meets the same failure and reports it.
     }
@@ -128,14 +129,14 @@ export class SyncLoop {
     this.#lastProgress = progress;
     this.#takeOverAt = this.#context.platform.monotonic() + TAKE_OVER_AFTER_MS;
     // `synced()` is settled after a pull, and the edits that it waits for may just have been applied.
-    if (this.#observer.isAwaited()) this.#pullWanted = 'now';
+    if (this.#observer?.isAwaited()) this.#pullWanted = 'now';
     this.#reportIfNoneHeld();
   }
 
   #reportIfNoneHeld(): void {
     const { state } = this.#account;
     const isAnyHeld = [...state.edits.values(), ...state.queue.values()].some(isHeld);
-    if (!outboxOf(state).flight && !isAnyHeld) this.#observer.onHeld(undefined);
+    if (!outboxOf(state).flight && !isAnyHeld) this.#observer?.onHeld(undefined);
   }
 
   /** Returns when to send the in-flight batch, or to prepare the next one. */
@@ -168,7 +169,7 @@ export class SyncLoop {
     const { epoch } = replica;
     // If another tab signs out meanwhile, this pull must not fill the copy that it has erased.
     const hasSignedOut = (): boolean => epoch !== undefined && replica.epoch !== epoch;
-    const onApplied = this.#observer.beginPull();
+    const onApplied = this.#observer?.beginPull();
     this.#pullWanted = undefined;
 
     const changeSet = await this.#context.readChanges(userID, since, this.#signal);
@@ -186,7 +187,7 @@ export class SyncLoop {
     if (this.#account.saveError) await this.#account.sendFromMemory();
     // This comes first, so that the app finds no stale error when `synced()` resolves.
     this.#reportIfNoneHeld();
-    if (isApplied) await onApplied();
+    if (isApplied) await onApplied?.();
     else this.#pullWanted = 'now';
   }
 
@@ -237,20 +238,16 @@ export class SyncLoop {
     this.#pullWanted ??= 'after_push';
   }
 
-  async #push(batchID: string, keepalive?: true): Promise<void> {
+  async #push(batchID: string, call: Call = { signal: this.#signal }): Promise<void> {
     const { platform, stepContext } = this.#context;
     const { userID, state, replica } = this.#account;
     this.#account.isPusher = true;
     // An edit has expired unsent only if its time was up before the request, however late the answer.
     const context = stepContext();
-    const result = await new Push(this.#context, state, {
-      userID,
-      signal: this.#signal,
-      keepalive,
-    }).send();
+    const result = await new Push(this.#context, state, { ...call, userID }).send();
     await replica.change((current) => completeBatch(current, batchID, result, context));
     this.#isWriterConfirmed = true;
-    this.#observer.onPushed();
+    this.#observer?.onPushed();
 
     const now = platform.monotonic();
     if (result.type !== 'applied') this.#nextBatchAt = 0;
@@ -261,7 +258,7 @@ export class SyncLoop {
       this.#nextBatchAt = now + backOffMs(platform, this.#timesOutdated, 25, 2000);
     if (result.error) {
       this.#retryHeldAt = now + backOffMs(platform, this.#timesHeld++, 1000, 30_000);
-      this.#observer.onHeld(result.error);
+      this.#observer?.onHeld(result.error);
     }
   }
 }
