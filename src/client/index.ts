@@ -20,6 +20,7 @@ export type * from './types.js';
  * signInButton.onclick = () => client.signIn();
  */
 export function createClient(options: ClientOptions): Client {
-  const device = options.storage && deviceOn(options.storage);
-  return assembleClient({ ...platformFromGlobals(options.fetch), ...device }, options);
+  const platform = platformFromGlobals(options.fetch);
+  const device = options.storage && deviceOn(options.storage, platform);
+  return assembleClient({ ...platform, ...device }, options);
 }

@@ -127,7 +127,7 @@ test('notes are written, found, deleted and brought back by keyboard, and a seco
 test('two devices type in one note at 200 ms of latency, and each keeps its letters and its caret', async () => {
   const PORT = await freePort();
   const link = await startSlowLink(PORT, 200);
-  onTestFinished(link.close);
+  onTestFinished(() => link.close());
   const origin = `http://localhost:${link.port}`;
   await startProcess({
     PORT,

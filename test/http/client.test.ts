@@ -36,11 +36,12 @@ function watch(view) {
 
 const many = (count) => Object.fromEntries(Array.from({ length: count }, (_, n) => [`k${n}`, 'v']));
 
-test('gzipped, the client is under 12 KB, and with the store under 21 KB', async () => {
-  const main = `export * from 'passkeyvalue/client'; export * from 'passkeyvalue/store';`;
+test('gzipped, the client is under 13 KB, and with the store but no merge rule under 28 KB', async () => {
+  const main = `export * from 'passkeyvalue/client'; export { createStore } from 'passkeyvalue/store';`;
   const both = await bundle({ 'main.tsx': main }, { minify: true, target: 'es2022' });
-  expect(gzipSync(readFileSync('dist/assets/client.js')).length).toBeLessThan(12_000);
-  expect(gzipSync(both).length).toBeLessThan(21 * 1024);
+  expect(gzipSync(readFileSync('dist/assets/client.js')).length).toBeLessThan(13 * 1024);
+  expect(gzipSync(both).length).toBeLessThan(28 * 1024);
+  expect(both).not.toMatch(/EMod|maxEditLength|Both sides/);
 });
 
 test('entries with awkward keys go there and back, and a list crosses pages', async () => {

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
 import { outcome, succeeded } from '../support/device.js';
 import { changesPath, Replica } from '../support/feed.js';
+import { backUp } from '../support/restore.js';
 
 const DAYS = 86_400;
 
@@ -114,4 +115,17 @@ test("a merge reaches the kept account's feed, above both accounts' revisions", 
     'x@4',
     'y@4',
   ]);
+});
+
+test('on request, a page has the revision of the account, of its latest merge and of its restores', async () => {
+  const app = await startApp();
+  const user = await (await app.user()).fill({ a: '1' });
+  const historyOf = async (device) => (await device.get('/api/changes?history=true')).body.history;
+  expect(await historyOf(user)).toEqual({ revision: 1, mergeRevision: 0, restores: [] });
+  await user.merge((await app.user()).passkey);
+  const restore = await backUp(app);
+  await user.fill({ a: '2' });
+  await restore();
+  const { revision, ...events } = await historyOf(await app.signedInWith(user.passkey));
+  expect(events).toEqual({ mergeRevision: 2, restores: [{ from: 2, to: revision }] });
 });

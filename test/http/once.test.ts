@@ -148,3 +148,21 @@ test.each([
     expect.stringContaining(`once.${Object.keys(wrong)[0]}`),
   ]);
 });
+
+test('on request, an answer says that its writer may have been forgotten, and so does a repeat', async () => {
+  const user = await (await startApp()).user();
+  const flagFor = async (writer, sequence, checks = []) =>
+    (await user.post('/api/batch', { checks, once: { writer, sequence }, checkWriter: true })).body
+      .writerForgotten;
+  const failing = [{ key: 'a', revision: 5 }];
+  expect([await flagFor('new', 1), await flagFor('new', 2, failing)]).toEqual([
+    undefined,
+    undefined,
+  ]);
+  expect([
+    await flagFor('lost', 2, failing),
+    await flagFor('lost', 2, failing),
+    await flagFor('lost', 3),
+    await flagFor('other', 2),
+  ]).toEqual([true, true, undefined, true]);
+});

@@ -1,8 +1,10 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { mergeCounter } from '../../src/client/store/index.js';
 import { createVault } from '../../src/client/vault/index.js';
+import * as released from '../formats/scripts-1.1.js';
 import { startApp } from '../support/app.js';
-import { breakStorage } from '../support/device-faults.js';
+import { succeeded } from '../support/device.js';
+import { breakStorage, freezable } from '../support/device-faults.js';
 import {
   asideOf,
   expectSnapshot,
@@ -19,6 +21,7 @@ async function setUp(options = {}, passkeys = []) {
     profile.open({ guest: true, ...options, ...more }, client);
   return { app, ...profile, openTab, passkeys, api: profile.network.device };
 }
+const isSaved = async (baseUrl, text) => JSON.stringify(await rowsOnDevice(baseUrl)).includes(text);
 const plusOne = (store) => store.update('n', (n = 0) => n + 1);
 
 test('a guest edits offline in three tabs and reloads, and the new account gets each edit once', async () => {
@@ -114,10 +117,9 @@ test.each([false, true])(
   async (isOffline) => {
     const { baseUrl, network, openTab, api } = await setUp();
     const [store, other] = [await openTab(), await openTab()];
-    const ids = [];
     for (const name of ['First', 'Second']) {
       network.isOffline = false;
-      ids.push((await store.client.signUp(name)).userID);
+      await store.client.signUp(name);
       network.isOffline = true;
       await store.set('unsent', 'private');
     }
@@ -131,7 +133,6 @@ test.each([false, true])(
     expect((await rowsOnDevice(baseUrl)).map(([key]) => key[1])).toSatisfy((kinds) =>
       kinds.every((kind) => ['account', 'epoch'].includes(kind)),
     );
-    expect(JSON.stringify(await rowsOnDevice(baseUrl))).not.toMatch(new RegExp(ids.join('|')));
 
     network.isOffline = false;
     const next = await openTab();
@@ -147,4 +148,68 @@ test('eraseDevice fails if the storage does', async () => {
   await store.set('a', 1);
   breakStorage('delete');
   await expect(store.client.eraseDevice()).rejects.toMatchObject({ code: 'storage_failed' });
+});
+
+test('guest edits that await a vault follow an account merge', async () => {
+  const { app, baseUrl, openTab, clientWith, network, passkeys } = await setUp();
+  const old = await app.user();
+  const client = clientWith(passkeys);
+  const vault = createVault(client);
+  const store = await openTab({ vault }, client);
+  await store.set('a', 'typed');
+  await client.signUp('By mistake');
+  await expectSnapshot(store, { status: 'locked' });
+  succeeded(await network.device.merge(old.passkey, 'keepProvidedUser'));
+  await client.currentUser();
+  await expectSnapshot(store, { userID: old.userID });
+  passkeys.splice(0, 9, old.passkey);
+  await vault.setUp();
+  await store.synced();
+  expect([valuesOf(store), asideOf(store), await isSaved(baseUrl, 'typed')]).toEqual([
+    { a: 'typed' },
+    [],
+    false,
+  ]);
+});
+
+test('the first account gets the edits although no store was open, and the next does not', async () => {
+  const { openTab, clientWith, api } = await setUp();
+  const first = await openTab();
+  await first.set('diary', 'of the first');
+  await first.close();
+  const client = clientWith([]);
+  await client.signUp('First');
+  await client.signOut();
+  const next = await openTab();
+  expect(valuesOf(next)).toEqual({});
+  await next.client.signUp('Second');
+  await next.synced();
+  expect(await storedBy(api)).toEqual({});
+  await client.signIn();
+  await expect.poll(() => storedBy(api)).toEqual({ diary: 'of the first' });
+});
+
+test('neither a frozen tab nor a released one undoes eraseDevice, and a later edit is kept', async () => {
+  const { baseUrl, network, openTab } = await setUp();
+  const store = await openTab();
+  await store.client.signUp('Me');
+  const { tab, freeze, thaw } = await freezable(openTab);
+  const old = released.createStore(released.createClient({ baseUrl, fetch: network.fetch }), {
+    prefix: 'n/',
+  });
+  await old.synced();
+  network.isOffline = true;
+  await store.set('a', 'secret');
+  await expect.poll(() => [tab.get('a'), old.get('a')]).toEqual(['secret', 'secret']);
+
+  freeze();
+  await store.client.eraseDevice();
+  await expectSnapshot(old, { items: [] });
+  await old.close();
+  await store.set('b', 'later');
+  await store.client.signOut().catch(() => undefined);
+  thaw();
+  await expectSnapshot(tab, { items: [{ value: 'later' }] });
+  await tab.close();
+  expect([await isSaved(baseUrl, 'secret'), valuesOf(store)]).toEqual([false, { b: 'later' }]);
 });

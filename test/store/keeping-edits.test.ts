@@ -1,7 +1,7 @@
 // What is typed survives a restore, a proxy, a wrong clock, a full account and a failing storage.
 import { expect, test, vi } from 'vitest';
 import { startApp } from '../support/app.js';
-import { breakStorage, moveDate, stallStorage } from '../support/device-faults.js';
+import { breakStorage, moveDate, refuseLargeRows, stallStorage } from '../support/device-faults.js';
 import { succeeded } from '../support/device.js';
 import { isBatch, loseAnswer } from '../support/network.js';
 import { backUp } from '../support/restore.js';
@@ -119,7 +119,7 @@ test('over the quota a field keeps its text, and one item has the latest', async
     expect(tab.getSnapshot()).toMatchObject({ pending: 0, error: { code: 'quota_exceeded' } });
   }
   await store.delete('ballast').then(store.synced);
-  await store.update('a', (text) => `${text}d`).then(store.synced);
+  await store.set('a', 'abcd').then(store.synced);
   expect([await storedBy(user), store.getSnapshot()]).toMatchObject([
     { a: 'abcd' },
     { setAside: [], error: null },
@@ -181,11 +181,7 @@ test.each(['an edit', "another device's entry"])(
   '%s that does not fit keeps no later edit from being saved',
   async (kind) => {
     const { user, network, store, open } = await setUp();
-    const { put } = IDBObjectStore.prototype;
-    vi.spyOn(IDBObjectStore.prototype, 'put').mockImplementation(function (row, key) {
-      if (JSON.stringify(row).length > 50_000) throw new DOMException('Full', 'QuotaExceededError');
-      return put.call(this, row, key);
-    });
+    refuseLargeRows();
     const big = 'x'.repeat(60_000);
     if (kind !== 'an edit') await user.fill({ 'n/big': `"${big}"` }).then(store.synced);
     network.isOffline = true;
@@ -255,5 +251,60 @@ test('saving a dialog with its base keeps what changed meanwhile, and sets a cla
   expect([await storedBy(user), asideOf(store)]).toEqual([
     { a: { title: 'New', done: true } },
     [['a', { title: 'Other', done: false }, 'conflict']],
+  ]);
+});
+
+test('making a draft permanent survives another device editing it with its ttl', async () => {
+  const { user, network, store } = await setUp();
+  await store.set('a', { x: 0 }, { ttl: 600 }).then(store.synced);
+  network.isOffline = true;
+  await store.set('a', { x: 0 });
+  succeeded(await user.write('n/a', '{"x":1}', { ttl: 600 }));
+  network.isOffline = false;
+  await store.synced();
+  expect([(await user.read('n/a')).body.item.expiresAt, asideOf(store)]).toEqual([null, []]);
+});
+
+test('an oversized value that is set aside keeps no later edit from being saved', async () => {
+  const { network, store, open } = await setUp({}, {}, { MAX_VALUE_BYTES: 1000 });
+  refuseLargeRows();
+  await store.set('big', 'x'.repeat(60_000)).then(store.synced);
+  expect(store.getSnapshot().setAside[0].reason).toBe('too_large');
+  network.isOffline = true;
+  await store.set('small', 1);
+  await store.close();
+  expect((await open()).get('small')).toBe(1);
+});
+
+test('unsaved edits on a queued key do not count a remote change twice', async () => {
+  const { user, network, store } = await setUp({ 'n/n': '0' }, { merge: adding });
+  network.isOffline = true;
+  await store.transaction((tx) => tx.update('n', (n) => n + 10));
+  await expectSnapshot(store, { status: 'offline' });
+  await user.fill({ 'n/n': '100' });
+  breakStorage('put');
+  await plusOne(store);
+  let hasAdded = false;
+  store.subscribe(() => {
+    if (hasAdded || store.get('n') !== 111) return;
+    hasAdded = true;
+    setTimeout(() => plusOne(store));
+  });
+  network.isOffline = false;
+  await store.synced();
+  await store.synced();
+  expect([hasAdded, await storedBy(user)]).toEqual([true, { n: 112 }]);
+});
+
+test("an app's storage that never answers is reported too", async () => {
+  const storage = { load: async () => [], save: async () => undefined };
+  const user = await (await startApp()).user();
+  const store = await profileOf(user, { storage }).open();
+  stallStorage();
+  storage.save = () => new Promise(() => undefined);
+  await store.set('a', 1).then(store.synced);
+  expect([await storedBy(user), store.getSnapshot().error.code]).toEqual([
+    { a: 1 },
+    'storage_failed',
   ]);
 });

@@ -195,3 +195,33 @@ test.each(['arrived', 'never arrived'])(
     ]);
   },
 );
+
+test("an edit that a pull overtakes hides no part of another device's transaction", async () => {
+  const [phone, laptop] = await twoDevices({ merge: mergeCounter });
+  laptop.network.isOffline = true;
+  await laptop.store.update('a', (amount) => amount + 1);
+  await move(phone.store, 'a', 'b', 10).then(phone.store.synced);
+  const totals = recordTotals(laptop.store);
+  laptop.network.isOffline = false;
+  await laptop.store.synced();
+  expect(totals).toEqual(new Set([301]));
+});
+
+test('deleting the value that a proxy refuses frees its transaction', async () => {
+  const [{ store, network }] = await twoDevices();
+  network.via = (request, send) =>
+    request.body?.includes('bad') ? Promise.reject(new TypeError()) : send();
+  await store.transaction((tx) => [tx.set('photo', 'bad'), tx.set('a', 1)]);
+  await expect.poll(() => store.getSnapshot().error?.message).toContain('proxy');
+  await store.delete('photo').then(store.synced);
+  expect(await storedBy(network.device)).toEqual({ a: 1, b: 100, c: 100 });
+});
+
+test('a transaction may build on a value that the quota has refused', async () => {
+  const [{ store, network }] = await twoDevices({}, false, { MAX_KEYS: 3 });
+  await store.set('d', 1).then(store.synced);
+  await store
+    .transaction((tx) => [tx.delete('a'), tx.update('d', (n) => n + 1)])
+    .then(store.synced);
+  expect([await storedBy(network.device), asideOf(store)]).toEqual([{ b: 100, c: 100, d: 2 }, []]);
+});

@@ -48,3 +48,36 @@ export function moveDate(ms) {
   const now = vi.isMockFunction(Date.now) ? vi.mocked(Date.now).getMockImplementation() : Date.now;
   vi.spyOn(Date, 'now').mockImplementation(() => now() + ms);
 }
+
+/** Opens a tab whose channels' messages can be held back, as a frozen tab's are. */
+export async function freezable(open) {
+  const Real = BroadcastChannel;
+  let held;
+  class Freezable extends Real {
+    constructor(name) {
+      super(name);
+      const set = (handle) => {
+        const deliver = (event) => (held ? held.push(() => handle(event)) : handle(event));
+        this.addEventListener('message', deliver);
+      };
+      Object.defineProperty(this, 'onmessage', { set });
+    }
+  }
+  vi.stubGlobal('BroadcastChannel', Freezable);
+  const tab = await open();
+  vi.stubGlobal('BroadcastChannel', Real);
+  const thaw = () => {
+    for (const deliver of held) deliver();
+    held = undefined;
+  };
+  return { tab, freeze: () => (held = []), thaw };
+}
+
+/** Makes IndexedDB refuse any row of more than 50 KB, as a storage that is nearly full does. */
+export function refuseLargeRows() {
+  const put = Reflect.get(IDBObjectStore.prototype, 'put');
+  vi.spyOn(IDBObjectStore.prototype, 'put').mockImplementation(function (row, key) {
+    if (JSON.stringify(row).length > 50_000) throw new DOMException('Full', 'QuotaExceededError');
+    return put.call(this, row, key);
+  });
+}

@@ -3,9 +3,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 
 const [folder, baseUrl, bundle] = process.argv.slice(2);
+// Node loads this on first use, and needs the globals for that.
 const { Headers } = globalThis;
-// Loaded before the globals go, as a platform's own modules would be.
-void new Headers();
 for (const name of [
   'window',
   'indexedDB',
@@ -66,9 +65,9 @@ const commands = {
   ready: () => store.ready,
   synced: store.synced,
 };
-process.on('message', async ({ command }) => {
-  if (!command) return;
+async function run(command) {
   await commands[command]();
   process.send({ snapshot: store.getSnapshot() });
-});
+}
+process.on('message', ({ command }) => command && void run(command));
 process.send({});

@@ -182,9 +182,9 @@ async function play(seed, withVault, scheduler, network) {
       // A note that the quota refused is still shown.
       const overQuota = notes.getSnapshot().setAside.filter(({ id }) => id.startsWith('quota'));
       const synced = (values) =>
-        Object.entries(values)
-          .filter(([key]) => !overQuota.some((item) => item.key === key))
-          .sort();
+        new Map(
+          Object.entries(values).filter(([key]) => !overQuota.some((item) => item.key === key)),
+        );
       expect([synced(valuesOf(notes)), valuesOf(counters)], when).toEqual([
         synced(under('n/')),
         under('c/'),

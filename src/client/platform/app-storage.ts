@@ -1,8 +1,9 @@
 // The device's storage on top of the pairs of strings that an app keeps for us. Only one process
 // uses them, so the rows are read once, and preconditions are checked in memory.
 
-import type { Platform } from './platform.js';
+import type { Platform, Timers } from './platform.js';
 import type { DeviceStorage, Key } from './storage.js';
+import { TimeLimit } from './time-limit.js';
 import { createQueue } from './timing.js';
 
 /** Where a client keeps its stores' data outside a browser. One process may use it at a time. */
@@ -19,23 +20,28 @@ type Device = Pick<Platform, 'storage' | 'openChannel'>;
 const devices = new WeakMap<AppStorage, Device>();
 
 /** Returns the parts of a platform that an app's own storage replaces. */
-export function deviceOn(pairs: AppStorage): Device {
-  const device = devices.get(pairs) ?? { storage: storageOn(pairs), openChannel: localChannels() };
+export function deviceOn(pairs: AppStorage, timers: Timers): Device {
+  const device = devices.get(pairs) ?? {
+    storage: storageOn(pairs, new TimeLimit(timers)),
+    openChannel: localChannels(),
+  };
   devices.set(pairs, device);
   return device;
 }
 
-function storageOn(pairs: AppStorage): DeviceStorage {
+function storageOn(pairs: AppStorage, limit: TimeLimit): DeviceStorage {
   const enqueue = createQueue();
   /** Each row's JSON by its key's JSON. */
   let rows: Map<string, string> | undefined;
   const withRows = <Result>(
     work: (loaded: Map<string, string>) => Result | Promise<Result>,
   ): Promise<Result> =>
-    enqueue(async () => {
-      rows ??= new Map(await pairs.load());
-      return work(rows);
-    });
+    limit.run(() =>
+      enqueue(async () => {
+        rows ??= new Map(await pairs.load());
+        return work(rows);
+      }),
+    );
 
   return {
     isJson: true,

@@ -6,14 +6,14 @@
 
 import type { Timers } from './platform.js';
 import type { DeviceStorage, Key } from './storage.js';
+import { TimeLimit } from './time-limit.js';
 
 const DATABASE = 'passkeyvalue';
 /** Released scripts can open only this version, and may still be running in another tab. */
 const VERSION = 1;
 const ROWS = 'rows';
-/** Some browsers never answer a request to open a database, or never end a transaction. */
+/** Some browsers never answer a request to open a database. */
 const OPEN_TIMEOUT_MS = 4000;
-const TRANSACTION_TIMEOUT_MS = 10_000;
 
 type Work<Result> = (db: IDBDatabase | undefined) => Promise<Result>;
 
@@ -21,8 +21,7 @@ type Work<Result> = (db: IDBDatabase | undefined) => Promise<Result>;
 export function createIndexedDbStorage(timers: Timers): DeviceStorage {
   let connection: Promise<IDBDatabase | undefined> | undefined;
   let mayCreate = false;
-  /** How many requests have passed their time limit and are still not answered. */
-  let overdue = 0;
+  const limit = new TimeLimit(timers);
 
   const disconnect = (): void => {
     connection?.then((db) => db?.close()).catch(() => undefined);
@@ -55,29 +54,16 @@ export function createIndexedDbStorage(timers: Timers): DeviceStorage {
       };
     });
 
-  const withTimeLimit = <Result>(ms: number, request: Promise<Result>): Promise<Result> =>
-    new Promise((resolve, reject) => {
-      const cancel = timers.after(ms, () => {
-        overdue++;
-        void ended.then(() => overdue--);
-        reject(new DOMException('IndexedDB did not answer', 'TimeoutError'));
-      });
-      const ended = request.then(resolve, reject).then(cancel);
-    });
-
   const attempt = async <Result>(work: Work<Result>): Promise<Result> => {
-    // A new request would only wait behind the overdue one.
-    if (overdue > 0) throw new Error('IndexedDB did not answer');
-    connection ??= open();
-    const db = await withTimeLimit(OPEN_TIMEOUT_MS, connection);
+    const db = await limit.run(() => (connection ??= open()), OPEN_TIMEOUT_MS);
     if (!db) connection = undefined;
-    return withTimeLimit(TRANSACTION_TIMEOUT_MS, work(db));
+    return limit.run(() => work(db));
   };
 
   /** Tries twice, because Safari closes the connections of a background tab without an event. */
   const withDatabase = <Result>(work: Work<Result>): Promise<Result> =>
     attempt(work).catch((error: unknown) => {
-      if (overdue > 0) throw error;
+      if (limit.isOverdue) throw error;
       disconnect();
       return attempt(work);
     });

@@ -10,6 +10,7 @@ import {
   type RowChange,
   type WriteResult,
 } from '../platform/storage.js';
+import { claimGuestEdits } from './guest-owner.js';
 import { SIGNED_OUT, UNKNOWN, type SessionState } from './state.js';
 
 /**
@@ -18,12 +19,22 @@ import { SIGNED_OUT, UNKNOWN, type SessionState } from './state.js';
  */
 export interface Epoch {
   tag: number;
-  /** The account, if it was deleted and not only signed out of, or `EVERY_ACCOUNT`. */
+  /** The account, if it was deleted and not only signed out of. */
   deleted?: string;
+  /** The tag of the latest epoch that began by erasing the whole device. */
+  erased?: number;
 }
 
 /** Stands for all accounts and the guest, when the whole device is erased. */
 export const EVERY_ACCOUNT = '*';
+
+/** Returns whose edits an epoch has erased, for a tab that last knew of the erasure `erasedBefore`. */
+export function deletedSince(
+  erasedBefore: number | undefined,
+  { erased, deleted }: Epoch,
+): string | undefined {
+  return erased && erased !== erasedBefore ? EVERY_ACCOUNT : deleted;
+}
 
 /** Who was signed in during an epoch. If that epoch is over, the sign-out is still pending. */
 interface AccountRow {
@@ -137,18 +148,24 @@ export class SessionRecord {
    * resolves to whether the rows were erased.
    */
   async writeSignOut(state: SessionState, deletedUserID?: string): Promise<boolean> {
-    const epoch = { tag: newTag(this.#platform.random), deleted: deletedUserID };
+    const tag = newTag(this.#platform.random);
+    const epoch: Epoch = { tag, deleted: deletedUserID, erased: this.epoch.erased };
     const row = this.#rowFor(state);
     const erasures: RowChange[] = [{ key: this.#key('copy') }];
+    const otherEpochs: RowChange[] = [];
     if (deletedUserID === EVERY_ACCOUNT) {
-      // A pending sign-out need not name its account.
-      row.userID = '';
+      // A tab of format 1 knows only of a deleted account, and would put that one's edits back.
+      Object.assign(epoch, { deleted: row.userID, erased: tag });
       // Clients with a token keep their rows under a name of their own.
       const server = this.#server.replace(/ token$/, '');
-      erasures.push({ key: [server] }, { key: [`${server} token`] });
+      for (const name of [server, `${server} token`]) {
+        erasures.push({ key: [name] });
+        otherEpochs.push({ key: [name, 'epoch'], row: epoch });
+      }
     } else if (deletedUserID) erasures.push({ key: this.#key('own', deletedUserID) });
     const changes = [
       ...erasures,
+      ...otherEpochs,
       { key: this.#key('account', this.#tokenEnd), row },
       { key: this.#key('epoch'), row: epoch },
     ];
@@ -163,7 +180,15 @@ export class SessionRecord {
     if (result) this.epoch = epoch;
     else this.#channel?.post(SIGNED_OUT_UNRECORDED);
     this.announce();
+    // The account may have signed in on another origin, where it could not claim them.
+    if (row.userID && !deletedUserID) await this.claimGuestEdits(row.userID);
     return isErased || !this.#platform.storage;
+  }
+
+  /** Makes this account the owner of the guest's edits. */
+  async claimGuestEdits(userID: string): Promise<void> {
+    const { storage } = this.#platform;
+    if (storage) await claimGuestEdits(storage, this.#server, userID).catch(() => undefined);
   }
 
   /** Tells the other tabs to read the record again. */

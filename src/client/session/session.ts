@@ -2,7 +2,7 @@ import type { PassKeyValueError } from '../errors.js';
 import type { Platform } from '../platform/platform.js';
 import { NO_TAG } from '../platform/storage.js';
 import { createQueue, waitAtMost } from '../platform/timing.js';
-import { SessionRecord, type Epoch } from './record.js';
+import { deletedSince, SessionRecord, type Epoch } from './record.js';
 import { nextState, UNKNOWN, userOf, type SessionEvent } from './state.js';
 
 /** How long a sign-in waits for its listeners, so that the app's next line finds its stores filled. */
@@ -93,6 +93,7 @@ export class Session {
     this.expectedUserID = userID;
     // An earlier page may have left a record that this one could not read.
     if (!this.#record.shouldPersist) void this.#enqueue(() => this.#record.erase());
+    void this.#enqueue(() => this.#record.claimGuestEdits(userID));
     await this.dispatch({ type: 'identified', userID, sessionID: null }, {});
     // A record that is not kept, or reads as before, has not told the other tabs.
     this.#record.announce();
@@ -132,13 +133,17 @@ export class Session {
       // This tab's own change is newer, and is waiting in the queue to be written.
       if (version !== this.version) return true;
       const { epoch } = this;
+      const { erased } = this.#record.epoch;
       const record = await this.#record.refresh();
       if (!record) return false;
       const hasEpochChanged = this.isLoaded && this.epoch !== epoch && this.epoch !== NO_TAG;
       // With no record the storage may have been cleared, so the listeners are told in any case.
       const forcedChange = record === UNKNOWN ? {} : undefined;
       if (hasEpochChanged)
-        void this.#apply({ type: 'new_epoch_read', record }, { signOut: this.#record.epoch });
+        void this.#apply(
+          { type: 'new_epoch_read', record },
+          { signOut: { tag: this.epoch, deleted: deletedSince(erased, this.#record.epoch) } },
+        );
       else if (version === this.version)
         void this.#apply({ type: 'record_read', record }, forcedChange);
       return false;

@@ -2,7 +2,7 @@
 
 import { fallBackOn } from '../errors.js';
 import type { Account } from '../types.js';
-import { toEntry, VAULT_PREFIX } from './codec.js';
+import { PLAIN, toEntries, VAULT_PREFIX } from './codec.js';
 import type { StoreContext } from './context.js';
 import { completeBatch } from './core/complete.js';
 import { CONFLICTS_AFTER, PULLED_REVISION } from './core/pull.js';
@@ -88,13 +88,14 @@ async function setAsideConflicts(
     const key = savedAs.replace(CONFLICT_PREFIX, '');
     const isOurs = key !== savedAs && key.startsWith(prefix) && !key.startsWith(VAULT_PREFIX);
     if (!item || !isOurs || item.revision <= Number(after)) continue;
-    const { text } = await toEntry(codec, savedAs, { ...item, stored: item.value });
+    const [decoded] = await toEntries(codec, [[savedAs, { ...item, stored: item.value }]]);
+    const text = decoded?.[1].text;
     if (!text) isAnyUnreadable = true;
     else if (!replaced.has(key + text))
       writes.push(setAside(stepContext(), { key, text, reason: 'conflict' }, savedAs));
   }
   // The vault may have yet to gain the other account's key. The next pull then looks again.
-  if (isAnyUnreadable && writes.length === 0) return;
+  if (isAnyUnreadable && writes.length === 0 && codec !== PLAIN) return;
   await replica.change(({ cursor }) =>
     cursor.get(CONFLICTS_AFTER) === after ? [...writes, ['cursor', CONFLICTS_AFTER]] : [],
   );

@@ -41,14 +41,25 @@ export function codecSourceOf(vault: object | undefined): CodecSource {
   return source();
 }
 
-/** Makes an entry of a stored value, by decoding it and checking that it is JSON. */
-export async function toEntry(
+/** An entry as it is stored, before it is decoded. */
+export type StoredEntry = Omit<Entry, 'text'>;
+
+/**
+ * Makes entries of stored values, by decoding them and checking that they are JSON. Plain values
+ * cost no promise each, which would be much of the time that opening a large store takes.
+ */
+export async function toEntries(
   codec: Codec,
-  key: string,
-  { stored, revision, deadline }: Omit<Entry, 'text'>,
-): Promise<Entry> {
-  const text = await codec.decode(key, stored);
-  return { stored, revision, deadline, text: text !== undefined && isJson(text) ? text : null };
+  stored: [key: string, entry: StoredEntry][],
+): Promise<[key: string, entry: Entry][]> {
+  const texts =
+    codec === PLAIN
+      ? stored.map(([, entry]) => entry.stored)
+      : await Promise.all(stored.map(async ([key, entry]) => codec.decode(key, entry.stored)));
+  return stored.map(([key, { stored: value, revision, deadline }], index) => {
+    const text = texts[index];
+    return [key, { stored: value, revision, deadline, text: text && isJson(text) ? text : null }];
+  });
 }
 
 function isJson(text: string): boolean {

@@ -7,9 +7,10 @@ import { findAbsorbed, finishAccountMerge } from './account-merge.js';
 import type { StoreContext } from './context.js';
 import { cursorOf, hasRows, UNSENT_TABLES } from './core/state.js';
 import { accountChanged, closed, locked } from './errors.js';
-import { giveGuestEdits, openGuest } from './guest.js';
+import { giveGuestEdits, openAwaitingKey, openGuest } from './guest.js';
 import type { LocalAccount } from './local-account.js';
 import type { LocalAccounts } from './local-accounts.js';
+import { moveEdits } from './move-edits.js';
 import { SyncLoop } from './sync-loop.js';
 import { SyncedCalls, type SyncedCall } from './synced-calls.js';
 import type { View } from './view.js';
@@ -174,11 +175,11 @@ export class StoreController {
   }
 
   /** Puts into the view what the session and the vault now allow. Returns the account to show. */
-  #show(keepsGuest = false): LocalAccount | undefined {
+  #show(isGuestStillShown = false): LocalAccount | undefined {
     const { session, codecs } = this.#context;
     const { userID } = session;
     const account = this.#openAccount();
-    if (account?.replica.isLoaded && !keepsGuest) this.#view.showAccount(account);
+    if (account?.replica.isLoaded && !isGuestStillShown) this.#view.showAccount(account);
     else if (userID && codecs.isLocked?.()) this.#view.showNoAccount('locked', userID);
     else {
       const guest = !userID || this.#view.account === this.#guest ? this.#guest : undefined;
@@ -221,6 +222,10 @@ export class StoreController {
     const absorbedIDs = absorbed.map((other) => other.userID);
     const afterPull = async (calls: SyncedCall[]): Promise<void> => {
       // Edits are moved only now, because they are rebased onto the kept account's current copy.
+      for (const { userID } of this.#guest ? absorbed : [])
+        await moveEdits(context, openAwaitingKey(this.#accounts, userID), account, {});
+      // The guest still has edits only if the storage failed to move them.
+      if (this.#guest?.state.outbox.size) await this.#loadAndShow();
       await finishAccountMerge(context, absorbed.splice(0), account, signal);
       throwIfAborted(signal);
       this.#resetBackOff();

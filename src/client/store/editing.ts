@@ -38,7 +38,7 @@ export function editMethods<Value>(context: StoreContext, view: View): EditMetho
         'too_large',
         'A transaction may write 500 keys. A read counts as half.',
       );
-    if (edits.every(({ isRead }) => isRead)) return;
+    if (edits.every(({ isCheckOnly }) => isCheckOnly)) return;
     const { setAside } = draft;
     await Promise.all([
       account.add({ id: context.stepContext().newID(), edits, isTransaction }),
@@ -107,7 +107,7 @@ class Draft<Value> implements Transaction<Value> {
   #write(key: string, newText?: () => Text, ttl?: number): void {
     const edit = this.#editOf(key, !newText);
     const deadline = toDeadline(ttl, this.#context.platform.now());
-    Object.assign(edit, { text: newText?.(), deadline, isRead: undefined });
+    Object.assign(edit, { text: newText?.(), deadline, isCheckOnly: undefined });
   }
 
   /** Returns the key's edit, which starts as a read. */
@@ -127,7 +127,7 @@ class Draft<Value> implements Transaction<Value> {
       baseDeadline: deadline,
       text,
       deadline,
-      isRead: true,
+      isCheckOnly: true,
     };
     if (isUnreadable(edit.text) && !allowUnreadable)
       throw new PassKeyValueError(

@@ -81,7 +81,7 @@ export class Items {
       return items.sort((a, b) => (a.key < b.key ? -1 : 1));
     }
     const list = this.list.slice();
-    for (const key of changed) place(list, this.#relative(key), this.#shown.get(key)?.item);
+    for (const key of changed) putSorted(list, this.#relative(key), this.#shown.get(key)?.item);
     return list;
   }
 
@@ -96,7 +96,7 @@ function toggle(set: Set<string>, key: string, isIn: boolean): boolean {
 }
 
 /** Inserts, replaces or removes a key's item in a sorted list, by binary search. */
-function place(
+function putSorted(
   list: StoreItem<unknown>[],
   key: string,
   item: StoreItem<unknown> | undefined,

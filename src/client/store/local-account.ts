@@ -6,24 +6,21 @@ import { hasUnheldEdits } from './core/prepare.js';
 import { keysIn } from './core/queue.js';
 import {
   emptyState,
+  isLarge,
   outboxOf,
   OVER_QUOTA,
   overQuotaEdit,
-  unansweredEdit,
   versionOf,
   type Change,
   type State,
   type Version,
   type Write,
 } from './core/state.js';
-import type { StepContext } from './core/step.js';
+import { editedVersion, type StepContext } from './core/step.js';
 import { Replica, type ReplicaOptions } from './replica.js';
 
-/** If a save fails, the changes with a text longer than this are left out of a second try. */
-const LARGE_TEXT_LENGTH = 10_000;
-
 /** What a local account is made with. */
-export interface LocalAccountOptions extends Omit<ReplicaOptions, 'onChange' | 'onErased'> {
+export interface LocalAccountOptions extends Omit<ReplicaOptions, 'onChange'> {
   codec: Codec;
   stepContext: () => StepContext;
   /** Called when anything has changed, with the keys whose versions may have. */
@@ -64,7 +61,6 @@ export class LocalAccount {
     this.replica = new Replica({
       ...options,
       onChange: (writes) => this.#publish(entryKeysIn(writes)),
-      onErased: () => this.unsaved.clear(),
     });
   }
 
@@ -80,7 +76,12 @@ export class LocalAccount {
 
   /** Returns what the key will hold, if it has an edit that the server has not answered. */
   pendingVersion(key: string): Version | undefined {
-    return this.#preview.get(key) ?? unansweredEdit(this.#shownState, key);
+    const state = this.#shownState;
+    const isEdited = state.edits.has(key) || state.sent.has(key);
+    return (
+      this.#preview.get(key) ??
+      (isEdited ? editedVersion(state, key, this.#options.stepContext()) : undefined)
+    );
   }
 
   /** Returns what the app should see of a key. */
@@ -101,7 +102,7 @@ export class LocalAccount {
   /** Shows a change that was made on what is shown, and resolves when saving it has been tried. */
   add(change: Change): Promise<void> {
     this.unsaved.add(change);
-    for (const edit of change.edits) if (!edit.isRead) this.#preview.set(edit.key, edit);
+    for (const edit of change.edits) if (!edit.isCheckOnly) this.#preview.set(edit.key, edit);
     const saved = this.save();
     this.#options.onChange(keysIn([change]));
     return saved;
@@ -119,10 +120,26 @@ export class LocalAccount {
    * would take one for a repeat of the other. The shared edits must first go under the shared writer.
    */
   async sendFromMemory(): Promise<void> {
-    await this.#saveSome(false, (state) => {
-      if (!this.saveError || outboxOf(state).flight || hasUnheldEdits(state)) return [];
-      return [...this.unsaved];
-    });
+    let changes: Change[] = [];
+    let writer = this.#ownWriter;
+    const step = (state: State): Write[] => {
+      const context = this.#options.stepContext();
+      const outbox = outboxOf(state);
+      const mustWait = !this.saveError || outbox.flight || hasUnheldEdits(state);
+      changes = mustWait ? [] : [...this.unsaved];
+      const writes = addChanges(state, changes, context);
+      if (mustWait || outbox.writer === this.#ownWriter) return writes;
+      writer = context.newID();
+      return [...takeNewWriter(state, writer), ...writes.filter(([table]) => table !== 'outbox')];
+    };
+    await this.replica.change(step, { onApply: () => this.#noteAdded(changes) });
+    this.#ownWriter = writer;
+  }
+
+  /** Forgets the unsaved changes. */
+  dropUnsaved(): void {
+    this.unsaved.clear();
+    this.#publish([]);
   }
 
   /** Hides the unsent edits at once, and resolves when they are deleted. Later edits are kept. */
@@ -140,34 +157,28 @@ export class LocalAccount {
   }
 
   async #saveAll(unsaved: Set<Change>): Promise<void> {
-    const isSaved = await this.#saveSome(true, () => {
+    const isSaved = await this.#saveSome(() => {
       if (unsaved === this.unsaved) this.#nextSave = undefined;
       return [...unsaved];
     });
     if (isSaved) return;
     this.saveError = this.replica.error;
-    await this.#saveSome(true, () => withoutLargeChanges(unsaved));
+    await this.#saveSome(() => withoutLargeChanges(unsaved));
   }
 
-  /** Adds the chosen changes to the state, and resolves to whether that worked. */
-  #saveSome(mustSave: boolean, choose: (state: State) => Change[]): Promise<boolean> {
+  /** Saves the chosen changes in the state, and resolves to whether that worked. */
+  #saveSome(choose: () => Change[]): Promise<boolean> {
     let changes: Change[] = [];
-    let writer = this.#ownWriter;
     const step = (state: State): Write[] => {
-      const context = this.#options.stepContext();
-      changes = choose(state);
-      const writes = addChanges(state, changes, context);
-      if (mustSave || changes.length === 0 || outboxOf(state).writer === this.#ownWriter)
-        return writes;
-      writer = context.newID();
-      return [...takeNewWriter(state, writer), ...writes.filter(([table]) => table !== 'outbox')];
+      changes = choose();
+      return addChanges(state, changes, this.#options.stepContext());
     };
-    const onApply = (): void => {
-      for (const change of changes) this.unsaved.delete(change);
-      if (changes.length > 0) this.isPusher = true;
-      this.#ownWriter = writer;
-    };
-    return this.replica.change(step, { mustSave, onApply });
+    return this.replica.change(step, { mustSave: true, onApply: () => this.#noteAdded(changes) });
+  }
+
+  #noteAdded(changes: Change[]): void {
+    for (const change of changes) this.unsaved.delete(change);
+    if (changes.length > 0) this.isPusher = true;
   }
 
   /** The state without the edits that a `discard` is about to delete. */
@@ -186,25 +197,25 @@ export class LocalAccount {
       [...this.unsaved],
       this.#options.stepContext(),
     );
-    this.#options.onChange(new Set([...keys, ...before.keys(), ...this.#preview.keys()]));
+    this.#options.onChange(keys.concat([...new Set([...before.keys(), ...this.#preview.keys()])]));
   }
 }
 
 /** Returns the keys whose versions these writes may have changed, apart from the preview's. */
 function entryKeysIn(writes: Write[]): string[] {
-  return writes.flatMap(([table, key]) => {
-    if (table === 'setAside' && key.startsWith(OVER_QUOTA)) return key.slice(OVER_QUOTA.length);
-    return table === 'entries' || table === 'edits' || table === 'sent' ? key : [];
-  });
+  const keys: string[] = [];
+  for (const [table, key] of writes) {
+    if (table === 'entries' || table === 'edits' || table === 'sent') keys.push(key);
+    if (table === 'setAside' && key.startsWith(OVER_QUOTA)) keys.push(key.slice(OVER_QUOTA.length));
+  }
+  return keys;
 }
 
 /** Leaves out each large change, and each later change of one of its keys. */
 function withoutLargeChanges(changes: Set<Change>): Change[] {
   const leftOut = new Set<string>();
   return [...changes].filter(({ edits }) => {
-    const isLeftOut = edits.some(
-      ({ key, text = '' }) => text.length > LARGE_TEXT_LENGTH || leftOut.has(key),
-    );
+    const isLeftOut = edits.some(({ key, text }) => isLarge(text) || leftOut.has(key));
     if (isLeftOut) for (const { key } of edits) leftOut.add(key);
     return !isLeftOut;
   });

@@ -1,14 +1,12 @@
 import type { Channel } from '../platform/platform.js';
 import type { DeviceStorage } from '../platform/storage.js';
 import { backOffMs } from '../platform/timing.js';
-import type { Epoch } from '../session/record.js';
+import { GUEST, guestOwnerKey, type GuestOwner } from '../session/guest-owner.js';
+import { EVERY_ACCOUNT, type Epoch } from '../session/record.js';
 import type { Codec } from './codec.js';
 import type { StoreContext } from './context.js';
 import { LocalAccount } from './local-account.js';
 import { Persistence } from './persistence.js';
-
-/** Stands in for an account's id in the rows of the guest, who edits while nobody is signed in. */
-export const GUEST = 'guest';
 
 /** What `LocalAccounts` is made with. */
 export interface LocalAccountsOptions {
@@ -58,17 +56,34 @@ export class LocalAccounts {
   async otherUserIDs(userID: string): Promise<string[]> {
     const { storage, space } = this.#options;
     const keys = (await storage?.keys([this.#context.server, 'own']).catch(() => [])) ?? [];
-    const saved = keys.flatMap(([, , id = '', rowSpace]) => (rowSpace === space ? id : []));
+    const saved = keys.flatMap(([, , id = '', rowSpace]) => (rowSpace?.endsWith(space) ? id : []));
     const open = [...this.#accounts.values()].map((account) => account.userID);
     return [...saved, ...open].filter((id) => id !== userID && id !== GUEST);
   }
 
+  /** Resolves to the account that the session has named as the owner of the guest's edits, if any. */
+  async guestOwner(): Promise<string | undefined> {
+    const { storage, space } = this.#options;
+    const key = guestOwnerKey(this.#context.server, space);
+    const found = await storage?.read<[GuestOwner[]]>(key).catch(() => undefined);
+    return found?.[0][0]?.userID;
+  }
+
+  /** Deletes the row that names that owner. */
+  async forgetGuestOwner(): Promise<void> {
+    const { storage, space } = this.#options;
+    await storage
+      ?.write([{ key: guestOwnerKey(this.#context.server, space) }])
+      .catch(() => undefined);
+  }
+
   /** Drops from memory what a sign-out has erased from the device. */
-  forgetAfterSignOut({ tag, deleted }: Partial<Epoch>): Promise<unknown> {
-    // A replica that has already read the new epoch may since have been filled by a new sign-in.
-    return this.#forEach(({ replica }) =>
-      tag && tag === replica.epoch ? undefined : replica.forgetAfterSignOut(deleted),
-    );
+  forgetAfterSignOut(epoch: Partial<Epoch>): Promise<unknown> {
+    return this.#forEach((account) => {
+      if (epoch.deleted === account.userID || epoch.deleted === EVERY_ACCOUNT)
+        account.dropUnsaved();
+      return account.replica.forgetAfterSignOut(epoch);
+    });
   }
 
   /**
@@ -129,7 +144,7 @@ export class LocalAccounts {
       stepContext,
       persistence: storage && new Persistence(platform, storage, location, () => account.codec),
       onChange: (keys) => {
-        if (account.saveError || account.replica.hasUnsavedRows) this.#retrySavingLater();
+        if (account.saveError || account.replica.hasDirtyRows) this.#retrySavingLater();
         onChange(account, keys);
       },
       onSaved: () => this.#channel?.post(space),
@@ -141,5 +156,5 @@ export class LocalAccounts {
 }
 
 function hasUnsavedData({ replica, unsaved }: LocalAccount): boolean {
-  return replica.hasUnsavedRows || unsaved.size > 0;
+  return replica.hasDirtyRows || unsaved.size > 0;
 }

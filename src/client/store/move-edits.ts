@@ -7,6 +7,8 @@ import type { LocalAccount } from './local-account.js';
 export interface MoveOptions {
   /** Whether the edits were made on another account's values, and so must not be merged. */
   isStrict?: boolean;
+  /** Asked once the source is current. If it returns `false`, nothing moves. */
+  isAllowed?: () => boolean;
   /** Further writes for the target, in the same step. */
   alsoWrite?: () => Write[];
   /** Called when the target has the edits, and the source still shows them. */
@@ -22,12 +24,11 @@ export async function moveEdits(
   { stepContext }: StoreContext,
   source: LocalAccount,
   target: LocalAccount,
-  { isStrict, alsoWrite, onCopied }: MoveOptions,
+  { isStrict, isAllowed, alsoWrite, onCopied }: MoveOptions,
 ): Promise<void> {
   const adapt = (changes: Change[]): Change[] =>
     changes
-      // Deleting a key that the source never had must not delete the target's value.
-      .filter(({ isTransaction, edits: [edit] }) => isTransaction || (edit?.base ?? edit?.text))
+      .filter((change) => !isDeletionOfNothing(change))
       .map((change) => ({ ...change, isStrict: isStrict ?? change.isStrict }));
   const step = (state: State): Write[] => [
     ...addChanges(state, adapt(waitingChanges(source.state)), stepContext()),
@@ -35,6 +36,7 @@ export async function moveEdits(
     ...(alsoWrite?.() ?? []),
   ];
   await source.replica.handOver(async (together) => {
+    if (isAllowed?.() === false) return false;
     const onApply = (): boolean => (target.isPusher = true);
     const isCopied = await target.replica.change(step, { together, onApply });
     if (isCopied) onCopied?.();
@@ -43,5 +45,14 @@ export async function moveEdits(
   // The changes that could not be saved follow the saved ones, on which they may have been made.
   if (!source.saveError || waitingChanges(source.state).length > 0) return;
   const unsaved = adapt([...source.unsaved]);
-  await Promise.all([source.discard(), ...unsaved.map((change) => target.add(change))]);
+  const saves = unsaved.map((change) => target.add(change));
+  source.dropUnsaved();
+  await Promise.all(saves);
+}
+
+/** Deleting a key that the source never had must not delete the target's value. */
+function isDeletionOfNothing({ isTransaction, edits }: Change): boolean {
+  return (
+    !isTransaction && edits.every(({ base, text }) => base === undefined && text === undefined)
+  );
 }

@@ -13,15 +13,8 @@ import {
   type WriteResult,
 } from '../platform/storage.js';
 import type { Epoch } from '../session/record.js';
-import { toEntry, type Codec } from './codec.js';
-import {
-  COPY_TABLES,
-  QUEUE_TABLES,
-  type Edit,
-  type Entry,
-  type Table,
-  type Write,
-} from './core/state.js';
+import { toEntries, type Codec, type StoredEntry } from './codec.js';
+import { COPY_TABLES, QUEUE_TABLES, type Edit, type Table, type Write } from './core/state.js';
 
 /** The most row ids that the head's log of recent saves holds. */
 const MAX_LOGGED_ROWS = 100;
@@ -115,10 +108,18 @@ export class Persistence {
 
     // The head is under the local prefix too, and is no row of the state.
     const rows = found.flat().filter((row) => 'data' in row);
-    const puts = await Promise.all(rows.map((row) => this.#decode(row)));
+    const stored = rows.filter(({ id }) => id[0] === 'entries');
+    const [entries, others] = await Promise.all([
+      toEntries(
+        this.#codec(),
+        stored.map(({ id, data }) => [id[1], data as StoredEntry]),
+      ),
+      Promise.all(rows.filter(({ id }) => id[0] !== 'entries').map((row) => this.#decode(row))),
+    ]);
+    const puts = entries.map(([key, entry]): Write => ['entries', key, entry]);
     // Each requested row is deleted first, so that one that was not found stays deleted.
     const deletions = ids === 'all' ? [] : (ids as Write[]);
-    return { head, epoch, writes: [...deletions, ...puts] };
+    return { head, epoch, writes: deletions.concat(puts, others) };
   }
 
   /** Encodes the writes as a save on top of the version `base`. */
@@ -208,7 +209,6 @@ export class Persistence {
   async #decode(storedRow: StoredRow): Promise<Write> {
     const { id, data, was } = storedRow;
     const [table, key] = id;
-    if (table === 'entries') return [table, key, await toEntry(this.#codec(), key, data as Entry)];
     const json = await this.#codec().decode(nameOf(was ?? id), data as string);
     if (!json) {
       if (table === 'edits' || table === 'sent') this.#undecryptable.set(nameOf(id), storedRow);

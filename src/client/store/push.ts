@@ -104,7 +104,7 @@ export class Push {
 /** The server recognises a repeat by its content, `ttl`s aside, so every tab must build the same. */
 function toBatch(state: State, now: number): object {
   const edits = sentInBatch(state).sort(([a], [b]) => (a < b ? -1 : 1));
-  const written = edits.filter(([, { isRead }]) => !isRead);
+  const written = edits.filter(([, { isCheckOnly }]) => !isCheckOnly);
   const ttlUntil = (deadline: number): number => Math.max(1, Math.ceil((deadline - now) / 1000));
   return {
     checks: edits.map(([key, { revision }]) => ({ key, revision })),

@@ -1,8 +1,8 @@
 import { PassKeyValueError } from '../index.js';
 import { NO_TAG, type WriteResult } from '../platform/storage.js';
 import { createQueue } from '../platform/timing.js';
-import { EVERY_ACCOUNT } from '../session/record.js';
-import { toEntry, type Codec } from './codec.js';
+import { deletedSince, EVERY_ACCOUNT, type Epoch } from '../session/record.js';
+import { toEntries, type Codec } from './codec.js';
 import {
   ALL_TABLES,
   applyWrites,
@@ -10,6 +10,7 @@ import {
   deleteAll,
   emptyState,
   hasRows,
+  isLarge,
   LOCAL_TABLES,
   UNSENT_TABLES,
   type State,
@@ -49,8 +50,6 @@ export interface ReplicaOptions {
   onSaved: () => void;
   /** Called on finding that the browser has cleared the storage. */
   onCleared: () => void;
-  /** Called when the account's edits have been erased on purpose. */
-  onErased: () => void;
 }
 
 /**
@@ -73,7 +72,7 @@ export class Replica {
   /** The saved version that the state is based on. `undefined` means that all must be read. */
   #version: StoredVersion | undefined;
   /** The rows, by name, that have changed in memory since `#version` and are not saved. */
-  readonly #unsaved = new Map<string, RowID>();
+  readonly #dirtyRows = new Map<string, RowID>();
   /** The tags that the head may have after saves whose result is unknown. None is another tab's. */
   readonly #ownTags = new Set<number>();
   #wasCleared = false;
@@ -99,8 +98,8 @@ export class Replica {
   }
 
   /** Whether memory has rows that the storage lacks. */
-  get hasUnsavedRows(): boolean {
-    return this.#unsaved.size > 0;
+  get hasDirtyRows(): boolean {
+    return this.#dirtyRows.size > 0;
   }
 
   /** Runs a step, saves its writes and applies them. It resolves to whether they were applied. */
@@ -114,7 +113,7 @@ export class Replica {
           if (await this.#catchUp()) continue;
           if (together) return false;
           if (mustSave && writes.length > 0) return this.#noteFailure(this.error?.cause);
-          this.#markUnsaved(writes);
+          this.#markDirty(writes);
         }
         onApply?.();
         this.#apply(writes);
@@ -139,12 +138,12 @@ export class Replica {
           base?.head &&
           (await persistence?.prepare(
             base,
-            [...this.#unsavedWrites(), ...writes].map(([table, key]) => [table, key]),
+            [...this.#dirtyWrites(), ...writes].map(([table, key]) => [table, key]),
             0,
           ));
         if (await take(save)) {
           this.#version = save?.version ?? base;
-          this.#unsaved.clear();
+          this.#dirtyRows.clear();
           this.#apply(writes);
           return onSaved();
         }
@@ -165,28 +164,29 @@ export class Replica {
   decodeAgain(codec: Codec): Promise<unknown> {
     return this.#enqueue(async () => {
       const unreadable = [...this.state.entries].filter(([, { text }]) => text === null);
-      const decoded = unreadable.map(async ([key, entry]): Promise<Write> => [
-        'entries',
-        key,
-        await toEntry(codec, key, entry),
-      ]);
-      this.#apply(await Promise.all(decoded));
+      const decoded = await toEntries(codec, unreadable);
+      this.#apply(decoded.map(([key, entry]) => ['entries', key, entry]));
       // Undecryptable edits are only in the storage, so read all again, unless that would lose rows.
-      if (this.#unsaved.size === 0) this.#version = undefined;
+      if (this.#dirtyRows.size === 0) this.#version = undefined;
       return this.#catchUp();
     });
   }
 
   /** Drops from memory what a sign-out erases. The session erases the same from the storage. */
-  forgetAfterSignOut(deletedUserID: string | undefined): Promise<void> {
-    return this.#enqueue(async () => this.#forget(deletedUserID));
+  forgetAfterSignOut({ tag, deleted }: Partial<Epoch>): Promise<unknown> {
+    return this.#enqueue(async () => {
+      // A replica that has already read the new epoch may since have been filled again.
+      if (tag && tag === this.epoch) return;
+      this.#forget(deleted);
+      if (tag) await this.#catchUp();
+    });
   }
 
-  /** Tries now to save the unsaved rows. It resolves after all the steps that were queued before. */
+  /** Tries now to save the dirty rows. It resolves after all the steps that were queued before. */
   flush(): Promise<void> {
     return this.#enqueue(async () => {
       while (
-        this.hasUnsavedRows &&
+        this.hasDirtyRows &&
         !(await this.#save([], undefined, true)) &&
         (await this.#catchUp())
       );
@@ -195,22 +195,19 @@ export class Replica {
   }
 
   /**
-   * Saves the unsaved rows and these writes. It resolves to `false` on a conflict or a failure, and
-   * if there is nothing to save. A copy that does not fit is left out, so that edits still do.
+   * Saves the dirty rows and these writes. It resolves to `false` on a conflict or a failure, and
+   * if there is nothing to save. Without `withBulk` it leaves out the rows that may be too large
+   * for the storage, so that new edits still fit.
    */
-  async #save(
-    writes: Write[],
-    together?: Save,
-    withCopy = !this.#hasUnsavedCopy,
-  ): Promise<boolean> {
+  async #save(writes: Write[], together?: Save, withBulk = !this.#hasDirtyBulk): Promise<boolean> {
     const { persistence, onSaved } = this.#options;
     const base = this.#version;
     if (!persistence) return true;
-    const unsaved = this.#unsavedWrites(withCopy);
-    const all = unsaved.concat(withCopy ? writes : writes.filter((write) => !isInCopy(write)));
+    const dirty = this.#dirtyWrites(withBulk);
+    const all = dirty.concat(withBulk ? writes : writes.filter((write) => !isInCopy(write)));
     if (!base || (all.length === 0 && !together)) return false;
 
-    const entryCount = withCopy ? countEntriesAfter(this.state, writes) : (base.head?.size ?? 0);
+    const entryCount = withBulk ? countEntriesAfter(this.state, writes) : (base.head?.size ?? 0);
     const save = await persistence.prepare(base, all, entryCount);
     const committed = persistence.commit(save, together).catch((cause: unknown) => {
       this.#noteFailure(cause);
@@ -220,23 +217,24 @@ export class Replica {
       committed,
       'unknown',
     );
-    if (result === 'failed') return all.some(isInCopy) && this.#save(writes, together, false);
+    if (result === 'failed')
+      return withBulk && all.some(isInCopy) && this.#save(writes, together, false);
     if (result === 'conflict' || (result === 'unknown' && together)) return false;
 
     this.#version = save.version;
     if (result === 'unknown') {
       // The write may yet happen, so its edits must be sent as ones that other tabs may know of.
       this.#ownTags.add(base.head?.tag ?? NO_TAG).add(save.version.head.tag);
-      this.#markUnsaved(writes);
+      this.#markDirty(writes);
       return true;
     }
     this.#ownTags.clear();
-    this.#unmarkUnsaved((table) => withCopy || !COPY_TABLES.includes(table));
-    if (!withCopy) this.#markUnsaved(writes.filter(isInCopy));
+    for (const write of all) this.#dirtyRows.delete(nameOf(write));
+    if (!withBulk) this.#markDirty(writes.filter(isInCopy));
     // The report of a cleared storage stays until a new edit is saved, so that the user can see it.
-    if (unsaved.length === 0 && writes.some(([table]) => UNSENT_TABLES.includes(table)))
+    if (dirty.length === 0 && writes.some(([table]) => UNSENT_TABLES.includes(table)))
       this.#wasCleared = false;
-    if (!this.#wasCleared && withCopy) this.error = null;
+    if (!this.#wasCleared && withBulk) this.error = null;
     if (result === 'written_after_clear') {
       this.#version = { head: save.version.head, epoch: undefined };
       this.#noteCleared(ALL_TABLES);
@@ -267,7 +265,7 @@ export class Replica {
 
   async #readAll(persistence: Persistence): Promise<boolean> {
     const found = await persistence.read('all');
-    if (found.head && this.#hasUnsavedEdits) return false;
+    if (found.head && this.#hasDiverged) return false;
     if (found.head) this.#adopt(found, true);
     this.#version = { head: found.head, epoch: found.epoch };
     return true;
@@ -276,7 +274,7 @@ export class Replica {
   async #catchUpFrom(known: StoredVersion, persistence: Persistence): Promise<boolean> {
     const { head, epoch } = await persistence.read([]);
     const hasSignedOut = !!epoch && epoch.tag !== known.epoch?.tag;
-    if (hasSignedOut) this.#forget(epoch.deleted);
+    if (hasSignedOut) this.#forget(deletedSince(known.epoch?.erased, epoch));
 
     const isOwn = this.#ownTags.has(head?.tag ?? NO_TAG);
     const isCleared = !isOwn && known.head && head?.id !== known.head.id;
@@ -288,10 +286,10 @@ export class Replica {
       this.#version = { head, epoch };
       return hasSignedOut || head?.tag !== known.head?.tag;
     }
-    if (this.#hasUnsavedEdits) return false;
+    if (this.#hasDiverged) return false;
 
     // The head's log names the changed rows. If a tab saves between the two reads, we start over.
-    let logged = hasSignedOut || this.#unsaved.size > 0 ? undefined : head;
+    let logged = hasSignedOut || this.#dirtyRows.size > 0 ? undefined : head;
     for (;;) {
       const ids = logged && rowsChangedSince(logged, known.head?.tag ?? NO_TAG);
       const found = await persistence.read(ids ?? 'all');
@@ -307,26 +305,31 @@ export class Replica {
    * Unsaved edits and another tab's saves are two histories, which cannot be joined. So while this
    * is true the replica takes no other tab's version, and sends its edits to the server from memory.
    */
-  get #hasUnsavedEdits(): boolean {
-    return this.#unsavedWrites(false).length > 0 && hasRows(this.state, UNSENT_TABLES);
+  get #hasDiverged(): boolean {
+    return this.#dirtyWrites(false).length > 0 && hasRows(this.state, UNSENT_TABLES);
   }
 
-  get #hasUnsavedCopy(): boolean {
-    return [...this.#unsaved.values()].some(isInCopy);
+  get #hasDirtyBulk(): boolean {
+    return this.#dirtyWrites(false).length < this.#dirtyRows.size;
   }
 
-  #unsavedWrites(withCopy = true): Write[] {
-    const ids = [...this.#unsaved.values()].filter((id) => withCopy || !isInCopy(id));
-    return ids.map(([table, key]) => [table, key, this.state[table].get(key)] as Write);
+  #dirtyWrites(withBulk = true): Write[] {
+    const ids = [...this.#dirtyRows.values()];
+    const writes = ids.map(([table, key]) => [table, key, this.state[table].get(key)] as Write);
+    return withBulk
+      ? writes
+      : writes.filter((write) => !isInCopy(write) && !isLargeSetAside(write));
   }
 
   /** Takes a version that was read. If `isComplete`, its rows replace all that the state has. */
   #adopt({ head, epoch, writes }: StoredVersion & { writes: Write[] }, isComplete: boolean): void {
-    const isCopyOlder = this.#hasUnsavedCopy;
-    // Of the unsaved rows, only set-aside edits cannot be had again from the storage or the server.
-    this.#unmarkUnsaved((table) => table !== 'setAside');
+    const isCopyOlder = [...this.#dirtyRows.values()].some(isInCopy);
+    // Of the dirty rows, only set-aside edits cannot be had again from the storage or the server.
+    this.#markClean((table) => table !== 'setAside');
     const all = [...(isComplete ? deleteAll(this.state, ALL_TABLES) : []), ...writes];
-    const taken = all.filter((write) => !this.#unsaved.has(nameOf(write)));
+    const taken = !this.hasDirtyRows
+      ? all
+      : all.filter((write) => !this.#dirtyRows.has(nameOf(write)));
     this.#version = { head, epoch };
     applyWrites(this.state, taken);
     // Without a cursor, the next pull fetches every entry again.
@@ -337,8 +340,7 @@ export class Replica {
   #forget(deletedUserID: string | undefined): void {
     const isErased = deletedUserID === this.#options.userID || deletedUserID === EVERY_ACCOUNT;
     const tables = isErased ? ALL_TABLES : COPY_TABLES;
-    if (isErased) this.#options.onErased();
-    this.#unmarkUnsaved((table) => tables.includes(table));
+    this.#markClean((table) => tables.includes(table));
     this.#apply(deleteAll(this.state, tables));
   }
 
@@ -347,18 +349,19 @@ export class Replica {
     this.#options.onChange(writes);
   }
 
-  #markUnsaved(writes: Write[]): void {
+  #markDirty(writes: Write[]): void {
     if (!this.#options.persistence) return;
-    for (const [table, key] of writes) this.#unsaved.set(nameOf([table, key]), [table, key]);
+    for (const [table, key] of writes) this.#dirtyRows.set(nameOf([table, key]), [table, key]);
   }
 
-  #unmarkUnsaved(isDiscarded: (table: Table) => boolean): void {
-    for (const [name, [table]] of this.#unsaved) if (isDiscarded(table)) this.#unsaved.delete(name);
+  #markClean(isDiscarded: (table: Table) => boolean): void {
+    for (const [name, [table]] of this.#dirtyRows)
+      if (isDiscarded(table)) this.#dirtyRows.delete(name);
   }
 
-  /** Marks every row of these tables as unsaved, and has them put back. */
+  /** Marks every row of these tables as dirty, and has them put back. */
   #noteCleared(tables: readonly Table[]): void {
-    this.#markUnsaved(deleteAll(this.state, tables));
+    this.#markDirty(deleteAll(this.state, tables));
     this.#wasCleared = true;
     this.#report("This device's storage was cleared.");
     this.#options.onCleared();
@@ -380,6 +383,10 @@ export class Replica {
 
 function isInCopy([table]: RowID | Write): boolean {
   return COPY_TABLES.includes(table);
+}
+
+function isLargeSetAside([table, , row]: Write): boolean {
+  return table === 'setAside' && isLarge(row?.text);
 }
 
 function countEntriesAfter({ entries }: State, writes: Write[]): number {

@@ -1,7 +1,7 @@
 import type { ChangeSet } from '../feed.js';
 import { backOffMs } from '../platform/timing.js';
 import type { Call } from '../transport.js';
-import { toEntry, VAULT_PREFIX } from './codec.js';
+import { toEntries, VAULT_PREFIX, type StoredEntry } from './codec.js';
 import type { StoreContext } from './context.js';
 import { completeBatch } from './core/complete.js';
 import { hasUnheldEdits, isHeld, newestUnreadableRevision, prepareBatch } from './core/prepare.js';
@@ -193,13 +193,15 @@ export class SyncLoop {
 
   async #decode({ changes }: ChangeSet): Promise<Map<string, Entry | undefined>> {
     const ours = [...changes].filter(([key]) => !key.startsWith(VAULT_PREFIX));
-    const decoded = ours.map(async ([key, item]): Promise<[string, Entry | undefined]> => {
-      if (!item) return [key, undefined];
+    const present = ours.flatMap(([key, item]): [string, StoredEntry][] => {
+      if (!item) return [];
       const { value: stored, revision, expiresAt } = item;
-      const deadline = expiresAt ? Date.parse(expiresAt) : undefined;
-      return [key, await toEntry(this.#account.codec, key, { stored, revision, deadline })];
+      return [[key, { stored, revision, deadline: expiresAt ? Date.parse(expiresAt) : undefined }]];
     });
-    return new Map(await Promise.all(decoded));
+    const entries = new Map<string, Entry | undefined>(ours.map(([key]) => [key, undefined]));
+    for (const [key, entry] of await toEntries(this.#account.codec, present))
+      entries.set(key, entry);
+    return entries;
   }
 
   async #prepareBatch(): Promise<void> {
@@ -222,7 +224,7 @@ export class SyncLoop {
       for (const [table, key, row] of writes) {
         if (table === 'outbox') this.#ownBatchID = row?.flight;
         const isSent = table === 'sent' || table === 'queueSent';
-        if (isSent && row?.text && !row.isRead)
+        if (isSent && row?.text && !row.isCheckOnly)
           row.stored = await account.codec.encode(key, row.text);
       }
       return writes;

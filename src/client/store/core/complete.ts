@@ -13,10 +13,10 @@ import {
   type SentEdit,
   type State,
   type Version,
-  type Waiting,
+  type RetryState,
   type Write,
 } from './state.js';
-import { hasExpired, setAside, versionUnder, type StepContext } from './step.js';
+import { hasExpired, setAside, versionBeforeQueue, type StepContext } from './step.js';
 
 /** What became of the in-flight batch. */
 export type PushResult =
@@ -74,7 +74,7 @@ export function completeBatch(
   return [
     ...ended,
     ...(result.isWriterForgotten ? makeStrict(state) : []),
-    ...carried.map(([place]): Write => ['queue', place]),
+    ...carried.map(([position]): Write => ['queue', position]),
     ...sent.flatMap(([key, edit]) => recordApplied(state, key, edit, result.revision, context)),
   ];
 }
@@ -105,8 +105,8 @@ function recordApplied(
   revision: number,
   context: StepContext,
 ): Write[] {
-  const { stored, text, deadline, isRead } = edit;
-  if (isRead) return [];
+  const { stored, text, deadline, isCheckOnly } = edit;
+  if (isCheckOnly) return [];
   const writes: Write[] = [];
   // With no cursor the copy was erased by a sign-out, and must stay empty.
   if (cursorOf(state))
@@ -123,17 +123,17 @@ function recordApplied(
   return writes;
 }
 
-type NotApplied = Exclude<PushResult, { type: 'applied' | 'unknown' }>;
+type NotApplied = Exclude<PushResult, { type: 'applied' | 'unknown' }> & { reason?: string };
 
 /**
- * Returns how one of a batch's `count` edits or changes waits again, or `undefined` if it is the one
+ * Returns how one of a batch's `count` edits or changes waits again, or `culprit` if it is the one
  * that the server refuses. A refusal does not name its edit, so batches are halved to find it.
  */
-function howToWait({ type }: NotApplied, count: number): Partial<Waiting> | undefined {
+function howToWait({ type }: NotApplied, count: number): Partial<RetryState> | 'culprit' {
   if (type === 'outdated') return {};
   if (type === 'server_full') return { isHeld: true };
   if (count > 1) return { batchLimit: Math.ceil(count / 2) };
-  return type === 'blocked' ? { batchLimit: 1, isHeld: true } : undefined;
+  return type === 'blocked' ? { batchLimit: 1, isHeld: true } : 'culprit';
 }
 
 /** Makes the edits of a batch that was not applied wait again, or sets a refused one aside. */
@@ -146,8 +146,7 @@ function returnEdits(state: State, result: NotApplied, context: StepContext): Wr
       result,
       state.sent.size === 1 && state.edits.has(key) ? 2 : state.sent.size,
     );
-    if (result.type === 'refused' && !flags)
-      return setAsideRefused(state, key, edit, result.reason, context);
+    if (flags === 'culprit') return setAsideRefused(state, key, edit, `${result.reason}`, context);
     // A full server may still take the edits that need no room.
     const needsNoRoom = result.type === 'server_full' && doesAnyGrow && growthOf(edit) <= 0;
     return [['edits', key, needsNoRoom ? edit : { ...edit, ...flags }]];
@@ -174,20 +173,23 @@ function setAsideRefused(
 /** The same for queued changes. A refused one takes the changes that were made on it along. */
 function returnChanges(
   state: State,
-  carried: [place: string, change: Change][],
+  carried: [position: string, change: Change][],
   result: NotApplied,
   context: StepContext,
 ): Write[] {
   const flags = howToWait(result, carried.length);
-  const returned = carried.map(
-    ([place, change]) => [place, { ...change, ...flags, flight: undefined }] as const,
-  );
-  if (result.type !== 'refused' || flags || carried.length === 0)
-    return returned.map(([place, change]): Write => ['queue', place, change]);
+  if (carried.length === 0) return [];
+  if (flags !== 'culprit')
+    return carried.map(([position, change]) => [
+      'queue',
+      position,
+      { ...change, ...flags, flight: undefined },
+    ]);
 
   const queue = queueOf(state);
-  for (const [place, change] of returned) queue.set(place, { ...change, refusedAs: result.reason });
-  const under = (edit: KeyEdit): Version => versionUnder(state, edit.key, edit, context.now);
+  for (const [position, change] of carried)
+    queue.set(position, { ...change, flight: undefined, refusedAs: result.reason });
+  const under = (edit: KeyEdit): Version => versionBeforeQueue(state, edit, context);
   return rebaseQueue({ ...state, queueSent: new Map() }, queue, under, context).writes;
 }
 

@@ -4,44 +4,55 @@ import { keysIn, queueOf, rebaseQueue, type Queue, type RebasedQueue } from './q
 import {
   deleteAll,
   outboxOf,
-  overQuotaEdit,
   OVER_QUOTA,
+  overQuotaEdit,
   unansweredEdit,
   UNSENT_TABLES,
   type Change,
   type Edit,
+  type KeyEdit,
   type State,
   type Version,
   type Write,
 } from './state.js';
-import { hasExpired, rebaseOrSetAside, setAside, versionUnder, type StepContext } from './step.js';
+import {
+  asSeenBy,
+  hasExpired,
+  hasNothingLeft,
+  previewRebase,
+  rebaseOrSetAside,
+  setAside,
+  versionBeforeQueue,
+  versionInCopy,
+  type StepContext,
+} from './step.js';
 
 /** The digits of a change's number in the queue, so that the numbers sort as text. */
-const PLACE_DIGITS = 9;
+const POSITION_DIGITS = 9;
 
 /** Where new changes go. */
-interface Placed {
+interface Routed {
   /** The single edits that do not join the queue, one for each key. */
-  edits: Map<string, Edit>;
+  edits: Map<string, Edit & KeyEdit>;
   /** The whole queue, with the other changes at its end. */
   queue: Queue;
+  /** Deletes each text that the quota had refused, and that a queued change now replaces. */
+  writes: Write[];
 }
 
 /** Adds the app's changes to the state, in order. */
 export function addChanges(state: State, changes: Change[], context: StepContext): Write[] {
   if (changes.length === 0) return [];
-  const writes: Write[] = [];
+  const routed = routeChanges(state, changes);
+  const { writes } = routed;
   // The writer is saved with the first edit. If later saves fail, the edit is then still sent again
   // under a writer that the server knows, and so is recognised as a repeat.
   if (state.outbox.size === 0)
     writes.push(['outbox', '', { writer: context.newID(), sequence: 0 }]);
-
-  const { edits, queue } = place(state, changes);
-  const added = new Map<string, Version>();
-  for (const [key, edit] of edits) added.set(key, addEdit(state, key, edit, context, writes));
-  for (const [at, change] of queue)
-    if (change !== state.queue.get(at)) writes.push(['queue', at, change]);
-  return [...writes, ...rebaseOver(added, state, queue, context).writes];
+  for (const [key, edit] of routed.edits) addEdit(state, key, edit, context, writes);
+  for (const [position, change] of routed.queue)
+    if (change !== state.queue.get(position)) writes.push(['queue', position, change]);
+  return routed.queue.size > 0 ? writes.concat(rebaseAll(state, routed, context).writes) : writes;
 }
 
 /**
@@ -53,8 +64,7 @@ export function previewChanges(
   changes: Change[],
   context: StepContext,
 ): Map<string, Version> {
-  const { edits, queue } = place(state, changes);
-  return new Map([...edits, ...rebaseOver(edits, state, queue, context).versions]);
+  return rebaseAll(state, routeChanges(state, changes), context).versions;
 }
 
 /** Returns the waiting edits and the queue as changes that another state can add. */
@@ -78,56 +88,71 @@ export function discardEdits(state: State, { newID }: StepContext): Write[] {
   return writes;
 }
 
-function place(state: State, changes: Change[]): Placed {
-  const edits = new Map<string, Edit>();
-  const queue = queueOf(state);
-  /** The place in the queue of the last change of each key. */
-  const lastPlaces = new Map<string, string>();
+function routeChanges(state: State, changes: Change[]): Routed {
+  const { edits, queue, writes }: Routed = { edits: new Map(), queue: queueOf(state), writes: [] };
+  /** The position in the queue of the last change of each key. */
+  const lastPositions = new Map<string, string>();
   let number = 0;
-  const put = (at: string, change: Change): void => {
-    queue.set(at, change);
-    number = Math.max(number, parseInt(at));
-    for (const key of keysIn([change])) lastPlaces.set(key, at);
+  const put = (position: string, change: Change): void => {
+    queue.set(position, change);
+    number = Math.max(number, parseInt(position));
+    for (const key of keysIn([change])) lastPositions.set(key, position);
   };
-  for (const [at, change] of queue) put(at, change);
+  for (const [position, change] of queue) put(position, change);
+
+  /** The server never had a text that the quota refused, so an edit of one takes that text's base. */
+  const withServerBase = (edit: KeyEdit): KeyEdit => {
+    const { key, isCheckOnly } = edit;
+    const isEdited = edits.has(key) || lastPositions.has(key) || unansweredEdit(state, key);
+    const refused = isEdited ? undefined : overQuotaEdit(state, key);
+    if (!refused || refused.text !== edit.base) return edit;
+    if (!isCheckOnly) writes.push(['setAside', OVER_QUOTA + key]);
+    return { ...edit, base: refused.base, text: isCheckOnly ? refused.base : edit.text };
+  };
 
   for (const change of changes) {
     const { id, isStrict, isTransaction } = change;
     const single = isTransaction ? undefined : change.edits[0];
-    const lastPlace = single && lastPlaces.get(single.key);
-    if (single && !lastPlace) {
-      const { key, text, deadline } = single;
-      edits.set(key, { ...(edits.get(key) ?? { ...single, id, isStrict }), text, deadline });
-      continue;
+    if (single) {
+      // An edit replaces the one that it was made on, so that typing adds no row for each letter.
+      const { key, base, text, deadline } = single;
+      const position = lastPositions.get(key) ?? '';
+      const last = queue.get(position);
+      const earlier = last ? last.edits[0] : (edits.get(key) ?? { ...single, text: base });
+      const canReplace = earlier && earlier.text === base && !last?.isTransaction && !last?.flight;
+      if (canReplace) {
+        const edit = { ...earlier, text, deadline };
+        if (last) put(position, { ...last, edits: [edit], isHeld: undefined });
+        else edits.set(key, { id, ...edit, isStrict });
+        continue;
+      }
     }
-    // Typing replaces the key's last queued edit, so that the queue does not grow with each letter.
-    const last = queue.get(lastPlace ?? '');
-    const replaced = last?.isTransaction || last?.flight ? undefined : last?.edits[0];
-    if (last && lastPlace && replaced && replaced.text === single.base) {
-      const edit = { ...replaced, text: single.text, deadline: single.deadline };
-      put(lastPlace, { ...last, edits: [edit], isHeld: undefined });
-    } else put(`${String(number + 1).padStart(PLACE_DIGITS, '0')} ${id}`, change);
+    const position = `${String(number + 1).padStart(POSITION_DIGITS, '0')} ${id}`;
+    put(position, { ...change, edits: change.edits.map(withServerBase) });
   }
-  return { edits, queue };
+  return { edits, queue, writes };
 }
 
-function rebaseOver(
-  edits: Map<string, Version>,
-  state: State,
-  queue: Queue,
-  context: StepContext,
-): RebasedQueue {
-  return rebaseQueue(
-    state,
-    queue,
-    (edit) => edits.get(edit.key) ?? versionUnder(state, edit.key, edit, context.now),
-    context,
-  );
+/** Rebases the new single edits, and then the queue on top of them. */
+function rebaseAll(state: State, { edits, queue }: Routed, context: StepContext): RebasedQueue {
+  const singles = new Map<string, Version>();
+  for (const [key, edit] of edits) {
+    const theirs = overQuotaEdit(state, key)
+      ? { text: edit.base }
+      : versionBeforeQueue(state, edit, context);
+    singles.set(key, previewRebase(key, edit, theirs, context));
+  }
+  const before = (edit: KeyEdit): Version => {
+    const single = singles.get(edit.key);
+    return single ? asSeenBy(edit, single, context.now) : versionBeforeQueue(state, edit, context);
+  };
+  const rebased = rebaseQueue(state, queue, before, context);
+  return { ...rebased, versions: new Map([...singles, ...rebased.versions]) };
 }
 
 /**
- * Adds one edit to `writes`, and returns what its key will hold. The edit was made on what its tab
- * showed, and another tab or a pull may have changed the key since, so it is rebased first.
+ * Adds one edit to `writes`. The edit was made on what its tab showed, and another tab or a pull may
+ * have changed the key since, so it is rebased first.
  */
 function addEdit(
   state: State,
@@ -135,30 +160,32 @@ function addEdit(
   edit: Edit,
   context: StepContext,
   writes: Write[],
-): Version {
-  const under = versionUnder(state, key, edit, context.now);
+): void {
+  const { now } = context;
+  const unanswered = unansweredEdit(state, key);
+  const before = unanswered
+    ? asSeenBy(edit, unanswered, now)
+    : versionInCopy(state, key, edit, now);
   const overQuota = overQuotaEdit(state, key);
-  const theirs =
-    overQuota && !unansweredEdit(state, key) ? { ...under, text: overQuota.text } : under;
-  const { text, deadline } = rebaseOrSetAside(key, edit, theirs, context, writes);
-  const hasNothingLeft = theirs.text !== edit.base && text === theirs.text;
-  if (hasNothingLeft) return under;
+  const theirs = overQuota && !unanswered ? { ...before, text: overQuota.text } : before;
+  const rebased = rebaseOrSetAside(key, edit, theirs, context, writes);
+  if (hasNothingLeft(edit, rebased, theirs)) return;
 
+  const { text, deadline } = rebased;
   if (overQuota) {
     const isGivenUp = text === undefined || text === overQuota.base;
     writes.push(['setAside', OVER_QUOTA + key, isGivenUp ? undefined : { ...overQuota, text }]);
   }
   const waiting = state.edits.get(key);
-  if (waiting && edit.base === undefined && hasExpired(waiting, context.now))
+  if (waiting && edit.base === undefined && hasExpired(waiting, now))
     writes.push(setAside(context, { key, text: waiting.text, reason: 'expired' }));
   // An edit that is already waiting keeps its id and its base, and takes the new version.
   const first: Edit = waiting ?? {
     id: edit.id,
-    base: under.text,
-    baseDeadline: under.deadline,
+    base: before.text,
+    baseDeadline: before.deadline,
     text,
   };
   const { id, base, baseDeadline, isStrict, maybeSent } = first;
   writes.push(['edits', key, { id, base, baseDeadline, isStrict, maybeSent, text, deadline }]);
-  return { text, deadline };
 }

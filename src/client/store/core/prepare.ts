@@ -9,14 +9,22 @@ import {
   versionOf,
   type Entry,
   type KeyEdit,
-  type Revised,
+  type VersionWithBase,
   type SentEdit,
   type State,
   type Version,
-  type Waiting,
+  type RetryState,
   type Write,
 } from './state.js';
-import { asSeenBy, hasExpired, rebaseOrSetAside, setAside, type StepContext } from './step.js';
+import {
+  asSeenBy,
+  editedVersion,
+  hasExpired,
+  hasNothingLeft,
+  rebaseOrSetAside,
+  setAside,
+  type StepContext,
+} from './step.js';
 
 /** The server takes this many operations in a batch. A read is a check, and a write is two. */
 export const MAX_OPERATIONS = 1000;
@@ -73,17 +81,17 @@ export function hasUnheldEdits(state: State): boolean {
 }
 
 /** Whether an edit or a queued change is held. */
-export function isHeld(row: Waiting): boolean {
+export function isHeld(row: RetryState): boolean {
   return !!row.isHeld;
 }
 
 /** Returns how many operations these edits take in a batch. */
-export function countOperations(edits: Pick<KeyEdit, 'isRead'>[]): number {
-  return edits.reduce((sum, { isRead }) => sum + (isRead ? 1 : 2), 0);
+export function countOperations(edits: Pick<KeyEdit, 'isCheckOnly'>[]): number {
+  return edits.reduce((sum, { isCheckOnly }) => sum + (isCheckOnly ? 1 : 2), 0);
 }
 
 /** Returns by how much an edit lengthens its value. */
-export function growthOf({ text = '', base = '' }: Revised): number {
+export function growthOf({ text = '', base = '' }: VersionWithBase): number {
   return text.length - base.length;
 }
 
@@ -113,15 +121,16 @@ function prepareEdits(state: State, context: StepContext): Prepared {
     const merged = rebaseOrSetAside(key, edit, theirs, context, losses);
     // An edit that expired before it was sent deletes the value that it replaced, but no later one.
     // It is set aside too, because the device's clock may have been wrong when it was made.
-    const isOver = edit.text !== undefined && hasExpired(merged, now);
-    if (isOver) writes.push(setAside(context, { key, text: edit.text, reason: 'expired' }));
+    const hasExpiredUnsent = edit.text !== undefined && hasExpired(merged, now);
+    if (hasExpiredUnsent)
+      writes.push(setAside(context, { key, text: edit.text, reason: 'expired' }));
     else writes.push(...losses);
-    const { text, deadline }: Version = isOver ? { text: undefined } : merged;
+    const { text, deadline }: Version = hasExpiredUnsent ? { text: undefined } : merged;
 
-    const hasNothingLeft = hasKeyChanged
-      ? isOver || text === theirs.text
+    const isDone = hasKeyChanged
+      ? hasExpiredUnsent || hasNothingLeft(edit, merged, theirs)
       : text === theirs.text && (text === undefined || isUnchangedBy(merged, entry));
-    if (hasNothingLeft) {
+    if (isDone) {
       writes.push(['edits', key]);
       continue;
     }
@@ -134,7 +143,7 @@ function prepareEdits(state: State, context: StepContext): Prepared {
       text,
       deadline,
     };
-    if (hasKeyChanged || isOver) writes.push(['edits', key, rebased]);
+    if (hasKeyChanged || hasExpiredUnsent) writes.push(['edits', key, rebased]);
     candidates.push({ ...rebased, key, stored: text, revision: entry?.revision ?? null });
   }
 
@@ -147,22 +156,29 @@ function prepareEdits(state: State, context: StepContext): Prepared {
 }
 
 function prepareQueue(state: State, batchID: string, context: StepContext): Prepared {
-  const under = (edit: KeyEdit): Version =>
-    asSeenBy(
-      edit,
-      state.edits.get(edit.key) ?? versionOf(state.entries.get(edit.key)),
-      context.now,
-    );
+  const under = (edit: KeyEdit): Version => {
+    const version =
+      editedVersion(state, edit.key, context) ?? versionOf(state.entries.get(edit.key));
+    return asSeenBy(edit, version, context.now);
+  };
   const { edits, writes, hasKeyChanged } = rebaseQueue(state, queueOf(state), under, context);
   const candidates = [...sendableChanges(state)]
-    .filter(([place]) => edits.has(place))
-    .map(([place, change]) => ({ ...change, place, change, edits: edits.get(place) ?? [] }));
+    .filter(([position]) => edits.has(position))
+    .map(([position, change]) => ({
+      ...change,
+      position,
+      change,
+      edits: edits.get(position) ?? [],
+    }));
 
   const sum = new Map<string, SentEdit>();
-  for (const { place, change, edits: rebased } of candidates.slice(0, countThatFit(candidates))) {
-    writes.push(['queue', place, { ...change, flight: batchID }]);
-    for (const { key, text, deadline, isRead } of rebased) {
-      if (isRead && sum.has(key)) continue;
+  for (const { position, change, edits: rebased } of candidates.slice(
+    0,
+    countThatFit(candidates),
+  )) {
+    writes.push(['queue', position, { ...change, flight: batchID }]);
+    for (const { key, text, deadline, isCheckOnly } of rebased) {
+      if (isCheckOnly && sum.has(key)) continue;
       const entry = state.entries.get(key);
       sum.set(key, {
         id: change.id,
@@ -171,7 +187,7 @@ function prepareQueue(state: State, batchID: string, context: StepContext): Prep
         deadline,
         stored: text,
         revision: entry?.revision ?? null,
-        isRead: isRead || isUnchangedBy({ text, deadline }, entry) || undefined,
+        isCheckOnly: isCheckOnly || isUnchangedBy({ text, deadline }, entry) || undefined,
       });
     }
   }
@@ -188,11 +204,11 @@ function isUnchangedBy({ text, deadline }: Version, entry: Entry | undefined): b
 function sendableChanges(state: State): Queue {
   const blocked = new Set<string>();
   const sendable: Queue = new Map();
-  for (const [place, change] of queueOf(state)) {
+  for (const [position, change] of queueOf(state)) {
     const keys = keysIn([change]);
     const mustWait = change.isHeld || keys.some((key) => blocked.has(key) || state.edits.has(key));
     if (mustWait) for (const key of keys) blocked.add(key);
-    else sendable.set(place, change);
+    else sendable.set(position, change);
   }
   return sendable;
 }
@@ -213,9 +229,17 @@ function countThatFit(changes: { edits: KeyEdit[]; batchLimit?: number }[]): num
   return firstLeftOut < 0 ? changes.length : firstLeftOut;
 }
 
-/** Lets every held edit be tried again. Each that is refused again is then held by itself. */
-function releaseHeld(state: State): Write[] {
-  return (['edits', 'queue'] as const).flatMap((table) =>
-    [...state[table]].map(([key, row]) => [table, key, { ...row, isHeld: undefined }] as Write),
-  );
+/**
+ * Lets every held edit be tried again. The queue starts as one batch again, because a later change
+ * may have replaced the value that was refused.
+ */
+function releaseHeld({ edits, queue }: State): Write[] {
+  return [
+    ...[...edits].map(([key, edit]): Write => ['edits', key, { ...edit, isHeld: undefined }]),
+    ...[...queue].map(([position, change]): Write => [
+      'queue',
+      position,
+      { ...change, isHeld: undefined, batchLimit: undefined },
+    ]),
+  ];
 }

@@ -60,18 +60,20 @@ export function rebaseQueue(
   context: StepContext,
 ): RebasedQueue {
   // The changes that a batch carries are past rebasing, and `queueSent` has their sum.
-  const versions = new Map<string, Version>([...state.queueSent].filter(([, row]) => !row.isRead));
+  const versions = new Map<string, Version>(
+    [...state.queueSent].filter(([, row]) => !row.isCheckOnly),
+  );
   const result: RebasedQueue = { edits: new Map(), versions, writes: [], hasKeyChanged: false };
   const lost = new Map<string, Fate & { text: Text }>();
 
-  for (const [place, change] of queue) {
+  for (const [position, change] of queue) {
     if (change.flight) continue;
     const { id, edits, isTransaction, isStrict } = change;
     let reason = change.refusedAs;
     let inherited: Fate | undefined;
     let isInEffect = true;
     const rebased = edits.map((edit): KeyEdit => {
-      const { key, base, isRead } = edit;
+      const { key, base, isCheckOnly } = edit;
       const earlier = versions.get(key);
       const theirs = earlier ? asSeenBy(edit, earlier, context.now) : versionOf(edit);
       const lostEdit = lost.get(key);
@@ -79,7 +81,7 @@ export function rebaseQueue(
       const isChanged = theirs.text !== base;
       const { setAsideAs, ...version } = rebase(key, { ...edit, isStrict }, theirs, context.merge);
       // Only the app's own merge may decide a key of a transaction, and only one that it wrote.
-      const mayMerge = !isTransaction || (context.merge && !isRead && !isStrict);
+      const mayMerge = !isTransaction || (context.merge && !isCheckOnly && !isStrict);
       reason ??= setAsideAs ?? (isChanged && !mayMerge ? 'conflict' : undefined);
       result.hasKeyChanged ||= isChanged;
       isInEffect &&= theirs.text === edit.text;
@@ -88,15 +90,15 @@ export function rebaseQueue(
 
     const fate = inherited ?? (reason && { reason, id, isTransaction });
     if (!fate) {
-      result.edits.set(place, rebased);
-      for (const edit of rebased) if (!edit.isRead) versions.set(edit.key, edit);
+      result.edits.set(position, rebased);
+      for (const edit of rebased) if (!edit.isCheckOnly) versions.set(edit.key, edit);
       continue;
     }
-    result.writes.push(['queue', place]);
+    result.writes.push(['queue', position]);
     // A strict change whose whole effect is there already has been applied.
     if (isStrict && isInEffect && !inherited) continue;
-    for (const { key, text, isRead } of edits) {
-      if (isRead) continue;
+    for (const { key, text, isCheckOnly } of edits) {
+      if (isCheckOnly) continue;
       lost.set(key, { ...fate, text });
       const transaction = fate.isTransaction ? fate.id : undefined;
       // A key has one item for each fate, so a later text replaces the one that it was made on.
@@ -116,14 +118,14 @@ export function settleDoubtfulChanges(
   entries: { get: (key: string) => Entry | undefined },
 ): Write[] {
   const wasApplied = [...state.queueSent].every(
-    ([key, { text, isRead }]) => isRead || text === textOf(entries.get(key)),
+    ([key, { text, isCheckOnly }]) => isCheckOnly || text === textOf(entries.get(key)),
   );
   const doubtful = [...state.queue].filter(([, { flight }]) => flight);
   return [
     ...deleteAll(state, ['queueSent']),
-    ...doubtful.map(([place, change]): Write => [
+    ...doubtful.map(([position, change]): Write => [
       'queue',
-      place,
+      position,
       wasApplied ? undefined : { ...change, flight: undefined, isStrict: true },
     ]),
   ];

@@ -31,13 +31,13 @@ export interface Version {
 }
 
 /** A new version of a key, with the version that it was made on. */
-export interface Revised extends Version {
+export interface VersionWithBase extends Version {
   base: Text;
   baseDeadline?: number;
 }
 
 /** What an edit and a queued change have in common. */
-export interface Waiting {
+export interface RetryState {
   /** It stays the same when a later edit replaces the text, so that `synced` can wait for it. */
   id: string;
   /**
@@ -52,20 +52,20 @@ export interface Waiting {
 }
 
 /** A change to one key that the server has not applied. A key has one, which later edits replace. */
-export interface Edit extends Revised, Waiting {
+export interface Edit extends VersionWithBase, RetryState {
   /** An earlier text of this edit that may have reached the server. */
   maybeSent?: string;
 }
 
 /** What a change does to one key. */
-export interface KeyEdit extends Revised {
+export interface KeyEdit extends VersionWithBase {
   key: string;
-  /** A transaction only read the key. `text` is then `base`. */
-  isRead?: boolean;
+  /** The key is checked but not written, as when a transaction only read it. `text` is then `base`. */
+  isCheckOnly?: boolean;
 }
 
 /** One call of the app: a transaction, or a single edit. */
-export interface Change extends Waiting {
+export interface Change extends RetryState {
   edits: KeyEdit[];
   isTransaction?: boolean;
   /** The id of the batch that carries it, until it is known what became of that batch. */
@@ -73,7 +73,7 @@ export interface Change extends Waiting {
 }
 
 /** An edit in the in-flight batch. */
-export interface SentEdit extends Edit, Pick<KeyEdit, 'isRead'> {
+export interface SentEdit extends Edit, Pick<KeyEdit, 'isCheckOnly'> {
   /** The text as it is sent. It is encrypted once, because a repeat must send the same bytes. */
   stored: Text;
   /** The batch applies only if the key is at this revision, or is absent for `null`. */
@@ -209,8 +209,13 @@ export const OVER_QUOTA = 'quota ';
  * The store goes on showing its text, so that a field does not lose what is typed into it.
  */
 export function overQuotaEdit(state: State, key: string): SetAside | undefined {
-  const row = state.setAside.get(OVER_QUOTA + key);
-  return row?.base === textOf(state.entries.get(key)) ? row : undefined;
+  const row = state.setAside.size > 0 ? state.setAside.get(OVER_QUOTA + key) : undefined;
+  return row && row.base === textOf(state.entries.get(key)) ? row : undefined;
+}
+
+/** Whether a text is long enough to be the reason why a save has failed. */
+export function isLarge(text = ''): boolean {
+  return text.length > 10_000;
 }
 
 /** Returns the value of a text, or `undefined` for no entry and for an unreadable one. */

@@ -14,7 +14,8 @@ import {
   unansweredEdit,
   versionOf,
   type Edit,
-  type Revised,
+  type KeyEdit,
+  type VersionWithBase,
   type SetAside,
   type State,
   type Version,
@@ -60,24 +61,62 @@ export function hasExpired({ text, deadline = Infinity }: Version, now: number):
 }
 
 /** Returns `version`, or no entry if the edit was made on none because `version` had expired. */
-export function asSeenBy(edit: Revised, version: Version, now: number): Version {
+export function asSeenBy(edit: VersionWithBase, version: Version, now: number): Version {
   return edit.base === undefined && hasExpired(version, now) ? { text: undefined } : version;
 }
 
 /**
- * Returns what the key will hold once its edits outside the queue have been applied. Where the state
- * cannot tell, it returns the edit's own base, and `prepareBatch` rebases the edit later.
+ * Returns the version of the key's entry. Where the copy cannot tell, it returns the edit's own base,
+ * and `prepareBatch` rebases the edit later.
  */
-export function versionUnder(state: State, key: string, edit: Revised, now: number): Version {
+export function versionInCopy(
+  state: State,
+  key: string,
+  edit: VersionWithBase,
+  now: number,
+): Version {
   const entry = state.entries.get(key);
-  const unanswered = unansweredEdit(state, key);
   // Without a complete copy, a missing entry proves nothing. An unreadable entry may only be
   // waiting for a key that the vault has yet to fetch.
-  const isKnown = unanswered ?? (entry ? entry.text !== null : cursorOf(state));
-  return isKnown ? asSeenBy(edit, unanswered ?? versionOf(entry), now) : baseOf(edit);
+  const isKnown = entry ? entry.text !== null : cursorOf(state);
+  if (!isKnown) return { text: edit.base, deadline: edit.baseDeadline };
+  return asSeenBy(edit, versionOf(entry), now);
 }
 
-/** Returns the version that an edit was made on. */
-export function baseOf({ base, baseDeadline }: Revised): Version {
-  return { text: base, deadline: baseDeadline };
+/**
+ * Returns what the key will hold once its edits outside the queue are applied, if it has any. An
+ * edit that a pull has overtaken is merged, so that it hides no part of another device's transaction.
+ */
+export function editedVersion(
+  state: State,
+  key: string,
+  context: StepContext,
+): Version | undefined {
+  const edit = state.edits.get(key);
+  if (!edit || state.sent.has(key)) return unansweredEdit(state, key);
+  return previewRebase(key, edit, versionInCopy(state, key, edit, context.now), context);
+}
+
+/** Returns the key's version that a queued edit is rebased onto, unless an earlier one wrote it. */
+export function versionBeforeQueue(state: State, edit: KeyEdit, context: StepContext): Version {
+  const edited = editedVersion(state, edit.key, context);
+  if (edited) return asSeenBy(edit, edited, context.now);
+  return versionInCopy(state, edit.key, edit, context.now);
+}
+
+/** Rebases an edit for showing. One that clashes shows as it is, until a step sets it aside. */
+export function previewRebase(
+  key: string,
+  edit: Edit,
+  theirs: Version,
+  { merge }: StepContext,
+): Version {
+  const rebased = rebase(key, edit, theirs, merge);
+  return rebased.setAsideAs ? edit : rebased;
+}
+
+/** Whether rebasing has left nothing of an edit to write, neither of its text nor of its expiry. */
+export function hasNothingLeft(edit: VersionWithBase, rebased: Rebased, theirs: Version): boolean {
+  const changesExpiry = !!edit.text && !rebased.setAsideAs && rebased.deadline !== theirs.deadline;
+  return theirs.text !== edit.base && rebased.text === theirs.text && !changesExpiry;
 }

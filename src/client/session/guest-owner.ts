@@ -1,0 +1,34 @@
+// A guest's edits belong to the next account that signs in. A store that is open then moves them at
+// once. For a store that is not, the session leaves a row that names their owner.
+
+import type { DeviceStorage, Key } from '../platform/storage.js';
+
+/** Stands in for an account's id in the rows of the guest, who edits while nobody is signed in. */
+export const GUEST = 'guest';
+
+/** The row that names the owner of one store's guest edits. */
+export interface GuestOwner {
+  userID: string;
+}
+
+/** Returns the key of a store's `GuestOwner`. */
+export function guestOwnerKey(server: string, space: string): Key {
+  return [server, 'own', GUEST, space, 'owner'];
+}
+
+/** Names this account as the owner of all guest edits that have none. */
+export async function claimGuestEdits(
+  storage: DeviceStorage,
+  server: string,
+  userID: string,
+): Promise<void> {
+  const keys = await storage.keys([server, 'own', GUEST]);
+  const spacesWith = (table: string): string[] =>
+    keys.flatMap(([, , , space = '', rowTable]) => (rowTable === table ? space : []));
+  // A state has an outbox from its first edit until its edits are moved.
+  const unowned = spacesWith('outbox').filter((space) => !spacesWith('owner').includes(space));
+  if (unowned.length > 0)
+    await storage.write(
+      unowned.map((space) => ({ key: guestOwnerKey(server, space), row: { userID } })),
+    );
+}
