@@ -117,6 +117,7 @@ test("the docs' examples type-check, and the types need no DOM", async () => {
     'docs/client.md',
     'docs/entries.md',
     'docs/store.md',
+    'docs/merging.md',
     'docs/vault.md',
     'docs/package.md',
   ]

@@ -1,5 +1,5 @@
 // What is typed survives a restore, a proxy, a wrong clock, a full account and a failing storage.
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
 import { breakStorage, moveDate, refuseLargeRows, stallStorage } from '../support/device-faults.js';
 import { succeeded } from '../support/device.js';

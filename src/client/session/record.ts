@@ -180,8 +180,6 @@ export class SessionRecord {
     if (result) this.epoch = epoch;
     else this.#channel?.post(SIGNED_OUT_UNRECORDED);
     this.announce();
-    // The account may have signed in on another origin, where it could not claim them.
-    if (row.userID && !deletedUserID) await this.claimGuestEdits(row.userID);
     return isErased || !this.#platform.storage;
   }
 

@@ -107,10 +107,13 @@ export class Session {
 
   /** Hides the account at once, and erases its data from the device. It sends no request, and resolves to whether the data was erased. */
   async signOut(deletedUserID?: string): Promise<boolean> {
+    const userID = userOf(this.state);
     const heard = this.#apply({ type: 'sign_out' }, { signOut: { deleted: deletedUserID } });
     const { state } = this;
     const written = this.#enqueue(() => this.#record.writeSignOut(state, deletedUserID));
-    await heard;
+    // The account may have signed in on another origin, where it could not claim them.
+    const claimed = userID && this.#enqueue(() => this.#record.claimGuestEdits(userID));
+    await Promise.all([heard, claimed]);
     return written;
   }
 
