@@ -13,17 +13,19 @@ const sharingModules = {
   unstubGlobals: true,
   restoreMocks: true,
 };
+const AFTER_EACH_FILE = 'test/support/after-each-file.ts';
 const project = (name, include, more) => ({
-  test: { name, include, setupFiles: 'test/support/after-each-file.ts', ...patience, ...more },
+  test: { name, include, setupFiles: AFTER_EACH_FILE, ...patience, ...more },
 });
 
 export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      project('sqlite', ['test/{rules,http,sqlite,start-up,docs}/*.test.ts'], sharingModules),
-      // Apart, because its IndexedDB is a global.
-      project('store', ['test/store/*.test.ts'], sharingModules),
+      project('sqlite', ['test/{rules,http,sqlite,store,start-up,docs}/*.test.ts'], {
+        ...sharingModules,
+        setupFiles: [AFTER_EACH_FILE, 'test/support/indexed-db.ts'],
+      }),
       project('postgres', ['test/{http,postgres}/*.test.ts', 'test/store/simulation.test.ts'], {
         globalSetup: 'test/support/postgres.ts',
       }),

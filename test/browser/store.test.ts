@@ -1,6 +1,10 @@
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { startApp } from '../support/app.js';
 import { openBrowser } from '../support/browser.js';
+import { runCommand } from '../support/process.js';
 import { giveCookie, startAppWithSite } from '../support/site.js';
+import { scratchFolder } from '../support/storage.js';
 
 /** `cutOff` spares the page's own files, which a service worker would keep. */
 async function setUp(options?) {
@@ -180,4 +184,27 @@ test('a set during pagehide is saved once, behind a save and a batch that are un
   await next.expectThat('values(counters)').toEqual({ n: 3 });
   await context.unrouteAll();
   await expect.poll(() => user.entries()).toEqual({ 'c/n': '3' });
+});
+
+test('after a real backup and restore, a device sets aside what the server has lost', async () => {
+  const { app, site, context, page, open } = await setUp();
+  const { run, expectThat } = await open(context, page);
+  await run(`client.signUp('Me').then(() => notes.set('old', 1)).then(notes.synced)`);
+  const file = join(scratchFolder(), 'backup.sqlite');
+  await runCommand(['backup', file], app.storage);
+  await run(`Promise.all([notes.set('old', 2), notes.set('new', 3)]).then(notes.synced)`);
+  await app.close();
+  expect((await runCommand(['restore', file], app.storage)).code).toBe(0);
+  const { port } = new URL(app.address);
+  await startApp({ PORT: port, RP_ORIGIN: `${app.origin},${site.origin}` }, app.storage);
+
+  await open(context, page);
+  await run('client.signIn().then(notes.synced)');
+  await expectThat('values(notes)').toEqual({ old: 1 });
+  await expectThat(
+    'notes.getSnapshot().setAside.toSorted((a, b) => a.value - b.value)',
+  ).toMatchObject([
+    { key: 'old', value: 2, reason: 'restored' },
+    { key: 'new', value: 3, reason: 'restored' },
+  ]);
 });

@@ -13,6 +13,7 @@ const RELEASED_MIGRATIONS = {
   '0002_writers': '52db96f9136e0b3f66cadc50ca99b8ba5f0e3afc2b0c7202fc9d6540da9f3016',
   '0003_proof': 'eebf10860c94481ff5a3a98a46b3d06de0c88baf9cea426cedffd580e53c6a18',
   '0004_operator': '4e6f7641a7d9b970479bc2f736ff90fee4d7765818be2b1ca80892c11ad58cdd',
+  '0005_history': '58c94e6dd68b76676e92a409045f1a99b8cc153c372dce5648ea77bd19e52944',
 };
 
 test.each(Object.entries(RELEASED_MIGRATIONS))(
@@ -63,7 +64,7 @@ async function expectWhole(format, storage) {
   expect((await user.get('/api/account')).body.mergedFrom).toContain(other.userID);
 }
 
-test.each([1, 2])('a database of format %i opens whole', async (format) => {
+test.each([1, 2, 3])('a database of format %i opens whole', async (format) => {
   await expectWhole(format, await storageOfFormat(format));
 });
 

@@ -1,5 +1,4 @@
 // What is left after a sign-out or a lock, when the storage fails or other tabs are at work.
-import 'fake-indexeddb/auto';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { internalsOf } from '../../src/client/internals.js';
 import { createVault } from '../../src/client/vault/index.js';

@@ -1,4 +1,3 @@
-import 'fake-indexeddb/auto';
 import { expect, onTestFinished, test } from 'vitest';
 import { createStore } from '../../src/client/store/index.js';
 import { startTestServer } from '../../src/testing/index.js';
