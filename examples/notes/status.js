@@ -12,10 +12,8 @@ export function renderStatus() {
   setText($('announce'), status === 'offline' ? 'Offline. Edits are kept on this device.' : '');
 
   const problems = [
-    // An outage and being signed out are shown elsewhere.
-    error &&
-      (status === 'live' || !['network', 'unauthenticated'].includes(error.code)) &&
-      error.message,
+    // An outage is shown as the status.
+    error && (status === 'live' || error.code !== 'network') && error.message,
     unreadable.length && `Notes that this device cannot decrypt: ${unreadable.length}.`,
   ];
   setText($('problem'), problems.filter(Boolean).join(' '));

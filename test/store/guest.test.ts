@@ -36,6 +36,7 @@ test('a guest edits offline in three tabs and reloads, and the new account gets 
   await expectSnapshot(tabs[0], {
     status: 'signed_out',
     userID: null,
+    error: null,
     items: [{ value: 4, pending: true }],
   });
 

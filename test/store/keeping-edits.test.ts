@@ -308,3 +308,12 @@ test("an app's storage that never answers is reported too", async () => {
     'storage_failed',
   ]);
 });
+
+test("a form's edit is saved although it has also changed its base", async () => {
+  const { user, store } = await setUp({ 'n/a': '{"tags":["a"]}' });
+  const base = store.get('a');
+  const draft = { ...base };
+  draft.tags.push('b');
+  await store.set('a', draft, { base }).then(store.synced);
+  expect(await storedBy(user)).toEqual({ a: { tags: ['a', 'b'] } });
+});

@@ -197,3 +197,11 @@ test('a vault that was made offline, after the sign-in, is locked after a lock',
   await vault.lock();
   await expect(vault.encrypt('k', '')).rejects.toMatchObject(LOCKED);
 });
+
+test('synced rejects after an offline sign-out', async () => {
+  const { network, open } = await setUp();
+  const store = await open();
+  network.isOffline = true;
+  await store.client.signOut().catch(ignore);
+  await expect(store.synced()).rejects.toMatchObject({ code: 'unauthenticated' });
+});

@@ -6,7 +6,7 @@ import type { SessionChange } from '../session/session.js';
 import { findAbsorbed, finishAccountMerge } from './account-merge.js';
 import type { StoreContext } from './context.js';
 import { cursorOf, hasRows, UNSENT_TABLES } from './core/state.js';
-import { accountChanged, closed, locked } from './errors.js';
+import { accountChanged, closed, locked, signedOut } from './errors.js';
 import { giveGuestEdits, openAwaitingKey, openGuest } from './guest.js';
 import type { LocalAccount } from './local-account.js';
 import type { LocalAccounts } from './local-accounts.js';
@@ -250,12 +250,14 @@ export class StoreController {
     this.#onProgress?.(true);
     const message = 'Syncing failed. It will be tried again.';
     const error = isOurError(cause) ? cause : new PassKeyValueError('network', message, { cause });
-    const { hasNoAccountToShow } = this.#context.session;
+    const { hasNoAccountToShow, state } = this.#context.session;
     // A change to another account is no failure to show, because the next attempt follows it.
     if (error.code === 'account_mismatch' && !hasNoAccountToShow) return;
-    if (hasNoAccountToShow && hasCode(error, 'unauthenticated', 'account_mismatch'))
-      this.#syncedCalls.reject(this.#callsBeforeAttempt, error);
-    this.#view.reportSync(error);
+    const isRefused = hasNoAccountToShow && hasCode(error, 'unauthenticated', 'account_mismatch');
+    if (isRefused || state.status === 'signing_out')
+      this.#syncedCalls.reject(this.#callsBeforeAttempt, isRefused ? error : signedOut());
+    // For a guest it is no fault that nobody is signed in.
+    this.#view.reportSync(isRefused && this.#guest ? null : error);
     this.#reportSyncOutcome();
   }
 

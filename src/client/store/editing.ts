@@ -8,6 +8,7 @@ import { isUnreadable, parseText, type KeyEdit, type Text, type Write } from './
 import { rebaseOrSetAside } from './core/step.js';
 import { closed, locked, signedOut } from './errors.js';
 import { toDeadline, toText, toTextOrNone } from './input.js';
+import { originalTexts } from './items.js';
 import type { LocalAccount } from './local-account.js';
 import type { Store, Transaction } from './types.js';
 import type { View } from './view.js';
@@ -98,7 +99,8 @@ class Draft<Value> implements Transaction<Value> {
   rebase(key: string, base: Value | undefined): void {
     const edit = this.#editOf(key);
     const shown = { text: edit.base, deadline: edit.baseDeadline };
-    const made = { ...edit, base: toTextOrNone(base) };
+    // A form often shares an array with its base, so the base may already show the edit.
+    const made = { ...edit, base: originalTexts.get(base as object) ?? toTextOrNone(base) };
     const context = this.#context.stepContext();
     edit.text = rebaseOrSetAside(edit.key, made, shown, context, this.setAside).text;
   }

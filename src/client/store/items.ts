@@ -6,6 +6,9 @@ import type { StoreItem } from './types.js';
 /** With more changes than this at once, sorting the list is quicker than placing each change. */
 const MAX_CHANGES_TO_PLACE = 16;
 
+/** The text that each shown object was parsed from. An app may have changed the object since. */
+export const originalTexts = new WeakMap<object, string>();
+
 /** An item of the snapshot, with the version that it shows. */
 export interface ShownItem extends Version {
   item: StoreItem<unknown>;
@@ -69,6 +72,7 @@ export class Items {
     if (old?.text === text && old.deadline === deadline && old.item.pending === pending)
       return false;
     const value = old?.text === text ? old.item.value : parseText(text);
+    if (typeof value === 'object' && value) originalTexts.set(value, text);
     const expiresAt = deadline ? new Date(deadline).toISOString() : null;
     const item = { key: this.#relative(key), value, pending, expiresAt };
     this.#shown.set(key, { text, deadline, item });
