@@ -4,8 +4,11 @@ import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { buildSync } from 'esbuild';
 import { chromium, type Browser, type Page } from 'playwright-core';
+import { runRule } from '../src/client/store/core/merge.js';
+import { mergeText } from '../src/client/store/index.js';
 import { findChromium } from '../test/support/chromium.js';
 import { succeeded, type Device } from '../test/support/device.js';
+import { seeded } from '../test/support/network.js';
 import { freePort } from '../test/support/ports.js';
 import { startSlowLink } from '../test/support/slow-link.js';
 import { fourDigits, makeAccounts, startProduct } from './product.js';
@@ -119,8 +122,28 @@ function sizes(): void {
     print(`/${name}, gzipped`, `${kilobytes(readFileSync(`dist/assets/${name}`)).toFixed(1)} KB`);
 }
 
+/** Times `mergeText` on a mebibyte: with scattered edits, and with texts that have nothing in common. */
+function textMerges(): void {
+  const random = seeded(1);
+  const randomWords = (): string[] =>
+    Array.from({ length: 180_000 }, () => `w${random.below(9999)}`);
+  const words = randomWords();
+  const edited = (place: number): string =>
+    words.map((word, n) => (n % 100 === place ? 'edit' : word)).join(' ');
+  for (const [name, mine, theirs] of [
+    ['1,800 edits on each side', edited(0), edited(50)],
+    ['both sides rewritten', randomWords().join(' '), randomWords().join(' ')],
+  ]) {
+    const startedAt = performance.now();
+    const { hasClash } = runRule(mergeText, { key: '', base: words.join(' '), mine, theirs });
+    const ms = (performance.now() - startedAt).toFixed(0);
+    print(`Merging 1 MiB of text, ${name}`, `${ms} ms${hasClash ? ', with a clash' : ''}`);
+  }
+}
+
 export async function store(): Promise<void> {
   sizes();
+  textMerges();
   const PORT = await freePort();
   const links = await Promise.all(ROUND_TRIPS_MS.map((ms) => startSlowLink(PORT, ms)));
   const [origin, ...slowOrigins] = [PORT, ...links.map(({ port }) => port)].map(
