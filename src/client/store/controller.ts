@@ -8,15 +8,13 @@ import type { StoreContext } from './context.js';
 import { cursorOf, hasRows, UNSENT_TABLES } from './core/state.js';
 import { accountChanged, closed, locked, signedOut } from './errors.js';
 import { giveGuestEdits, openAwaitingKey, openGuest } from './guest.js';
+import { LastAttempt } from './last-attempt.js';
 import type { LocalAccount } from './local-account.js';
 import type { LocalAccounts } from './local-accounts.js';
 import { moveEdits } from './move-edits.js';
 import { SyncLoop } from './sync-loop.js';
 import { SyncedCalls, type SyncedCall } from './synced-calls.js';
 import type { View } from './view.js';
-
-/** `close` gives up sending once nothing has happened for this long. */
-const CLOSE_PATIENCE_MS = 3000;
 
 /**
  * Connects a store to the session and the vault. It shows whichever account is signed in, if the
@@ -37,8 +35,8 @@ export class StoreController {
   #callsBeforeAttempt: SyncedCall[] = [];
   /** Set if the store has the `guest` option. */
   readonly #guest: LocalAccount | undefined;
-  /** Set while `close` is sending. It is called on each change, and on a failure. */
-  #onProgress: ((hasFailed: boolean) => void) | undefined;
+  /** Set once `close` has begun to send. */
+  #lastAttempt: LastAttempt | undefined;
   /** Resolves the promises of `#nextSyncOutcome`. */
   readonly #onSyncOutcome: (() => void)[] = [];
 
@@ -71,18 +69,9 @@ export class StoreController {
     const account = this.#signedInAccount;
     await account?.replica.flush();
     if (account?.hasEditsToSend) {
-      let cancelTimeout: (() => void) | undefined;
-      await new Promise<void>((resolve) => {
-        this.#onProgress = (hasFailed) => {
-          cancelTimeout?.();
-          if (hasFailed || !account.hasEditsToSend) resolve();
-          else cancelTimeout = this.#context.platform.after(CLOSE_PATIENCE_MS, resolve);
-        };
-        this.#onProgress(false);
-        this.sendBeforeLeaving();
-      });
-      this.#onProgress = undefined;
-      cancelTimeout?.();
+      this.#lastAttempt = new LastAttempt(this.#context.platform, () => account.hasEditsToSend);
+      this.sendBeforeLeaving();
+      await this.#lastAttempt.ended;
     }
     this.#lifetime.abort();
     this.#following?.stop();
@@ -92,12 +81,12 @@ export class StoreController {
   /** Sends what can be sent at once, in a request that outlives the page. */
   sendBeforeLeaving(): void {
     const account = this.#signedInAccount;
-    const { signal } = this.#lifetime;
-    // A browser fails the requests of a page that is being left, and so ends its loop beforehand.
-    if (account?.hasEditsToSend)
-      void (this.#syncLoop ?? new SyncLoop(this.#context, account, signal)).pushWithKeepalive(
-        signal,
-      );
+    if (account?.hasEditsToSend) {
+      const { signal } = this.#lifetime;
+      // A browser fails the requests of a page that is being left, and so ends its loop beforehand.
+      const loop = this.#syncLoop ?? new SyncLoop(this.#context, account, signal);
+      void loop.pushWithKeepalive(signal);
+    }
     this.hurry();
   }
 
@@ -112,7 +101,7 @@ export class StoreController {
     )
       void this.#loadAndShow();
     this.#context.wakeSignal.wake();
-    this.#onProgress?.(false);
+    this.#lastAttempt?.noteProgress();
   }
 
   /** Does now whatever would be done after an interval or a back-off. */
@@ -221,11 +210,11 @@ export class StoreController {
     throwIfAborted(signal);
     const absorbedIDs = absorbed.map((other) => other.userID);
     const afterPull = async (calls: SyncedCall[]): Promise<void> => {
-      // Edits are moved only now, because they are rebased onto the kept account's current copy.
       for (const { userID } of this.#guest ? absorbed : [])
         await moveEdits(context, openAwaitingKey(this.#accounts, userID), account, {});
       // The guest still has edits only if the storage failed to move them.
       if (this.#guest?.state.outbox.size) await this.#loadAndShow();
+      // Edits are moved only now, because they are rebased onto the kept account's current copy.
       await finishAccountMerge(context, absorbed.splice(0), account, signal);
       throwIfAborted(signal);
       this.#resetBackOff();
@@ -247,7 +236,7 @@ export class StoreController {
   }
 
   #onFailure(cause: unknown): void {
-    this.#onProgress?.(true);
+    this.#lastAttempt?.end();
     const message = 'Syncing failed. It will be tried again.';
     const error = isOurError(cause) ? cause : new PassKeyValueError('network', message, { cause });
     const { hasNoAccountToShow, state } = this.#context.session;

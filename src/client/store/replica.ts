@@ -10,18 +10,16 @@ import {
   deleteAll,
   emptyState,
   hasRows,
-  isLarge,
   LOCAL_TABLES,
   UNSENT_TABLES,
   type State,
   type Table,
   type Write,
 } from './core/state.js';
+import { DirtyRows, isInCopy } from './dirty-rows.js';
 import {
-  nameOf,
   rowsChangedSince,
   type Persistence,
-  type RowID,
   type Save,
   type StoredVersion,
 } from './persistence.js';
@@ -59,7 +57,8 @@ export interface ReplicaOptions {
  * last read. Otherwise the replica catches up and runs the step again. So all tabs go through the
  * same states, and none needs to lead.
  *
- * While the storage fails, the steps of syncing are applied in memory, and their rows are saved once it works.
+ * While the storage fails, the steps of syncing are applied in memory, and their rows are saved once
+ * it works.
  */
 export class Replica {
   readonly state = emptyState();
@@ -71,10 +70,11 @@ export class Replica {
   readonly #enqueue = createQueue();
   /** The saved version that the state is based on. `undefined` means that all must be read. */
   #version: StoredVersion | undefined;
-  /** The rows, by name, that have changed in memory since `#version` and are not saved. */
-  readonly #dirtyRows = new Map<string, RowID>();
+  /** The rows that differ from `#version`. */
+  readonly #dirty = new DirtyRows(this.state);
   /** The tags that the head may have after saves whose result is unknown. None is another tab's. */
   readonly #ownTags = new Set<number>();
+  /** Whether `error` reports a cleared storage, which no later save of the old rows takes back. */
   #wasCleared = false;
   #isPageClosing = false;
   /** Ends the present wait for the storage. */
@@ -99,7 +99,7 @@ export class Replica {
 
   /** Whether memory has rows that the storage lacks. */
   get hasDirtyRows(): boolean {
-    return this.#dirtyRows.size > 0;
+    return !this.#dirty.isEmpty;
   }
 
   /** Runs a step, saves its writes and applies them. It resolves to whether they were applied. */
@@ -113,7 +113,7 @@ export class Replica {
           if (await this.#catchUp()) continue;
           if (together) return false;
           if (mustSave && writes.length > 0) return this.#noteFailure(this.error?.cause);
-          this.#markDirty(writes);
+          this.#dirty.add(writes);
         }
         onApply?.();
         this.#apply(writes);
@@ -134,16 +134,14 @@ export class Replica {
         const writes = deleteAll(this.state, ALL_TABLES);
         if (writes.length === 0) return;
         const base = this.#version;
-        const save =
-          base?.head &&
-          (await persistence?.prepare(
-            base,
-            [...this.#dirtyWrites(), ...writes].map(([table, key]) => [table, key]),
-            0,
-          ));
+        const deletions = [...this.#dirty.writes(), ...writes].map(([table, key]): Write => [
+          table,
+          key,
+        ]);
+        const save = base?.head && (await persistence?.prepare(base, deletions, 0));
         if (await take(save)) {
           this.#version = save?.version ?? base;
-          this.#dirtyRows.clear();
+          this.#dirty.delete(deletions);
           this.#apply(writes);
           return onSaved();
         }
@@ -167,7 +165,7 @@ export class Replica {
       const decoded = await toEntries(codec, unreadable);
       this.#apply(decoded.map(([key, entry]) => ['entries', key, entry]));
       // Undecryptable edits are only in the storage, so read all again, unless that would lose rows.
-      if (this.#dirtyRows.size === 0) this.#version = undefined;
+      if (this.#dirty.isEmpty) this.#version = undefined;
       return this.#catchUp();
     });
   }
@@ -185,29 +183,33 @@ export class Replica {
   /** Tries now to save the dirty rows. It resolves after all the steps that were queued before. */
   flush(): Promise<void> {
     return this.#enqueue(async () => {
-      while (
-        this.hasDirtyRows &&
-        !(await this.#save([], undefined, true)) &&
-        (await this.#catchUp())
-      );
+      while (this.hasDirtyRows) {
+        const isSaved = await this.#save([], undefined, true);
+        if (isSaved || !(await this.#catchUp())) break;
+      }
+      // This reports that `error` may have gone.
       this.#apply([]);
     });
   }
 
   /**
    * Saves the dirty rows and these writes. It resolves to `false` on a conflict or a failure, and
-   * if there is nothing to save. Without `withBulk` it leaves out the rows that may be too large
+   * if there is nothing to save. Without `withBulky` it leaves out the rows that may be too large
    * for the storage, so that new edits still fit.
    */
-  async #save(writes: Write[], together?: Save, withBulk = !this.#hasDirtyBulk): Promise<boolean> {
+  async #save(
+    writes: Write[],
+    together?: Save,
+    withBulky = !this.#dirty.hasBulky,
+  ): Promise<boolean> {
     const { persistence, onSaved } = this.#options;
     const base = this.#version;
     if (!persistence) return true;
-    const dirty = this.#dirtyWrites(withBulk);
-    const all = dirty.concat(withBulk ? writes : writes.filter((write) => !isInCopy(write)));
+    const dirty = this.#dirty.writes(withBulky);
+    const all = dirty.concat(withBulky ? writes : writes.filter((write) => !isInCopy(write)));
     if (!base || (all.length === 0 && !together)) return false;
 
-    const entryCount = withBulk ? countEntriesAfter(this.state, writes) : (base.head?.size ?? 0);
+    const entryCount = withBulky ? countEntriesAfter(this.state, writes) : (base.head?.size ?? 0);
     const save = await persistence.prepare(base, all, entryCount);
     const committed = persistence.commit(save, together).catch((cause: unknown) => {
       this.#noteFailure(cause);
@@ -218,23 +220,23 @@ export class Replica {
       'unknown',
     );
     if (result === 'failed')
-      return withBulk && all.some(isInCopy) && this.#save(writes, together, false);
+      return withBulky && all.some(isInCopy) && this.#save(writes, together, false);
     if (result === 'conflict' || (result === 'unknown' && together)) return false;
 
     this.#version = save.version;
     if (result === 'unknown') {
       // The write may yet happen, so its edits must be sent as ones that other tabs may know of.
       this.#ownTags.add(base.head?.tag ?? NO_TAG).add(save.version.head.tag);
-      this.#markDirty(writes);
+      this.#dirty.add(writes);
       return true;
     }
     this.#ownTags.clear();
-    for (const write of all) this.#dirtyRows.delete(nameOf(write));
-    if (!withBulk) this.#markDirty(writes.filter(isInCopy));
+    this.#dirty.delete(all);
+    if (!withBulky) this.#dirty.add(writes.filter(isInCopy));
     // The report of a cleared storage stays until a new edit is saved, so that the user can see it.
     if (dirty.length === 0 && writes.some(([table]) => UNSENT_TABLES.includes(table)))
       this.#wasCleared = false;
-    if (!this.#wasCleared && withBulk) this.error = null;
+    if (!this.#wasCleared && withBulky) this.error = null;
     if (result === 'written_after_clear') {
       this.#version = { head: save.version.head, epoch: undefined };
       this.#noteCleared(ALL_TABLES);
@@ -289,7 +291,7 @@ export class Replica {
     if (this.#hasDiverged) return false;
 
     // The head's log names the changed rows. If a tab saves between the two reads, we start over.
-    let logged = hasSignedOut || this.#dirtyRows.size > 0 ? undefined : head;
+    let logged = hasSignedOut || this.hasDirtyRows ? undefined : head;
     for (;;) {
       const ids = logged && rowsChangedSince(logged, known.head?.tag ?? NO_TAG);
       const found = await persistence.read(ids ?? 'all');
@@ -302,34 +304,20 @@ export class Replica {
   }
 
   /**
-   * Unsaved edits and another tab's saves are two histories, which cannot be joined. So while this
+   * Dirty edits and another tab's saves are two histories, which cannot be joined. So while this
    * is true the replica takes no other tab's version, and sends its edits to the server from memory.
    */
   get #hasDiverged(): boolean {
-    return this.#dirtyWrites(false).length > 0 && hasRows(this.state, UNSENT_TABLES);
-  }
-
-  get #hasDirtyBulk(): boolean {
-    return this.#dirtyWrites(false).length < this.#dirtyRows.size;
-  }
-
-  #dirtyWrites(withBulk = true): Write[] {
-    const ids = [...this.#dirtyRows.values()];
-    const writes = ids.map(([table, key]) => [table, key, this.state[table].get(key)] as Write);
-    return withBulk
-      ? writes
-      : writes.filter((write) => !isInCopy(write) && !isLargeSetAside(write));
+    return this.#dirty.writes(false).length > 0 && hasRows(this.state, UNSENT_TABLES);
   }
 
   /** Takes a version that was read. If `isComplete`, its rows replace all that the state has. */
   #adopt({ head, epoch, writes }: StoredVersion & { writes: Write[] }, isComplete: boolean): void {
-    const isCopyOlder = [...this.#dirtyRows.values()].some(isInCopy);
+    const isCopyOlder = this.#dirty.hasCopy;
     // Of the dirty rows, only set-aside edits cannot be had again from the storage or the server.
-    this.#markClean((table) => table !== 'setAside');
+    this.#dirty.deleteTables((table) => table !== 'setAside');
     const all = [...(isComplete ? deleteAll(this.state, ALL_TABLES) : []), ...writes];
-    const taken = !this.hasDirtyRows
-      ? all
-      : all.filter((write) => !this.#dirtyRows.has(nameOf(write)));
+    const taken = all.filter((write) => !this.#dirty.has(write));
     this.#version = { head, epoch };
     applyWrites(this.state, taken);
     // Without a cursor, the next pull fetches every entry again.
@@ -340,7 +328,7 @@ export class Replica {
   #forget(deletedUserID: string | undefined): void {
     const isErased = deletedUserID === this.#options.userID || deletedUserID === EVERY_ACCOUNT;
     const tables = isErased ? ALL_TABLES : COPY_TABLES;
-    this.#markClean((table) => tables.includes(table));
+    this.#dirty.deleteTables((table) => tables.includes(table));
     this.#apply(deleteAll(this.state, tables));
   }
 
@@ -349,19 +337,9 @@ export class Replica {
     this.#options.onChange(writes);
   }
 
-  #markDirty(writes: Write[]): void {
-    if (!this.#options.persistence) return;
-    for (const [table, key] of writes) this.#dirtyRows.set(nameOf([table, key]), [table, key]);
-  }
-
-  #markClean(isDiscarded: (table: Table) => boolean): void {
-    for (const [name, [table]] of this.#dirtyRows)
-      if (isDiscarded(table)) this.#dirtyRows.delete(name);
-  }
-
   /** Marks every row of these tables as dirty, and has them put back. */
   #noteCleared(tables: readonly Table[]): void {
-    this.#markDirty(deleteAll(this.state, tables));
+    this.#dirty.add(deleteAll(this.state, tables));
     this.#wasCleared = true;
     this.#report("This device's storage was cleared.");
     this.#options.onCleared();
@@ -379,14 +357,6 @@ export class Replica {
       this.error = new PassKeyValueError('storage_failed', message, { cause });
     this.#options.onChange([]);
   }
-}
-
-function isInCopy([table]: RowID | Write): boolean {
-  return COPY_TABLES.includes(table);
-}
-
-function isLargeSetAside([table, , row]: Write): boolean {
-  return table === 'setAside' && isLarge(row?.text);
 }
 
 function countEntriesAfter({ entries }: State, writes: Write[]): number {

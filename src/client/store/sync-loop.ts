@@ -166,7 +166,7 @@ export class SyncLoop {
     const { userID, replica, state } = this.#account;
     const since = cursorOf(state);
     const outbox = outboxOf(state);
-    const { epoch } = replica;
+    const { epoch, error: earlierError } = replica;
     // If another tab signs out meanwhile, this pull must not fill the copy that it has erased.
     const hasSignedOut = (): boolean => epoch !== undefined && replica.epoch !== epoch;
     const onApplied = this.#observer?.beginPull();
@@ -183,7 +183,7 @@ export class SyncLoop {
     });
     if (hasSignedOut()) throw accountChanged();
     // A tab whose storage fails does not hear of other tabs' batches, which this pull may show.
-    if (replica.error && !outbox.isBehind) this.#isWriterConfirmed = false;
+    if ((earlierError ?? replica.error) && !outbox.isBehind) this.#isWriterConfirmed = false;
     if (this.#account.saveError) await this.#account.sendFromMemory();
     // This comes first, so that the app finds no stale error when `synced()` resolves.
     this.#reportIfNoneHeld();
@@ -198,10 +198,11 @@ export class SyncLoop {
       const { value: stored, revision, expiresAt } = item;
       return [[key, { stored, revision, deadline: expiresAt ? Date.parse(expiresAt) : undefined }]];
     });
-    const entries = new Map<string, Entry | undefined>(ours.map(([key]) => [key, undefined]));
-    for (const [key, entry] of await toEntries(this.#account.codec, present))
-      entries.set(key, entry);
-    return entries;
+    const deleted = ours.filter(([, item]) => !item) as [string, undefined][];
+    return new Map<string, Entry | undefined>([
+      ...deleted,
+      ...(await toEntries(this.#account.codec, present)),
+    ]);
   }
 
   async #prepareBatch(): Promise<void> {

@@ -16,7 +16,7 @@ import {
   type RetryState,
   type Write,
 } from './state.js';
-import { hasExpired, setAside, versionBeforeQueue, type StepContext } from './step.js';
+import { hasExpired, markWaiting, setAside, versionBeforeQueue, type StepContext } from './step.js';
 
 /** What became of the in-flight batch. */
 export type PushResult =
@@ -73,7 +73,7 @@ export function completeBatch(
     ];
   return [
     ...ended,
-    ...(result.isWriterForgotten ? makeStrict(state) : []),
+    ...(result.isWriterForgotten ? markWaiting(state, { isStrict: true }) : []),
     ...carried.map(([position]): Write => ['queue', position]),
     ...sent.flatMap(([key, edit]) => recordApplied(state, key, edit, result.revision, context)),
   ];
@@ -88,14 +88,7 @@ export function sentInBatch(state: State): [key: string, edit: SentEdit][] {
 
 /** Starts a new writer. The server cannot tell it of earlier batches, so waiting edits become strict. */
 export function takeNewWriter(state: State, writer: string): Write[] {
-  return [...makeStrict(state), ['outbox', '', { writer, sequence: 0 }]];
-}
-
-/** Keeps every waiting edit from being merged with its own effect. */
-function makeStrict(state: State): Write[] {
-  return (['edits', 'queue'] as const).flatMap((table) =>
-    [...state[table]].map(([key, row]) => [table, key, { ...row, isStrict: true }] as Write),
-  );
+  return [...markWaiting(state, { isStrict: true }), ['outbox', '', { writer, sequence: 0 }]];
 }
 
 function recordApplied(

@@ -21,6 +21,7 @@ import {
   editedVersion,
   hasExpired,
   hasNothingLeft,
+  markWaiting,
   rebaseOrSetAside,
   setAside,
   type StepContext,
@@ -56,7 +57,9 @@ export function prepareBatch(state: State, context: BatchContext): Write[] {
   const { writer, sequence, flight, isBehind } = outboxOf(state);
   if (flight || isBehind || !cursorOf(state)) return [];
   if (state.queueSent.size > 0) return settleDoubtfulChanges(state, state.entries);
-  if (!hasUnheldEdits(state)) return releaseHeld(state);
+  // The held ones start as one batch again, as a later change may have replaced what was refused.
+  if (!hasUnheldEdits(state))
+    return markWaiting(state, { isHeld: undefined, batchLimit: undefined });
 
   const { now, newID, sender } = context;
   const batchID = newID();
@@ -227,19 +230,4 @@ function countThatFit(changes: { edits: KeyEdit[]; batchLimit?: number }[]): num
     );
   });
   return firstLeftOut < 0 ? changes.length : firstLeftOut;
-}
-
-/**
- * Lets every held edit be tried again. The queue starts as one batch again, because a later change
- * may have replaced the value that was refused.
- */
-function releaseHeld({ edits, queue }: State): Write[] {
-  return [
-    ...[...edits].map(([key, edit]): Write => ['edits', key, { ...edit, isHeld: undefined }]),
-    ...[...queue].map(([position, change]): Write => [
-      'queue',
-      position,
-      { ...change, isHeld: undefined, batchLimit: undefined },
-    ]),
-  ];
 }

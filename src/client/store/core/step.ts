@@ -16,6 +16,7 @@ import {
   type Edit,
   type KeyEdit,
   type VersionWithBase,
+  type RetryState,
   type SetAside,
   type State,
   type Version,
@@ -39,6 +40,13 @@ export function setAside(
   id = newID(),
 ): Write {
   return ['setAside', id, { ...row, at: now }];
+}
+
+/** Returns the writes that give every waiting edit and queued change these marks. */
+export function markWaiting(state: State, marks: Partial<RetryState>): Write[] {
+  return (['edits', 'queue'] as const).flatMap((table) =>
+    [...state[table]].map(([key, row]) => [table, key, { ...row, ...marks }] as Write),
+  );
 }
 
 /** Rebases an edit onto `theirs`. If it must be set aside, that write is added to `writes`. */
