@@ -26,7 +26,10 @@ interface CredentialJson {
   clientExtensionResults?: { prf?: { enabled?: boolean; results?: { first?: unknown } } };
 }
 
-/** Makes a replacement for the browser's prompt. */
+/**
+ * Makes a replacement for the browser's prompt.
+ * @internal
+ */
 export function promptWith(authenticator: Authenticator): typeof prompt {
   return async (options, _request, prfInput) => {
     const extensions = {

@@ -102,7 +102,7 @@ test('the imports export what is promised and no more, and the embedding example
     `for (const name of ['passkeyvalue', 'passkeyvalue/client', 'passkeyvalue/store', 'passkeyvalue/vault', 'passkeyvalue/testing']) console.log(Object.keys(await import(name)).join());`,
   );
   expect(await run('node', 'exports.js')).toBe(
-    'createHandler,startServer\nPassKeyValueError,createClient\ncreateStore\ncreateVault\nstartTestServer\n',
+    'createHandler,startServer\nPassKeyValueError,createClient\ncreateStore,mergeCounter,mergeFields,mergeList,mergeText\ncreateVault\nstartTestServer\n',
   );
   write('app.test.js', example('docs/testing.md', 'startTestServer'));
   expect(await run('node', '--test', 'app.test.js')).toMatch(/pass 1/);

@@ -19,7 +19,10 @@ type Device = Pick<Platform, 'storage' | 'openChannel'>;
 /** Clients that are given one storage share its rows and its channels, as tabs do. */
 const devices = new WeakMap<AppStorage, Device>();
 
-/** Returns the parts of a platform that an app's own storage replaces. */
+/**
+ * Returns the parts of a platform that an app's own storage replaces.
+ * @internal
+ */
 export function deviceOn(pairs: AppStorage, timers: Timers): Device {
   const device = devices.get(pairs) ?? {
     storage: storageOn(pairs, new TimeLimit(timers)),
