@@ -24,7 +24,7 @@ function fill(row, { key, value, pending }) {
   setText(row.querySelector('.title'), title);
   setText(row.querySelector('.preview'), preview);
   setText(row.querySelector('.when'), when(value.edited));
-  // None of a guest's notes is sent, which the page says once.
+  // All of a guest's notes are unsent, and the notice above them says so.
   row.querySelector('.unsent').hidden = !pending || !notes.getSnapshot().userID;
 }
 

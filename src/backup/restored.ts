@@ -7,14 +7,15 @@ const findHighest = queryOne((db) =>
   db.selectFrom('accounts').select((eb) => eb.fn.max<number | null>('revision').as('revision')),
 );
 
-const restampAccounts = command((db, { revision, to }: { revision: number; to: string }) =>
-  db.updateTable('accounts').set({
-    revision,
-    forgotten_revision: revision,
-    forgotten_key: '',
-    deletion_count: 0,
-    restores: sql<string>`cast(revision as text) || ${to} || restores`,
-  }),
+const restampAccounts = command(
+  (db, { revision, rangeEnd }: { revision: number; rangeEnd: string }) =>
+    db.updateTable('accounts').set({
+      revision,
+      forgotten_revision: revision,
+      forgotten_key: '',
+      deletion_count: 0,
+      restores: sql<string>`cast(revision as text) || ${rangeEnd} || restores`,
+    }),
 );
 
 const restampEntries = command((db, { revision }: { revision: number }) =>
@@ -39,7 +40,7 @@ async function highestRevision(reader: Reader): Promise<number> {
  */
 export async function markRestored(tx: Transaction, now: number, highestLost = 0): Promise<void> {
   const revision = Math.max(now * 1000, highestLost, await highestRevision(tx)) + 1;
-  await restampAccounts(tx, { revision, to: `-${revision},` });
+  await restampAccounts(tx, { revision, rangeEnd: `-${revision},` });
   await restampEntries(tx, { revision });
   for (const empty of emptyings) await empty(tx, {});
 }

@@ -8,6 +8,7 @@ import {
   adding,
   asideOf,
   expectSnapshot,
+  plusOne,
   profileOf,
   rowsOnDevice,
   storedBy,
@@ -21,7 +22,6 @@ async function setUp(entries = {}) {
   return { app, user, ...profile, store: await profile.open({ merge: adding }) };
 }
 
-const plusOne = (store) => store.update('n', (n = 0) => n + 1);
 const refusal = (status, code) => Response.json({ error: true, code, reason: 'No.' }, { status });
 const sets = (request) => (isBatch(request) && JSON.parse(request.body).set) || [];
 

@@ -8,6 +8,8 @@ import { breakStorage, freezable } from '../support/device-faults.js';
 import {
   asideOf,
   expectSnapshot,
+  isSaved,
+  plusOne,
   profileOf,
   rowsOnDevice,
   storedBy,
@@ -21,8 +23,6 @@ async function setUp(options = {}, passkeys = []) {
     profile.open({ guest: true, ...options, ...more }, client);
   return { app, ...profile, openTab, passkeys, api: profile.network.device };
 }
-const isSaved = async (baseUrl, text) => JSON.stringify(await rowsOnDevice(baseUrl)).includes(text);
-const plusOne = (store) => store.update('n', (n = 0) => n + 1);
 
 test('a guest edits offline in three tabs and reloads, and the new account gets each edit once', async () => {
   const { network, openTab, api } = await setUp({ merge: mergeCounter });

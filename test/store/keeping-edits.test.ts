@@ -9,8 +9,9 @@ import {
   adding,
   asideOf,
   expectSnapshot,
+  isSaved,
+  plusOne,
   profileOf,
-  rowsOnDevice,
   storedBy,
   valuesOf,
 } from '../support/stores.js';
@@ -21,8 +22,6 @@ async function setUp(entries = {}, options = {}, settings = {}) {
   const profile = profileOf(user.copy());
   return { app, user, ...profile, store: await profile.open(options) };
 }
-const plusOne = (store) => store.update('n', (n = 0) => n + 1);
-const isSaved = async (baseUrl, text) => JSON.stringify(await rowsOnDevice(baseUrl)).includes(text);
 
 test.each([1, 2])('what a restore undid is set aside, after %i restores', async (count) => {
   const { app, user, network, store } = await setUp({

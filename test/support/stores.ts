@@ -58,3 +58,9 @@ export async function rowsOnDevice(baseUrl) {
   db.close();
   return keys.map((key, index) => [key, rows[index]]);
 }
+
+/** Whether any row on the device holds this text. */
+export const isSaved = async (baseUrl, text) =>
+  JSON.stringify(await rowsOnDevice(baseUrl)).includes(text);
+
+export const plusOne = (store) => store.update('n', (n = 0) => n + 1);

@@ -1,6 +1,9 @@
 // The interface of the device's storage. docs/device-storage.md lists the rows that it holds.
 
-/** A row's key. Used as a prefix, it stands for itself and for every longer key that it begins. No row's key begins another's. */
+/**
+ * A row's key. Used as a prefix, it stands for itself and for every longer key that it begins. No
+ * row's key is a prefix of another row's.
+ */
 export type Key = string[];
 
 /** Stores `row` under `key`. Without a row, it deletes every row under the prefix `key`. */

@@ -113,9 +113,9 @@ export class Api {
           await transport.send('DELETE', `/api/sessions/${id ?? 'current'}`),
         );
       } catch (error) {
-        const isOver = hasCode(error, 'unauthenticated') || (!!id && hasCode(error, 'not_found'));
+        const hasEnded = hasCode(error, 'unauthenticated') || (!!id && hasCode(error, 'not_found'));
         const isRefusal = isOurError(error) && !!error.status;
-        if (!isOver && !(isRefusal && (await this.#logOut()))) throw error;
+        if (!hasEnded && !(isRefusal && (await this.#logOut()))) throw error;
       }
       if (this.#session.state.status === 'signing_out')
         await this.#session.dispatch({ type: 'unauthenticated' });

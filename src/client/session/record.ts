@@ -152,7 +152,7 @@ export class SessionRecord {
     const epoch: Epoch = { tag, deleted: deletedUserID, erased: this.epoch.erased };
     const row = this.#rowFor(state);
     const erasures: RowChange[] = [{ key: this.#key('copy') }];
-    const otherEpochs: RowChange[] = [];
+    const epochsAfterErasure: RowChange[] = [];
     if (deletedUserID === EVERY_ACCOUNT) {
       // A tab of format 1 knows only of a deleted account, and would put that one's edits back.
       Object.assign(epoch, { deleted: row.userID, erased: tag });
@@ -160,12 +160,12 @@ export class SessionRecord {
       const server = this.#server.replace(/ token$/, '');
       for (const name of [server, `${server} token`]) {
         erasures.push({ key: [name] });
-        otherEpochs.push({ key: [name, 'epoch'], row: epoch });
+        epochsAfterErasure.push({ key: [name, 'epoch'], row: epoch });
       }
     } else if (deletedUserID) erasures.push({ key: this.#key('own', deletedUserID) });
     const changes = [
       ...erasures,
-      ...otherEpochs,
+      ...epochsAfterErasure,
       { key: this.#key('account', this.#tokenEnd), row },
       { key: this.#key('epoch'), row: epoch },
     ];

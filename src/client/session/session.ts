@@ -105,13 +105,16 @@ export class Session {
     if (userID !== userOf(this.state)) await this.dispatch({ type: 'contradicted' });
   }
 
-  /** Hides the account at once, and erases its data from the device. It sends no request, and resolves to whether the data was erased. */
+  /**
+   * Hides the account at once, and erases its data from the device. It sends no request, and resolves
+   * to whether the data was erased.
+   */
   async signOut(deletedUserID?: string): Promise<boolean> {
     const userID = userOf(this.state);
     const heard = this.#apply({ type: 'sign_out' }, { signOut: { deleted: deletedUserID } });
     const { state } = this;
     const written = this.#enqueue(() => this.#record.writeSignOut(state, deletedUserID));
-    // The account may have signed in on another origin, where it could not claim them.
+    // The account may have signed in on another origin, where it could not claim a guest's edits.
     const claimed = userID && this.#enqueue(() => this.#record.claimGuestEdits(userID));
     await Promise.all([heard, claimed]);
     return written;

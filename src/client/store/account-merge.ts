@@ -2,7 +2,7 @@
 
 import { fallBackOn } from '../errors.js';
 import type { Account } from '../types.js';
-import { PLAIN, toEntries, VAULT_PREFIX } from './codec.js';
+import { CONFLICT_PREFIX, PLAIN, toEntries, VAULT_PREFIX } from './codec.js';
 import type { StoreContext } from './context.js';
 import { completeBatch } from './core/complete.js';
 import { CONFLICTS_AFTER, PULLED_REVISION } from './core/pull.js';
@@ -12,9 +12,6 @@ import type { LocalAccount } from './local-account.js';
 import type { LocalAccounts } from './local-accounts.js';
 import { moveEdits } from './move-edits.js';
 import { Push } from './push.js';
-
-/** What an account merge puts before the key of a value that it moves. */
-const CONFLICT_PREFIX = /^conflict\/[0-9a-f]{8}\//;
 
 /**
  * Returns those of the device's other accounts that `kept` has absorbed, with their in-flight
@@ -69,7 +66,10 @@ export async function finishAccountMerge(
   await setAsideConflicts(context, kept, replaced, signal);
 }
 
-/** `replaced` has the key and the text of each value that the user had already edited. */
+/**
+ * Sets aside the store's values that an account merge has moved to `conflict/`. It skips those in
+ * `replaced`, which has the key and the text of each value that the user had already edited.
+ */
 async function setAsideConflicts(
   { feedReader, prefix, stepContext }: StoreContext,
   { userID, replica, state, codec }: LocalAccount,

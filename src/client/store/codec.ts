@@ -29,6 +29,9 @@ export const CODEC_SOURCE = Symbol.for('passkeyvalue.codecs');
 /** The prefix of the vault's own entries, which no store shows. */
 export const VAULT_PREFIX = '.vault/';
 
+/** What an account merge puts before the key of a value that it moves. */
+export const CONFLICT_PREFIX = /^conflict\/[0-9a-f]{8}\//;
+
 /** The codec of values that are not encrypted. */
 export const PLAIN: Codec = { encode: (_key, text) => text, decode: (_key, stored) => stored };
 

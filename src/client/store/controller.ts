@@ -7,7 +7,7 @@ import { findAbsorbed, finishAccountMerge } from './account-merge.js';
 import type { StoreContext } from './context.js';
 import { cursorOf, hasRows, UNSENT_TABLES } from './core/state.js';
 import { accountChanged, closed, locked, signedOut } from './errors.js';
-import { giveGuestEdits, openAwaitingKey, openGuest } from './guest.js';
+import { giveGuestEdits, openAwaitingUnlock, openGuest } from './guest.js';
 import { LastAttempt } from './last-attempt.js';
 import type { LocalAccount } from './local-account.js';
 import type { LocalAccounts } from './local-accounts.js';
@@ -211,7 +211,7 @@ export class StoreController {
     const absorbedIDs = absorbed.map((other) => other.userID);
     const afterPull = async (calls: SyncedCall[]): Promise<void> => {
       for (const { userID } of this.#guest ? absorbed : [])
-        await moveEdits(context, openAwaitingKey(this.#accounts, userID), account, {});
+        await moveEdits(context, openAwaitingUnlock(this.#accounts, userID), account, {});
       // The guest still has edits only if the storage failed to move them.
       if (this.#guest?.state.outbox.size) await this.#loadAndShow();
       // Edits are moved only now, because they are rebased onto the kept account's current copy.

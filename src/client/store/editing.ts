@@ -120,7 +120,7 @@ class Draft<Value> implements Transaction<Value> {
       throw new PassKeyValueError('invalid_key', 'This store cannot hold that key.');
     if (!this.#edits) throw notSynchronous();
 
-    const latest = this.#account.latestVersion(key);
+    const latest = this.#account.pendingVersion(key) ?? this.#account.answeredVersion(key);
     const { text, deadline } =
       (isUnreadable(latest.text) ? latest : this.#view.items.get(key)) ?? {};
     const edit = this.#edits.get(key) ?? {

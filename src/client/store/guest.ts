@@ -9,7 +9,7 @@ import type { LocalAccounts } from './local-accounts.js';
 import { moveEdits } from './move-edits.js';
 
 /** The variant of an account's state in which a guest's edits wait for its vault to be unlocked. */
-const AWAITING_KEY = 'guest ';
+const AWAITING_UNLOCK = 'guest ';
 
 /** Returns the guest's state. */
 export function openGuest(accounts: LocalAccounts): LocalAccount {
@@ -17,8 +17,8 @@ export function openGuest(accounts: LocalAccounts): LocalAccount {
 }
 
 /** Returns the state in which a guest's edits wait until they can be added to this account's. */
-export function openAwaitingKey(accounts: LocalAccounts, userID: string): LocalAccount {
-  return accounts.open(userID, PLAIN, AWAITING_KEY);
+export function openAwaitingUnlock(accounts: LocalAccounts, userID: string): LocalAccount {
+  return accounts.open(userID, PLAIN, AWAITING_UNLOCK);
 }
 
 /**
@@ -36,12 +36,12 @@ export async function giveGuestEdits(
   const { userID, state, epoch } = context.session;
   // An account that the device only remembers may have signed out before the guest came.
   const owner = namedOwner ?? (state.status === 'signed_in' ? userID : null);
-  if (account) await moveEdits(context, openAwaitingKey(accounts, account.userID), account, {});
+  if (account) await moveEdits(context, openAwaitingUnlock(accounts, account.userID), account, {});
   if (!owner) return;
   const guest = openGuest(accounts);
   // Edits from after a sign-out that this tab has yet to hear of are the next guest's.
   const isAllowed = (): boolean => !!namedOwner || (guest.replica.epoch ?? epoch) === epoch;
   if (account?.userID === owner) await moveEdits(context, guest, account, { isAllowed, onCopied });
-  else await moveEdits(context, guest, openAwaitingKey(accounts, owner), { isAllowed });
+  else await moveEdits(context, guest, openAwaitingUnlock(accounts, owner), { isAllowed });
   if (namedOwner && guest.state.outbox.size === 0) await accounts.forgetGuestOwner();
 }

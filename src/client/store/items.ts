@@ -48,8 +48,9 @@ export class Items {
     const changed: string[] = [];
     let isUnreadableChanged = false;
     for (const key of keys) {
-      const isPending = !!account.pendingVersion(key);
-      const version = account.latestVersion(key);
+      const pending = account.pendingVersion(key);
+      const isPending = pending !== undefined;
+      const version = pending ?? account.answeredVersion(key);
       const { deadline } = version;
       const latest = (isPending || !isLive) && hasExpired(version, now) ? undefined : version.text;
 

@@ -84,12 +84,10 @@ export class LocalAccount {
     );
   }
 
-  /** Returns what the app should see of a key. */
-  latestVersion(key: string): Version {
+  /** Returns what the app should see of a key that has no pending version. */
+  answeredVersion(key: string): Version {
     const { state } = this;
-    return (
-      this.pendingVersion(key) ?? overQuotaEdit(state, key) ?? versionOf(state.entries.get(key))
-    );
+    return overQuotaEdit(state, key) ?? versionOf(state.entries.get(key));
   }
 
   /** Returns every key that may have a version. A key may be listed more than once. */

@@ -3,6 +3,7 @@
 import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import { compactDecrypt } from 'jose/jwe/compact/decrypt';
 import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
+import { CONFLICT_PREFIX } from '../store/codec.js';
 
 /** Bytes in the form that WebCrypto takes. */
 export type Bytes = Uint8Array<ArrayBuffer>;
@@ -14,8 +15,6 @@ export const SECRET_BYTES = 32;
 const AES = { name: 'AES-GCM', length: 256 };
 /** The server's limit on the length of an entry's key. */
 const MAX_KEY_BYTES = 1024;
-/** What an account merge puts before the key of a value that it moves. */
-const CONFLICT_PREFIX = /^conflict\/[0-9a-f]{8}\//;
 
 /** Encodes text as UTF-8. */
 export const utf8 = (text: string): Bytes => new TextEncoder().encode(text);

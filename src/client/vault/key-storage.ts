@@ -10,7 +10,7 @@ import { toDataKey, type DataKey } from './slots.js';
 
 /** What a tab posts to the others after it has saved or erased keys. */
 const KEYS_CHANGED = 'vault';
-/** What it posts before that after a lock, because a tab may hold secrets that were never saved. */
+/** What a tab also posts after a lock, because another may hold secrets that were never saved. */
 const LOCKED = 'vault-locked';
 
 type Row = Pick<DataKey, 'id' | 'isOwn' | 'isUnconfirmed' | 'isCodeLost'> & {

@@ -86,7 +86,7 @@ export function sentInBatch(state: State): [key: string, edit: SentEdit][] {
   return [...(isFromQueue ? state.queueSent : state.sent)];
 }
 
-/** Starts a new writer. The server cannot tell it of earlier batches, so waiting edits become strict. */
+/** Starts a new writer. It has no record of what the old one sent, so waiting edits become strict. */
 export function takeNewWriter(state: State, writer: string): Write[] {
   return [...markWaiting(state, { isStrict: true }), ['outbox', '', { writer, sequence: 0 }]];
 }
@@ -163,15 +163,18 @@ function setAsideRefused(
     : [refused];
 }
 
-/** The same for queued changes. A refused one takes the changes that were made on it along. */
+/**
+ * Makes the queued changes of a batch that was not applied wait again. A refused one is set aside,
+ * with the changes that were made on top of it.
+ */
 function returnChanges(
   state: State,
   carried: [position: string, change: Change][],
   result: NotApplied,
   context: StepContext,
 ): Write[] {
-  const flags = howToWait(result, carried.length);
   if (carried.length === 0) return [];
+  const flags = howToWait(result, carried.length);
   if (flags !== 'culprit')
     return carried.map(([position, change]) => [
       'queue',
@@ -182,8 +185,8 @@ function returnChanges(
   const queue = queueOf(state);
   for (const [position, change] of carried)
     queue.set(position, { ...change, flight: undefined, refusedAs: result.reason });
-  const under = (edit: KeyEdit): Version => versionBeforeQueue(state, edit, context);
-  return rebaseQueue({ ...state, queueSent: new Map() }, queue, under, context).writes;
+  const before = (edit: KeyEdit): Version => versionBeforeQueue(state, edit, context);
+  return rebaseQueue({ ...state, queueSent: new Map() }, queue, before, context).writes;
 }
 
 /** Returns a sent edit as a waiting one. An edit that was made on top of it replaces its version. */

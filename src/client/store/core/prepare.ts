@@ -120,14 +120,14 @@ function prepareEdits(state: State, context: StepContext): Prepared {
     const hasKeyChanged = theirs.text !== edit.base;
     result.hasKeyChanged ||= hasKeyChanged;
 
-    const losses: Write[] = [];
-    const merged = rebaseOrSetAside(key, edit, theirs, context, losses);
+    const clashWrites: Write[] = [];
+    const merged = rebaseOrSetAside(key, edit, theirs, context, clashWrites);
     // An edit that expired before it was sent deletes the value that it replaced, but no later one.
     // It is set aside too, because the device's clock may have been wrong when it was made.
     const hasExpiredUnsent = edit.text !== undefined && hasExpired(merged, now);
     if (hasExpiredUnsent)
       writes.push(setAside(context, { key, text: edit.text, reason: 'expired' }));
-    else writes.push(...losses);
+    else writes.push(...clashWrites);
     const { text, deadline }: Version = hasExpiredUnsent ? { text: undefined } : merged;
 
     const isDone = hasKeyChanged
@@ -159,12 +159,12 @@ function prepareEdits(state: State, context: StepContext): Prepared {
 }
 
 function prepareQueue(state: State, batchID: string, context: StepContext): Prepared {
-  const under = (edit: KeyEdit): Version => {
+  const before = (edit: KeyEdit): Version => {
     const version =
       editedVersion(state, edit.key, context) ?? versionOf(state.entries.get(edit.key));
     return asSeenBy(edit, version, context.now);
   };
-  const { edits, writes, hasKeyChanged } = rebaseQueue(state, queueOf(state), under, context);
+  const { edits, writes, hasKeyChanged } = rebaseQueue(state, queueOf(state), before, context);
   const candidates = [...sendableChanges(state)]
     .filter(([position]) => edits.has(position))
     .map(([position, change]) => ({
@@ -175,10 +175,8 @@ function prepareQueue(state: State, batchID: string, context: StepContext): Prep
     }));
 
   const sum = new Map<string, SentEdit>();
-  for (const { position, change, edits: rebased } of candidates.slice(
-    0,
-    countThatFit(candidates),
-  )) {
+  const chosen = candidates.slice(0, countThatFit(candidates));
+  for (const { position, change, edits: rebased } of chosen) {
     writes.push(['queue', position, { ...change, flight: batchID }]);
     for (const { key, text, deadline, isCheckOnly } of rebased) {
       if (isCheckOnly && sum.has(key)) continue;

@@ -81,13 +81,13 @@ function applyHistory(
   if (!isComplete) return writes;
 
   // The device may hold the only copy of what a restore has undone.
-  const undoerOf = (at: number): History['restores'][number] | undefined =>
+  const restoreThatUndid = (at: number): History['restores'][number] | undefined =>
     restores.find(({ from, to }) => from < at && at < to);
   for (const [key, { text, revision: written }] of state.entries)
-    if (text !== null && undoerOf(written) && text !== entries.get(key)?.text)
+    if (text !== null && restoreThatUndid(written) && text !== entries.get(key)?.text)
       writes.push(setAside(context, { key, text, reason: 'restored' }));
   // If the copy is newer than the backup and lacks one of its entries, that entry had been deleted.
-  const restoredAt = undoerOf(Number(pulled))?.to;
+  const restoredAt = restoreThatUndid(Number(pulled))?.to;
   for (const [key, entry] of entries)
     if (entry && entry.revision === restoredAt && !state.entries.has(key))
       writes.push(setAside(context, { key, text: undefined, reason: 'restored' }));

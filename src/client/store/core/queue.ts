@@ -1,5 +1,6 @@
 // The queue holds transactions in the order in which they were made. A single edit joins it if a
-// queued change has read or written its key. Every other edit counts as made before the whole queue.
+// queued change has read or written its key, or if it cannot replace an edit of its key that is being
+// added with it. Every other edit counts as made before the whole queue.
 //
 // A queued change is saved as it was made, and is rebased each time that it is shown or sent.
 
