@@ -4,6 +4,7 @@ import { up as writers } from './0002_writers.js';
 import { up as proof } from './0003_proof.js';
 import { up as operator } from './0004_operator.js';
 import { up as history } from './0005_history.js';
+import { up as protectVault } from './0006_protect_vault.js';
 
 type Migration = (db: Kysely<unknown>, dialect: 'sqlite' | 'postgres') => Promise<void>;
 
@@ -14,4 +15,5 @@ export const MIGRATIONS: Readonly<Record<string, Migration>> = {
   '0003_proof': proof,
   '0004_operator': operator,
   '0005_history': history,
+  '0006_protect_vault': protectVault,
 };

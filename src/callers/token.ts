@@ -11,11 +11,12 @@ import type { Services } from './services.js';
 export interface TokenHolder extends Pick<TokenRow, 'hash' | 'access' | 'prefix'> {
   accountID: string;
   lastUsedAt: number | null;
+  protectVault: number;
   blocked: number;
 }
 
 const SELECT_TOKEN = `select hash, access, prefix, blocked, account_id as "accountID",
-    last_used_at as "lastUsedAt"
+    last_used_at as "lastUsedAt", protect_vault as "protectVault"
   from tokens join accounts on accounts.id = account_id`;
 
 /** Finds a token that has not expired. */

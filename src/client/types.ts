@@ -157,6 +157,8 @@ export interface TokenOptions {
   prefix?: string;
   /** Seconds until it expires. Without it, it never does. */
   ttl?: number;
+  /** It may add entries under `.vault/`, but not change or delete them. The default is `false`. */
+  protectVault?: boolean;
 }
 
 /** A bearer token that opens the account's entries, without its secret. */
@@ -169,6 +171,8 @@ export interface Token {
   access: 'read' | 'write';
   /** It sees only the keys that start with this, or all for `null`. */
   prefix: string | null;
+  /** Whether it is kept from changing or deleting the entries under `.vault/`. */
+  protectVault: boolean;
   /** Deleting this passkey deletes the token. */
   passkeyID: string | null;
   /** When it was made. */

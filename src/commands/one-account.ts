@@ -78,7 +78,13 @@ export const quota: Command = {
 export const token: Command = {
   name: 'token',
   argument: 'userID',
-  flags: { name: 'text', access: 'read|write', prefix: 'text', ttl: 'seconds' },
+  flags: {
+    name: 'text',
+    access: 'read|write',
+    prefix: 'text',
+    ttl: 'seconds',
+    'protect-vault': '',
+  },
   summary: "Print a token for an account's entries",
   async run({ raw, argument, flags }) {
     const request = parseFlags(tokenRequest, {
@@ -86,6 +92,7 @@ export const token: Command = {
       access: 'write',
       ...flags,
       ttl: toNumber(flags.ttl),
+      protectVault: 'protect-vault' in flags,
     });
     await withServices(raw, async (services) => {
       const made = await writeAccount(services, argument, (tx, account) =>

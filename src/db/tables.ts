@@ -87,6 +87,8 @@ export interface TokenRow {
   access: 'read' | 'write';
   /** Empty for the whole store. */
   prefix: string;
+  /** 1 if the token may not change or delete the vault's entries. */
+  protect_vault: number;
   created_at: number;
   last_used_at: number | null;
   expires_at: number | null;

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
 import { outcome, succeeded } from '../support/device.js';
 import { changesPath, openFeed, Replica } from '../support/feed.js';
@@ -140,4 +140,42 @@ test('an account has at most 100 live tokens', async () => {
   );
   app.advance(100);
   expect(outcome(await create())).toBe('201');
+});
+
+describe('a token that protects the vault', () => {
+  const held = { '.vault/key/slot': 'wrapped', note: 'text' };
+  const slot = { key: '.vault/key/slot', value: 'other' };
+
+  test.each(
+    Object.entries({
+      'a write': (script) => script.write(slot.key, slot.value),
+      'a deletion': (script) => script.delete(`/api/kv/${encodeURIComponent(slot.key)}`),
+      'a batch that writes': (script) => script.post('/api/batch', { set: [slot] }),
+      'a batch that deletes': (script) => script.post('/api/batch', { delete: ['note', slot.key] }),
+      'an expiry': (script) =>
+        script.post('/api/batch', { set: [{ ...slot, value: 'wrapped', ttl: 1 }] }),
+      'an import': (script) => script.post('/api/import', { entries: [slot] }),
+    }),
+  )('cannot change a slot by %s, which any other token can', async (_name, change) => {
+    const { user } = await setUp();
+    await user.fill(held);
+    const refused = await change(await user.token('write', { protectVault: true }));
+    expect(outcome(refused)).toBe('403 forbidden');
+    expect(refused.body.reason).toContain(slot.key);
+    expect(await user.entries()).toEqual(held);
+    succeeded(await change(await user.token('write')));
+  });
+
+  test('adds slots, repeats one, and changes every other entry', async () => {
+    const { user } = await setUp();
+    await user.fill(held);
+    const script = await user.token('write', { protectVault: true });
+    expect(script.made.protectVault).toBe(true);
+    const set = [
+      { ...slot, value: 'wrapped' },
+      { key: '.vault/key/new', value: 'added' },
+    ];
+    succeeded(await script.post('/api/batch', { set, delete: ['note', '.vault/key/none'] }));
+    expect(await user.entries()).toEqual({ [slot.key]: 'wrapped', '.vault/key/new': 'added' });
+  });
 });

@@ -61,7 +61,7 @@ export async function issueToken(
   services: Services,
   tx: Transaction,
   account: LockedAccount,
-  { name, access, prefix, ttl }: TokenRequest,
+  { name, access, prefix, ttl, protectVault }: TokenRequest,
   maker: SignedIn | 'operator',
 ): Promise<TokenInfo & { token: string }> {
   const now = services.now();
@@ -80,6 +80,7 @@ export async function issueToken(
     name,
     access,
     prefix: prefix ?? '',
+    protect_vault: protectVault ? 1 : 0,
     created_at: now,
     last_used_at: null,
     expires_at: expiryAfter(now, ttl),
@@ -112,6 +113,7 @@ function describeToken(row: TokenRow): TokenInfo {
     name: row.name,
     access: row.access,
     prefix: row.prefix || null,
+    protectVault: row.protect_vault === 1,
     passkeyID: row.passkey_id,
     createdAt: isoTime(row.created_at),
     lastUsedAt: row.last_used_at === null ? null : isoTime(row.last_used_at),

@@ -17,6 +17,7 @@ export const tokenRequest = z.object({
   access,
   prefix: prefixField.nullish(),
   ttl: ttlField.nullish(),
+  protectVault: z.boolean().nullish(),
 });
 
 /** A token as the API lists it, without its secret. */
@@ -26,6 +27,7 @@ export const tokenInfo = z
     name: z.string(),
     access,
     prefix: z.string().nullable(),
+    protectVault: z.boolean(),
     passkeyID: z.string().nullable(),
     createdAt: timeField,
     lastUsedAt: timeField.nullable(),

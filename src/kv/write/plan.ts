@@ -11,6 +11,7 @@ import {
   quotaFault,
   requireValueFits,
   storageFull,
+  VAULT_PREFIX,
   type Sized,
   type Usage,
 } from './quota.js';
@@ -117,6 +118,7 @@ function* planChange(draft: AccountChanges, request: WriteRequest): Work<Outcome
   const { now } = request;
   const failed = failedChecks(draft, request);
   if (failed.length > 0) return { failed };
+  if (request.protectVault) requireVaultKept(draft, request);
   const space = planSpace(draft, request);
   if ('overQuota' in space) return space;
 
@@ -156,6 +158,20 @@ function failedChecks(
       failed.push([index, revision]);
   }
   return failed;
+}
+
+/** Refuses a change that would alter or delete one of the vault's entries. */
+function requireVaultKept(draft: AccountChanges, { change, now }: WriteRequest): void {
+  const isVaultEntry = (key: string): boolean =>
+    key.startsWith(VAULT_PREFIX) && liveEntry(draft, key, now) !== undefined;
+  const key =
+    change.delete?.find(isVaultEntry) ??
+    change.set?.find((entry) => isVaultEntry(entry.key) && !isUnchanged(draft, entry))?.key;
+  if (key === undefined) return;
+  throw new ApiError(
+    'forbidden',
+    `This token protects the vault, so it may not change or delete ${JSON.stringify(key)}.`,
+  );
 }
 
 /** Works out which stored entries go, and what the account will then hold. */

@@ -53,6 +53,8 @@ export interface WriteRequest extends GroupRequest {
   /** The hash of the caller's session or token. The server's own changes have neither. */
   session: string | undefined;
   token: string | undefined;
+  /** Whether the change may only add to the vault's entries. */
+  protectVault: boolean;
   now: number;
   /** The limits of an account that has none of its own. */
   limits: Limits;

@@ -38,6 +38,7 @@ onSubmit('#create-token', (button, field) =>
       access: field('access') === 'write' ? 'write' : 'read',
       prefix: field('prefix'),
       ttl: Number(field('ttl')) || undefined,
+      protectVault: true,
     });
     findElement('#token-secret').textContent = token;
     dismiss();
