@@ -154,7 +154,7 @@ describe('a token that protects the vault', () => {
       'a batch that deletes': (script) => script.post('/api/batch', { delete: ['note', slot.key] }),
       'an expiry': (script) =>
         script.post('/api/batch', { set: [{ ...slot, value: 'wrapped', ttl: 1 }] }),
-      'an import': (script) => script.post('/api/import', { entries: [slot] }),
+      'an import': (script) => script.post('/api/import', { items: [slot] }),
     }),
   )('cannot change a slot by %s, which any other token can', async (_name, change) => {
     const { user } = await setUp();
