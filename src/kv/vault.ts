@@ -7,6 +7,14 @@ import { VAULT_PREFIX } from './write/quota.js';
 
 const passkeySlot = z.object({ by: z.literal('passkey'), ref: z.string() });
 
+/**
+ * Whether an entry lists a data key as an account's own. Devices rely on no file being able to
+ * write one, so exports and imports leave these entries out.
+ */
+export function isOwnKeyListing(key: string): boolean {
+  return key.startsWith(`${VAULT_PREFIX}own.`);
+}
+
 /** The passkeys that have a slot, or `undefined` if the account has no vault. */
 export async function vaultPasskeys(
   reader: Reader,

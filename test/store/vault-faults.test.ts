@@ -39,7 +39,7 @@ test('where a code is the only way in, a lost answer never leaves data without a
   await expect(notes.set('a', 1)).rejects.toMatchObject(LOCKED);
   const { recoveryCode } = await vault.setUp();
   await notes.set('a', 1).then(notes.synced);
-  expect(Object.keys(await api.entries())).toHaveLength(3);
+  expect([slotsIn(await api.entries()).length, vault.getSnapshot().unopenedKeys]).toEqual([1, 0]);
 
   await withLostAnswer(device, vault.newRecoveryCode);
   await vault.lock();

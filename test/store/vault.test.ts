@@ -74,9 +74,9 @@ test.each(['forged', 'removed'])(
     // The device that holds the key mends it.
     first.network.isOffline = false;
     const tab = await first.openTab();
-    await expectSnapshot(tab.vault, { status: 'unlocked', needsRecoveryCode: fate === 'removed' });
-    const { recoveryCode } = await tab.vault.newRecoveryCode();
-    await vault.unlock({ recoveryCode });
+    await expect.poll(() => first.api.entries()).toEqual(before);
+    await expectSnapshot(tab.vault, { status: 'unlocked', needsRecoveryCode: false });
+    await vault.unlock({ recoveryCode: first.code });
     expect(await shownBy({ notes })).toEqual({ a: 'secret' });
   },
 );

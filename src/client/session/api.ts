@@ -13,6 +13,8 @@ export const FEED_PATH = '/api/changes';
  * the session what each answer shows about who is signed in.
  */
 export class Api {
+  /** Requests that need the session, and so must end before a sign-out reaches the server. */
+  lastRequests: Promise<void> | undefined;
   readonly #transport: Transport;
   readonly #session: Session;
   #endingSession: Promise<void> | undefined;
@@ -108,6 +110,7 @@ export class Api {
   #endSession(id: string | null): Promise<void> {
     const transport = this.#transport;
     const end = async (): Promise<void> => {
+      if (this.lastRequests) await this.lastRequests;
       try {
         transport.expectNoContent(
           await transport.send('DELETE', `/api/sessions/${id ?? 'current'}`),

@@ -13,9 +13,9 @@ export interface CodecSource {
   loaded?: Promise<void>;
   /** Returns `undefined` while there is no key, and a new object whenever the keys have changed. */
   codecFor: (userID: string) => Codec | undefined;
-  /** Whether the signed-in account's vault is known to be locked or absent. */
-  isLocked?: () => boolean;
-  /** Resolves once the vault has a key or `isLocked`. It rejects if the server cannot be asked. */
+  /** Returns the error to give while the signed-in account's vault is known to be locked or absent. */
+  lockedError?: () => Error | undefined;
+  /** Resolves once the vault has a key or a `lockedError`. It rejects if the server cannot be asked. */
   ensureStatusKnown?: () => Promise<unknown>;
   /** Asks the server for keys that have been added, and tells the watchers before it resolves. */
   refresh?: () => Promise<unknown>;

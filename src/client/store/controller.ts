@@ -6,7 +6,7 @@ import type { SessionChange } from '../session/session.js';
 import { findAbsorbed, finishAccountMerge } from './account-merge.js';
 import type { StoreContext } from './context.js';
 import { cursorOf, hasRows, UNSENT_TABLES } from './core/state.js';
-import { accountChanged, closed, locked, signedOut } from './errors.js';
+import { accountChanged, closed, signedOut } from './errors.js';
 import { giveGuestEdits, openAwaitingUnlock, openGuest } from './guest.js';
 import { LastAttempt } from './last-attempt.js';
 import type { LocalAccount } from './local-account.js';
@@ -169,7 +169,7 @@ export class StoreController {
     const { userID } = session;
     const account = this.#openAccount();
     if (account?.replica.isLoaded && !isGuestStillShown) this.#view.showAccount(account);
-    else if (userID && codecs.isLocked?.()) this.#view.showNoAccount('locked', userID);
+    else if (userID && codecs.lockedError?.()) this.#view.showNoAccount('locked', userID);
     else {
       const guest = !userID || this.#view.account === this.#guest ? this.#guest : undefined;
       this.#view.showNoAccount(
@@ -196,7 +196,10 @@ export class StoreController {
     throwIfAborted(signal);
     const account = this.#signedInAccount;
     if (!account) {
-      this.#syncedCalls.reject(this.#syncedCalls.list(), locked());
+      this.#syncedCalls.reject(
+        this.#syncedCalls.list(),
+        context.codecs.lockedError?.() ?? signedOut(),
+      );
       return this.#reportSyncOutcome();
     }
     const { epoch = context.session.epoch, error } = account.replica;

@@ -6,7 +6,7 @@ import type { StoreContext } from './context.js';
 import { countOperations, MAX_OPERATIONS } from './core/prepare.js';
 import { isUnreadable, parseText, type KeyEdit, type Text, type Write } from './core/state.js';
 import { rebaseOrSetAside } from './core/step.js';
-import { closed, locked, signedOut } from './errors.js';
+import { closed, signedOut } from './errors.js';
 import { toDeadline, toText, toTextOrNone } from './input.js';
 import { originalTexts } from './items.js';
 import type { LocalAccount } from './local-account.js';
@@ -16,10 +16,11 @@ import type { View } from './view.js';
 type EditMethods<Value> = Pick<Store<Value>, 'set' | 'update' | 'delete' | 'transaction'>;
 
 /** Returns the account that edits go to, or throws the reason why there is none. */
-export function requireAccount({ session }: StoreContext, view: View): LocalAccount {
+export function requireAccount({ session, codecs }: StoreContext, view: View): LocalAccount {
   if (view.isClosed) throw closed();
   if (!view.isLoading && view.account) return view.account;
-  if (!view.isLoading && view.isLocked) throw locked();
+  const locked = codecs.lockedError?.();
+  if (!view.isLoading && locked) throw locked;
   if (!view.isLoading && !session.userID) throw signedOut();
   throw new PassKeyValueError('not_ready', 'Still loading. Try again in a moment.');
 }

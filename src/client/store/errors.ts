@@ -12,11 +12,6 @@ export function accountChanged(): PassKeyValueError {
   return new PassKeyValueError('account_mismatch', 'Another tab has signed in or out.');
 }
 
-/** The error for work that needs a key while the vault has none. */
-export function locked(): PassKeyValueError {
-  return new PassKeyValueError('vault_locked', 'Unlock your encrypted data first.');
-}
-
 /** The error for a use of a store after `close`. */
 export function closed(): PassKeyValueError {
   return new PassKeyValueError('closed', 'This store has been closed.');

@@ -10,12 +10,16 @@ import type { VaultSnapshot } from './types.js';
 
 /** How long an unlock waits for the stores, so that the app's next line finds them filled. */
 const WATCHER_TIMEOUT_MS = 2000;
+/** How long the server's side of a sign-out waits for the vault's last repair. */
+const REPAIR_TIMEOUT_MS = 2000;
 
 /** The snapshot of a vault that has not read the device's keys yet. */
 export const LOADING: VaultSnapshot = {
   status: 'loading',
   passkeyIDs: [],
+  unopenedKeys: 0,
   needsRecoveryCode: false,
+  isCodeConfirmed: false,
   error: null,
 };
 
@@ -34,8 +38,8 @@ export class VaultController {
   readonly #watchers = new Set<() => unknown>();
   /** What the watchers were last told of: the snapshot, the account and its codec. */
   #published: unknown[] = [];
-  /** A reconciliation that is waiting in the queue. Further requests for one share it. */
-  #queuedReconciliation: Promise<unknown> | undefined;
+  /** A refresh that is waiting in the queue. Further requests for one share it. */
+  #queuedRefresh: Promise<unknown> | undefined;
   /** Set while there are watchers. Without them the vault holds no request open, so Node can exit. */
   #following: Following | undefined;
 
@@ -44,7 +48,7 @@ export class VaultController {
     this.keyrings = new Keyrings(internals, () => void this.#onSavedKeysChanged());
     this.keyManager = new KeyManager(internals, this.keyrings);
     this.loaded = this.run(() => this.keyManager.load());
-    void this.#queueReconciliation();
+    void this.#refreshQuietly();
     internals.session.subscribe((change) => this.#onSessionChange(change));
   }
 
@@ -77,12 +81,12 @@ export class VaultController {
     };
   }
 
-  /** Reconciles whenever the slots change on the server, as when another device adds a key. */
+  /** Refreshes whenever the slots change on the server, as when another device adds a key. */
   #followSlots(): Following {
     const following = this.#internals.followSession({
       run: (userID, signal) =>
         runOnEachChange(this.#internals, userID, VAULT_PREFIX, signal, async () => {
-          await this.#reconcile();
+          await this.#refresh();
           following.failures = 0;
         }),
     });
@@ -90,30 +94,35 @@ export class VaultController {
   }
 
   #onSessionChange({ signOut, error }: SessionChange): Promise<unknown> {
+    const { api, platform, session } = this.#internals;
+    if (signOut && !signOut.tag && !signOut.deleted) {
+      const repaired = this.keyManager.repairBeforeErasing().catch(() => undefined);
+      api.lastRequests = waitAtMost(platform, REPAIR_TIMEOUT_MS, repaired);
+    }
     // Until a sign-out is recorded and has a tag, the saved keys are still there to be read back.
     if (signOut?.tag) this.keyrings.forget();
     else if (signOut) void this.keyrings.erase().catch(() => undefined);
-    const hasWork = !error && !this.#internals.session.hasNoAccountToShow;
-    return Promise.all([this.publish(), hasWork && this.#queueReconciliation()]);
+    const hasWork = !error && !session.hasNoAccountToShow;
+    return Promise.all([this.publish(), hasWork && this.#refreshQuietly()]);
   }
 
   async #onSavedKeysChanged(): Promise<void> {
-    void this.#queueReconciliation();
+    void this.#refreshQuietly();
     // This bypasses the queue, so that another tab's lock waits for neither a request nor a prompt.
     await this.keyrings.readSavedKeys();
     await this.publish();
   }
 
-  #reconcile(): Promise<unknown> {
-    this.#queuedReconciliation ??= this.run(() => {
-      this.#queuedReconciliation = undefined;
-      return this.keyManager.reconcileSlots();
+  #refresh(): Promise<unknown> {
+    this.#queuedRefresh ??= this.run(() => {
+      this.#queuedRefresh = undefined;
+      return this.keyManager.refresh();
     });
-    return this.#queuedReconciliation;
+    return this.#queuedRefresh;
   }
 
   /** A failure leaves the snapshot as it was. While there are watchers, `#followSlots` retries. */
-  #queueReconciliation(): Promise<unknown> {
-    return this.#reconcile().catch(() => undefined);
+  #refreshQuietly(): Promise<unknown> {
+    return this.#refresh().catch(() => undefined);
   }
 }

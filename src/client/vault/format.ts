@@ -12,6 +12,7 @@ export type Header = Record<string, unknown>;
 
 /** The length of a data key, and of a passkey's PRF output. */
 export const SECRET_BYTES = 32;
+const NAME_BYTES = 12;
 const AES = { name: 'AES-GCM', length: 256 };
 /** The server's limit on the length of an entry's key. */
 const MAX_KEY_BYTES = 1024;
@@ -28,7 +29,16 @@ export function randomBytes(count: number): Bytes {
 
 /** Returns 24 random hex digits, for the id of a key or a slot. */
 export function randomName(): string {
-  return [...randomBytes(12)].map((byte) => byte.toString(16).padStart(2, '0')).join('');
+  return toHex(randomBytes(NAME_BYTES));
+}
+
+/** Resolves to 24 hex digits that identify a data key by its bytes, and reveal nothing of them. */
+export async function fingerprintOf(bytes: Bytes): Promise<string> {
+  return toHex(new Uint8Array(await crypto.subtle.digest('SHA-256', bytes), 0, NAME_BYTES));
+}
+
+function toHex(bytes: Bytes): string {
+  return [...bytes].map((byte) => byte.toString(16).padStart(2, '0')).join('');
 }
 
 /** Imports bytes as a secret that keys can be derived from, and that cannot be exported again. */

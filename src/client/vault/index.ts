@@ -3,17 +3,21 @@
 // - A data key encrypts values. An account has one, or several after an account merge or an import.
 // - A slot is an entry under `.vault/` that holds a data key, wrapped (encrypted) under a secret.
 // - An unlock secret opens slots. It is a passkey's PRF output, a recovery code or another data key.
+// - An own key is a data key that only this account's user can know. rules.ts says which are.
+// - A listing is an entry that names an own key, and a code record names its newest code's slot.
 // - A keyring is the data keys and passkey secrets that a tab holds for one account.
 
 import { PassKeyValueError, type Client } from '../index.js';
 import { internalsOf } from '../internals.js';
 import { CODEC_SOURCE, type Codec, type CodecSource } from '../store/codec.js';
-import { locked, signedOut } from '../store/errors.js';
-import { Actions } from './actions.js';
+import { signedOut } from '../store/errors.js';
 import { LOADING, VaultController } from './controller.js';
+import { locked } from './errors.js';
 import { PRF_INPUT } from './format.js';
 import { PasskeySecrets } from './passkey-secrets.js';
+import { RecoveryCodes } from './recovery-codes.js';
 import type { Vault } from './types.js';
+import { Unlocking } from './unlocking.js';
 
 export type * from './types.js';
 
@@ -35,7 +39,9 @@ export function createVault(client: Client): Vault {
   const { session, parseKey } = internals;
   const controller = new VaultController(internals);
   const { keyManager, keyrings } = controller;
-  const actions = new Actions(keyManager, keyrings, new PasskeySecrets(internals, keyrings));
+  const passkeySecrets = new PasskeySecrets(internals, keyrings);
+  const unlocking = new Unlocking(internals, keyManager, passkeySecrets);
+  const codes = new RecoveryCodes(keyManager, keyrings, passkeySecrets);
 
   const runAction = async <Result>(action: () => Promise<Result>): Promise<Result> => {
     requireWebCrypto();
@@ -52,7 +58,7 @@ export function createVault(client: Client): Vault {
     await ensureStatusKnown();
     if (!session.userID) throw signedOut();
     const codec = keyrings.codecFor(session.userID);
-    if (!codec) throw locked();
+    if (!codec) throw locked(keyManager.status);
     return codec;
   };
 
@@ -69,19 +75,19 @@ export function createVault(client: Client): Vault {
         queueMicrotask(() => listener(controller.snapshot));
       });
     },
-    setUp: ({ startOver = false } = {}) => runAction(() => actions.setUp(startOver)),
+    setUp: ({ startOver = false } = {}) => runAction(() => codes.setUp(startOver)),
     unlock: ({ recoveryCode } = {}) =>
       runAction(() =>
-        recoveryCode === undefined
-          ? actions.unlockWithPasskey()
-          : actions.unlockWithCode(recoveryCode),
+        recoveryCode === undefined ? unlocking.withPasskey() : unlocking.withCode(recoveryCode),
       ),
     async lock() {
+      void keyManager.repairBeforeErasing().catch(() => undefined);
       // This bypasses the queue, so that locking waits for neither a request nor a prompt.
       const erased = keyrings.erase().finally(() => controller.publish());
       await Promise.all([erased, controller.publish()]);
     },
-    newRecoveryCode: () => runAction(() => actions.newRecoveryCode()),
+    newRecoveryCode: () => runAction(() => codes.replace()),
+    confirmRecoveryCode: (code) => runAction(() => codes.confirm(code)),
     async encrypt(key, text) {
       if (typeof text !== 'string' || /\p{Cs}/u.test(text))
         throw new PassKeyValueError('invalid_request', 'The value must be well-formed text.');
@@ -104,14 +110,15 @@ export function createVault(client: Client): Vault {
       // A lock or a sign-out while the job is queued drops this keyring, and with it the secret.
       const keyring = keyrings.of(userID);
       return controller
-        .run(() => actions.onPasskeysChanged(keyring, result))
+        .run(() => unlocking.onPasskeysChanged(keyring, result))
         .catch(() => undefined);
     },
   };
   const codecs: CodecSource = {
     loaded: controller.loaded,
     codecFor: (userID) => keyrings.codecFor(userID),
-    isLocked: () => keyManager.status === 'locked' || keyManager.status === 'absent',
+    lockedError: () =>
+      ['locked', 'absent'].includes(keyManager.status) ? locked(keyManager.status) : undefined,
     ensureStatusKnown,
     refresh: () => controller.run(() => keyManager.refresh()),
     watch: (onChange) => controller.watch(onChange),

@@ -1,18 +1,14 @@
 import { hasCode } from '../errors.js';
-import type { Batch, User } from '../index.js';
+import type { Batch, Item, User } from '../index.js';
 import type { ClientInternals } from '../internals.js';
 import { VAULT_PREFIX } from '../store/codec.js';
 import { looksEncrypted } from './format.js';
 import type { Keyrings } from './keyrings.js';
-import {
-  hasPasskey,
-  needsRecoveryCode,
-  planSlotChanges,
-  unfinishedSlots,
-  unwrapKeys,
-  type ServerVault,
-} from './rules.js';
-import { EXISTS_MARKER, slotsAmong, type UnlockSecret } from './slots.js';
+import { usableKeys, type DataKey, type Keyring, type UnlockSecret } from './keys.js';
+import { planRepair, rememberSlots, unfinishedSlots } from './repair.js';
+import { countUnopenedKeys, makeReport, passkeysWithSlot, type Report } from './report.js';
+import { openKeys } from './rules.js';
+import { EXISTS_MARKER, toServerVault, type ServerVault } from './server-vault.js';
 import type { VaultSnapshot } from './types.js';
 
 /** What a refresh may be asked to do beside its usual work. */
@@ -30,8 +26,8 @@ export interface RefreshOptions {
 export class KeyManager {
   readonly #internals: ClientInternals;
   readonly #keyrings: Keyrings;
-  /** The vault as it was last read, unless this tab has changed its recovery code since. */
-  #serverVault: ServerVault | undefined;
+  /** What the last reading of the server's vault showed. */
+  #report: Report | undefined;
   /** The status that an account has while we hold no key of it. Without one, it is `loading`. */
   #statusIfNoKey: { userID: string; status: 'locked' | 'absent' } | undefined;
 
@@ -51,15 +47,17 @@ export class KeyManager {
   /** Makes a snapshot. */
   describe(): VaultSnapshot {
     const { userID } = this.#internals.session;
-    const vault = this.#serverVault?.userID === userID ? this.#serverVault : undefined;
-    const ownKeys = userID ? this.#keyrings.usableKeys(userID).filter(({ isOwn }) => isOwn) : [];
-    const passkeyIDs = vault?.slots.flatMap(({ by, ref }) =>
-      by === 'passkey' && hasPasskey(vault, ref) ? String(ref) : [],
-    );
+    const keyring = userID ? this.#keyrings.of(userID) : undefined;
+    const report = this.#report?.vault.userID === userID ? this.#report : undefined;
+    const ownKeys = keyring ? usableKeys(keyring).filter(({ isOwn }) => isOwn) : [];
+    const isUnlocked = ownKeys.length > 0;
+    const hasLostCode = ownKeys.some(({ isCodeLost, code }) => isCodeLost || code?.isInDoubt);
     return {
       status: this.status,
-      passkeyIDs: [...new Set(passkeyIDs)].sort(),
-      needsRecoveryCode: ownKeys.some((key) => needsRecoveryCode(key, vault)),
+      passkeyIDs: report ? passkeysWithSlot(report.vault) : [],
+      unopenedKeys: report && keyring ? countUnopenedKeys(keyring, report.vault) : 0,
+      needsRecoveryCode: hasLostCode || (isUnlocked && !!report?.hasCodeFault),
+      isCodeConfirmed: isUnlocked && !hasLostCode && ownKeys.every(({ code }) => code?.isConfirmed),
       error: this.#keyrings.storage.error,
     };
   }
@@ -71,60 +69,78 @@ export class KeyManager {
     const { userID, state } = session;
     // The server may be out of reach, so an account that the device knows does not wait for it.
     const isKnown = userID && (state.status === 'remembered' || this.#keyrings.codecFor(userID));
-    if (isKnown && this.#statusIfNoKey?.userID !== userID)
-      this.#statusIfNoKey = { userID, status: 'locked' };
+    if (!isKnown || this.#statusIfNoKey?.userID === userID) return;
+    const wasAbsent = await this.#keyrings.storage.wasAbsent(userID);
+    this.#statusIfNoKey = { userID, status: wasAbsent ? 'absent' : 'locked' };
   }
 
-  /** Reads the server's slots, unwraps every key that can be reached, and saves those keys. */
-  async refresh({ code, searchAgain }: RefreshOptions = {}): Promise<ServerVault> {
+  /** Reads the server's vault, opens every key that can be reached, and repairs the vault with them. */
+  async refresh(options: RefreshOptions = {}): Promise<ServerVault> {
+    const vault = await this.#readAndOpen(options);
+    const batch = await planRepair(this.#keyrings.of(vault.userID), vault);
+    if (batch.set.length + batch.delete.length === 0) return vault;
+    // A failed write, as with a read-only token, shows in the snapshot. The next call plans it again.
+    return this.write(vault, batch).then(
+      () => this.#readAndOpen({}),
+      () => vault,
+    );
+  }
+
+  /** Sends a batch of the vault's entries. The server refuses it if another account is signed in by now. */
+  async write({ userID }: ServerVault, json: Batch): Promise<void> {
+    await this.#internals.api.json('POST', '/api/batch', { json, userID });
+  }
+
+  /** Saves keys whose newest code has changed, unless the user has locked or signed out meanwhile. */
+  async saveNewCodes({ userID }: ServerVault, changed: DataKey[]): Promise<void> {
+    const { keys } = this.#keyrings.of(userID);
+    for (const key of changed) if (keys.has(key.id)) keys.set(key.id, key);
+    // The last report was about the old code.
+    if (this.#report) this.#report = { ...this.#report, hasCodeFault: false };
+    await this.#keyrings.save(userID);
+  }
+
+  /**
+   * Repairs the vault with the keys that a lock or a sign-out is about to erase, which may be the only
+   * copies. It bypasses the session, which sends nothing more for an account that has signed out.
+   */
+  async repairBeforeErasing(): Promise<void> {
+    const userID = this.#statusIfNoKey?.userID;
+    if (!userID || !this.#keyrings.codecFor(userID)) return;
+    const keyring: Keyring = { keys: new Map(this.#keyrings.of(userID).keys), passkeySecrets: [] };
+    const user = this.#report?.vault.userID === userID ? this.#report.vault.user : undefined;
+    const { transport } = this.#internals;
+    const answer = await transport.send('GET', `/api/kv?prefix=${VAULT_PREFIX}`, { userID });
+    const vault = toServerVault(userID, user, transport.parse<{ items: Item[] }>(answer).items);
+    keyring.keys = await rememberSlots(keyring, vault);
+    // The passkeys were read before the slots, so a slot's passkey may be newer than their list.
+    const { checks, set } = await planRepair(keyring, vault);
+    if (set.length > 0)
+      await transport.send('POST', '/api/batch', { json: { checks, set }, userID });
+  }
+
+  async #readAndOpen({ code, searchAgain }: RefreshOptions): Promise<ServerVault> {
     const keyrings = this.#keyrings;
     await this.load();
     const { timesForgotten } = keyrings;
-    const wereKeysForgotten = (): boolean => timesForgotten !== keyrings.timesForgotten;
     const vault = await this.#read().catch((error: unknown) => {
       // The first answer has shown that another account is signed in now, so read that one's vault.
       if (hasCode(error, 'account_mismatch')) return this.#read();
       throw error;
     });
     const { userID } = vault;
-    const status = (await this.#isAbsent(vault, searchAgain)) ? 'absent' : 'locked';
-    if (!wereKeysForgotten()) {
-      for (const absorbedID of vault.user?.mergedFrom ?? []) keyrings.absorb(userID, absorbedID);
-      await unwrapKeys(keyrings.of(userID), vault, code);
-    }
-    // The user locked or signed out while we were waiting, so discard whatever we have unwrapped.
-    if (wereKeysForgotten()) keyrings.forget();
-    this.#serverVault = vault;
-    this.#statusIfNoKey = { userID, status };
-    await keyrings.save(userID);
+    for (const absorbedID of vault.user?.mergedFrom ?? []) keyrings.absorb(userID, absorbedID);
+    const keyring = { ...keyrings.of(userID) };
+    keyring.keys = await openKeys(keyring, vault, code);
+    keyring.keys = await rememberSlots(keyring, vault);
+    const isAbsent = await this.#isAbsent(keyring, vault, searchAgain);
+    this.#report = await makeReport(keyring, vault);
+    this.#statusIfNoKey = { userID, status: isAbsent ? 'absent' : 'locked' };
+    // If the user has locked or signed out while we were waiting, we must keep nothing that we opened.
+    if (timesForgotten !== keyrings.timesForgotten) return vault;
+    keyrings.of(userID).keys = keyring.keys;
+    await Promise.all([keyrings.save(userID), keyrings.storage.saveAbsence(userID, isAbsent)]);
     return vault;
-  }
-
-  /** Refreshes, and then adds the slots that are missing and deletes those of deleted passkeys. */
-  async reconcileSlots(code?: UnlockSecret): Promise<ServerVault> {
-    const vault = await this.refresh({ code });
-    const batch = await planSlotChanges(this.#keyrings.of(vault.userID), vault);
-    if (batch.set.length + batch.delete.length === 0) return vault;
-    // A failed write, as with a read-only token, is not reported. The next call plans it again.
-    return this.write(vault, batch).then(
-      () => this.refresh(),
-      () => vault,
-    );
-  }
-
-  /** Sends a batch of slots. The server refuses it if another account is signed in by now. */
-  async write({ userID }: ServerVault, json: Batch): Promise<void> {
-    await this.#internals.api.json('POST', '/api/batch', { json, userID });
-  }
-
-  /** Records that the server has a new recovery code's slots for these keys. */
-  async noteNewCode({ userID }: ServerVault, keyIDs: string[]): Promise<void> {
-    const { keys } = this.#keyrings.of(userID);
-    for (const id of keyIDs)
-      Object.assign(keys.get(id) ?? {}, { isUnconfirmed: false, isCodeLost: false });
-    // The slots that we last read lack the new code, and would set `needsRecoveryCode`.
-    this.#serverVault = undefined;
-    await this.#keyrings.save(userID);
   }
 
   async #read(): Promise<ServerVault> {
@@ -136,22 +152,24 @@ export class KeyManager {
     const user = transport.tokenEnd
       ? undefined
       : await api.json<User>('GET', '/passkeys', { userID });
-    const slots = slotsAmong([...changes.values()].filter((item) => item !== undefined));
-    return { userID, slots, hasMarker: !!changes.get(EXISTS_MARKER.key), user };
+    const items = [...changes.values()].filter((item) => item !== undefined);
+    return toServerVault(userID, user, items);
   }
 
   /**
    * Whether the account has no vault. Missing slots do not prove that, because they may have been
    * deleted. A new key would then hide the loss, so any encrypted value counts as a vault.
    */
-  async #isAbsent(vault: ServerVault, searchAgain = false): Promise<boolean> {
-    const { userID, slots, hasMarker } = vault;
-    const unfinished = unfinishedSlots(this.#keyrings.of(userID), vault);
-    const hasNoFinishedSetUp = slots.length === 0 ? !hasMarker : unfinished.length === slots.length;
+  async #isAbsent(keyring: Keyring, vault: ServerVault, searchAgain = false): Promise<boolean> {
+    const { userID, slots, entries } = vault;
+    const hasNoFinishedSetUp =
+      slots.length === 0
+        ? !entries.has(EXISTS_MARKER.key)
+        : unfinishedSlots(keyring, vault).length === slots.length;
     if (!hasNoFinishedSetUp) return false;
-    const wasAbsent =
-      this.#statusIfNoKey?.userID === userID && this.#statusIfNoKey.status === 'absent';
-    if (wasAbsent && !searchAgain) return true;
+    const hasSearched =
+      this.#report?.vault.userID === userID && this.#statusIfNoKey?.status === 'absent';
+    if (hasSearched && !searchAgain) return true;
     const { changes } = await this.#internals.feedReader('')(userID, '');
     return ![...changes.values()].some((item) => item && looksEncrypted(item.value));
   }

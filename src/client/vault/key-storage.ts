@@ -6,20 +6,21 @@ import type { ClientInternals } from '../internals.js';
 import type { Channel } from '../platform/platform.js';
 import type { DeviceStorage, Key, RowChange } from '../platform/storage.js';
 import { decrypt, encrypt, newWrapperKey } from './format.js';
-import { toDataKey, type DataKey } from './slots.js';
+import { stateOf, toDataKey, type DataKey, type KeyState } from './keys.js';
 
 /** What a tab posts to the others after it has saved or erased keys. */
 const KEYS_CHANGED = 'vault';
 /** What a tab also posts after a lock, because another may hold secrets that were never saved. */
 const LOCKED = 'vault-locked';
 
-type Row = Pick<DataKey, 'id' | 'isOwn' | 'isUnconfirmed' | 'isCodeLost'> & {
+interface Row extends KeyState {
   userID: string;
+  id: string;
   /** A key that scripts can use but not export, so that a dump of the rows shows no data key. */
   wrapper?: CryptoKey;
   /** The data key's bytes, encrypted with `wrapper`. An app's own storage gets them as they are. */
   wrapped: string | number[];
-};
+}
 
 /** A data key, and the account that it belongs to. */
 export interface SavedKey {
@@ -61,12 +62,13 @@ export class KeyStorage {
     const found = await this.#attempt('read', (storage) => storage.read<[Row[]]>(this.#prefix));
     if (!found) return undefined;
     const keys: SavedKey[] = [];
-    for (const { userID, wrapper, wrapped, ...flags } of found[0]) {
+    for (const row of found[0]) {
+      const { userID, id, wrapper, wrapped } = row;
       const bytes =
         typeof wrapped === 'string'
           ? wrapper && (await decrypt(wrapper, wrapped))
           : Uint8Array.from(wrapped);
-      if (bytes) keys.push({ userID, key: { ...(await toDataKey(flags.id, bytes)), ...flags } });
+      if (bytes) keys.push({ userID, key: { ...(await toDataKey(id, bytes)), ...stateOf(row) } });
     }
     return keys;
   }
@@ -95,6 +97,22 @@ export class KeyStorage {
     return true;
   }
 
+  /** Resolves to whether the account had no vault when this device last asked the server. */
+  async wasAbsent(userID: string): Promise<boolean> {
+    const found = await this.#attempt('read', (storage) => storage.keys(this.#absenceKey(userID)));
+    return !!found?.length;
+  }
+
+  /** Saves whether the account has no vault, for a reload without the network. */
+  async saveAbsence(userID: string, isAbsent: boolean): Promise<void> {
+    const { platform, server, session } = this.#internals;
+    const epochPrecondition = { key: [server, 'epoch'], tag: session.epoch };
+    if ((await this.wasAbsent(userID)) === isAbsent) return;
+    const change = { key: this.#absenceKey(userID), row: isAbsent ? { userID } : undefined };
+    // No key is at stake, so a failure is not reported.
+    await platform.storage?.write([change], [epochPrecondition]).catch(() => undefined);
+  }
+
   /** Deletes every account's keys, and locks the other tabs. It rejects if a key may be left. */
   async erase(): Promise<void> {
     this.#timesErased++;
@@ -104,11 +122,16 @@ export class KeyStorage {
     if (this.#errors.write) throw this.#errors.write;
   }
 
+  /** The row is not under the keys' prefix, where a script of version 1.1 takes every row for a key. */
+  #absenceKey(userID: string): Key {
+    return [this.#internals.server, 'copy', 'no vault', userID];
+  }
+
   async #toChange(userID: string, key: DataKey): Promise<RowChange> {
-    const { id, bytes, isOwn, isUnconfirmed, isCodeLost } = key;
+    const { id, bytes } = key;
     const wrapper = this.#internals.platform.storage?.isJson ? undefined : await newWrapperKey();
     const wrapped = wrapper ? await encrypt(wrapper, bytes) : [...bytes];
-    const row: Row = { userID, id, isOwn, isUnconfirmed, isCodeLost, wrapper, wrapped };
+    const row: Row = { userID, id, ...stateOf(key), wrapper, wrapped };
     return { key: [...this.#prefix, userID, id], row };
   }
 

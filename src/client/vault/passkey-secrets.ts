@@ -3,8 +3,9 @@ import type { ClientInternals } from '../internals.js';
 import type { PromptResult } from '../prompt.js';
 import { randomName } from './format.js';
 import type { Keyrings } from './keyrings.js';
-import { hasPasskey, type Keyring, type ServerVault } from './rules.js';
+import type { Keyring } from './keys.js';
 import { passkeySecret } from './secrets.js';
+import { hasPasskey, type ServerVault } from './server-vault.js';
 
 /** Collects the secrets that passkeys give through the PRF extension, and prompts for them. */
 export class PasskeySecrets {
@@ -47,7 +48,8 @@ export class PasskeySecrets {
       challenge: randomName() + randomName(),
       rpId: user.rpID,
       allowCredentials: ids.map((id) => ({ id, type: 'public-key' as const })),
-      userVerification: 'preferred' as const,
+      // Only a prompt that verifies the user gives the secret, and some skip that unless required.
+      userVerification: 'required' as const,
     };
     const result = await this.#internals
       .promptLocally({ mode: 'authentication', requestOptions })

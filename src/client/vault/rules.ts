@@ -1,176 +1,123 @@
-// The vault's rules: which keys a device can unwrap, which of them are the account's own, and which
-// slots it should add and delete. docs/vault-format.md states them for other implementations.
+// The trust rules: which keys are the account's own, and what only an own key may be used for.
+// docs/vault-format.md states the same rules, under the same numbers.
 
-import type { Batch, User } from '../index.js';
 import {
   asUnlockSecret,
-  EXISTS_MARKER,
-  newSlot,
-  openSlots,
-  slotsAmong,
-  toDataKey,
+  isSameKey,
+  usableKeys,
   type DataKey,
-  type Slot,
+  type Keyring,
   type UnlockSecret,
-} from './slots.js';
-
-/** One account's vault as the server has it. */
-export interface ServerVault {
-  userID: string;
-  slots: Slot[];
-  /** Whether the entry `EXISTS_MARKER` is there. */
-  hasMarker: boolean;
-  /** The account with its passkeys. It is `undefined` for a token, which may not read that. */
-  user: User | undefined;
-}
-
-/** The secrets that a tab holds for one account. */
-export interface Keyring {
-  /** The data keys, by id. */
-  keys: Map<string, DataKey>;
-  /** The secrets from this page's passkey prompts. They are never saved. */
-  passkeySecrets: UnlockSecret[];
-}
-
-/** Whether the account has a passkey with this id. */
-export function hasPasskey({ user }: ServerVault, id: unknown): boolean {
-  return user?.passkeys.some((passkey) => passkey.id === id) ?? false;
-}
-
-/** Whether a slot's header says that its key is this account's own. The header may be forged. */
-export function claimsOwnKey(vault: ServerVault, { by, ref, owner }: Slot): boolean {
-  if (by === 'passkey') return hasPasskey(vault, ref);
-  const accountIDs: unknown[] = [vault.userID, ...(vault.user?.mergedFrom ?? [])];
-  return by === 'code' && accountIDs.includes(owner);
-}
+  type VaultEntry,
+} from './keys.js';
+import { hasPasskey, isThisAccount, type ServerVault } from './server-vault.js';
+import { keysReachedFrom, newSlot, openSlots, slotsAmong, type OpenedSlot } from './slots.js';
 
 /**
- * Adds to the keyring every key that can be unwrapped with its passkey secrets, with the code, or
- * with a key that it holds. Then it decides which of the keys are the account's own.
+ * Resolves to the keyring's keys and to all that its passkeys, the code or its keys open. A key that
+ * this device made is own already (rule 1).
  */
-export async function unwrapKeys(
-  { keys, passkeySecrets }: Keyring,
-  vault: ServerVault,
-  code?: UnlockSecret,
-): Promise<void> {
-  const hadOwnKey = hasOwnKey(keys);
-  // The list grows as the loop runs, because each new key may open further slots.
-  const secrets = [
-    ...passkeySecrets,
-    ...(code ? [code] : []),
-    ...[...keys.values()].map(asUnlockSecret),
-  ];
-  for (const secret of secrets) {
-    const isPasskey = secret.by === 'passkey';
-    for (const [id, bytes] of await openSlots(vault.slots, secret)) {
-      let key = keys.get(id);
-      if (key?.bytes.join() !== bytes.join()) {
-        // Ids are public, so an import may bring other bytes under the id of a key that we hold.
-        // Only a passkey's slot may replace that key, and only if it is not an own one.
-        if (key && (key.isOwn || !isPasskey)) continue;
-        key = await toDataKey(id, bytes);
-        keys.set(id, key);
-        secrets.push(asUnlockSecret(key));
-      }
-      // Only someone with this account's passkey can have made a slot that the passkey opens.
-      key.isOwn ||= isPasskey;
-    }
-  }
-  // Only a passkey's slot proves that set-up finished: the user may never have seen the recovery code.
-  for (const { keyID, by } of vault.slots)
-    if (by === 'passkey') delete keys.get(keyID)?.isUnconfirmed;
-  acceptClaims(keys, vault, hadOwnKey);
-  if (code && !hadOwnKey) await takeOverImportedKeys(keys, vault, code);
-}
-
-/**
- * Marks as own the keys whose slots claim so. A claim may be forged, so a device that already has an
- * own key believes one only after an account merge, which is how an account gets a second own key.
- */
-function acceptClaims(keys: Keyring['keys'], vault: ServerVault, hadOwnKey: boolean): void {
-  const hasMerged = !!vault.user?.mergedFrom?.length;
-  if ((hadOwnKey || hasOwnKey(keys)) && !hasMerged) return;
-  const claims = vault.slots.filter((slot) => claimsOwnKey(vault, slot));
-  for (const key of keys.values()) key.isOwn ||= claims.some(({ keyID }) => keyID === key.id);
-}
-
-/**
- * Lets an account with no vault of its own take over an imported one, which is how a user moves to
- * another server. It takes the exporter's own keys, whose code slots name an `owner`, and not keys
- * that the exporter had imported in turn. If no slot names an owner, it takes all that the code opens.
- */
-async function takeOverImportedKeys(
-  keys: Keyring['keys'],
-  vault: ServerVault,
-  code: UnlockSecret,
-): Promise<void> {
-  if (vault.slots.some((slot) => claimsOwnKey(vault, slot))) return;
-  const withOwner = vault.slots.filter(({ owner }) => owner);
-  const exportersOwn = await openSlots(withOwner, code);
-  const takenOver = exportersOwn.size > 0 ? exportersOwn : await openSlots(vault.slots, code);
-  for (const key of keys.values()) key.isOwn ||= takenOver.has(key.id);
-}
-
-function hasOwnKey(keys: Keyring['keys']): boolean {
-  return [...keys.values()].some(({ isOwn, isUnconfirmed }) => isOwn && !isUnconfirmed);
-}
-
-/** Whether an own key needs a new recovery code. `vault` is `undefined` if it has not been read. */
-export function needsRecoveryCode(key: DataKey, vault: ServerVault | undefined): boolean {
-  if (key.isCodeLost) return true;
-  if (!vault) return false;
-  const codeSlots = vault.slots.filter(({ keyID, by }) => keyID === key.id && by === 'code');
-  // A second code should not exist: it was never shown, or an import has brought an old one back.
-  return codeSlots.length === 0 || codeSlots.filter((slot) => claimsOwnKey(vault, slot)).length > 1;
-}
-
-/** Plans the batch that adds the missing slots, and deletes the slots of deleted passkeys. */
-export async function planSlotChanges(
+export async function openKeys(
   keyring: Keyring,
   vault: ServerVault,
-): Promise<Required<Batch>> {
-  const keys = [...keyring.keys.values()].filter(({ isUnconfirmed }) => !isUnconfirmed);
-  const ownKeys = keys.filter(({ isOwn }) => isOwn);
-  const batch: Required<Batch> = { checks: [], set: [], delete: [] };
-  if (ownKeys.length === 0) return batch;
-  if (!vault.hasMarker) batch.set.push(EXISTS_MARKER);
-
-  const addMissingSlots = async (secret: UnlockSecret, wanted: DataKey[]): Promise<void> => {
-    // The planned slots count too, because one passkey may be in the keyring twice.
-    const planned = slotsAmong(batch.set.map((slot) => ({ ...slot, revision: 0 })));
-    const opened = await openSlots([...vault.slots, ...planned], secret);
-    for (const key of wanted) if (!opened.has(key.id)) batch.set.push(await newSlot(key, secret));
+  code?: UnlockSecret,
+): Promise<Keyring['keys']> {
+  const keys = new Map<string, DataKey>();
+  const addOwn = (key: DataKey): void => {
+    const held = keys.get(key.id);
+    if (held?.isOwn && !isSameKey(held, key)) return;
+    keys.set(key.id, { ...(held?.isOwn ? held : key), isOwn: true, isUnconfirmed: false });
   };
-  // A passkey's slot marks its key as own, so an imported key gets none.
-  for (const passkey of keyring.passkeySecrets)
-    if (hasPasskey(vault, passkey.ref)) await addMissingSlots(passkey, ownKeys);
-  // Each own key wraps all the others, so that any one passkey or code opens everything.
-  for (const ownKey of ownKeys) {
-    const others = keys.filter((key) => key !== ownKey);
-    await addMissingSlots(asUnlockSecret(ownKey), others);
-  }
+  for (const key of keyring.keys.values())
+    if (key.isOwn || !takesListedID(key, vault)) keys.set(key.id, key);
 
-  // A token cannot list the passkeys, and so cannot tell which were deleted.
-  for (const { id } of vault.user ? keys : []) {
-    const slots = vault.slots.filter(({ keyID }) => keyID === id);
-    const orphans = slots.filter(({ by, ref }) => by === 'passkey' && !hasPasskey(vault, ref));
-    // The key must keep a slot that a user can open: keys wrapped only under each other are lost.
-    const remaining = slots.find(
-      ({ by, ref }) => by === 'code' || (by === 'passkey' && hasPasskey(vault, ref)),
-    );
-    if (orphans.length === 0 || !remaining) continue;
-    batch.checks.push({ key: remaining.key, revision: remaining.revision });
-    batch.delete.push(...orphans.map(({ key }) => key));
-  }
-  return batch;
+  // Rule 2: only someone who has one of the account's passkeys can make a slot that it opens.
+  for (const passkey of keyring.passkeySecrets)
+    for (const { key } of await openSlots(vault.slots, passkey)) addOwn(key);
+
+  // Rule 3: a code may be a stranger's, so it is trusted only where there is nothing better.
+  const openedByCode = code ? await openSlots(vault.slots, code) : [];
+  if (!writingKey({ keys }))
+    for (const key of await ownKeysOfCode(openedByCode, vault)) addOwn(key);
+
+  // Rule 4: every other key is for reading.
+  const opened = [...keys.values(), ...openedByCode.map(({ key }) => key)];
+  for (const key of await keysReachedFrom(opened, vault.slots))
+    if (!keys.has(key.id) && !takesListedID(key, vault)) keys.set(key.id, key);
+  return keys;
+}
+
+/** Rule 3. The slots have been opened, so their headers are as the code's maker wrote them. */
+async function ownKeysOfCode(opened: OpenedSlot[], vault: ServerVault): Promise<DataKey[]> {
+  const withOwner = opened.filter(({ slot }) => slot.owner !== undefined);
+  const listed = withOwner.filter(({ key }) => isListed(key, vault));
+  if (listed.length > 0) return listed.map(({ key }) => key);
+
+  // The vault is of format 1, or it is an export that the account is about to take over.
+  const reached = await keysReachedFrom(
+    opened.map(({ key }) => key),
+    vault.slots,
+  );
+  if (vault.listings.some((listing) => !reached.some((key) => isSameKey(key, listing)))) return [];
+  const unreached = vault.slots.filter(({ keyID }) => !reached.some(({ id }) => id === keyID));
+  const isContested = ({ slot }: OpenedSlot): boolean =>
+    isThisAccount(vault, slot.owner)
+      ? unreached.some(({ owner }) => owner === slot.owner)
+      : unreached.some(({ owner, ref }) => isThisAccount(vault, owner) || hasPasskey(vault, ref));
+  return withOwner.some(isContested) ? [] : withOwner.map(({ key }) => key);
+}
+
+/** Whether the server lists this key as the account's own. That alone never makes it so. */
+export function isListed(key: DataKey, vault: ServerVault): boolean {
+  return vault.listings.some(
+    (listing) => isSameKey(listing, key) && isThisAccount(vault, listing.owner),
+  );
+}
+
+/** Whether a key has the id of a listed key but other bytes. Holding it would hide the listed one. */
+function takesListedID(key: DataKey, { listings }: ServerVault): boolean {
+  const namesakes = listings.filter(({ id }) => id === key.id);
+  return namesakes.length > 0 && !namesakes.some((listing) => isSameKey(listing, key));
+}
+
+/** Rule 5: values are written with the own key that has the lowest id. Without one the vault is locked. */
+export function writingKey(keyring: Pick<Keyring, 'keys'>): DataKey | undefined {
+  return usableKeys(keyring).find(({ isOwn }) => isOwn);
 }
 
 /**
- * Returns the slots left by a `setUp` of this device whose answer was lost, if they are only for its
- * recovery code. That code was never shown, so nobody can have used the key, and it may be replaced.
+ * Rule 6: each passkey gets a slot for each own key, and each own key wraps every other key.
+ * Resolves to those of these slots that are not among the entries.
  */
-export function unfinishedSlots({ keys }: Keyring, { slots }: ServerVault): Slot[] {
-  const hasPasskeySlot = (id: string): boolean =>
-    slots.some(({ keyID, by }) => keyID === id && by === 'passkey');
-  return slots.filter(({ keyID }) => keys.get(keyID)?.isUnconfirmed && !hasPasskeySlot(keyID));
+export async function missingSlots(
+  keyring: Keyring,
+  vault: ServerVault,
+  entries: VaultEntry[],
+): Promise<VaultEntry[]> {
+  const keys = usableKeys(keyring);
+  const ownKeys = keys.filter(({ isOwn }) => isOwn);
+  const missing: VaultEntry[] = [];
+  const addMissing = async (secret: UnlockSecret, wanted: DataKey[]): Promise<void> => {
+    // The new slots count too, because one passkey may be in the keyring twice.
+    const opened = await openSlots(slotsAmong([...entries, ...missing]), secret);
+    for (const key of wanted)
+      if (!opened.some((found) => isSameKey(found.key, key)))
+        missing.push(await newSlot(key, secret));
+  };
+  for (const passkey of keyring.passkeySecrets)
+    if (hasPasskey(vault, passkey.ref)) await addMissing(passkey, ownKeys);
+  for (const ownKey of ownKeys) {
+    const others = keys.filter((key) => key !== ownKey);
+    await addMissing(asUnlockSecret(ownKey), others);
+  }
+  return missing;
+}
+
+/** Rule 7: a code gets a slot for every key, but only an own key's slot names an owner. */
+export function newCodeSlot(
+  key: DataKey,
+  { userID }: ServerVault,
+  secret: CryptoKey,
+): Promise<VaultEntry> {
+  return newSlot(key, { secret, by: 'code', owner: key.isOwn ? userID : undefined });
 }

@@ -2,6 +2,7 @@
 
 import type { PromptResult } from '../prompt.js';
 import { randomBytes, SECRET_BYTES, toSecret, utf8 } from './format.js';
+import type { UnlockSecret } from './keys.js';
 
 /** Crockford's base32 leaves out the letters that are easily misread. */
 const CROCKFORD = '0123456789ABCDEFGHJKMNPQRSTVWXYZ';
@@ -17,14 +18,14 @@ export async function newCode(): Promise<{ recoveryCode: string; secret: CryptoK
 }
 
 /** Resolves to the secret of a code as the user typed it, or to `undefined` if it cannot be one. */
-export async function codeSecret(typed: string): Promise<CryptoKey | undefined> {
+export async function codeSecret(typed: string): Promise<UnlockSecret | undefined> {
   const code = typed
     .toUpperCase()
     .replace(/[\s\p{Pd}]/gu, '')
     .replaceAll('O', '0')
     .replace(/[IL]/g, '1');
   return new RegExp(`^[${CROCKFORD}]{${CODE_LENGTH}}$`).test(code)
-    ? toSecret(utf8(code))
+    ? { secret: await toSecret(utf8(code)), by: 'code' }
     : undefined;
 }
 

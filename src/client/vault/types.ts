@@ -7,10 +7,20 @@ export interface VaultSnapshot {
   /** The ids of the account's passkeys that can unlock the vault. */
   readonly passkeyIDs: readonly string[];
   /**
+   * How many keys on the server this device has not opened, as after an account merge or an import.
+   * Their values are unreadable here until `unlock` gets a passkey or a code that opens them.
+   */
+  readonly unopenedKeys: number;
+  /**
    * Whether to call `newRecoveryCode()`. It is true if this device holds a key that no known code
    * opens, or that an old code still opens.
    */
   readonly needsRecoveryCode: boolean;
+  /**
+   * Whether the newest code has been given to `confirmRecoveryCode`, on any device. It is false
+   * unless the vault is unlocked.
+   */
+  readonly isCodeConfirmed: boolean;
   /**
    * `storage_failed` while the device's storage cannot be used. The vault still works, but a reload
    * then locks it.
@@ -55,6 +65,12 @@ export interface Vault {
    * works. It fails with `vault_locked` unless the vault is unlocked.
    */
   newRecoveryCode: () => Promise<{ recoveryCode: string }>;
+  /**
+   * Checks the code that the user has typed back, and records on the server that it was saved. It
+   * fails with `invalid_request` if this is not the newest code, and with `vault_locked` unless the
+   * vault is unlocked.
+   */
+  confirmRecoveryCode: (code: string) => Promise<void>;
   /**
    * Resolves to what to store under `key`, which must be the whole key, with any prefix. It fails
    * with `vault_locked` unless the vault is unlocked.

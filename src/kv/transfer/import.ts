@@ -6,6 +6,7 @@ import { readAs, type Caller } from '../../callers/caller.js';
 import { limitsOf } from '../../callers/limits.js';
 import type { Services } from '../../callers/services.js';
 import { requireInReach } from '../reach.js';
+import { isOwnKeyListing } from '../vault.js';
 import { readWriteState } from '../write/load.js';
 import { planWrites } from '../write/plan.js';
 import type { Refusal, WriteResult } from '../write/request.js';
@@ -89,7 +90,7 @@ async function entriesFor(
     caller,
     entries.map(({ key }) => key),
   );
-  return entries;
+  return entries.filter(({ key }) => !isOwnKeyListing(key));
 }
 
 function stillLive(entries: FileEntry[], now: number): FileEntry[] {

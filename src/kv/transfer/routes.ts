@@ -9,6 +9,7 @@ import { route, type Route } from '../../http/route.js';
 import { listEntries } from '../entries.js';
 import { item } from '../item.js';
 import type { LargeBodies } from '../large.js';
+import { isOwnKeyListing } from '../vault.js';
 import { importEntries, importLimits, previewAnswer, previewImport } from './import.js';
 import { importRequest } from './item.js';
 import type { ImportFile } from './read-entries.js';
@@ -45,6 +46,7 @@ export function transferRoutes(services: Services, large: LargeBodies): Route[] 
         large.withList(ctx, caller, Infinity, async () => {
           const json = large.json(ctx, caller, '{"items":[');
           await listEntries(services, caller, {}, ({ key, value, expires_at }) => {
+            if (isOwnKeyListing(key)) return undefined;
             const exported = { key, value: value.toString(), expiresAt: isoDeadline(expires_at) };
             // A line each, for people who read, edit or compare the file.
             return json.add(`\n${JSON.stringify(exported)}`);

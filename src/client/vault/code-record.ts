@@ -1,0 +1,127 @@
+// A device does not keep the recovery code, so it cannot open a code's slot to see that it is sound.
+// A code record says which slot is the newest code's, in a form that the data key authenticates.
+
+import { VAULT_PREFIX } from '../store/codec.js';
+import { decrypt, derive, encrypt, utf8 } from './format.js';
+import type { DataKey, VaultEntry } from './keys.js';
+import { codeSlotsOf, isThisAccount, type ServerVault } from './server-vault.js';
+import { slotsAmong, type Slot } from './slots.js';
+
+/** A device that has missed more codes than this cannot tell which is newer, and asks for a new one. */
+const MAX_REPLACED = 32;
+
+/** A data key's newest recovery code. The server has it as an entry, and a device saves it with the key. */
+export interface CodeRecord {
+  slot: VaultEntry;
+  /** The entry keys of the slots of earlier codes, oldest first. */
+  replaces: string[];
+  /** Whether the user has typed the code back. */
+  isConfirmed: boolean;
+  /**
+   * Set on a device that has seen an unknown code in this one's place. Which of the two the user has
+   * kept is then in doubt, so this one is never put back.
+   */
+  isInDoubt?: true;
+}
+
+/** Returns the entry key of a data key's record. */
+export function recordName({ id }: DataKey): string {
+  return `${VAULT_PREFIX}code.${id}`;
+}
+
+/** Makes the entry that holds a record. */
+export async function toRecordEntry(dataKey: DataKey, record: CodeRecord): Promise<VaultEntry> {
+  const key = recordName(dataKey);
+  const value = await encrypt(await derive(dataKey.secret, key), utf8(JSON.stringify(record)));
+  return { key, value };
+}
+
+/** Resolves to the server's record for a key, or to `undefined` if it has none that is sound. */
+export async function storedRecord(
+  key: DataKey,
+  { entries }: ServerVault,
+): Promise<CodeRecord | undefined> {
+  const entry = entries.get(recordName(key));
+  const content = entry && (await decrypt(await derive(key.secret, entry.key), entry.value));
+  return content && parseRecord(new TextDecoder().decode(content), key);
+}
+
+/** A record may come from an export, so it must not be able to name any entry but a slot of its key. */
+function parseRecord(json: string, { id }: DataKey): CodeRecord | undefined {
+  try {
+    const { slot, replaces, isConfirmed } = JSON.parse(json) as CodeRecord;
+    const entry = { key: String(slot.key), value: String(slot.value) };
+    if (slotsAmong([entry])[0]?.keyID !== id) return undefined;
+    return { slot: entry, replaces: replaces.map(String), isConfirmed: isConfirmed === true };
+  } catch {
+    return undefined;
+  }
+}
+
+/** Makes the record of a code that replaces every other that the device or the server knows of. */
+export async function newRecord(
+  key: DataKey,
+  vault: ServerVault,
+  slot: VaultEntry,
+): Promise<CodeRecord> {
+  const earlier = [await storedRecord(key, vault), key.code].filter((record) => !!record);
+  const replaces = new Set([
+    ...earlier.flatMap((record) => record.replaces),
+    ...codeSlotsOf(vault, key).map((old) => old.key),
+    ...earlier.map((record) => record.slot.key),
+  ]);
+  replaces.delete(slot.key);
+  return {
+    slot: { key: slot.key, value: slot.value },
+    replaces: [...replaces].slice(-MAX_REPLACED),
+    isConfirmed: false,
+  };
+}
+
+/** Resolves to the key with what the server says of its code taken in. */
+export async function withNewestCode(key: DataKey, vault: ServerVault): Promise<DataKey> {
+  const stored = await storedRecord(key, vault);
+  const isReplaced = !!key.code && !!stored?.replaces.includes(key.code.slot.key);
+  let code = (isReplaced ? stored : key.code) ?? stored ?? recordOfOnlyCode(key, vault);
+  if (!code) return key;
+  if (stored?.isConfirmed && isSameCode(stored, code)) code = { ...code, isConfirmed: true };
+
+  // A script of version 1.1 replaces a code without a record, and a restore can undo one.
+  const { slot, replaces } = code;
+  const hasUnknownCode = codeSlotsOf(vault, key).some((other) => !replaces.includes(other.key));
+  if (hasUnknownCode && !vault.entries.has(slot.key)) code = { ...code, isInDoubt: true };
+  return { ...key, code, isCodeLost: key.isCodeLost && !isReplaced };
+}
+
+/** A vault of format 1 has no record, so its one code is taken to be the newest. */
+function recordOfOnlyCode(key: DataKey, vault: ServerVault): CodeRecord | undefined {
+  const all = codeSlotsOf(vault, key);
+  const [only, another] = all.length > 1 ? all.filter((slot) => !isExporters(slot, vault)) : all;
+  if (!only || another) return undefined;
+  return { slot: { key: only.key, value: only.value }, replaces: [], isConfirmed: false };
+}
+
+/** A take-over by a script of version 1.1 leaves the exporter's slot beside a second for the same code. */
+function isExporters({ owner }: Slot, vault: ServerVault): boolean {
+  return owner !== undefined && !isThisAccount(vault, owner);
+}
+
+/** Whether a key has its newest code's slot on the server, and no slot of another code. */
+export function hasOnlyNewestCode(key: DataKey, vault: ServerVault): boolean {
+  const { code } = key;
+  if (!code || code.isInDoubt) return false;
+  const slots = codeSlotsOf(vault, key).filter(
+    (slot) =>
+      slot.key === code.slot.key || code.replaces.includes(slot.key) || !isExporters(slot, vault),
+  );
+  return slots.length === 1 && isSameSlot(slots[0], code.slot);
+}
+
+/** Whether two records are of one code. */
+export function isSameCode(a: CodeRecord, b: CodeRecord): boolean {
+  return isSameSlot(a.slot, b.slot);
+}
+
+function isSameSlot(a: VaultEntry | undefined, b: VaultEntry): boolean {
+  return a?.key === b.key && a.value === b.value;
+}

@@ -1,0 +1,27 @@
+import { PassKeyValueError } from '../index.js';
+import type { VaultSnapshot } from './types.js';
+
+/** What to tell a user whose typed text cannot be a recovery code. */
+export const NOT_A_CODE = 'A recovery code has 26 letters and digits. Check it, and try again.';
+
+/** The error for an attempt to unlock that failed, with a message that says what to try. */
+export function cannotUnlock(message: string): PassKeyValueError {
+  return new PassKeyValueError('vault_locked', message);
+}
+
+/** The error for work that needs a key while the vault has none. */
+export function locked(status: VaultSnapshot['status']): PassKeyValueError {
+  return cannotUnlock(
+    status === 'absent'
+      ? 'Encryption has not been set up for this account. Set it up first.'
+      : 'Unlock your encrypted data first.',
+  );
+}
+
+/** The error for a set-up of an account that has a vault. */
+export function vaultExists(): PassKeyValueError {
+  return new PassKeyValueError(
+    'vault_exists',
+    'Encryption is already set up for this account. Unlock it instead.',
+  );
+}

@@ -1,0 +1,87 @@
+import type { CodeRecord } from './code-record.js';
+import { derive, fingerprintOf, toSecret, type Bytes } from './format.js';
+
+/** An entry under `.vault/`. */
+export interface VaultEntry {
+  key: string;
+  value: string;
+}
+
+/** What a device knows of a data key. It is saved with the key, so the fields' names are fixed. */
+export interface KeyState {
+  /**
+   * Whether it is this account's own key. Someone else may know any other key, so only an own key
+   * is written with or wrapped under.
+   */
+  isOwn: boolean;
+  /** True from the key's creation until its set-up is known to have finished. Meanwhile it is unused. */
+  isUnconfirmed?: boolean;
+  /** True from the key's creation until a recovery code for it has been returned to the app. */
+  isCodeLost?: boolean;
+  /** The newest recovery code of an own key. */
+  code?: CodeRecord;
+  /** The slots that a passkey has opened on this device, by the passkey's id. */
+  passkeySlots?: Record<string, VaultEntry>;
+}
+
+/** A key that encrypts values. */
+export interface DataKey extends Readonly<KeyState> {
+  /** Its name in slots and values. Ids are public, so an import can put other bytes under one. */
+  readonly id: string;
+  readonly bytes: Bytes;
+  readonly fingerprint: string;
+  /** The bytes as an unlock secret, under which other data keys can be wrapped. */
+  readonly secret: CryptoKey;
+  /** The AES key for values, derived from the bytes. */
+  readonly valueKey: CryptoKey;
+}
+
+/** A secret that opens slots. The other fields go into the header of each slot that it wraps. */
+export interface UnlockSecret {
+  secret: CryptoKey;
+  by: 'passkey' | 'code' | 'key';
+  /** The id of the passkey or the data key that the secret comes from. */
+  ref?: string;
+  /** For a code: the account whose own key the slot holds. */
+  owner?: string;
+}
+
+/** The secrets that a tab holds for one account. */
+export interface Keyring {
+  /** The data keys, by id. */
+  keys: Map<string, DataKey>;
+  /** The secrets from this page's passkey prompts. They are never saved. */
+  passkeySecrets: UnlockSecret[];
+}
+
+/** Makes a data key of its bytes. It is not the account's own until something shows that it is. */
+export async function toDataKey(id: string, bytes: Bytes): Promise<DataKey> {
+  const secret = await toSecret(bytes);
+  const [valueKey, fingerprint] = await Promise.all([
+    derive(secret, 'values'),
+    fingerprintOf(bytes),
+  ]);
+  return { id, bytes, fingerprint, secret, valueKey, isOwn: false };
+}
+
+/** Returns the part of a key that changes. */
+export function stateOf(key: KeyState): KeyState {
+  const { isOwn, isUnconfirmed = false, isCodeLost = false, code, passkeySlots } = key;
+  return { isOwn, isUnconfirmed, isCodeLost, code, passkeySlots };
+}
+
+/** Whether two keys have the same id and the same bytes. */
+export function isSameKey(a: Pick<DataKey, 'id' | 'fingerprint'>, b: typeof a): boolean {
+  return a.id === b.id && a.fingerprint === b.fingerprint;
+}
+
+/** Returns the keys that may be used, sorted by id. */
+export function usableKeys({ keys }: Pick<Keyring, 'keys'>): DataKey[] {
+  const usable = [...keys.values()].filter(({ isUnconfirmed }) => !isUnconfirmed);
+  return usable.sort((a, b) => (a.id < b.id ? -1 : 1));
+}
+
+/** Returns a data key as the secret that opens the slots wrapped under it. */
+export function asUnlockSecret({ id, secret }: DataKey): UnlockSecret {
+  return { secret, by: 'key', ref: id };
+}

@@ -1,0 +1,183 @@
+import { fallBackOn, hasCode } from '../errors.js';
+import { PassKeyValueError, type Batch } from '../index.js';
+import { newRecord, recordName, toRecordEntry, type CodeRecord } from './code-record.js';
+import { locked, NOT_A_CODE, vaultExists } from './errors.js';
+import { randomBytes, randomName, SECRET_BYTES } from './format.js';
+import type { KeyManager } from './key-manager.js';
+import type { Keyrings } from './keyrings.js';
+import {
+  isSameKey,
+  toDataKey,
+  usableKeys,
+  type DataKey,
+  type UnlockSecret,
+  type VaultEntry,
+} from './keys.js';
+import type { PasskeySecrets } from './passkey-secrets.js';
+import { unfinishedSlots } from './repair.js';
+import { isListed, newCodeSlot } from './rules.js';
+import { codeSecret, newCode } from './secrets.js';
+import {
+  codeSlotsOf,
+  EXISTS_MARKER,
+  hasEntry,
+  hasPasskey,
+  newListing,
+  unchanged,
+  type ServerVault,
+} from './server-vault.js';
+import { newSlot, openSlots } from './slots.js';
+
+/**
+ * Makes a vault's first recovery code along with its key, replaces the code, and confirms it. The
+ * methods must not overlap, so call them from one queue.
+ */
+export class RecoveryCodes {
+  readonly #keyManager: KeyManager;
+  readonly #keyrings: Keyrings;
+  readonly #passkeySecrets: PasskeySecrets;
+
+  constructor(keyManager: KeyManager, keyrings: Keyrings, passkeySecrets: PasskeySecrets) {
+    this.#keyManager = keyManager;
+    this.#keyrings = keyrings;
+    this.#passkeySecrets = passkeySecrets;
+  }
+
+  /** Makes a data key, with a slot for a new recovery code and one for each passkey that has a secret. */
+  async setUp(startOver: boolean): Promise<{ recoveryCode: string }> {
+    const vault = await this.#keyManager.refresh({ searchAgain: true });
+    const { status, needsRecoveryCode } = this.#keyManager.describe();
+    // An earlier call reached the server but lost its answer, so only the code is still missing.
+    if (needsRecoveryCode && !startOver) return this.replace();
+    if (status !== 'absent' && !startOver) throw vaultExists();
+
+    const keyring = this.#keyrings.of(vault.userID);
+    const secretsOfPasskeys = (): UnlockSecret[] =>
+      keyring.passkeySecrets.filter(({ ref }) => hasPasskey(vault, ref));
+    if (secretsOfPasskeys().length === 0 && !this.#passkeySecrets.isPromptUseless(vault))
+      await this.#passkeySecrets.prompt(vault);
+
+    const key = { ...(await toDataKey(randomName(), randomBytes(SECRET_BYTES))), isOwn: true };
+    const { recoveryCode, secret } = await newCode();
+    const codeSlot = await newCodeSlot(key, vault, secret);
+    const passkeySlots = await Promise.all(secretsOfPasskeys().map((each) => newSlot(key, each)));
+    const code = await newRecord(key, vault, codeSlot);
+    // The key is saved first, so that a lost answer cannot leave a vault whose key nobody holds.
+    keyring.keys.set(key.id, { ...key, isUnconfirmed: true, isCodeLost: true });
+    await this.#keyrings.save(vault.userID);
+
+    // The batch replaces what an unfinished set-up left. With nothing left, it checks that the marker
+    // is absent, so that of two devices that set up at once only one succeeds.
+    const unfinished = unfinishedSlots(keyring, vault);
+    const leftOver = [
+      ...unfinished,
+      ...vault.listings.filter(({ id }) => unfinished.some(({ keyID }) => keyID === id)),
+    ].map((entry) => entry.key);
+    const checks = leftOver.map((name) => unchanged(vault, name));
+    if (!startOver && leftOver.length === 0)
+      checks.push({ key: EXISTS_MARKER.key, revision: null });
+    const set = [codeSlot, ...passkeySlots, newListing(vault, key), EXISTS_MARKER];
+    await this.#writeCodeSlots(vault, { checks, set, delete: leftOver }).catch((error: unknown) => {
+      throw hasCode(error, 'revision_mismatch') ? vaultExists() : error;
+    });
+    await this.#keyManager.saveNewCodes(vault, [{ ...key, code }]);
+    await this.#refreshQuietly();
+    return { recoveryCode };
+  }
+
+  /** Gives every key that this device holds a slot for a new code, and deletes their old code slots. */
+  async replace(): Promise<{ recoveryCode: string }> {
+    const { vault, keys } = await this.#requireKeys();
+    const { recoveryCode, secret } = await newCode();
+    const slots: VaultEntry[] = [];
+    const recorded: DataKey[] = [];
+    for (const key of keys) {
+      const slot = await newCodeSlot(key, vault, secret);
+      slots.push(slot);
+      // A listed key that is only read here is an own key on other devices, which need its record.
+      if (key.isOwn || isListed(key, vault))
+        recorded.push({ ...key, code: await newRecord(key, vault, slot), isCodeLost: false });
+    }
+    const old = keys.flatMap((key) => codeSlotsOf(vault, key)).map(({ key }) => key);
+
+    // Two batches are used. With one, a lost answer would delete the old code and hide the new one.
+    await this.#writeCodeSlots(vault, { set: slots });
+    await this.#keyManager.saveNewCodes(vault, recorded);
+    const batch = { set: await recordEntries(recorded), delete: old };
+    await this.#keyManager.write(vault, batch).catch(() => undefined);
+    await this.#refreshQuietly();
+    return { recoveryCode };
+  }
+
+  /** Records that the user has the newest code, or rejects if this is not it. */
+  async confirm(typed: string): Promise<void> {
+    const { vault, keys } = await this.#requireKeys();
+    const secret = await codeSecret(typed);
+    if (!secret) throw new PassKeyValueError('invalid_request', NOT_A_CODE);
+    const opened = await openSlots(vault.slots, secret);
+    const confirmed: DataKey[] = [];
+    let isNewest = false;
+    for (const key of keys.filter(({ isOwn }) => isOwn)) {
+      const slots = opened.flatMap((found) => (isSameKey(found.key, key) ? found.slot : []));
+      const code = await codeOpening(key, vault, slots);
+      isNewest ||= !!code;
+      // After an account merge each own key has a code, and any one of them opens all the keys.
+      const record = code ?? (key.code?.isInDoubt ? undefined : key.code);
+      if (record)
+        confirmed.push({ ...key, code: { ...record, isConfirmed: true }, isCodeLost: false });
+    }
+    if (!isNewest)
+      throw new PassKeyValueError(
+        'invalid_request',
+        'This is not the newest recovery code of this account. Check it, or make a new one.',
+      );
+    const checks = confirmed.map((key) => unchanged(vault, recordName(key)));
+    const isRecorded = await this.#keyManager
+      .write(vault, { checks, set: await recordEntries(confirmed) })
+      .then(() => true, fallBackOn('revision_mismatch', false));
+    // Another device has written a record meanwhile, perhaps of a newer code.
+    if (!isRecorded) return this.confirm(typed);
+    await this.#keyManager.saveNewCodes(vault, confirmed);
+    await this.#refreshQuietly();
+  }
+
+  async #requireKeys(): Promise<{ vault: ServerVault; keys: DataKey[] }> {
+    const vault = await this.#keyManager.refresh();
+    const { status } = this.#keyManager;
+    if (status !== 'unlocked') throw locked(status);
+    return { vault, keys: usableKeys(this.#keyrings.of(vault.userID)) };
+  }
+
+  /** Writes a new code's slots. After a failure it reads them back, as only the answer may be lost. */
+  async #writeCodeSlots(vault: ServerVault, batch: Batch & { set: VaultEntry[] }): Promise<void> {
+    await this.#keyManager.write(vault, batch).catch(async (error: unknown) => {
+      const afterwards = await this.#keyManager.refresh();
+      if (!batch.set.every((entry) => hasEntry(afterwards, entry))) throw error;
+    });
+  }
+
+  /** For after a new code is in force. The app must then get that code, whatever else fails. */
+  async #refreshQuietly(): Promise<void> {
+    await this.#keyManager.refresh().catch(() => undefined);
+  }
+}
+
+/**
+ * Resolves to the record for a typed code that has opened these slots of a key, unless it is an old
+ * code. If the device does not know the newest code, the one that the user has becomes it.
+ */
+async function codeOpening(
+  key: DataKey,
+  vault: ServerVault,
+  slots: VaultEntry[],
+): Promise<CodeRecord | undefined> {
+  const { code } = key;
+  if (code && !code.isInDoubt)
+    return slots.some((slot) => slot.key === code.slot.key) ? code : undefined;
+  const slot = slots.find((each) => !code?.replaces.includes(each.key));
+  return slot && newRecord(key, vault, slot);
+}
+
+function recordEntries(keys: DataKey[]): Promise<VaultEntry[]> {
+  return Promise.all(keys.flatMap((key) => (key.code ? toRecordEntry(key, key.code) : [])));
+}

@@ -1,0 +1,102 @@
+// Keeps every way into the vault working: what a device remembers, and what it then writes.
+
+import type { Batch } from '../index.js';
+import {
+  isSameCode,
+  recordName,
+  storedRecord,
+  toRecordEntry,
+  withNewestCode,
+} from './code-record.js';
+import { isSameKey, usableKeys, type DataKey, type Keyring, type VaultEntry } from './keys.js';
+import { missingSlots, writingKey } from './rules.js';
+import {
+  EXISTS_MARKER,
+  hasEntry,
+  hasPasskey,
+  newListing,
+  unchanged,
+  type ServerVault,
+} from './server-vault.js';
+import { openSlots, type Slot } from './slots.js';
+
+/** Resolves to the keyring's keys, each own one with the slots that it should have on the server. */
+export async function rememberSlots(
+  { keys, passkeySecrets }: Keyring,
+  vault: ServerVault,
+): Promise<Keyring['keys']> {
+  const remembered = new Map(keys);
+  const opened = await Promise.all(passkeySecrets.map((secret) => openSlots(vault.slots, secret)));
+  for (const key of keys.values()) {
+    // A set-up whose answer was lost has finished if a passkey can open its key.
+    const hasPasskeySlot = vault.slots.some(
+      ({ keyID, by }) => keyID === key.id && by === 'passkey',
+    );
+    if (!key.isOwn || (key.isUnconfirmed && !hasPasskeySlot)) continue;
+    const passkeySlots = { ...key.passkeySlots };
+    for (const { slot } of opened.flat().filter((found) => isSameKey(found.key, key)))
+      passkeySlots[String(slot.ref)] ??= { key: slot.key, value: slot.value };
+    const withCode = await withNewestCode(key, vault);
+    remembered.set(key.id, { ...withCode, passkeySlots, isUnconfirmed: false });
+  }
+  return remembered;
+}
+
+/**
+ * Plans the batch that puts back what the server has lost, adds the slots that the keys lack, and
+ * deletes those of deleted passkeys.
+ */
+export async function planRepair(keyring: Keyring, vault: ServerVault): Promise<Required<Batch>> {
+  const batch: Required<Batch> = { checks: [], set: [], delete: [] };
+  if (!writingKey(keyring)) return batch;
+  const keys = usableKeys(keyring);
+  const wanted = vault.entries.has(EXISTS_MARKER.key) ? [] : [EXISTS_MARKER];
+  for (const key of keys.filter(({ isOwn }) => isOwn)) {
+    const passkeySlots = Object.entries(key.passkeySlots ?? {}).flatMap(([passkeyID, slot]) =>
+      hasPasskey(vault, passkeyID) ? slot : [],
+    );
+    wanted.push(newListing(vault, key), ...passkeySlots, ...(await codeEntries(key, vault)));
+  }
+  const lost = wanted.filter((entry) => !hasEntry(vault, entry));
+  batch.set.push(...lost, ...(await missingSlots(keyring, vault, [...vault.slots, ...lost])));
+  // Another device may replace the code meanwhile, and the old one must then stay deleted.
+  if (lost.length > 0) batch.checks.push(...keys.map((key) => unchanged(vault, recordName(key))));
+
+  // A token cannot list the passkeys, and so cannot tell which were deleted.
+  for (const { id } of vault.user ? keys : []) {
+    const slots = vault.slots.filter(({ keyID }) => keyID === id);
+    const orphans = slots.filter(({ by, ref }) => by === 'passkey' && !hasPasskey(vault, ref));
+    // The key must keep a slot that a user can open: keys wrapped only under each other are lost.
+    const remaining = slots.find(
+      ({ by, ref }) => by === 'code' || (by === 'passkey' && hasPasskey(vault, ref)),
+    );
+    if (orphans.length === 0 || !remaining) continue;
+    batch.checks.push(unchanged(vault, remaining.key));
+    batch.delete.push(...orphans.map(({ key }) => key).filter((key) => !isAmong(lost, key)));
+  }
+  return batch;
+}
+
+function isAmong(entries: VaultEntry[], key: string): boolean {
+  return entries.some((entry) => entry.key === key);
+}
+
+/** Resolves to the slot of a key's newest code, and to its record if the server's is out of date. */
+async function codeEntries(key: DataKey, vault: ServerVault): Promise<VaultEntry[]> {
+  const { code } = key;
+  if (!code || code.isInDoubt) return [];
+  const stored = await storedRecord(key, vault);
+  const isSame = stored && isSameCode(stored, code);
+  // Neither code is known to be the newer, so two devices would overwrite each other for ever.
+  if (stored && !isSame && !code.replaces.includes(stored.slot.key)) return [];
+  if (isSame && stored.isConfirmed === code.isConfirmed) return [code.slot];
+  return [code.slot, await toRecordEntry(key, code)];
+}
+
+/**
+ * Returns the slots left by a `setUp` of this device whose answer was lost, if they are only for its
+ * recovery code. That code was never shown, so nobody can have used the key, and it may be replaced.
+ */
+export function unfinishedSlots({ keys }: Keyring, { slots }: ServerVault): Slot[] {
+  return slots.filter(({ keyID }) => keys.get(keyID)?.isUnconfirmed);
+}
