@@ -202,6 +202,8 @@ export interface EnrollmentPreview {
   kind: 'device' | 'invitation' | 'recovery' | 'revoking-recovery';
   /** `null` for an invitation, which makes a new account. */
   accountName: string | null;
+  /** Set if the account has encrypted data, which the new passkey will not open by itself. */
+  hasVault?: true;
 }
 
 /** A JWT that tells an app's own back end who is calling. */

@@ -1,6 +1,6 @@
 import { createInvitation, createRecoveryLink, type Link } from '../account/links/links.js';
 import { storeOf } from '../callers/account-row.js';
-import { vaultPasskeys } from '../kv/vault.js';
+import { hasVault } from '../kv/vault.js';
 import type { Command } from './command.js';
 import { writeAccount } from './input.js';
 import { withServices } from './open.js';
@@ -28,7 +28,7 @@ export const recover: Command = {
         createRecoveryLink(services, tx, account, revoke),
       );
       printLink(link, 'gets into the account');
-      if (await vaultPasskeys(services.db, storeOf(argument.toLowerCase()), services.now())) {
+      if (await hasVault(services.db, storeOf(argument.toLowerCase()), services.now())) {
         console.error(
           `Warning: this account has encrypted data. The link gives back the account, not the key: its owner needs the recovery code${revoke ? ', since the passkeys that open it will be removed' : ' or an old passkey'}.`,
         );

@@ -39,13 +39,20 @@ export const writerForgottenField = z
   .optional()
   .describe('The writer had no record, and may have had one. So this batch may be a repeat.');
 
+const keepTtlField = z
+  .boolean()
+  .nullish()
+  .describe(
+    'An entry that is there keeps its expiry, or its lack of one. `ttl` is for a new entry.',
+  );
+
 /** The body of a batch. */
 export const batchRequest = z.compile(
   z.object({
     checks: z
       .array(z.object({ key: keyField, revision: z.int().nonnegative().nullable() }))
       .nullish(),
-    set: z.array(writeRequest.extend({ key: keyField })).nullish(),
+    set: z.array(writeRequest.extend({ key: keyField, keepTtl: keepTtlField })).nullish(),
     delete: z.array(keyField).nullish(),
     once: onceField.nullish(),
     checkWriter: z.boolean().nullish().describe('Asks for `writerForgotten` in the answer.'),

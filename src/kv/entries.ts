@@ -13,6 +13,7 @@ export interface Write {
   key: string;
   value: string;
   ttl?: number | null;
+  keepTtl?: boolean | null;
 }
 
 /** Finds a live entry, with its value if that has at most `maxBytes`. */
@@ -76,8 +77,8 @@ export async function deleteEntry(
 }
 
 /** Turns a write's lifetime into a time. */
-export function toNewEntry({ key, value, ttl }: Write, now: number): NewEntry {
-  return { key, value, expires_at: expiryAfter(now, ttl) };
+export function toNewEntry({ key, value, ttl, keepTtl }: Write, now: number): NewEntry {
+  return { key, value, expires_at: expiryAfter(now, ttl), keepsExpiry: !!keepTtl };
 }
 
 /** The 404 for a key. */

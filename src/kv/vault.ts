@@ -5,7 +5,10 @@ import type { Reader } from '../db/database.js';
 import { scanEntries } from './rows.js';
 import { VAULT_PREFIX } from './write/quota.js';
 
-const passkeySlot = z.object({ by: z.literal('passkey'), ref: z.string() });
+const slotHeader = z.object({ by: z.enum(['passkey', 'key']), ref: z.string() });
+/** These bound the work of one page, whatever an account has stored under the vault's prefix. */
+const MAX_SLOTS = 1000;
+const MAX_HEADER_LENGTH = 4096;
 
 /**
  * Whether an entry lists a data key as an account's own. Devices rely on no file being able to
@@ -15,24 +18,48 @@ export function isOwnKeyListing(key: string): boolean {
   return key.startsWith(`${VAULT_PREFIX}own.`);
 }
 
-/** The passkeys that have a slot, or `undefined` if the account has no vault. */
-export async function vaultPasskeys(
-  reader: Reader,
-  store: number,
-  now: number,
-): Promise<string[] | undefined> {
-  let ids: string[] | undefined;
-  await scanEntries(reader, { store, now, prefix: VAULT_PREFIX, limit: 1000 }, ({ value }) => {
-    const [header = ''] = value.slice(0, 4096).toString().split('.', 1);
-    (ids ??= []).push(...refIn(Buffer.from(header, 'base64url').toString()));
-  });
-  return ids;
+/** Whether the account has any entry of a vault. */
+export async function hasVault(reader: Reader, store: number, now: number): Promise<boolean> {
+  let isFound = false;
+  await scanEntries(reader, { store, now, prefix: VAULT_PREFIX, limit: 1 }, () => (isFound = true));
+  return isFound;
 }
 
-function refIn(header: string): string[] {
+/**
+ * Returns a list for each of the vault's data keys: those of `passkeyIDs` that open it, directly or
+ * through another key. It goes by the slots' headers, so it is fit for warnings and nothing more.
+ */
+export async function passkeysOfEachKey(
+  reader: Reader,
+  { store, now, passkeyIDs }: { store: number; now: number; passkeyIDs: string[] },
+): Promise<string[][]> {
+  const keyIDs = new Set<string>();
+  /** The keys that each passkey or key opens, by `<by> <ref>`. */
+  const opens = new Map<string, string[]>();
+  await scanEntries(reader, { store, now, prefix: VAULT_PREFIX, limit: MAX_SLOTS }, (entry) => {
+    const [, keyID, slotID] = entry.key.split('/');
+    if (!keyID || !slotID) return;
+    keyIDs.add(keyID);
+    const opener = openerOf(entry.value.slice(0, MAX_HEADER_LENGTH).toString());
+    if (opener) opens.set(opener, [...(opens.get(opener) ?? []), keyID]);
+  });
+  const keysOpenedBy = (passkeyID: string): Set<string> => {
+    const opened = new Set(opens.get(`passkey ${passkeyID}`));
+    // A set's iteration also visits what is added during it.
+    for (const keyID of opened)
+      for (const next of opens.get(`key ${keyID}`) ?? []) opened.add(next);
+    return opened;
+  };
+  const opened = passkeyIDs.map(keysOpenedBy);
+  return [...keyIDs].map((keyID) => passkeyIDs.filter((_id, index) => opened[index]?.has(keyID)));
+}
+
+function openerOf(slot: string): string | undefined {
+  const [header = ''] = slot.split('.', 1);
   try {
-    return [passkeySlot.parse(JSON.parse(header)).ref];
+    const { by, ref } = slotHeader.parse(JSON.parse(Buffer.from(header, 'base64url').toString()));
+    return `${by} ${ref}`;
   } catch {
-    return [];
+    return undefined;
   }
 }

@@ -142,7 +142,7 @@ test.each([false, true])(
     ];
     const secrets = [
       ...(await run('outputs')),
-      ...dataKeys(await entries(), code).values(),
+      ...dataKeys(await entries(), code).map(({ bytes }) => bytes),
       'plain secret',
       code,
       code.replaceAll('-', ''),

@@ -6,6 +6,7 @@ import { authenticatorOf } from '../../src/testing/device.js';
 import * as released from '../formats/scripts-1.1.js';
 import { startApp } from '../support/app.js';
 import { breakStorage, changePrompts, stallStorage, withoutPrf } from '../support/device-faults.js';
+import { releasedClient } from '../support/released.js';
 import { expectSnapshot, profileOf, valuesOf } from '../support/stores.js';
 import { LOCKED, owner } from '../support/vaults.js';
 
@@ -17,13 +18,6 @@ async function setUp() {
   const profile = profileOf(await app.signedInWith(user.passkey));
   const isSignedIn = async () => (await profile.network.device.get('/verify')).status === 200;
   return { app, user, ...profile, isSignedIn };
-}
-
-function releasedClient({ baseUrl, network }, passkeys) {
-  const client = released.createClient({ baseUrl, fetch: network.fetch });
-  const authenticator = authenticatorOf(passkeys, network.device.target.origin);
-  Object.assign(client[Symbol.for('passkeyvalue.link')], { authenticator });
-  return client;
 }
 
 test.each([

@@ -1,4 +1,6 @@
 import { createVault } from '../../src/client/vault/index.js';
+import { changePrompts, withoutPrf } from './device-faults.js';
+import { succeeded } from './device.js';
 import { profileOf, valuesOf } from './stores.js';
 
 export async function deviceOf(app, passkeys = []) {
@@ -30,3 +32,18 @@ export const shownBy = async ({ notes }) => (await notes.synced(), valuesOf(note
 export const slotsIn = (entries) =>
   Object.keys(entries).filter((key) => /^\.vault\/.+\//.test(key));
 export const LOCKED = { code: 'vault_locked' };
+
+/** A new device of the account, whose passkey signs in but gives no secret. */
+export async function lockedDevice(app, passkeys) {
+  const device = await deviceOf(app, [...passkeys]);
+  changePrompts(device.client, withoutPrf);
+  await device.client.signIn();
+  return device;
+}
+
+export const deleteVault = async (api) =>
+  succeeded(
+    await api.post('/api/batch', {
+      delete: Object.keys(await api.entries()).filter((key) => key.startsWith('.vault/')),
+    }),
+  );

@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { ApiError, unauthenticated } from '../../base/errors.js';
 import { hashSecret } from '../../base/secrets.js';
-import { findAccount, requireNotBlocked } from '../../callers/account-row.js';
+import { findAccount, requireNotBlocked, storeOf } from '../../callers/account-row.js';
 import { requireSignedIn, type SignedIn } from '../../callers/caller.js';
 import { requireRecentProof } from '../../callers/proof.js';
 import type { Services } from '../../callers/services.js';
 import type { IssuedSession, Session } from '../../callers/session.js';
+import { hasVault } from '../../kv/vault.js';
 import { inspectLink, invalidLink } from '../links/links.js';
 import { listPasskeys, requireRoomForPasskey } from '../passkeys/rows.js';
 import { requireOpenSignUp, requireRoomForAccount } from './admission.js';
@@ -111,6 +112,10 @@ async function planEnrollment(
   return {
     intent: { ...intent, account_id: accountID },
     options: await creationOptions(settings, account, staying),
-    enrollment: { kind, accountName: account.name },
+    enrollment: {
+      kind,
+      accountName: account.name,
+      hasVault: (await hasVault(db, storeOf(accountID), now())) || undefined,
+    },
   };
 }

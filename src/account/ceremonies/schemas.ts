@@ -16,6 +16,7 @@ const enrollment = z
   .object({
     kind: z.enum(['device', 'invitation', 'recovery', 'revoking-recovery']),
     accountName: z.string().nullable(),
+    hasVault: z.literal(true).optional().describe('The account has encrypted data.'),
   })
   .describe(
     'What the enrollment link does, and to which account. Show it before the device prompts.',

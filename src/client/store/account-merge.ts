@@ -4,14 +4,13 @@ import { fallBackOn } from '../errors.js';
 import type { Account } from '../types.js';
 import { CONFLICT_PREFIX, PLAIN, toEntries, VAULT_PREFIX } from './codec.js';
 import type { StoreContext } from './context.js';
-import { completeBatch } from './core/complete.js';
 import { CONFLICTS_AFTER, PULLED_REVISION } from './core/pull.js';
-import { outboxOf, type Write } from './core/state.js';
+import type { Write } from './core/state.js';
 import { setAside } from './core/step.js';
 import type { LocalAccount } from './local-account.js';
 import type { LocalAccounts } from './local-accounts.js';
 import { moveEdits } from './move-edits.js';
-import { Push } from './push.js';
+import { endFlight } from './push.js';
 
 /**
  * Returns those of the device's other accounts that `kept` has absorbed, with their in-flight
@@ -31,15 +30,7 @@ export async function findAbsorbed(
   const absorbed = mergedFrom
     .filter((userID) => others.includes(userID))
     .map((userID) => accounts.open(userID, kept.codec));
-  for (const { replica, state } of absorbed) {
-    await replica.refresh();
-    const { flight } = outboxOf(state);
-    if (!flight) continue;
-    const result = await new Push(context, state, call).cancelOrConfirm();
-    await replica.change((current) =>
-      completeBatch(current, flight, result, context.stepContext()),
-    );
-  }
+  for (const account of absorbed) await endFlight(context, account, call);
   return absorbed;
 }
 

@@ -1,8 +1,11 @@
 import type { ReadChanges } from '../feed.js';
 import type { ClientInternals } from '../internals.js';
-import type { WakeSignal } from '../platform/timing.js';
-import type { CodecSource } from './codec.js';
+import { randomID } from '../platform/random-id.js';
+import { WakeSignal } from '../platform/timing.js';
+import { codecSourceOf, type CodecSource } from './codec.js';
 import type { StepContext } from './core/step.js';
+import { toTextMerge } from './input.js';
+import type { StoreOptions } from './types.js';
 
 /** What the parts of one store share, whichever account is signed in. */
 export interface StoreContext extends ClientInternals {
@@ -16,4 +19,23 @@ export interface StoreContext extends ClientInternals {
   stepContext: () => StepContext;
   /** Wakes the sync loop. Any change to an account's state does so. */
   wakeSignal: WakeSignal;
+}
+
+/** Makes the context of a store with these options. */
+export function createContext<Value>(
+  internals: ClientInternals,
+  options: StoreOptions<Value>,
+): StoreContext {
+  const { platform } = internals;
+  const prefix = (options.prefix ?? '').normalize('NFC');
+  const merge = options.merge && toTextMerge(options.merge, prefix);
+  return {
+    ...internals,
+    prefix,
+    hasGuest: !!options.guest,
+    codecs: codecSourceOf(options.vault),
+    readChanges: internals.feedReader(prefix),
+    stepContext: () => ({ merge, now: platform.now(), newID: () => randomID(platform) }),
+    wakeSignal: new WakeSignal(),
+  };
 }

@@ -1,13 +1,9 @@
 import type { Client } from '../index.js';
 import { internalsOf } from '../internals.js';
 import { normaliseKey } from '../keys.js';
-import { randomID } from '../platform/random-id.js';
-import { WakeSignal } from '../platform/timing.js';
-import { codecSourceOf } from './codec.js';
-import type { StoreContext } from './context.js';
+import { createContext } from './context.js';
 import { StoreController } from './controller.js';
 import { editMethods, requireAccount } from './editing.js';
-import { toTextMerge } from './input.js';
 import { LocalAccounts } from './local-accounts.js';
 import type { Store, StoreOptions, StoreSnapshot } from './types.js';
 import { LOADING, View } from './view.js';
@@ -35,7 +31,7 @@ export function createStore<Value = unknown>(
   client: Client,
   options: StoreOptions<Value> = {},
 ): Store<Value> {
-  const context = createContext(client, options);
+  const context = createContext(internalsOf(client), options);
   const { platform, prefix, codecs } = context;
   const view = new View(platform, prefix);
   const accounts = new LocalAccounts(context, {
@@ -89,21 +85,5 @@ export function createStore<Value = unknown>(
     },
     discard: async () => requireAccount(context, view).discard(),
     close: () => (closing ??= close()),
-  };
-}
-
-function createContext<Value>(client: Client, options: StoreOptions<Value>): StoreContext {
-  const internals = internalsOf(client);
-  const { platform } = internals;
-  const prefix = (options.prefix ?? '').normalize('NFC');
-  const merge = options.merge && toTextMerge(options.merge, prefix);
-  return {
-    ...internals,
-    prefix,
-    hasGuest: !!options.guest,
-    codecs: codecSourceOf(options.vault),
-    readChanges: internals.feedReader(prefix),
-    stepContext: () => ({ merge, now: platform.now(), newID: () => randomID(platform) }),
-    wakeSignal: new WakeSignal(),
   };
 }

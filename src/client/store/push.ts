@@ -4,8 +4,10 @@ import { fallBackOn, isOurError, serverErrorOf, type ServerError } from '../erro
 import { PassKeyValueError } from '../index.js';
 import type { ClientInternals } from '../internals.js';
 import type { Call } from '../transport.js';
-import { sentInBatch, type PushResult } from './core/complete.js';
+import type { StoreContext } from './context.js';
+import { completeBatch, sentInBatch, type PushResult } from './core/complete.js';
 import { outboxOf, type State } from './core/state.js';
+import type { LocalAccount } from './local-account.js';
 
 /** The server would answer these codes to every repeat, so the edit that causes one is set aside. */
 const PERMANENT = ['too_large', 'quota_exceeded', 'forbidden', 'invalid_key', 'invalid_request'];
@@ -55,8 +57,8 @@ export class Push {
   }
 
   /**
-   * Finds out whether the batch was applied, without ever applying it now. This is for the batch of
-   * an absorbed account, whose revisions mean nothing in the account that absorbed it.
+   * Finds out whether the batch was applied, without ever applying it now. This is for edits that
+   * must move to another state, such as an absorbed account's, whose revisions mean nothing any more.
    */
   async cancelOrConfirm(): Promise<PushReport> {
     // If its sequence is used, sending it can only fetch the recorded answer.
@@ -99,6 +101,19 @@ export class Push {
   #ifNoRepeat({ once, writerForgotten }: OnceAnswer, report: PushReport): PushReport {
     return this.#mayBeRemembered && once && !writerForgotten ? report : UNKNOWN;
   }
+}
+
+/** Reads a saved state, and completes its in-flight batch without applying it, if it has one. */
+export async function endFlight(
+  context: StoreContext,
+  { replica, state }: LocalAccount,
+  call: Call,
+): Promise<void> {
+  await replica.refresh();
+  const { flight } = outboxOf(state);
+  if (!flight) return;
+  const result = await new Push(context, state, call).cancelOrConfirm();
+  await replica.change((current) => completeBatch(current, flight, result, context.stepContext()));
 }
 
 /** The server recognises a repeat by its content, `ttl`s aside, so every tab must build the same. */

@@ -102,7 +102,7 @@ export class SyncLoop {
       const untilPushMs = this.#pushDueAt() - platform.monotonic();
       // When both are due, pulls and pushes alternate, so that neither starves the other.
       hasJustPulled = this.#shouldPull(hasJustPulled && untilPushMs <= 0);
-      if (hasJustPulled) await this.#pull();
+      if (hasJustPulled) await this.pull();
       else if (untilPushMs > 0) await wakeSignal.wait(platform, this.#signal, untilPushMs);
       else if (flight) await this.#push(flight);
       else await this.#prepareBatch();
@@ -162,7 +162,8 @@ export class SyncLoop {
     return this.#pullWanted === 'after_push' && !hasUnheldEdits(state);
   }
 
-  async #pull(): Promise<void> {
+  /** Pulls once, and resolves to whether that was applied. A batch that overlaps it prevents that. */
+  async pull(): Promise<boolean> {
     const { userID, replica, state } = this.#account;
     const since = cursorOf(state);
     const outbox = outboxOf(state);
@@ -189,6 +190,7 @@ export class SyncLoop {
     this.#reportIfNoneHeld();
     if (isApplied) await onApplied?.();
     else this.#pullWanted = 'now';
+    return isApplied;
   }
 
   async #decode({ changes }: ChangeSet): Promise<Map<string, Entry | undefined>> {

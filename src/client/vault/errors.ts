@@ -25,3 +25,9 @@ export function vaultExists(): PassKeyValueError {
     'Encryption is already set up for this account. Unlock it instead.',
   );
 }
+
+/** The error for a failure of the device's storage. */
+export function storageFailed(cause: unknown): PassKeyValueError {
+  const message = "This device's storage is full or cannot be used.";
+  return new PassKeyValueError('storage_failed', message, { cause });
+}

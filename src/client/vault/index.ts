@@ -12,6 +12,7 @@ import { internalsOf } from '../internals.js';
 import { CODEC_SOURCE, type Codec, type CodecSource } from '../store/codec.js';
 import { signedOut } from '../store/errors.js';
 import { LOADING, VaultController } from './controller.js';
+import { encryptExisting } from './encrypt-existing.js';
 import { locked } from './errors.js';
 import { PRF_INPUT } from './format.js';
 import { PasskeySecrets } from './passkey-secrets.js';
@@ -53,13 +54,16 @@ export function createVault(client: Client): Vault {
     const isUndecided = (): boolean => ['loading', 'signed_out'].includes(keyManager.status);
     if (isUndecided()) await controller.run(async () => isUndecided() && keyManager.refresh());
   };
+  const codecOf = (userID: string | null | undefined): Codec => {
+    if (!userID) throw signedOut();
+    const codec = keyrings.codecFor(userID);
+    if (!codec) throw locked(keyManager.status);
+    return codec;
+  };
   const requireCodec = async (): Promise<Codec> => {
     requireWebCrypto();
     await ensureStatusKnown();
-    if (!session.userID) throw signedOut();
-    const codec = keyrings.codecFor(session.userID);
-    if (!codec) throw locked(keyManager.status);
-    return codec;
+    return codecOf(session.userID);
   };
 
   const vault: Vault = {
@@ -88,6 +92,16 @@ export function createVault(client: Client): Vault {
     },
     newRecoveryCode: () => runAction(() => codes.replace()),
     confirmRecoveryCode: (code) => runAction(() => codes.confirm(code)),
+    async encryptExisting({ prefix }) {
+      // A missing prefix must not be taken for the empty one, which would encrypt every entry.
+      if (typeof prefix !== 'string')
+        throw new PassKeyValueError('invalid_request', "Give a prefix, or '' for every entry.");
+      // Only the refresh is queued, so that a long run holds up nothing else of the vault.
+      const { userID } = await runAction(() => keyManager.refresh());
+      codecOf(userID);
+      const target = { userID, prefix: prefix.normalize('NFC') };
+      return encryptExisting(internals, { ...target, requireCodec: () => codecOf(userID) });
+    },
     async encrypt(key, text) {
       if (typeof text !== 'string' || /\p{Cs}/u.test(text))
         throw new PassKeyValueError('invalid_request', 'The value must be well-formed text.');

@@ -1,10 +1,11 @@
 // The data keys in the device's storage. Their rows are under the same prefix as the stores' copies,
 // so signing out on any page erases them.
 
-import { PassKeyValueError } from '../index.js';
+import type { PassKeyValueError } from '../index.js';
 import type { ClientInternals } from '../internals.js';
 import type { Channel } from '../platform/platform.js';
 import type { DeviceStorage, Key, RowChange } from '../platform/storage.js';
+import { storageFailed } from './errors.js';
 import { decrypt, encrypt, newWrapperKey } from './format.js';
 import { stateOf, toDataKey, type DataKey, type KeyState } from './keys.js';
 
@@ -146,8 +147,7 @@ export class KeyStorage {
       delete this.#errors[kind];
       return result;
     } catch (cause) {
-      const message = "This device's storage is full or cannot be used.";
-      this.#errors[kind] ??= new PassKeyValueError('storage_failed', message, { cause });
+      this.#errors[kind] ??= storageFailed(cause);
       return undefined;
     }
   }

@@ -72,6 +72,20 @@ export interface Vault {
    */
   confirmRecoveryCode: (code: string) => Promise<void>;
   /**
+   * Encrypts the plain entries under the prefix, and resolves to their number. It keeps each expiry,
+   * and never overwrites a newer write. It also moves this device's unsent edits from the store of
+   * that prefix without a vault to the one with it, and erases the first store's copy.
+   *
+   * After any failure it can be called again. It fails with `vault_locked` unless the vault is
+   * unlocked, and with `too_large` or `quota_exceeded` if some values no longer fit.
+   *
+   * @example
+   * const notes = createStore(client, { prefix: 'notes/', vault });
+   * await vault.unlock();
+   * await vault.encryptExisting({ prefix: 'notes/' });
+   */
+  encryptExisting: (options: { prefix: string }) => Promise<{ encrypted: number }>;
+  /**
    * Resolves to what to store under `key`, which must be the whole key, with any prefix. It fails
    * with `vault_locked` unless the vault is unlocked.
    */

@@ -114,11 +114,15 @@ function* planOnce(draft: AccountChanges, request: WriteRequest, once: Once): Wo
 }
 
 function* planChange(draft: AccountChanges, request: WriteRequest): Work<Outcome> {
-  const { set = [], delete: deleted = [], mergedRevision } = request.change;
+  const { delete: deleted = [], mergedRevision } = request.change;
   const { now } = request;
+  const set = (request.change.set ?? []).map((entry) => {
+    const kept = entry.keepsExpiry && liveEntry(draft, entry.key, now);
+    return kept ? { ...entry, expires_at: kept.expires_at } : entry;
+  });
   const failed = failedChecks(draft, request);
   if (failed.length > 0) return { failed };
-  if (request.protectVault) requireVaultKept(draft, request);
+  if (request.protectVault) requireVaultKept(draft, { set, delete: deleted }, now);
   const space = planSpace(draft, request);
   if ('overQuota' in space) return space;
 
@@ -161,7 +165,7 @@ function failedChecks(
 }
 
 /** Refuses a change that would alter or delete one of the vault's entries. */
-function requireVaultKept(draft: AccountChanges, { change, now }: WriteRequest): void {
+function requireVaultKept(draft: AccountChanges, change: Change, now: number): void {
   const isVaultEntry = (key: string): boolean =>
     key.startsWith(VAULT_PREFIX) && liveEntry(draft, key, now) !== undefined;
   const key =

@@ -8,6 +8,8 @@ import type { EntryRow } from '../../db/tables.js';
 /** An entry to store. Its value is text, or the UTF-8 bytes of text. */
 export interface NewEntry extends Pick<EntryRow, 'key' | 'expires_at'> {
   value: string | Uint8Array;
+  /** If the key has a live entry, its expiry is used in place of `expires_at`. */
+  keepsExpiry?: boolean;
 }
 
 /** Revisions in decimal, as in HTTP's entity tags. `*` stands for any revision of a present key. */

@@ -11,7 +11,7 @@ import type { Services } from '../../callers/services.js';
 import type { Reader } from '../../db/database.js';
 import type { Context } from '../../http/context.js';
 import { anyone, route, type Route } from '../../http/route.js';
-import { vaultPasskeys } from '../../kv/vault.js';
+import { passkeysOfEachKey } from '../../kv/vault.js';
 import { createRenderer } from './render.js';
 import { rememberWantedPage, takeWantedPage, type PrivatePage } from './wanted-page.js';
 
@@ -30,11 +30,15 @@ export function pageRoutes(services: Services): Route[] {
       async handle(ctx, session) {
         try {
           const caller = requireSignedIn(session);
-          const data = await readAs(services, caller, async (reader) => ({
-            ...(await describePasskeys(settings, reader, caller)),
-            vaultPasskeys: (await vaultPasskeys(reader, storeOf(caller.accountID), now())) ?? [],
-            ...(await load?.(reader, caller)),
-          }));
+          const data = await readAs(services, caller, async (reader) => {
+            const user = await describePasskeys(settings, reader, caller);
+            const vaultKeys = await passkeysOfEachKey(reader, {
+              store: storeOf(caller.accountID),
+              now: now(),
+              passkeyIDs: user.passkeys.map(({ id }) => id),
+            });
+            return { ...user, vaultKeys, ...(await load?.(reader, caller)) };
+          });
           render(ctx, view, data);
         } catch (error) {
           if (!isApiError(error, 'unauthenticated')) throw error;

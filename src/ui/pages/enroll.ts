@@ -21,12 +21,14 @@ function showStep(selector: string): void {
   dismiss();
 }
 
-function showForm({ kind, accountName }: EnrollmentPreview): void {
+function showForm({ kind, accountName, hasVault }: EnrollmentPreview): void {
   isInvitation = kind === 'invitation';
   findElement('#account-name').textContent = accountName;
   findElement('#joining').hidden = isInvitation;
   findElement('#invited').hidden = !isInvitation;
   findElement('#revoking').hidden = kind !== 'revoking-recovery';
+  findElement('#needs-code').hidden = !hasVault || kind !== 'revoking-recovery';
+  findElement('#needs-unlock').hidden = !hasVault || kind === 'revoking-recovery';
   if (isInvitation) {
     nameField.required = true;
     findElement('[for=name]').textContent = 'Account name';

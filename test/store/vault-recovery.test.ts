@@ -1,0 +1,180 @@
+import { expect, test } from 'vitest';
+import { internalsOf } from '../../src/client/internals.js';
+import { createVault } from '../../src/client/vault/index.js';
+import { startApp } from '../support/app.js';
+import { changePrompts, withoutPrf } from '../support/device-faults.js';
+import { isBatch } from '../support/network.js';
+import { releasedTab } from '../support/released.js';
+import { backUp } from '../support/restore.js';
+import { expectSnapshot, profileOf } from '../support/stores.js';
+import { headerOf, readWithCode } from '../support/vault-reader.js';
+import {
+  deleteVault,
+  LOCKED,
+  lockedDevice,
+  owner,
+  shownBy,
+  signedIn,
+  slotsIn,
+} from '../support/vaults.js';
+
+const opens = async ({ api }, code) => 'n/a' in readWithCode(await api.entries(), code);
+const WRONG = { code: 'invalid_request' };
+
+test('after a restore the device puts the newest code back, and asks to replace the old one', async () => {
+  const app = await startApp();
+  const device = await owner(app);
+  const restore = await backUp(app);
+  const { recoveryCode } = await device.vault.newRecoveryCode();
+  await device.vault.confirmRecoveryCode(recoveryCode);
+  await restore();
+  expect(await opens(device, recoveryCode)).toBe(false);
+  await device.client.signIn();
+  expect(await opens(device, recoveryCode)).toBe(true);
+  await expectSnapshot(device.vault, { needsRecoveryCode: true, isCodeConfirmed: true });
+  await expect(device.vault.confirmRecoveryCode(device.code)).rejects.toMatchObject(WRONG);
+});
+
+test("a device that first unlocks after the code's slot was damaged repairs it", async () => {
+  const app = await startApp();
+  const first = await owner(app);
+  first.network.isOffline = true;
+  const entries = await first.api.entries();
+  const slot = slotsIn(entries).find((key) => headerOf(entries[key]).by === 'code');
+  await first.api.fill({ [slot]: 'damaged' });
+  await signedIn(app, first.passkeys);
+  expect(await first.api.entries()).toEqual(entries);
+});
+
+test('a code that was replaced is not put back by a device that missed the change', async () => {
+  const app = await startApp();
+  const laptop = await owner(app);
+  const phone = await signedIn(app, laptop.passkeys);
+  phone.network.isOffline = true;
+  await laptop.vault.newRecoveryCode();
+  const { recoveryCode } = await laptop.vault.newRecoveryCode();
+  laptop.network.isOffline = true;
+  phone.network.isOffline = false;
+  await phone.vault.unlock();
+  expect(phone.vault.getSnapshot().needsRecoveryCode).toBe(false);
+  await deleteVault(phone.api);
+  await expect.poll(() => opens(phone, recoveryCode)).toBe(true);
+  expect(await opens(phone, laptop.code)).toBe(false);
+});
+
+test('nor by a repair that is overtaken by the change', async () => {
+  const app = await startApp();
+  const laptop = await owner(app);
+  const phone = await signedIn(app, laptop.passkeys);
+  laptop.network.isOffline = true;
+  const overtaken = phone.network.once(isBatch, async (send) => {
+    laptop.network.isOffline = false;
+    await laptop.vault.newRecoveryCode();
+    return send();
+  });
+  await deleteVault(phone.api);
+  await overtaken;
+  expect(await opens(phone, laptop.code)).toBe(false);
+});
+
+test('nor after a released tab replaced it, whose code can be confirmed', async () => {
+  const device = await owner(await startApp());
+  const old = await releasedTab(device, device.passkeys);
+  const { recoveryCode } = await old.vault.newRecoveryCode();
+  await expectSnapshot(device.vault, { needsRecoveryCode: true });
+  await device.vault.confirmRecoveryCode(recoveryCode);
+  expect([await opens(device, device.code), await opens(device, recoveryCode)]).toEqual([
+    false,
+    true,
+  ]);
+  await old.notes.set('b', 1).then(old.notes.synced);
+  expect(await shownBy(device)).toEqual({ a: 'secret', b: 1 });
+  for (const { vault } of [device, old])
+    await expectSnapshot(vault, { status: 'unlocked', needsRecoveryCode: false });
+});
+
+test("a released vault is opened with nothing to report, and the present script's by the released", async () => {
+  const app = await startApp();
+  const old = await releasedTab(profileOf(app.device()), []);
+  await old.client.signUp('Me');
+  const first = await old.vault.setUp();
+  await old.notes.set('a', 1).then(old.notes.synced);
+  const present = await lockedDevice(app, old.passkeys);
+  await present.vault.unlock(first);
+  expect(present.vault.getSnapshot()).toMatchObject({ unopenedKeys: 0, needsRecoveryCode: false });
+
+  const second = await present.vault.newRecoveryCode();
+  await old.vault.lock();
+  const other = await releasedTab(profileOf(await app.signedInWith(old.passkeys[0])), []);
+  await other.vault.unlock(second);
+  expect([await shownBy(other), other.vault.getSnapshot().needsRecoveryCode]).toEqual([
+    { a: 1 },
+    false,
+  ]);
+});
+
+test('a code is unconfirmed on every device until it is typed back on one', async () => {
+  const app = await startApp();
+  const laptop = await owner(app);
+  const phone = await signedIn(app, laptop.passkeys);
+  const expectBoth = async (isCodeConfirmed) => {
+    for (const { vault } of [laptop, phone])
+      await expectSnapshot(vault, { isCodeConfirmed, needsRecoveryCode: false });
+  };
+  for (const wrong of ['', 'ABC', (await owner(app)).code])
+    await expect(phone.vault.confirmRecoveryCode(wrong)).rejects.toMatchObject(WRONG);
+  await expectBoth(false);
+  await phone.vault.confirmRecoveryCode(laptop.code.toLowerCase());
+  await expectBoth(true);
+  laptop.network.isOffline = true;
+  await expectSnapshot((await laptop.openTab()).vault, { isCodeConfirmed: true });
+  laptop.network.isOffline = false;
+
+  // The tab that asked for this code closes without showing it.
+  await phone.vault.newRecoveryCode();
+  await expectBoth(false);
+  await expect(laptop.vault.confirmRecoveryCode(laptop.code)).rejects.toMatchObject(WRONG);
+  await laptop.vault.lock();
+  await expect(laptop.vault.confirmRecoveryCode(laptop.code)).rejects.toMatchObject(LOCKED);
+});
+
+test.each(['signOut', 'lock'])(
+  'slots that are gone are put back on %s, although nothing watches the vault',
+  async (leave) => {
+    const app = await startApp();
+    const [profile, passkeys] = [profileOf(app.device()), []];
+    const client = profile.clientWith(passkeys);
+    changePrompts(client, withoutPrf);
+    const vault = createVault(client);
+    await client.signUp('a');
+    const { recoveryCode } = await vault.setUp();
+    await client.set('n/a', await vault.encrypt('n/a', '1'));
+    const api = await app.signedInWith(passkeys[0]);
+    await deleteVault(api);
+    await (leave === 'lock' ? vault.lock() : client.signOut());
+    await expect.poll(() => opens({ api }, recoveryCode)).toBe(true);
+    expect(await app.rows('sessions')).toHaveLength(leave === 'lock' ? 2 : 1);
+  },
+);
+
+test('slots that cannot be put back show as a need for a code', async () => {
+  const { api, network, vault } = await owner(await startApp());
+  network.via = (request, send) =>
+    isBatch(request) ? Promise.reject(new TypeError('Lost')) : send();
+  await deleteVault(api);
+  await expectSnapshot(vault, { needsRecoveryCode: true });
+});
+
+test('unlock() asks for user verification, without which there is no secret', async () => {
+  const { client, vault } = await owner(await startApp());
+  await vault.lock();
+  const internals = internalsOf(client);
+  const { authenticator } = internals;
+  internals.authenticator = async (options, ...rest) => {
+    const result = await authenticator(options, ...rest);
+    const isVerified = options['requestOptions'].userVerification === 'required';
+    return isVerified ? result : { ...result, authenticatorData: new ArrayBuffer(37) };
+  };
+  await vault.unlock();
+  expect(vault.getSnapshot().status).toBe('unlocked');
+});

@@ -1,0 +1,189 @@
+import { randomBytes } from 'node:crypto';
+import { describe, expect, test } from 'vitest';
+import { createClient } from '../../src/client/index.js';
+import { createVault } from '../../src/client/vault/index.js';
+import { startApp } from '../support/app.js';
+import { releasedTab } from '../support/released.js';
+import { expectSnapshot, profileOf } from '../support/stores.js';
+import {
+  dataKeys,
+  encrypt,
+  listingOf,
+  readWithCode,
+  secretOf,
+  slotFor,
+  withHeader,
+} from '../support/vault-reader.js';
+import {
+  deviceOf,
+  LOCKED,
+  lockedDevice,
+  owner,
+  shownBy,
+  signedIn,
+  slotsIn,
+} from '../support/vaults.js';
+
+const fileOf = (entries, more) =>
+  JSON.stringify([...Object.entries(entries).map(([key, value]) => ({ key, value })), ...more]);
+
+async function strangerIn(app) {
+  const { api, code } = await owner(app, 'z');
+  const entries = await api.entries();
+  return { code, entries, key: dataKeys(entries, code)[0], secret: secretOf(code) };
+}
+
+const claim = ({ key, secret }, { userID }) => slotFor(key, secret, { by: 'code', owner: userID });
+
+describe.each(
+  Object.entries({
+    'names the account as owner': (stranger, me) => [claim(stranger, me)],
+    'lists its key as the own one': (stranger, me) => [
+      claim(stranger, me),
+      listingOf(stranger.key, me.userID),
+    ],
+    "has other bytes under the account's key id": ({ secret }, me, mine) => {
+      const key = { id: slotsIn(mine)[0].split('/')[1], bytes: randomBytes(32) };
+      return [claim({ key, secret }, me)];
+    },
+    "overwrites the account's slots": (stranger, me, mine) => [
+      claim(stranger, me),
+      ...slotsIn(mine).map((key) => ({
+        key,
+        value: withHeader(mine[key], { owner: 'someone', ref: 'something' }),
+      })),
+    ],
+  }),
+)('an export that %s', (_name, forge) => {
+  test("never makes its code open the account's values, and locks nobody out", async () => {
+    const app = await startApp();
+    const [me, stranger] = [await owner(app), await strangerIn(app)];
+    me.network.isOffline = true;
+    const phone = await lockedDevice(app, me.passkeys);
+    const forged = forge(stranger, me, await me.api.entries());
+    await phone.client.import(fileOf(stranger.entries, forged));
+    await expect(phone.vault.unlock({ recoveryCode: stranger.code })).rejects.toMatchObject(LOCKED);
+
+    me.network.isOffline = false;
+    await me.vault.unlock({ recoveryCode: stranger.code });
+    const tablet = await lockedDevice(app, me.passkeys);
+    for (const [name, { vault, notes }] of Object.entries({ phone, tablet })) {
+      await vault.unlock({ recoveryCode: me.code });
+      await notes.set(name, 1).then(notes.synced);
+    }
+    expect(await shownBy(tablet)).toEqual({ a: 'secret', z: 'secret', phone: 1, tablet: 1 });
+    expect(readWithCode(await me.api.entries(), stranger.code)).toEqual({ 'n/z': '"secret"' });
+  });
+});
+
+test('a header or a listing that is changed in the database makes no key an own one', async () => {
+  const app = await startApp();
+  const [me, stranger] = [await owner(app), await strangerIn(app)];
+  await me.client.import(fileOf(stranger.entries, []));
+  await me.vault.unlock({ recoveryCode: stranger.code });
+  const { recoveryCode } = await me.vault.newRecoveryCode();
+  const [slot] = slotsIn(stranger.entries);
+  await me.api.fill({
+    [slot]: withHeader(stranger.entries[slot], { by: 'passkey', ref: me.passkeys[0].id }),
+    [listingOf(stranger.key, me.userID).key]: '1',
+  });
+  const phone = await lockedDevice(app, me.passkeys);
+  await phone.vault.unlock({ recoveryCode });
+  await phone.notes.set('b', 1).then(phone.notes.synced);
+  const everyCopy = [stranger.entries, await me.api.entries()].flatMap(Object.entries);
+  expect(readWithCode(everyCopy, stranger.code)).toEqual({ 'n/z': '"secret"' });
+});
+
+test('a vault that only the released script has opened refuses a forged owner too', async () => {
+  const app = await startApp();
+  const [old, stranger] = [await releasedTab(profileOf(app.device()), []), await strangerIn(app)];
+  const user = await old.client.signUp('Me');
+  const { recoveryCode } = await old.vault.setUp();
+  await old.notes.close();
+  await old.client.import(fileOf(stranger.entries, [claim(stranger, user)]));
+
+  const { vault, notes } = await lockedDevice(app, old.passkeys);
+  for (const code of [recoveryCode, stranger.code, recoveryCode])
+    await expect(vault.unlock({ recoveryCode: code })).rejects.toMatchObject(LOCKED);
+  // The two codes cannot be told apart, but a new key can read with both.
+  await vault.setUp({ startOver: true });
+  await notes.set('b', 1);
+  expect(await shownBy({ notes })).toEqual({ z: 'secret', b: 1 });
+  expect(readWithCode(await old.api.entries(), stranger.code)).toEqual({ 'n/z': '"secret"' });
+});
+
+test('an export leaves out the listings, and an import skips them', async () => {
+  const { client, api, userID, code } = await owner(await startApp());
+  const entries = await api.entries();
+  const listing = listingOf(dataKeys(entries, code)[0], userID);
+  expect(entries).toHaveProperty([listing.key]);
+  expect(await client.export()).not.toContain(listing.key);
+  const file = JSON.stringify([{ ...listing, key: `${listing.key}0` }]);
+  expect([(await client.import(file)).imported, await api.entries()]).toEqual([0, entries]);
+});
+
+test('after a merge on our pages each code unlocks, and the other key is reported', async () => {
+  const app = await startApp();
+  const [a, b] = [await owner(app, 'a'), await owner(app, 'b')];
+  await a.api.merge(b.passkeys[0]);
+  await expectSnapshot(a.vault, { status: 'unlocked', unopenedKeys: 1 });
+
+  const phone = await lockedDevice(app, b.passkeys);
+  await expectSnapshot(phone.vault, { status: 'locked', unopenedKeys: 2 });
+  await phone.vault.unlock({ recoveryCode: b.code });
+  expect(phone.vault.getSnapshot()).toMatchObject({ status: 'unlocked', unopenedKeys: 1 });
+  // The second code only reads here, so the first account's code does not yet open everything.
+  await phone.vault.unlock({ recoveryCode: a.code });
+  expect(phone.vault.getSnapshot()).toMatchObject({ unopenedKeys: 0, needsRecoveryCode: true });
+
+  const { recoveryCode } = await phone.vault.newRecoveryCode();
+  await a.vault.unlock({ recoveryCode });
+  for (const { vault } of [a, phone])
+    await expectSnapshot(vault, { unopenedKeys: 0, needsRecoveryCode: false });
+  expect(await shownBy(await signedIn(app, a.passkeys))).toEqual({ a: 'secret', b: 'secret' });
+});
+
+test('a slot or a value of a later version, marked with crit, is refused by both scripts', async () => {
+  const app = await startApp();
+  const me = await owner(app);
+  const [{ id, bytes }] = dataKeys(await me.api.entries(), me.code);
+  const valueWith = (more) => encrypt(bytes, 'values', 'text', { kid: id, key: 'k', ...more });
+  for (const { vault } of [me, await releasedTab(me, [])]) {
+    expect(await vault.decrypt('k', valueWith({}))).toBe('text');
+    await expect(vault.decrypt('k', valueWith({ v: 3, crit: ['v'] }))).rejects.toMatchObject({
+      code: 'unreadable',
+    });
+  }
+});
+
+test('a token whose prefix leaves the vault out is told so', async () => {
+  const app = await startApp();
+  const { api, code: recoveryCode } = await owner(app);
+  const vaultOf = async (prefix) => {
+    const { token } = (await api.token('read', { prefix })).made;
+    return createVault(createClient({ baseUrl: app.address, token }));
+  };
+  await expect((await vaultOf('n/')).unlock({ recoveryCode })).rejects.toThrow(
+    'This token cannot read the vault',
+  );
+  const whole = await vaultOf('');
+  await whole.unlock({ recoveryCode });
+  expect(await whole.decrypt('n/a', (await api.entries())['n/a'])).toBe('"secret"');
+});
+
+test('an account with no vault says to set it up, also after a reload offline', async () => {
+  const device = await deviceOf(await startApp());
+  await device.client.signUp('a');
+  device.network.isOffline = true;
+  const reloaded = await device.openTab();
+  for (const { vault, notes } of [device, reloaded]) {
+    await expectSnapshot(vault, { status: 'absent' });
+    for (const attempt of [notes.set('a', 1), vault.encrypt('a', '')])
+      await expect(attempt).rejects.toThrow('Set it up first');
+  }
+  device.network.isOffline = false;
+  await device.vault.setUp();
+  await device.vault.lock();
+  device.network.isOffline = true;
+  await expectSnapshot((await device.openTab()).vault, { status: 'locked' });
+});
