@@ -2,7 +2,9 @@ import { readFileSync } from 'node:fs';
 import { openDB } from 'idb';
 import { expect, test } from 'vitest';
 import { createClient } from '../../src/client/index.js';
+import { Passkey } from '../../src/testing/passkey.js';
 import { startApp } from '../support/app.js';
+import { changePrompts } from '../support/device-faults.js';
 import { profileOf } from '../support/stores.js';
 import { deviceOf, shownBy } from '../support/vaults.js';
 
@@ -41,3 +43,24 @@ test.each([1])('a vault of format %i opens whole with its code', async (format) 
   await device.vault.unlock({ recoveryCode });
   expect(await shownBy(device)).toEqual(values);
 });
+
+// These also hold a made-up passkey's id and its PRF output.
+test.each(['1-passkey', '2'])(
+  'the vault %s opens with its passkey, and with its code',
+  async (name) => {
+    const { recoveryCode, passkey, entries, values, snapshot } = JSON.parse(
+      readFileSync(`test/formats/vault-${name}.json`, 'utf8'),
+    );
+    for (const way of ['passkey', 'code']) {
+      const app = await startApp();
+      const user = await (await app.user('Reader', new Passkey({ id: passkey.id }))).fill(entries);
+      const device = await deviceOf(app, [user.passkey]);
+      const first = way === 'passkey' ? Buffer.from(passkey.prf, 'hex') : undefined;
+      changePrompts(device.client, (result) => ({ ...result, prf: { results: { first } } }));
+      await device.client.signIn();
+      if (way === 'code') await device.vault.unlock({ recoveryCode });
+      expect(await shownBy(device)).toEqual(values);
+      expect(device.vault.getSnapshot()).toMatchObject({ needsRecoveryCode: false, ...snapshot });
+    }
+  },
+);

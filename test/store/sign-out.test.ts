@@ -2,7 +2,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { internalsOf } from '../../src/client/internals.js';
 import { createVault } from '../../src/client/vault/index.js';
-import { authenticatorOf } from '../../src/testing/device.js';
 import * as released from '../formats/scripts-1.1.js';
 import { startApp } from '../support/app.js';
 import { breakStorage, changePrompts, stallStorage, withoutPrf } from '../support/device-faults.js';

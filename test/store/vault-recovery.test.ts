@@ -28,7 +28,8 @@ test('after a restore the device puts the newest code back, and asks to replace 
   const { recoveryCode } = await device.vault.newRecoveryCode();
   await device.vault.confirmRecoveryCode(recoveryCode);
   await restore();
-  expect(await opens(device, recoveryCode)).toBe(false);
+  const api = await app.signedInWith(device.passkeys[0]);
+  expect(await opens({ api }, recoveryCode)).toBe(false);
   await device.client.signIn();
   expect(await opens(device, recoveryCode)).toBe(true);
   await expectSnapshot(device.vault, { needsRecoveryCode: true, isCodeConfirmed: true });

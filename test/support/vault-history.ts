@@ -1,7 +1,7 @@
 // One user's vault through a random sequence of steps, with a stranger who sends crafted exports.
 
+import { deepEqual } from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
-import { expect } from 'vitest';
 import { codecSourceOf } from '../../src/client/store/codec.js';
 import { createVault } from '../../src/client/vault/index.js';
 import { changePrompts, withoutPrf } from './device-faults.js';
@@ -269,7 +269,7 @@ export class VaultHistory {
       if (status !== 'unlocked' || needsRecoveryCode || unopenedKeys) continue;
       this.promises++;
       const opened = Object.keys(readWithCode(entries, this.#codes.at(-1)));
-      expect(opened, `Recovery, after:\n${this.log.join('\n')}`).toEqual(values);
+      deepEqual(opened, values, `Recovery, after:\n${this.log.join('\n')}`);
     }
   }
 }
