@@ -1,3 +1,4 @@
+import { hkdfSync } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { openDB } from 'idb';
 import { expect, test } from 'vitest';
@@ -44,23 +45,43 @@ test.each([1])('a vault of format %i opens whole with its code', async (format) 
   expect(await shownBy(device)).toEqual(values);
 });
 
-// These also hold a made-up passkey's id and its PRF output.
+/** Gives a new account these entries and this passkey, and unlocks a device in one of the two ways. */
+async function unlockedBy(way, { recoveryCode, passkey, entries }) {
+  const app = await startApp();
+  const user = await (await app.user('Reader', new Passkey({ id: passkey.id }))).fill(entries);
+  const device = await deviceOf(app, [user.passkey]);
+  const first = way === 'passkey' ? Buffer.from(passkey.prf, 'hex') : undefined;
+  changePrompts(device.client, (result) => ({ ...result, prf: { results: { first } } }));
+  await device.client.signIn();
+  if (way === 'code') await device.vault.unlock({ recoveryCode });
+  return { ...device, userID: user.userID };
+}
+
+// These files also hold a made-up passkey's id and its PRF output.
 test.each(['1-passkey', '2'])(
   'the vault %s opens with its passkey, and with its code',
   async (name) => {
-    const { recoveryCode, passkey, entries, values, snapshot } = JSON.parse(
-      readFileSync(`test/formats/vault-${name}.json`, 'utf8'),
-    );
+    const pinned = JSON.parse(readFileSync(`test/formats/vault-${name}.json`, 'utf8'));
     for (const way of ['passkey', 'code']) {
-      const app = await startApp();
-      const user = await (await app.user('Reader', new Passkey({ id: passkey.id }))).fill(entries);
-      const device = await deviceOf(app, [user.passkey]);
-      const first = way === 'passkey' ? Buffer.from(passkey.prf, 'hex') : undefined;
-      changePrompts(device.client, (result) => ({ ...result, prf: { results: { first } } }));
-      await device.client.signIn();
-      if (way === 'code') await device.vault.unlock({ recoveryCode });
-      expect(await shownBy(device)).toEqual(values);
-      expect(device.vault.getSnapshot()).toMatchObject({ needsRecoveryCode: false, ...snapshot });
+      const device = await unlockedBy(way, pinned);
+      expect(await shownBy(device)).toEqual(pinned.values);
+      expect(device.vault.getSnapshot()).toMatchObject({
+        needsRecoveryCode: false,
+        ...pinned.snapshot,
+      });
     }
   },
 );
+
+test("the vault opens the test vectors of the format's page", async () => {
+  const [, json] = /```json\n(.+?)```/s.exec(readFileSync('docs/vault-format.md', 'utf8'));
+  const { code, prfOutput, dataKey, fingerprint, valueKey, text, entries } = JSON.parse(json);
+  const derived = hkdfSync('sha256', Buffer.from(dataKey, 'hex'), '', 'values', 32);
+  expect(Buffer.from(derived).toString('hex')).toBe(valueKey);
+  for (const way of ['passkey', 'code']) {
+    const passkey = { id: 'AQIDBA', prf: prfOutput };
+    const { vault, api, userID } = await unlockedBy(way, { recoveryCode: code, passkey, entries });
+    expect(await vault.decrypt('notes/a', entries['notes/a'])).toBe(text);
+    expect(Object.keys(await api.entries()).join()).toContain(`own.${userID}.${fingerprint}.`);
+  }
+});
