@@ -6,6 +6,7 @@ import { renderRecovery } from './recovery.js';
 import { renderSetAside } from './set-aside.js';
 import { renderStatus } from './status.js';
 import { notes, vault } from './sync.js';
+import { renderUnreadable } from './unreadable.js';
 
 function render() {
   renderEditor();
@@ -14,6 +15,7 @@ function render() {
   renderSetAside();
   renderStatus();
   renderRecovery();
+  renderUnreadable();
 }
 
 vault.subscribe(render);

@@ -1,18 +1,17 @@
 import { $ } from './dom.js';
-import { notes, vault } from './sync.js';
-import { action } from './toast.js';
-
-// A code is shown once. If the page closes before it is saved, this mark has us offer another.
-const unsaved = () => `notes-unsaved-code-${notes.getSnapshot().userID}`;
+import { vault } from './sync.js';
+import { action, toast } from './toast.js';
 
 export function renderRecovery() {
-  const { status, needsRecoveryCode } = vault.getSnapshot();
-  $('needs-code').hidden = !needsRecoveryCode && !localStorage.getItem(unsaved());
+  const { status, needsRecoveryCode, isCodeConfirmed } = vault.getSnapshot();
+  $('needs-code').hidden = !needsRecoveryCode;
+  // A code is shown once, and the page may close first. Only typing it back proves that it was saved.
+  $('check-code').hidden = status !== 'unlocked' || needsRecoveryCode || isCodeConfirmed;
+  if ($('check-code').hidden) $('saved-code').value = '';
   if (status === 'locked' || status === 'signed_out') $('recovery').close();
 }
 
 export function showCode({ recoveryCode }) {
-  localStorage.setItem(unsaved(), 'yes');
   $('code').textContent = recoveryCode;
   $('copy').textContent = 'Copy';
   $('recovery').showModal();
@@ -26,20 +25,21 @@ $('copy').onclick = async () => {
   );
 };
 
-$('saved').onclick = () => {
-  localStorage.removeItem(unsaved());
-  $('recovery').close();
-};
+$('saved').onclick = () => $('recovery').close();
+
+$('check-code').onsubmit = action(async () => {
+  await vault.confirmRecoveryCode($('saved-code').value);
+  toast('That is your recovery code. Keep it safe.');
+  $('new').focus();
+});
 
 $('recovery').onclose = () => {
   $('code').textContent = '';
-  renderRecovery();
   $('new').focus();
 };
 
 const renew = action(async () => showCode(await vault.newRecoveryCode()));
-$('make-code').onclick = renew;
+$('make-code').onclick = $('replace-code').onclick = renew;
 $('renew-code').onclick = async () => {
   if (confirm('Make a new recovery code? The old one will stop working.')) await renew();
 };
-addEventListener('storage', renderRecovery);

@@ -19,6 +19,7 @@ const FILES = [
   '/style.css',
   '/sync.js',
   '/toast.js',
+  '/unreadable.js',
   '/keys/client.js',
   '/keys/store.js',
   '/keys/vault.js',

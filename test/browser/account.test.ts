@@ -48,6 +48,7 @@ test('an action that needs proof asks for the passkey, then carries on', async (
   const token = await page.getByRole('dialog').locator('pre').textContent();
   const script = app.device({ authorization: `Bearer ${token}` });
   expect(await script.entries()).toEqual({});
+  expect(await app.rows('tokens')).toMatchObject([{ protect_vault: 1 }]);
   await button(page, 'Done').click();
   await expectMessage(page, 'The token is ready');
   expect(await page.locator('#tokens .title').textContent()).toBe(MARKUP);

@@ -201,11 +201,17 @@ test('locking leaves no note on the page, and the passkey or the newest code unl
   await choose(page, 'New recovery code');
   await page.getByRole('dialog').waitFor();
   await page.reload();
-  await button(page, 'Make a recovery code').click();
+  await button(page, 'I do not have it').click();
   await page.getByRole('dialog').waitFor();
   const newest = await page.locator('#code').textContent();
   await button(page, 'I have saved it').click();
-  await page.locator('#needs-code').waitFor({ state: 'hidden' });
+  const typed = field(page, 'Type your recovery code, to check that you have it');
+  await typed.fill(code);
+  await button(page, 'Check').click();
+  await page.getByText('This is not the newest recovery code').waitFor();
+  await typed.fill(newest);
+  await button(page, 'Check').click();
+  await typed.waitFor({ state: 'hidden' });
 
   await choose(page, 'Lock');
   await field(page, 'Or type your recovery code').fill(code);
@@ -275,6 +281,29 @@ test.each([
     expect(faults).toEqual([]);
   },
 );
+
+test('imported notes are opened with their code, and plain ones encrypted', async () => {
+  const origin = await runExample();
+  const [source, { page }] = [await signedUp(origin), await signedUp(origin)];
+  await write(source.page, 'Encrypted elsewhere');
+  await expectStatus(source.page, 'Synced');
+  const { items } = await source.page.evaluate(() =>
+    fetch('/keys/api/export').then((answer) => answer.json()),
+  );
+  items.push({ key: 'notes/plain', value: { text: 'Plain', edited: 1 } });
+  await page.evaluate(
+    (body) => fetch('/keys/api/import', { method: 'POST', body }),
+    JSON.stringify(items),
+  );
+  await page.getByText('Notes that this device cannot decrypt: 2.').waitFor();
+
+  await field(page, 'Recovery code of the merged or imported notes').fill(source.code);
+  await button(page, 'Open them').click();
+  await page.locator('#other-key').waitFor({ state: 'hidden' });
+  await button(page, 'Encrypt imported plain notes').click();
+  await expectTitles(page, ['Encrypted elsewhere', 'Plain']);
+  await page.locator('#unreadable').waitFor({ state: 'hidden' });
+});
 
 test('a note that is too long is set aside, and can be dismissed', async () => {
   const server = await startProcess({

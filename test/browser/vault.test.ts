@@ -5,6 +5,7 @@ import { button, expectEntries, openBrowser } from '../support/browser.js';
 import { runProgram } from '../support/process.js';
 import { startAppWithSite } from '../support/site.js';
 import { dataKeys, readWithCode } from '../support/vault-reader.js';
+import { slotsIn } from '../support/vaults.js';
 
 const PRF = { hasPrf: true, ctap2Version: 'ctap2_1' };
 const PRF_ON_GET = { hasHmacSecret: true, ctap2Version: 'ctap2_1' };
@@ -180,9 +181,9 @@ test('a second passkey, a new code and a deleted passkey each open just what the
     {},
     { 'n/a': '"a secret"' },
   ]);
-  expect([await run('vault.getSnapshot().passkeyIDs'), Object.keys(stored).length]).toEqual([
+  expect([await run('vault.getSnapshot().passkeyIDs'), slotsIn(stored).length]).toEqual([
     [second],
-    4,
+    2,
   ]);
 });
 
@@ -222,9 +223,10 @@ test('our own pages and recover destroy nothing, and say what is at stake', asyn
   await run(`begin('a')`);
   await device.swap([], {});
   const { userID } = await run(`client.passkeys.add('Plain key')`);
-  expect((await runProgram(['recover', userID, '--revoke'], app.storage)).stderr).toContain(
-    'not the key',
-  );
+  const { stdout: link, stderr } = await runProgram(['recover', userID, '--revoke'], app.storage);
+  expect(stderr).toContain('not the key');
+  await page.goto(`${app.origin}/enroll${new URL(link).hash}`);
+  await page.getByText('You will need your recovery code.').waitFor();
 
   await page.goto(`${app.origin}/private`);
   const opener = page.locator('#passkeys li', { hasText: 'Opens encrypted data' });
@@ -237,4 +239,26 @@ test('our own pages and recover destroy nothing, and say what is at stake', asyn
   await button(page, 'n/a').click();
   await page.getByText('holds an encrypted value').waitFor();
   expect(await button(page, 'Save').count()).toBe(0);
+});
+
+test('our pages warn for each key, before a merge and before a deletion', async () => {
+  const { app, run, page, device, clear } = await setUp(PRF);
+  await run(`begin('a')`);
+  const first = await device.credentials();
+  await device.swap([], PRF);
+  await clear();
+  await run(`begin('b')`);
+  await device.swap(first, PRF);
+
+  await page.goto(`${app.origin}/private`);
+  await page.getByText('Merge another account').click();
+  await page.getByText('Its key opens with “b” or its recovery code.').waitFor();
+  await button(page, 'Merge accounts').click();
+  await page.getByText('has 2 keys, and no one passkey opens them all').waitFor();
+  const openers = page.locator('#passkeys li', { hasText: 'Opens some encrypted data' });
+  for (const index of [0, 1]) {
+    await button(openers.nth(index), 'Delete').click();
+    await page.getByText('the last passkey that opens part of your encrypted data').waitFor();
+    await button(page.getByRole('dialog'), 'Cancel').click();
+  }
 });
