@@ -256,6 +256,7 @@ test('our pages warn for each key, before a merge and before a deletion', async 
   await button(page, 'Merge accounts').click();
   await page.getByText('has 2 keys, and no one passkey opens them all').waitFor();
   const openers = page.locator('#passkeys li', { hasText: 'Opens some encrypted data' });
+  expect(await openers.locator('.title').allTextContents()).toEqual(['a', 'b']);
   for (const index of [0, 1]) {
     await button(openers.nth(index), 'Delete').click();
     await page.getByText('the last passkey that opens part of your encrypted data').waitFor();

@@ -14,6 +14,7 @@ const RELEASED_MIGRATIONS = {
   '0003_proof': 'eebf10860c94481ff5a3a98a46b3d06de0c88baf9cea426cedffd580e53c6a18',
   '0004_operator': '4e6f7641a7d9b970479bc2f736ff90fee4d7765818be2b1ca80892c11ad58cdd',
   '0005_history': '58c94e6dd68b76676e92a409045f1a99b8cc153c372dce5648ea77bd19e52944',
+  '0006_protect_vault': '8b68e3863dd753e5cad0e496ab9b53ecbcb06ab2a032912e3c9bca37a3f5dfff',
 };
 
 test.each(Object.entries(RELEASED_MIGRATIONS))(
@@ -64,7 +65,7 @@ async function expectWhole(format, storage) {
   expect((await user.get('/api/account')).body.mergedFrom).toContain(other.userID);
 }
 
-test.each([1, 2, 3])('a database of format %i opens whole', async (format) => {
+test.each([1, 2, 3, 4])('a database of format %i opens whole', async (format) => {
   await expectWhole(format, await storageOfFormat(format));
 });
 
