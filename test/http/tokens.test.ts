@@ -166,6 +166,12 @@ describe('a token that protects the vault', () => {
     succeeded(await change(await user.token('write')));
   });
 
+  test('is told so by the preview of an import', async () => {
+    const { user } = await setUp();
+    const script = await (await user.fill(held)).token('write', { protectVault: true });
+    expect((await script.post('/api/import/preview', [slot])).body.refusal.code).toBe('forbidden');
+  });
+
   test('adds slots, repeats one, and changes every other entry', async () => {
     const { user } = await setUp();
     await user.fill(held);

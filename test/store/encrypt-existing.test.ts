@@ -1,8 +1,17 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { startApp } from '../support/app.js';
 import { breakStorage } from '../support/device-faults.js';
-import { isBatch, loseAnswer } from '../support/network.js';
-import { adding, asideOf, expectSnapshot, isSaved, plusOne, valuesOf } from '../support/stores.js';
+import { isBatch, loseAnswer, sleep } from '../support/network.js';
+import { backUp } from '../support/restore.js';
+import {
+  adding,
+  asideOf,
+  expectSnapshot,
+  isSaved,
+  plusOne,
+  storedBy,
+  valuesOf,
+} from '../support/stores.js';
 import { readWithCode } from '../support/vault-reader.js';
 import { deviceOf, LOCKED, shownBy, signedIn } from '../support/vaults.js';
 
@@ -191,4 +200,67 @@ test('it needs a prefix, a key and a storage that works, and loses nothing witho
   await vault.unlock();
   await vault.encryptExisting(PREFIX);
   expect(await shownBy(device)).toEqual({ a: 1 });
+});
+
+test('an edit that was sent while the storage was full counts once', async () => {
+  const device = await setUp({ 'n/n': 1 });
+  const { plain, api, vault, network, client } = device;
+  await device.notes.close();
+  // The edit is saved, and the storage fills up in the pause before its batch.
+  let mend;
+  void network.once(isBatch, async (send) => {
+    await plusOne(plain);
+    const answer = await send();
+    void vi
+      .waitUntil(() => !plain.getSnapshot().items.at(-1).pending, { interval: 5 })
+      .then(() => (mend = breakStorage('put')));
+    return answer;
+  });
+  await plain.set('x', 1);
+  await expect.poll(() => storedBy(api)).toEqual({ n: 2, x: 1 });
+  await plain.close();
+  mend();
+  await vault.encryptExisting(PREFIX);
+  expect(await shownBy({ notes: await device.open({ vault, merge: adding }, client) })).toEqual({
+    n: 2,
+    x: 1,
+  });
+});
+
+test('a value that a restore undid, and that only the plain copy has, is set aside', async () => {
+  const device = await setUp({ 'n/a': 1 });
+  const restore = await backUp(device.app);
+  await device.plain.set('only', 7).then(device.plain.synced);
+  await device.plain.close();
+  await restore();
+  await device.client.signIn();
+  await device.vault.encryptExisting(PREFIX);
+  expect([await shownBy(device), asideOf(device.notes)]).toEqual([
+    { a: 1 },
+    [['only', 7, 'restored']],
+  ]);
+});
+
+test("it ends while the user types, and cancels none of the store's batches", async () => {
+  const device = await setUp({ 'n/n': 1 });
+  const { vault, notes, network } = device;
+  await device.plain.close();
+  await vault.encryptExisting(PREFIX);
+  await notes.synced();
+  network.via = async (_request, send) => (await Promise.all([plusOne(notes), sleep(100)]), send());
+  const sentBefore = network.requests.length;
+  expect(await vault.encryptExisting(PREFIX)).toEqual({ encrypted: 0 });
+  network.via = (_request, send) => send();
+  const batches = network.requests.slice(sentBefore).filter(isBatch);
+  expect(batches.filter(({ body }) => !body.includes('checks'))).toEqual([]);
+});
+
+test('it does not resolve while another device keeps a value plain', async () => {
+  const { vault, network, api } = await setUp({ 'n/a': 0 });
+  let writes = 0;
+  network.via = async (request, send) => {
+    if (isBatch(request)) await api.fill({ 'n/a': `${++writes}` });
+    return send();
+  };
+  await expect(vault.encryptExisting(PREFIX)).rejects.toMatchObject({ code: 'revision_mismatch' });
 });

@@ -1,6 +1,9 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { internalsOf } from '../../src/client/internals.js';
+import { codecSourceOf } from '../../src/client/store/codec.js';
+import { createVault } from '../../src/client/vault/index.js';
 import { startApp } from '../support/app.js';
+import { freezable } from '../support/device-faults.js';
 import { isBatch, loseAnswer, sleep } from '../support/network.js';
 import { asideOf, expectSnapshot } from '../support/stores.js';
 import { readWithCode } from '../support/vault-reader.js';
@@ -199,4 +202,80 @@ test('a tab reads what another has saved under a new key, before its own vault h
     await expect.poll(() => notes.get('list')).toEqual({ milk: 1, tea: 1 });
     expect(asideOf(notes)).toEqual([]);
   }
+});
+
+/** Opens a second tab, whose requests wait for whatever `before` returns for their URL. */
+async function tabWithDelays(device, before) {
+  const { network } = device;
+  const { fetch } = network;
+  network.fetch = async (url, init) => (await before(url), fetch(url, init));
+  const client = device.clientWith(device.passkeys);
+  network.fetch = fetch;
+  const vault = createVault(client);
+  const { refresh } = codecSourceOf(vault);
+  await refresh();
+  return { vault, refresh };
+}
+
+test('a tab that has not heard of a lock cannot save the key again', async () => {
+  const app = await startApp();
+  const device = await owner(app);
+  await device.notes.close();
+  let lock;
+  const { tab, freeze, thaw } = await freezable(() =>
+    tabWithDelays(device, (url) => url.includes('/passkeys') && lock?.()),
+  );
+  freeze();
+  // This gives the frozen tab something to save.
+  await (await signedIn(app, device.passkeys)).vault.confirmRecoveryCode(device.code);
+  lock = device.vault.lock;
+  await tab.refresh();
+  lock = undefined;
+  thaw();
+  expect((await device.openTab()).vault.getSnapshot().status).toBe('locked');
+});
+
+test('a lock has the last word over an unlock that is still waiting', async () => {
+  const { vault, code } = await owner(await startApp());
+  const [unlocking] = await Promise.allSettled([
+    vault.unlock({ recoveryCode: code }),
+    vault.lock(),
+  ]);
+  expect([unlocking['reason'], vault.getSnapshot().status]).toMatchObject([LOCKED, 'locked']);
+});
+
+test('a tab that read the key in the middle of a set-up does not bring back its lost code', async () => {
+  const device = await deviceOf(await startApp());
+  await device.client.signUp('a');
+  let setUp;
+  const other = await tabWithDelays(device, () => setUp);
+  await (setUp = device.vault.setUp());
+  for (const { refresh } of [other, codecSourceOf(device.vault), other]) await refresh();
+  for (const { vault } of [device, other])
+    expect(vault.getSnapshot().needsRecoveryCode).toBe(false);
+});
+
+test('a code that was never returned is forgotten once another device has replaced it', async () => {
+  const app = await startApp();
+  const laptop = await deviceOf(app);
+  await laptop.client.signUp('a');
+  await withLostAnswer(laptop, laptop.vault.setUp);
+  await expectSnapshot(laptop.vault, { needsRecoveryCode: true });
+  await (await signedIn(app, laptop.passkeys)).vault.newRecoveryCode();
+  await expectSnapshot(laptop.vault, { needsRecoveryCode: false });
+});
+
+test("an edit can follow a set-up at once, although another tab's message told the store first", async () => {
+  const { client, vault, notes, network, baseUrl } = await deviceOf(await startApp());
+  await client.signUp('a');
+  const channel = new BroadcastChannel(baseUrl);
+  onTestFinished(() => channel.close());
+  network.via = async ({ search }, send) => {
+    channel.postMessage('vault');
+    await sleep(search.includes('prefix=n') ? 400 : 10);
+    return send();
+  };
+  await vault.setUp();
+  network.via = (_request, send) => send();
+  expect(notes.getSnapshot().status).toBe('live');
 });

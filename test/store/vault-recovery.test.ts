@@ -159,11 +159,13 @@ test.each(['signOut', 'lock'])(
 );
 
 test('slots that cannot be put back show as a need for a code', async () => {
-  const { api, network, vault } = await owner(await startApp());
+  const { api, network, vault, openTab } = await owner(await startApp());
   network.via = (request, send) =>
     isBatch(request) ? Promise.reject(new TypeError('Lost')) : send();
   await deleteVault(api);
   await expectSnapshot(vault, { needsRecoveryCode: true });
+  network.isOffline = true;
+  expect((await openTab()).vault.getSnapshot().needsRecoveryCode).toBe(true);
 });
 
 test('unlock() asks for user verification, without which there is no secret', async () => {
@@ -178,4 +180,54 @@ test('unlock() asks for user verification, without which there is no secret', as
   };
   await vault.unlock();
   expect(vault.getSnapshot().status).toBe('unlocked');
+});
+
+test('slots that an import has given an expiry lose it again', async () => {
+  const { client, vault, api } = await owner(await startApp());
+  const entries = Object.entries(await api.entries());
+  await client.import(JSON.stringify(entries.map(([key, value]) => ({ key, value, ttl: 60 }))));
+  await vault.unlock();
+  const slots = (await client.list()).filter(({ key }) => /^\.vault\/.+\//.test(key));
+  expect(slots.map(({ expiresAt }) => expiresAt)).toEqual([null, null]);
+});
+
+test('a device that has seen only a damaged slot does not keep another from repairing it', async () => {
+  const app = await startApp();
+  const laptop = await owner(app);
+  laptop.network.isOffline = true;
+  const entries = await laptop.api.entries();
+  const slot = slotsIn(entries).find((key) => headerOf(entries[key]).by === 'code');
+  const record = Object.keys(entries).find((key) => key.startsWith('.vault/code.'));
+  await laptop.api.fill({ [slot]: entries[slot].slice(0, -4), [record]: 'damaged' });
+  const phone = await signedIn(app, laptop.passkeys);
+  laptop.network.isOffline = false;
+  for (const { vault } of [laptop, phone]) await vault.unlock();
+  expect([await opens(phone, laptop.code), phone.vault.getSnapshot().needsRecoveryCode]).toEqual([
+    true,
+    false,
+  ]);
+});
+
+test('a confirmation counts for an own key of another device too', async () => {
+  const app = await startApp();
+  const [a, b] = [await owner(app, 'a'), await owner(app, 'b')];
+  await a.api.merge(b.passkeys[0]);
+  const phone = await lockedDevice(app, b.passkeys);
+  for (const recoveryCode of [b.code, a.code]) await phone.vault.unlock({ recoveryCode });
+  await phone.vault.confirmRecoveryCode((await phone.vault.newRecoveryCode()).recoveryCode);
+  await expectSnapshot(a.vault, { isCodeConfirmed: true });
+});
+
+test('confirming the code of an export that the released script took over ends the asking', async () => {
+  const app = await startApp();
+  const [source, old] = [await owner(app), await releasedTab(profileOf(app.device()), [])];
+  await old.client.signUp('Me');
+  await old.client.import(await source.client.export());
+  await old.vault.unlock({ recoveryCode: source.code });
+  const present = await signedIn(app, old.passkeys);
+  await present.vault.confirmRecoveryCode(source.code);
+  expect([
+    present.vault.getSnapshot().needsRecoveryCode,
+    await opens(present, source.code),
+  ]).toEqual([false, true]);
 });

@@ -15,6 +15,7 @@ import {
   withHeader,
 } from '../support/vault-reader.js';
 import {
+  deleteVault,
   deviceOf,
   LOCKED,
   lockedDevice,
@@ -117,7 +118,7 @@ test('an export leaves out the listings, and an import skips them', async () => 
   const entries = await api.entries();
   const listing = listingOf(dataKeys(entries, code)[0], userID);
   expect(entries).toHaveProperty([listing.key]);
-  expect(await client.export()).not.toContain(listing.key);
+  expect(await (await client.export()).text()).not.toContain(listing.key);
   const file = JSON.stringify([{ ...listing, key: `${listing.key}0` }]);
   expect([(await client.import(file)).imported, await api.entries()]).toEqual([0, entries]);
 });
@@ -186,4 +187,29 @@ test('an account with no vault says to set it up, also after a reload offline', 
   await device.vault.lock();
   device.network.isOffline = true;
   await expectSnapshot((await device.openTab()).vault, { status: 'locked' });
+});
+
+test('an account whose slots are gone does not take over an export', async () => {
+  const app = await startApp();
+  const [me, stranger] = [await owner(app), await strangerIn(app)];
+  me.network.isOffline = true;
+  await deleteVault(me.api);
+  const phone = await signedIn(app, me.passkeys);
+  await phone.client.import(fileOf(stranger.entries, []));
+  await expect(phone.vault.unlock({ recoveryCode: stranger.code })).rejects.toMatchObject(LOCKED);
+  me.network.isOffline = false;
+  await me.vault.unlock();
+  expect(readWithCode(await me.api.entries(), stranger.code)).toEqual({ 'n/z': '"secret"' });
+});
+
+test('nor does a released vault trust a slot that names an account which it absorbed', async () => {
+  const app = await startApp();
+  const [old, stranger] = [await releasedTab(profileOf(app.device()), []), await strangerIn(app)];
+  await old.client.signUp('Me');
+  await old.vault.setUp();
+  const absorbed = await app.user();
+  await old.api.merge(absorbed.passkey);
+  await old.client.import(fileOf({}, [claim(stranger, absorbed)]));
+  const { vault } = await lockedDevice(app, old.passkeys);
+  await expect(vault.unlock({ recoveryCode: stranger.code })).rejects.toMatchObject(LOCKED);
 });

@@ -6,7 +6,8 @@ import type { Merge } from './core/rebase.js';
 import { parseText, type Text } from './core/state.js';
 import type { MergeRule } from './types.js';
 
-const LONGEST_TTL_SECONDS = 3653 * 86_400;
+/** The server's limit on a lifetime, which is ten years. */
+export const LONGEST_TTL_SECONDS = 3653 * 86_400;
 
 /** Returns a value's JSON. It throws for what JSON would silently drop or change, such as a `Map`. */
 export function toText(value: unknown): string {

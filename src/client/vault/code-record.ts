@@ -4,7 +4,7 @@
 import { VAULT_PREFIX } from '../store/codec.js';
 import { decrypt, derive, encrypt, utf8 } from './format.js';
 import type { DataKey, VaultEntry } from './keys.js';
-import { codeSlotsOf, isThisAccount, type ServerVault } from './server-vault.js';
+import { codeSlotsOf, hasEntry, isThisAccount, type ServerVault } from './server-vault.js';
 import { slotsAmong, type Slot } from './slots.js';
 
 /** A device that has missed more codes than this cannot tell which is newer, and asks for a new one. */
@@ -18,10 +18,12 @@ export interface CodeRecord {
   /** Whether the user has typed the code back. */
   isConfirmed: boolean;
   /**
-   * Set on a device that has seen an unknown code in this one's place. Which of the two the user has
-   * kept is then in doubt, so this one is never put back.
+   * Set on a device that cannot vouch for the record, which then never goes to the server.
+   *
+   * - `assumed`: the server had no record, so this was made of the only code's slot that it had.
+   * - `displaced`: an unknown code has taken this one's place, and the user may have kept either.
    */
-  isInDoubt?: true;
+  doubt?: 'assumed' | 'displaced';
 }
 
 /** Returns the entry key of a data key's record. */
@@ -81,47 +83,60 @@ export async function newRecord(
 /** Resolves to the key with what the server says of its code taken in. */
 export async function withNewestCode(key: DataKey, vault: ServerVault): Promise<DataKey> {
   const stored = await storedRecord(key, vault);
-  const isReplaced = !!key.code && !!stored?.replaces.includes(key.code.slot.key);
-  let code = (isReplaced ? stored : key.code) ?? stored ?? recordOfOnlyCode(key, vault);
+  const code = newerOf(key.code, stored) ?? recordOfOnlyCode(key, vault);
   if (!code) return key;
-  if (stored?.isConfirmed && isSameCode(stored, code)) code = { ...code, isConfirmed: true };
-
   // A script of version 1.1 replaces a code without a record, and a restore can undo one.
-  const { slot, replaces } = code;
-  const hasUnknownCode = codeSlotsOf(vault, key).some((other) => !replaces.includes(other.key));
-  if (hasUnknownCode && !vault.entries.has(slot.key)) code = { ...code, isInDoubt: true };
-  return { ...key, code, isCodeLost: key.isCodeLost && !isReplaced };
+  const isDisplaced =
+    !vault.entries.has(code.slot.key) &&
+    codeSlotsOf(vault, key).some((other) => !code.replaces.includes(other.key));
+  // The code that this device never returned may since have been replaced on another.
+  const isCodeLost = key.isCodeLost && !code.isConfirmed && code.replaces.length === 0;
+  return { ...key, code: isDisplaced ? { ...code, doubt: 'displaced' } : code, isCodeLost };
+}
+
+/** Chooses between the device's record and the server's. If neither replaces the other, the device's stays. */
+function newerOf(
+  own: CodeRecord | undefined,
+  stored: CodeRecord | undefined,
+): CodeRecord | undefined {
+  if (!own || !stored) return own ?? stored;
+  if (stored.replaces.includes(own.slot.key)) return stored;
+  if (stored.slot.key !== own.slot.key || own.doubt === 'displaced') return own;
+  return { ...stored, isConfirmed: stored.isConfirmed || own.isConfirmed };
+}
+
+/** Resolves to the slot of a key's newest code, and to its record if the server's is out of date. */
+export async function entriesOfCode(key: DataKey, vault: ServerVault): Promise<VaultEntry[]> {
+  const { code } = key;
+  if (!code || code.doubt === 'displaced') return [];
+  // An assumed slot may itself be damaged, so it overwrites nothing.
+  if (code.doubt) return vault.entries.has(code.slot.key) ? [] : [code.slot];
+  const stored = await storedRecord(key, vault);
+  const isSame = stored?.slot.key === code.slot.key;
+  // Neither code is known to be the newer, so two devices would overwrite each other for ever.
+  if (stored && !isSame && !code.replaces.includes(stored.slot.key)) return [];
+  if (isSame && stored.isConfirmed === code.isConfirmed) return [code.slot];
+  return [code.slot, await toRecordEntry(key, code)];
 }
 
 /** A vault of format 1 has no record, so its one code is taken to be the newest. */
 function recordOfOnlyCode(key: DataKey, vault: ServerVault): CodeRecord | undefined {
   const all = codeSlotsOf(vault, key);
-  const [only, another] = all.length > 1 ? all.filter((slot) => !isExporters(slot, vault)) : all;
+  const [only, another] = all.length > 1 ? all.filter((slot) => !isFromExport(slot, vault)) : all;
   if (!only || another) return undefined;
-  return { slot: { key: only.key, value: only.value }, replaces: [], isConfirmed: false };
+  const slot = { key: only.key, value: only.value };
+  return { slot, replaces: [], isConfirmed: false, doubt: 'assumed' };
 }
 
-/** A take-over by a script of version 1.1 leaves the exporter's slot beside a second for the same code. */
-function isExporters({ owner }: Slot, vault: ServerVault): boolean {
+/** A take-over by a script of version 1.1 leaves the export's slot beside a second for the same code. */
+function isFromExport({ owner }: Slot, vault: ServerVault): boolean {
   return owner !== undefined && !isThisAccount(vault, owner);
 }
 
 /** Whether a key has its newest code's slot on the server, and no slot of another code. */
 export function hasOnlyNewestCode(key: DataKey, vault: ServerVault): boolean {
   const { code } = key;
-  if (!code || code.isInDoubt) return false;
-  const slots = codeSlotsOf(vault, key).filter(
-    (slot) =>
-      slot.key === code.slot.key || code.replaces.includes(slot.key) || !isExporters(slot, vault),
-  );
-  return slots.length === 1 && isSameSlot(slots[0], code.slot);
-}
-
-/** Whether two records are of one code. */
-export function isSameCode(a: CodeRecord, b: CodeRecord): boolean {
-  return isSameSlot(a.slot, b.slot);
-}
-
-function isSameSlot(a: VaultEntry | undefined, b: VaultEntry): boolean {
-  return a?.key === b.key && a.value === b.value;
+  if (!code || code.doubt === 'displaced' || !hasEntry(vault, code.slot)) return false;
+  const others = codeSlotsOf(vault, key).filter((slot) => slot.key !== code.slot.key);
+  return others.every((slot) => isFromExport(slot, vault) && !code.replaces.includes(slot.key));
 }

@@ -38,6 +38,8 @@ export class VaultController {
   readonly #watchers = new Set<() => unknown>();
   /** What the watchers were last told of: the snapshot, the account and its codec. */
   #published: unknown[] = [];
+  /** Resolves once they have reacted to that. Another tab's message may have told them of a job's work. */
+  #watchersDone = Promise.resolve();
   /** A refresh that is waiting in the queue. Further requests for one share it. */
   #queuedRefresh: Promise<unknown> | undefined;
   /** Set while there are watchers. Without them the vault holds no request open, so Node can exit. */
@@ -66,8 +68,11 @@ export class VaultController {
     const current = [this.snapshot, userID, userID && this.keyrings.codecFor(userID)];
     const hasChanged = current.some((part, index) => part !== this.#published[index]);
     this.#published = current;
-    const watcherResults = hasChanged ? [...this.#watchers].map(async (watcher) => watcher()) : [];
-    return waitAtMost(platform, WATCHER_TIMEOUT_MS, Promise.all(watcherResults));
+    if (hasChanged) {
+      const results = [...this.#watchers].map(async (watcher) => watcher());
+      this.#watchersDone = waitAtMost(platform, WATCHER_TIMEOUT_MS, Promise.all(results));
+    }
+    return this.#watchersDone;
   }
 
   /** Calls the watcher on each change. Returns the function that stops that. */

@@ -4,6 +4,7 @@ import { isOurError } from '../errors.js';
 import { PassKeyValueError, type Item } from '../index.js';
 import type { ClientInternals } from '../internals.js';
 import { VAULT_PREFIX, type Codec } from '../store/codec.js';
+import { LONGEST_TTL_SECONDS } from '../store/input.js';
 import { looksEncrypted } from './format.js';
 
 /** Each entry takes a check and a write, and a batch has 1,000 operations. */
@@ -12,8 +13,6 @@ const MAX_BATCH_ENTRIES = 500;
 const MAX_BATCH_LENGTH = 150_000;
 /** A device that never stops writing plain values must not keep the call from ending. */
 const MAX_PASSES = 10;
-/** The errors that are about some of a batch's entries, and not about the call as a whole. */
-const REFUSALS = ['revision_mismatch', 'too_large', 'quota_exceeded'];
 
 /** The account whose values are encrypted. */
 export interface EncryptionTarget {
@@ -26,43 +25,44 @@ export interface EncryptionTarget {
 /** What came of encrypting a prefix. */
 export interface Encrypted {
   count: number;
-  /** Why some entries are still plain, if the server refused them. */
-  refusal?: PassKeyValueError;
+  /** The account's revision after the last batch, or 0 if there was none. */
+  revision: number;
 }
 
-/** Encrypts every plain entry under the prefix, including those that are written meanwhile. */
+/**
+ * Encrypts every plain entry under the prefix, including those that are written meanwhile. If some
+ * must stay plain, it rejects once it has done the rest.
+ */
 export async function encryptEntries(
   { api, feedReader, platform }: ClientInternals,
   { userID, prefix, requireCodec }: EncryptionTarget,
 ): Promise<Encrypted> {
-  const result: Encrypted = { count: 0 };
+  const result: Encrypted = { count: 0, revision: 0 };
+  let tooLarge: PassKeyValueError | undefined;
 
-  const toWrite = async ({ key, value, expiresAt }: Item): Promise<object> => ({
-    key,
-    value: await requireCodec().encode(key, value),
-    keepTtl: true,
-    // A server before version 1.2 ignores `keepTtl`.
-    ttl: expiresAt && Math.max(1, Math.ceil((Date.parse(expiresAt) - platform.now()) / 1000)),
-  });
+  const toWrite = async ({ key, value, expiresAt }: Item): Promise<object> => {
+    const secondsLeft = expiresAt && Math.ceil((Date.parse(expiresAt) - platform.now()) / 1000);
+    // The `ttl` is for a server before version 1.2, which ignores `keepTtl`.
+    const ttl = expiresAt && Math.min(Math.max(1, Number(secondsLeft)), LONGEST_TTL_SECONDS);
+    return { key, value: await requireCodec().encode(key, value), keepTtl: true, ttl };
+  };
 
   const send = async (items: Item[]): Promise<void> => {
-    if (items.length === 0 || result.refusal?.code === 'quota_exceeded') return;
+    if (items.length === 0) return;
     const checks = items.map(({ key, revision }) => ({ key, revision }));
     const json = { checks, set: await Promise.all(items.map(toWrite)) };
     try {
-      await api.json('POST', '/api/batch', { json, userID });
+      const answer = await api.json<{ revision: number }>('POST', '/api/batch', { json, userID });
+      result.revision = answer.revision;
       result.count += items.length;
     } catch (error) {
-      if (!isOurError(error) || !REFUSALS.includes(error.code)) throw error;
-      const { code, message, failed } = error;
+      if (!isOurError(error)) throw error;
+      const { code, failed } = error;
       // An entry that has changed is left for the next pass, which reads it again.
       if (failed?.length)
         return send(items.filter(({ key }) => !failed.some((entry) => entry.key === key)));
-      if (code === 'quota_exceeded' || items.length === 1) {
-        const reason = `Some values are still plain, because encryption makes them larger. ${message}`;
-        result.refusal = new PassKeyValueError(code, reason, { cause: error });
-        return;
-      }
+      if (code !== 'too_large') throw code === 'quota_exceeded' ? doesNotFit(error) : error;
+      if (items.length === 1) return void (tooLarge = doesNotFit(error));
       // A value that has grown too large must not hold up the rest, so it is found by halving.
       await send(items.slice(0, items.length >> 1));
       await send(items.slice(items.length >> 1));
@@ -74,11 +74,20 @@ export async function encryptEntries(
   for (let pass = 0; pass < MAX_PASSES; pass++) {
     const { changes, cursor } = await readChanges(userID, since);
     const plain = [...changes.values()].filter((item) => item !== undefined).filter(isPlain);
-    if (plain.length === 0) break;
+    if (plain.length === 0 && tooLarge) throw tooLarge;
+    if (plain.length === 0) return result;
     for (const batch of inBatches(plain)) await send(batch);
     since = cursor;
   }
-  return result;
+  throw new PassKeyValueError(
+    'revision_mismatch',
+    'Another device keeps writing plain values. Try again later.',
+  );
+}
+
+function doesNotFit(cause: PassKeyValueError): PassKeyValueError {
+  const reason = `Some values are still plain, because encryption makes them larger. ${cause.message}`;
+  return new PassKeyValueError(cause.code, reason, { cause });
 }
 
 function isPlain({ key, value }: Item): boolean {

@@ -18,9 +18,8 @@ export async function encryptExisting(
   try {
     for (const store of stores) await store.prepare();
     // The values go first. A store with a vault would set aside an edit of a value that is plain.
-    const { count, refusal } = await encryptEntries(internals, target);
-    for (const store of stores) await store.finish();
-    if (refusal) throw refusal;
+    const { count, revision } = await encryptEntries(internals, target);
+    for (const store of stores) await store.finish(revision);
     return { encrypted: count };
   } finally {
     await Promise.all(stores.map((store) => store.close()));

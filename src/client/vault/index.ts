@@ -43,6 +43,7 @@ export function createVault(client: Client): Vault {
   const passkeySecrets = new PasskeySecrets(internals, keyrings);
   const unlocking = new Unlocking(internals, keyManager, passkeySecrets);
   const codes = new RecoveryCodes(keyManager, keyrings, passkeySecrets);
+  let timesLocked = 0;
 
   const runAction = async <Result>(action: () => Promise<Result>): Promise<Result> => {
     requireWebCrypto();
@@ -80,11 +81,18 @@ export function createVault(client: Client): Vault {
       });
     },
     setUp: ({ startOver = false } = {}) => runAction(() => codes.setUp(startOver)),
-    unlock: ({ recoveryCode } = {}) =>
-      runAction(() =>
-        recoveryCode === undefined ? unlocking.withPasskey() : unlocking.withCode(recoveryCode),
-      ),
+    unlock({ recoveryCode } = {}) {
+      const timesLockedAtCall = timesLocked;
+      return runAction(async () => {
+        // The call may have waited in the queue, and a later `lock` must have the last word.
+        if (timesLocked !== timesLockedAtCall) throw locked('locked');
+        await (recoveryCode === undefined
+          ? unlocking.withPasskey()
+          : unlocking.withCode(recoveryCode));
+      });
+    },
     async lock() {
+      timesLocked++;
       void keyManager.repairBeforeErasing().catch(() => undefined);
       // This bypasses the queue, so that locking waits for neither a request nor a prompt.
       const erased = keyrings.erase().finally(() => controller.publish());

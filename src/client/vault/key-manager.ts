@@ -2,12 +2,12 @@ import { hasCode } from '../errors.js';
 import type { Batch, Item, User } from '../index.js';
 import type { ClientInternals } from '../internals.js';
 import { VAULT_PREFIX } from '../store/codec.js';
-import { looksEncrypted } from './format.js';
+import { headerOf, looksEncrypted } from './format.js';
 import type { Keyrings } from './keyrings.js';
 import { usableKeys, type DataKey, type Keyring, type UnlockSecret } from './keys.js';
 import { planRepair, rememberSlots, unfinishedSlots } from './repair.js';
-import { countUnopenedKeys, makeReport, passkeysWithSlot, type Report } from './report.js';
-import { openKeys } from './rules.js';
+import { countUnopenedKeys, markCodeFaults, passkeysWithSlot } from './report.js';
+import { openKeys, writingKey } from './rules.js';
 import { EXISTS_MARKER, toServerVault, type ServerVault } from './server-vault.js';
 import type { VaultSnapshot } from './types.js';
 
@@ -26,8 +26,8 @@ export interface RefreshOptions {
 export class KeyManager {
   readonly #internals: ClientInternals;
   readonly #keyrings: Keyrings;
-  /** What the last reading of the server's vault showed. */
-  #report: Report | undefined;
+  /** The vault as it was last read. */
+  #serverVault: ServerVault | undefined;
   /** The status that an account has while we hold no key of it. Without one, it is `loading`. */
   #statusIfNoKey: { userID: string; status: 'locked' | 'absent' } | undefined;
 
@@ -48,16 +48,16 @@ export class KeyManager {
   describe(): VaultSnapshot {
     const { userID } = this.#internals.session;
     const keyring = userID ? this.#keyrings.of(userID) : undefined;
-    const report = this.#report?.vault.userID === userID ? this.#report : undefined;
-    const ownKeys = keyring ? usableKeys(keyring).filter(({ isOwn }) => isOwn) : [];
-    const isUnlocked = ownKeys.length > 0;
-    const hasLostCode = ownKeys.some(({ isCodeLost, code }) => isCodeLost || code?.isInDoubt);
+    const vault = this.#serverVault?.userID === userID ? this.#serverVault : undefined;
+    const keys = keyring && writingKey(keyring) ? usableKeys(keyring) : [];
+    const isConfirmed = ({ isOwn, code }: DataKey): boolean =>
+      !isOwn || (!!code?.isConfirmed && !code.doubt);
     return {
       status: this.status,
-      passkeyIDs: report ? passkeysWithSlot(report.vault) : [],
-      unopenedKeys: report && keyring ? countUnopenedKeys(keyring, report.vault) : 0,
-      needsRecoveryCode: hasLostCode || (isUnlocked && !!report?.hasCodeFault),
-      isCodeConfirmed: isUnlocked && !hasLostCode && ownKeys.every(({ code }) => code?.isConfirmed),
+      passkeyIDs: vault ? passkeysWithSlot(vault) : [],
+      unopenedKeys: vault && keyring ? countUnopenedKeys(keyring, vault) : 0,
+      needsRecoveryCode: keys.some(({ isCodeLost, hasCodeFault }) => isCodeLost || hasCodeFault),
+      isCodeConfirmed: keys.length > 0 && keys.every(isConfirmed),
       error: this.#keyrings.storage.error,
     };
   }
@@ -94,26 +94,27 @@ export class KeyManager {
   /** Saves keys whose newest code has changed, unless the user has locked or signed out meanwhile. */
   async saveNewCodes({ userID }: ServerVault, changed: DataKey[]): Promise<void> {
     const { keys } = this.#keyrings.of(userID);
-    for (const key of changed) if (keys.has(key.id)) keys.set(key.id, key);
-    // The last report was about the old code.
-    if (this.#report) this.#report = { ...this.#report, hasCodeFault: false };
+    for (const key of changed)
+      if (keys.has(key.id)) keys.set(key.id, { ...key, isCodeLost: false, hasCodeFault: false });
     await this.#keyrings.save(userID);
   }
 
   /**
-   * Repairs the vault with the keys that a lock or a sign-out is about to erase, which may be the only
+   * Repairs the codes' slots with the keys that a lock or a sign-out is about to erase, which may be the only
    * copies. It bypasses the session, which sends nothing more for an account that has signed out.
    */
   async repairBeforeErasing(): Promise<void> {
     const userID = this.#statusIfNoKey?.userID;
     if (!userID || !this.#keyrings.codecFor(userID)) return;
     const keyring: Keyring = { keys: new Map(this.#keyrings.of(userID).keys), passkeySecrets: [] };
-    const user = this.#report?.vault.userID === userID ? this.#report.vault.user : undefined;
     const { transport } = this.#internals;
     const answer = await transport.send('GET', `/api/kv?prefix=${VAULT_PREFIX}`, { userID });
-    const vault = toServerVault(userID, user, transport.parse<{ items: Item[] }>(answer).items);
+    const vault = toServerVault(
+      userID,
+      undefined,
+      transport.parse<{ items: Item[] }>(answer).items,
+    );
     keyring.keys = await rememberSlots(keyring, vault);
-    // The passkeys were read before the slots, so a slot's passkey may be newer than their list.
     const { checks, set } = await planRepair(keyring, vault);
     if (set.length > 0)
       await transport.send('POST', '/api/batch', { json: { checks, set }, userID });
@@ -131,10 +132,17 @@ export class KeyManager {
     const { userID } = vault;
     for (const absorbedID of vault.user?.mergedFrom ?? []) keyrings.absorb(userID, absorbedID);
     const keyring = { ...keyrings.of(userID) };
+    // With no listing, only its values show that an account whose slots are gone has a key of its own.
+    if (code && !writingKey(keyring) && !vault.listings.some(({ owner }) => owner === userID)) {
+      const keyIDs = new Set<unknown>(vault.slots.map(({ keyID }) => keyID));
+      const values = await this.#encryptedValues(userID);
+      vault.hasValueWithoutSlots = values.some((value) => !keyIDs.has(headerOf(value).kid));
+    }
     keyring.keys = await openKeys(keyring, vault, code);
     keyring.keys = await rememberSlots(keyring, vault);
+    keyring.keys = await markCodeFaults(keyring, vault);
     const isAbsent = await this.#isAbsent(keyring, vault, searchAgain);
-    this.#report = await makeReport(keyring, vault);
+    this.#serverVault = vault;
     this.#statusIfNoKey = { userID, status: isAbsent ? 'absent' : 'locked' };
     // If the user has locked or signed out while we were waiting, we must keep nothing that we opened.
     if (timesForgotten !== keyrings.timesForgotten) return vault;
@@ -168,9 +176,13 @@ export class KeyManager {
         : unfinishedSlots(keyring, vault).length === slots.length;
     if (!hasNoFinishedSetUp) return false;
     const hasSearched =
-      this.#report?.vault.userID === userID && this.#statusIfNoKey?.status === 'absent';
+      this.#serverVault?.userID === userID && this.#statusIfNoKey?.status === 'absent';
     if (hasSearched && !searchAgain) return true;
+    return (await this.#encryptedValues(userID)).length === 0;
+  }
+
+  async #encryptedValues(userID: string): Promise<string[]> {
     const { changes } = await this.#internals.feedReader('')(userID, '');
-    return ![...changes.values()].some((item) => item && looksEncrypted(item.value));
+    return [...changes.values()].flatMap((item) => item?.value ?? []).filter(looksEncrypted);
   }
 }

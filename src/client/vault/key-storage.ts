@@ -4,7 +4,13 @@
 import type { PassKeyValueError } from '../index.js';
 import type { ClientInternals } from '../internals.js';
 import type { Channel } from '../platform/platform.js';
-import type { DeviceStorage, Key, RowChange } from '../platform/storage.js';
+import {
+  newTag,
+  NO_TAG,
+  type DeviceStorage,
+  type Key,
+  type RowChange,
+} from '../platform/storage.js';
 import { storageFailed } from './errors.js';
 import { decrypt, encrypt, newWrapperKey } from './format.js';
 import { stateOf, toDataKey, type DataKey, type KeyState } from './keys.js';
@@ -33,6 +39,10 @@ export interface SavedKey {
 export class KeyStorage {
   readonly #internals: ClientInternals;
   readonly #prefix: Key;
+  /** The key of a row whose tag changes at each lock. */
+  readonly #lockKey: Key;
+  /** That tag, when the keys were last read. A tab that has missed a lock then cannot save a key. */
+  #lockTag = NO_TAG;
   readonly #channel: Channel<string> | undefined;
   /** Why the latest read and the latest write failed, if they did. */
   readonly #errors: { read?: PassKeyValueError; write?: PassKeyValueError } = {};
@@ -45,6 +55,7 @@ export class KeyStorage {
     const { platform, server, session } = internals;
     this.#internals = internals;
     this.#prefix = [server, 'copy', 'vault'];
+    this.#lockKey = [server, 'copy', 'vault lock'];
     if (!platform.storage) return;
     void session.persist();
     this.#channel = platform.openChannel<string>(server, (message) => {
@@ -60,8 +71,11 @@ export class KeyStorage {
 
   /** Resolves to every account's keys, or to `undefined` if the storage cannot be read. */
   async readAll(): Promise<SavedKey[] | undefined> {
-    const found = await this.#attempt('read', (storage) => storage.read<[Row[]]>(this.#prefix));
+    const found = await this.#attempt('read', (storage) =>
+      storage.read<[Row[], { tag: number }[]]>(this.#prefix, this.#lockKey),
+    );
     if (!found) return undefined;
+    this.#lockTag = found[1][0]?.tag ?? NO_TAG;
     const keys: SavedKey[] = [];
     for (const row of found[0]) {
       const { userID, id, wrapper, wrapped } = row;
@@ -87,12 +101,13 @@ export class KeyStorage {
     const { platform, server, session } = this.#internals;
     if (!platform.storage) return false;
     const timesErased = this.#timesErased;
-    const epochPrecondition = { key: [server, 'epoch'], tag: session.epoch };
+    const preconditions = [
+      { key: [server, 'epoch'], tag: session.epoch },
+      { key: this.#lockKey, tag: this.#lockTag },
+    ];
     const changes = await Promise.all(keys.map((key) => this.#toChange(userID, key)));
     if (timesErased !== this.#timesErased) return false;
-    const result = await this.#attempt('write', (storage) =>
-      storage.write(changes, [epochPrecondition]),
-    );
+    const result = await this.#attempt('write', (storage) => storage.write(changes, preconditions));
     if (!result || result === 'conflict') return false;
     this.#channel?.post(KEYS_CHANGED);
     return true;
@@ -117,7 +132,12 @@ export class KeyStorage {
   /** Deletes every account's keys, and locks the other tabs. It rejects if a key may be left. */
   async erase(): Promise<void> {
     this.#timesErased++;
-    await this.#attempt('write', (storage) => storage.write([{ key: this.#prefix }]));
+    const erasure = { key: this.#prefix };
+    const lock = { key: this.#lockKey, row: { tag: newTag(this.#internals.platform.random) } };
+    // A full storage takes no new row, but must still lose the keys.
+    await this.#attempt('write', (storage) =>
+      storage.write([erasure, lock]).catch(() => storage.write([erasure])),
+    );
     this.#channel?.post(LOCKED);
     this.#channel?.post(KEYS_CHANGED);
     if (this.#errors.write) throw this.#errors.write;

@@ -2,7 +2,7 @@ import type { ClientInternals } from '../internals.js';
 import type { Codec } from '../store/codec.js';
 import { decryptValue, encryptValue } from './format.js';
 import { KeyStorage, type SavedKey } from './key-storage.js';
-import { stateOf, usableKeys, type DataKey, type Keyring } from './keys.js';
+import { isSameKey, stateOf, usableKeys, type DataKey, type Keyring } from './keys.js';
 import { writingKey } from './rules.js';
 
 /** Each account's keyring in this tab's memory, kept in step with the device's storage. */
@@ -93,7 +93,9 @@ export class Keyrings {
     for (const { userID, key } of (await this.readSavedKeys()) ?? []) {
       const name = nameOf(userID, key);
       // An unchanged row is skipped, because the key in memory may have a newer state.
-      if (this.#savedForms.get(name) !== savedFormOf(key)) this.of(userID).keys.set(key.id, key);
+      const { keys } = this.of(userID);
+      if (this.#savedForms.get(name) !== savedFormOf(key))
+        keys.set(key.id, withProgressOf(keys.get(key.id), key));
       this.#savedForms.set(name, savedFormOf(key));
     }
   }
@@ -108,6 +110,16 @@ export class Keyrings {
     if (!isSaved || timesForgotten !== this.timesForgotten) return;
     for (const key of changed) this.#savedForms.set(nameOf(userID, key), savedFormOf(key));
   }
+}
+
+/** Another tab may save what it read before this tab finished a set-up. That must not undo the set-up. */
+function withProgressOf(held: DataKey | undefined, saved: DataKey): DataKey {
+  if (!held || !isSameKey(held, saved)) return saved;
+  return {
+    ...saved,
+    isUnconfirmed: saved.isUnconfirmed && held.isUnconfirmed,
+    isCodeLost: saved.isCodeLost && held.isCodeLost,
+  };
 }
 
 function nameOf(userID: string, { id }: DataKey): string {

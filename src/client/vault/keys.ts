@@ -14,10 +14,15 @@ export interface KeyState {
    * is written with or wrapped under.
    */
   isOwn: boolean;
-  /** True from the key's creation until its set-up is known to have finished. Meanwhile it is unused. */
+  /**
+   * True from the key's creation until its set-up is known to have finished. Meanwhile it is unused.
+   * It has nothing to do with confirming a code.
+   */
   isUnconfirmed?: boolean;
   /** True from the key's creation until a recovery code for it has been returned to the app. */
   isCodeLost?: boolean;
+  /** Whether the newest code could fail to open a key, or an older one still did, when last checked. */
+  hasCodeFault?: boolean;
   /** The newest recovery code of an own key. */
   code?: CodeRecord;
   /** The slots that a passkey has opened on this device, by the passkey's id. */
@@ -66,8 +71,9 @@ export async function toDataKey(id: string, bytes: Bytes): Promise<DataKey> {
 
 /** Returns the part of a key that changes. */
 export function stateOf(key: KeyState): KeyState {
-  const { isOwn, isUnconfirmed = false, isCodeLost = false, code, passkeySlots } = key;
-  return { isOwn, isUnconfirmed, isCodeLost, code, passkeySlots };
+  const { isOwn, isUnconfirmed = false, isCodeLost = false, hasCodeFault = false } = key;
+  const { code, passkeySlots } = key;
+  return { isOwn, isUnconfirmed, isCodeLost, hasCodeFault, code, passkeySlots };
 }
 
 /** Whether two keys have the same id and the same bytes. */

@@ -3,19 +3,29 @@
 
 import type { ClientInternals } from '../internals.js';
 import type { DeviceStorage } from '../platform/storage.js';
-import { findAbsorbed } from '../store/account-merge.js';
-import { PLAIN, type Codec } from '../store/codec.js';
+import { findAbsorbed, finishAccountMerge } from '../store/account-merge.js';
+import { PLAIN } from '../store/codec.js';
 import { createContext, type StoreContext } from '../store/context.js';
+import { PULLED_REVISION } from '../store/core/pull.js';
 import { settleDoubtfulChanges } from '../store/core/queue.js';
-import { applyWrites, outboxOf, type State, type Write } from '../store/core/state.js';
+import {
+  ALL_TABLES,
+  applyWrites,
+  cursorOf,
+  hasRows,
+  outboxOf,
+  UNSENT_TABLES,
+  type State,
+  type Write,
+} from '../store/core/state.js';
 import { setAside, type StepContext } from '../store/core/step.js';
 import { giveGuestEdits } from '../store/guest.js';
 import type { LocalAccount } from '../store/local-account.js';
 import { LocalAccounts } from '../store/local-accounts.js';
-import { moveEdits } from '../store/move-edits.js';
 import { endFlight } from '../store/push.js';
 import { SyncLoop } from '../store/sync-loop.js';
 import type { EncryptionTarget } from './encrypt-entries.js';
+import { looksEncrypted } from './format.js';
 
 /** A store's space in the device's storage, which ends in its prefix. */
 const SPACE = /^(?:plain|sealed) (.*)$/s;
@@ -53,37 +63,42 @@ export class StoreHandOver {
   }
 
   /**
-   * Gathers the plain edits that a guest or an absorbed account made, as the plain store would have.
-   * It also ends that store's in-flight batch, which could otherwise land after the encryption.
+   * Does what the plain store would do on connecting, short of sending an edit. Afterwards none of its
+   * batches can still land, and all that only its copy or another account's state held is among its edits.
    */
   async prepare(): Promise<void> {
     const context = this.#context;
-    const plain = await this.#open(this.#plainAccounts, PLAIN);
+    const plain = this.#plainAccounts.open(this.#target.userID, PLAIN);
+    await this.#endFlight(plain);
+    // The edits may have been sent while the storage failed. The server then refuses an empty batch,
+    // and they become strict. Under the other store's writer it could no longer tell.
+    await plain.replica.change((state) => startEmptyBatch(state, context));
+    await this.#endFlight(plain);
     await giveGuestEdits(context, this.#plainAccounts, plain, () => undefined);
-    for (const absorbed of await findAbsorbed(context, plain, this.#plainAccounts, this.#signal))
-      await moveEdits(context, absorbed, plain, { isStrict: true });
+    const absorbed = await findAbsorbed(context, plain, this.#plainAccounts, this.#signal);
+    // A pull sets aside the values that a restore has undone.
+    if (plain.state.cursor.size > 0) await this.#catchUp(plain);
+    await finishAccountMerge(context, absorbed, plain, this.#signal);
   }
 
-  /** Moves the plain edits, and erases the plain copy. Call it once the server's values are encrypted. */
-  async finish(): Promise<void> {
-    const context = this.#context;
-    for (let isMoved = false; !isMoved;) {
-      const plain = await this.#open(this.#plainAccounts, PLAIN);
-      const sealed = await this.#open(this.#sealedAccounts, this.#target.requireCodec());
-      // Until it has pulled, the encrypted state's copy has the plain values, as unreadable entries.
-      if (!(await new SyncLoop(context, sealed, this.#signal).pull())) continue;
-      isMoved = true;
-      await plain.replica.handOver(async (together) => {
-        const step = (state: State): Write[] =>
-          takeUnsent(state, plain.state, context.stepContext());
-        // A tab that still runs the plain store may have started another batch.
-        isMoved =
-          !outboxOf(plain.state).flight && (await sealed.replica.change(step, { together }));
-        return isMoved;
-      });
+  /** Moves the plain edits, and erases the plain copy. `revision` is that of the last encryption. */
+  async finish(revision: number): Promise<void> {
+    const { userID, requireCodec } = this.#target;
+    const plain = this.#plainAccounts.open(userID, PLAIN);
+    const sealed = this.#sealedAccounts.open(userID, requireCodec());
+    // Until it has pulled, the encrypted state's copy has the plain values, as unreadable entries.
+    await this.#catchUp(sealed, (state) => hasPulled(state, revision) && !hasPlainValue(state));
+    const step = (state: State): Write[] =>
+      takeUnsent(state, plain.state, this.#context.stepContext());
+    // A tab that still runs the plain store may start another batch at any time.
+    do {
+      await this.#endFlight(plain);
+      await plain.replica.handOver(
+        async (together) =>
+          !outboxOf(plain.state).flight && sealed.replica.change(step, { together }),
+      );
       requireStorage(sealed);
-      requireStorage(plain);
-    }
+    } while (hasRows(plain.state, ALL_TABLES));
   }
 
   /** Stops listening to other tabs. */
@@ -91,14 +106,41 @@ export class StoreHandOver {
     await Promise.all([this.#plainAccounts.close(), this.#sealedAccounts.close()]);
   }
 
-  /** Resolves to a state as it is saved, with no batch in flight. */
-  async #open(accounts: LocalAccounts, codec: Codec): Promise<LocalAccount> {
-    const { userID } = this.#target;
-    const account = accounts.open(userID, codec);
-    await endFlight(this.#context, account, { userID });
+  async #endFlight(account: LocalAccount): Promise<void> {
+    await endFlight(this.#context, account, { userID: account.userID });
     requireStorage(account);
-    return account;
   }
+
+  /** Pulls until a pull is applied, or until an open store's own pulls have made the state current. */
+  async #catchUp(account: LocalAccount, isCurrent?: (state: State) => boolean): Promise<void> {
+    const { replica, state } = account;
+    let earlierFlight: string | undefined;
+    for (;;) {
+      await replica.refresh();
+      requireStorage(account);
+      if (isCurrent?.(state)) return;
+      // No pull is applied while a batch is in flight. One that has outlasted a pull has no open store.
+      if (outboxOf(state).flight === earlierFlight) await this.#endFlight(account);
+      earlierFlight = outboxOf(state).flight;
+      if (await new SyncLoop(this.#context, account, this.#signal).pull()) return;
+    }
+  }
+}
+
+function hasPulled(state: State, revision: number): boolean {
+  return !!cursorOf(state) && Number(state.cursor.get(PULLED_REVISION)) >= revision;
+}
+
+function hasPlainValue({ entries }: State): boolean {
+  return [...entries.values()].some(({ text, stored }) => text === null && !looksEncrypted(stored));
+}
+
+function startEmptyBatch(state: State, { stepContext, transport }: StoreContext): Write[] {
+  const { writer, sequence, flight } = outboxOf(state);
+  if (flight || !hasRows(state, UNSENT_TABLES)) return [];
+  const { now: sentAt, newID } = stepContext();
+  const outbox = { writer, sequence: sequence + 1, sender: transport.tokenEnd, sentAt };
+  return [['outbox', '', { ...outbox, flight: newID() }]];
 }
 
 function requireStorage({ replica }: LocalAccount): void {

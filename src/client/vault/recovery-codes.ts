@@ -1,6 +1,12 @@
 import { fallBackOn, hasCode } from '../errors.js';
 import { PassKeyValueError, type Batch } from '../index.js';
-import { newRecord, recordName, toRecordEntry, type CodeRecord } from './code-record.js';
+import {
+  newRecord,
+  recordName,
+  storedRecord,
+  toRecordEntry,
+  type CodeRecord,
+} from './code-record.js';
 import { locked, NOT_A_CODE, vaultExists } from './errors.js';
 import { randomBytes, randomName, SECRET_BYTES } from './format.js';
 import type { KeyManager } from './key-manager.js';
@@ -63,7 +69,7 @@ export class RecoveryCodes {
     const passkeySlots = await Promise.all(secretsOfPasskeys().map((each) => newSlot(key, each)));
     const code = await newRecord(key, vault, codeSlot);
     // The key is saved first, so that a lost answer cannot leave a vault whose key nobody holds.
-    keyring.keys.set(key.id, { ...key, isUnconfirmed: true, isCodeLost: true });
+    keyring.keys.set(key.id, { ...key, code, isUnconfirmed: true, isCodeLost: true });
     await this.#keyrings.save(vault.userID);
 
     // The batch replaces what an unfinished set-up left. With nothing left, it checks that the marker
@@ -94,9 +100,8 @@ export class RecoveryCodes {
     for (const key of keys) {
       const slot = await newCodeSlot(key, vault, secret);
       slots.push(slot);
-      // A listed key that is only read here is an own key on other devices, which need its record.
-      if (key.isOwn || isListed(key, vault))
-        recorded.push({ ...key, code: await newRecord(key, vault, slot), isCodeLost: false });
+      if (needsRecord(key, vault))
+        recorded.push({ ...key, code: await newRecord(key, vault, slot) });
     }
     const old = keys.flatMap((key) => codeSlotsOf(vault, key)).map(({ key }) => key);
 
@@ -116,15 +121,20 @@ export class RecoveryCodes {
     if (!secret) throw new PassKeyValueError('invalid_request', NOT_A_CODE);
     const opened = await openSlots(vault.slots, secret);
     const confirmed: DataKey[] = [];
+    const duplicates: string[] = [];
     let isNewest = false;
-    for (const key of keys.filter(({ isOwn }) => isOwn)) {
+    for (const key of keys.filter((each) => needsRecord(each, vault))) {
       const slots = opened.flatMap((found) => (isSameKey(found.key, key) ? found.slot : []));
-      const code = await codeOpening(key, vault, slots);
-      isNewest ||= !!code;
+      const known = key.isOwn ? key.code : await storedRecord(key, vault);
+      const code = await recordOfTypedCode({ ...key, code: known }, vault, slots);
+      if (code) {
+        isNewest = true;
+        duplicates.push(...slots.map((slot) => slot.key).filter((name) => name !== code.slot.key));
+      }
       // After an account merge each own key has a code, and any one of them opens all the keys.
-      const record = code ?? (key.code?.isInDoubt ? undefined : key.code);
+      const record = code ?? (known?.doubt === 'displaced' ? undefined : known);
       if (record)
-        confirmed.push({ ...key, code: { ...record, isConfirmed: true }, isCodeLost: false });
+        confirmed.push({ ...key, code: { ...record, isConfirmed: true, doubt: undefined } });
     }
     if (!isNewest)
       throw new PassKeyValueError(
@@ -133,7 +143,7 @@ export class RecoveryCodes {
       );
     const checks = confirmed.map((key) => unchanged(vault, recordName(key)));
     const isRecorded = await this.#keyManager
-      .write(vault, { checks, set: await recordEntries(confirmed) })
+      .write(vault, { checks, set: await recordEntries(confirmed), delete: duplicates })
       .then(() => true, fallBackOn('revision_mismatch', false));
     // Another device has written a record meanwhile, perhaps of a newer code.
     if (!isRecorded) return this.confirm(typed);
@@ -162,17 +172,22 @@ export class RecoveryCodes {
   }
 }
 
+/** A listed key that is only read here is an own key on other devices, which need its record. */
+function needsRecord(key: DataKey, vault: ServerVault): boolean {
+  return key.isOwn || isListed(key, vault);
+}
+
 /**
  * Resolves to the record for a typed code that has opened these slots of a key, unless it is an old
  * code. If the device does not know the newest code, the one that the user has becomes it.
  */
-async function codeOpening(
+async function recordOfTypedCode(
   key: DataKey,
   vault: ServerVault,
   slots: VaultEntry[],
 ): Promise<CodeRecord | undefined> {
   const { code } = key;
-  if (code && !code.isInDoubt)
+  if (code && code.doubt !== 'displaced')
     return slots.some((slot) => slot.key === code.slot.key) ? code : undefined;
   const slot = slots.find((each) => !code?.replaces.includes(each.key));
   return slot && newRecord(key, vault, slot);

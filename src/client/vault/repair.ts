@@ -1,14 +1,8 @@
 // Keeps every way into the vault working: what a device remembers, and what it then writes.
 
 import type { Batch } from '../index.js';
-import {
-  isSameCode,
-  recordName,
-  storedRecord,
-  toRecordEntry,
-  withNewestCode,
-} from './code-record.js';
-import { isSameKey, usableKeys, type DataKey, type Keyring, type VaultEntry } from './keys.js';
+import { entriesOfCode, recordName, withNewestCode } from './code-record.js';
+import { isSameKey, usableKeys, type Keyring, type VaultEntry } from './keys.js';
 import { missingSlots, writingKey } from './rules.js';
 import {
   EXISTS_MARKER,
@@ -55,7 +49,7 @@ export async function planRepair(keyring: Keyring, vault: ServerVault): Promise<
     const passkeySlots = Object.entries(key.passkeySlots ?? {}).flatMap(([passkeyID, slot]) =>
       hasPasskey(vault, passkeyID) ? slot : [],
     );
-    wanted.push(newListing(vault, key), ...passkeySlots, ...(await codeEntries(key, vault)));
+    wanted.push(newListing(vault, key), ...passkeySlots, ...(await entriesOfCode(key, vault)));
   }
   const lost = wanted.filter((entry) => !hasEntry(vault, entry));
   batch.set.push(...lost, ...(await missingSlots(keyring, vault, [...vault.slots, ...lost])));
@@ -79,18 +73,6 @@ export async function planRepair(keyring: Keyring, vault: ServerVault): Promise<
 
 function isAmong(entries: VaultEntry[], key: string): boolean {
   return entries.some((entry) => entry.key === key);
-}
-
-/** Resolves to the slot of a key's newest code, and to its record if the server's is out of date. */
-async function codeEntries(key: DataKey, vault: ServerVault): Promise<VaultEntry[]> {
-  const { code } = key;
-  if (!code || code.isInDoubt) return [];
-  const stored = await storedRecord(key, vault);
-  const isSame = stored && isSameCode(stored, code);
-  // Neither code is known to be the newer, so two devices would overwrite each other for ever.
-  if (stored && !isSame && !code.replaces.includes(stored.slot.key)) return [];
-  if (isSame && stored.isConfirmed === code.isConfirmed) return [code.slot];
-  return [code.slot, await toRecordEntry(key, code)];
 }
 
 /**

@@ -1,30 +1,27 @@
 // What the snapshot says of the keys and the ways to them.
 
 import { hasOnlyNewestCode } from './code-record.js';
-import { isSameKey, usableKeys, type DataKey, type Keyring } from './keys.js';
-import { writingKey } from './rules.js';
+import { isSameKey, usableKeys, type Keyring } from './keys.js';
 import { codeSlotsOf, hasPasskey, isThisAccount, type ServerVault } from './server-vault.js';
 import { keysReachedFrom } from './slots.js';
 
-/** What a reading of the server's vault has shown. */
-export interface Report {
-  vault: ServerVault;
-  /** Whether the newest recovery code may fail to open a key, or an older code opens one. */
-  hasCodeFault: boolean;
-}
-
-/** Compares a keyring with the server's vault. */
-export async function makeReport(keyring: Keyring, vault: ServerVault): Promise<Report> {
-  const keys = writingKey(keyring) ? usableKeys(keyring) : [];
-  let hasCodeFault = keys.some((key) => key.isOwn && !hasOnlyNewestCode(key, vault));
-  // After an account merge either account's code may be the newest, so each must lead to every key.
-  const hasAccountsCode = (key: DataKey): boolean =>
-    key.isOwn || codeSlotsOf(vault, key).some(({ owner }) => isThisAccount(vault, owner));
-  for (const start of keys.filter(hasAccountsCode)) {
-    const reached = await keysReachedFrom([start], vault.slots);
-    hasCodeFault ||= keys.some((key) => !reached.some((other) => isSameKey(key, other)));
+/** Resolves to the keyring's keys, with `hasCodeFault` as the server's vault shows it. */
+export async function markCodeFaults(
+  keyring: Keyring,
+  vault: ServerVault,
+): Promise<Keyring['keys']> {
+  const keys = usableKeys(keyring);
+  const marked = new Map(keyring.keys);
+  for (const key of keys) {
+    // After an account merge either account's code may be the newest, so each must lead to every key.
+    const hasAccountsCode =
+      key.isOwn || codeSlotsOf(vault, key).some(({ owner }) => isThisAccount(vault, owner));
+    const reached = hasAccountsCode ? await keysReachedFrom([key], vault.slots) : keys;
+    const missesKey = keys.some((wanted) => !reached.some((other) => isSameKey(wanted, other)));
+    const hasCodeFault = missesKey || (key.isOwn && !hasOnlyNewestCode(key, vault));
+    marked.set(key.id, { ...key, hasCodeFault });
   }
-  return { vault, hasCodeFault };
+  return marked;
 }
 
 /** Returns the ids of the account's passkeys that have a slot. */

@@ -58,13 +58,17 @@ async function ownKeysOfCode(opened: OpenedSlot[], vault: ServerVault): Promise<
     opened.map(({ key }) => key),
     vault.slots,
   );
-  if (vault.listings.some((listing) => !reached.some((key) => isSameKey(key, listing)))) return [];
-  const unreached = vault.slots.filter(({ keyID }) => !reached.some(({ id }) => id === keyID));
-  const isContested = ({ slot }: OpenedSlot): boolean =>
-    isThisAccount(vault, slot.owner)
-      ? unreached.some(({ owner }) => owner === slot.owner)
-      : unreached.some(({ owner, ref }) => isThisAccount(vault, owner) || hasPasskey(vault, ref));
-  return withOwner.some(isContested) ? [] : withOwner.map(({ key }) => key);
+  return hasOtherOwnKey(vault, reached) ? [] : withOwner.map(({ key }) => key);
+}
+
+/** Whether anything suggests that the account has an own key that is not among these. */
+function hasOtherOwnKey(vault: ServerVault, keys: DataKey[]): boolean {
+  const otherSlots = vault.slots.filter(({ keyID }) => !keys.some(({ id }) => id === keyID));
+  return (
+    vault.listings.some((listing) => !keys.some((key) => isSameKey(key, listing))) ||
+    otherSlots.some(({ owner, ref }) => isThisAccount(vault, owner) || hasPasskey(vault, ref)) ||
+    vault.hasValueWithoutSlots === true
+  );
 }
 
 /** Whether the server lists this key as the account's own. That alone never makes it so. */

@@ -27,6 +27,8 @@ export interface ServerVault {
   entries: Map<string, Item>;
   slots: Slot[];
   listings: Listing[];
+  /** Whether some value's data key has no slot. It is `undefined` unless the values were searched. */
+  hasValueWithoutSlots?: boolean;
 }
 
 /** Sorts an account's entries under `.vault/`. */
@@ -44,9 +46,10 @@ export function newListing({ userID }: ServerVault, { id, fingerprint }: DataKey
   return { key: `${VAULT_PREFIX}own.${userID}.${fingerprint}.${id}`, value: '1' };
 }
 
-/** Whether the server has this entry, with this value. */
+/** Whether the server has this entry, with this value and for good. */
 export function hasEntry({ entries }: ServerVault, { key, value }: VaultEntry): boolean {
-  return entries.get(key)?.value === value;
+  const entry = entries.get(key);
+  return entry?.value === value && entry.expiresAt === null;
 }
 
 /** Returns the check that makes a batch fail if this entry has changed since the vault was read. */

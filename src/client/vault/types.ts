@@ -43,7 +43,7 @@ export interface Vault {
   /**
    * Makes the key and a recovery code, which you must show now, because it is never given again. It
    * may prompt for a passkey. It fails with `vault_exists` if the account has a vault. After a
-   * `network` failure, call it again.
+   * `network` failure, call it again: while `needsRecoveryCode` is true, it acts as `newRecoveryCode`.
    *
    * `startOver` is for when every way in is lost. It adds a new key, and the old values stay
    * unreadable.

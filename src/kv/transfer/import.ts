@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { unauthenticated } from '../../base/errors.js';
 import { hasExpired } from '../../base/time.js';
 import { findAccount } from '../../callers/account-row.js';
-import { readAs, type Caller } from '../../callers/caller.js';
+import { isTokenHolder, readAs, type Caller } from '../../callers/caller.js';
 import { limitsOf } from '../../callers/limits.js';
 import type { Services } from '../../callers/services.js';
 import { requireInReach } from '../reach.js';
@@ -44,6 +44,7 @@ export async function previewImport(
   const set = stillLive(await entriesFor(services, caller, file), services.now());
   const request = toRequest(services, caller.accountID, { set });
   request.maxGrowth = services.totals.room;
+  request.protectVault = isTokenHolder(caller) && caller.protectVault === 1;
   const state = await readAs(services, caller, async (reader) => {
     const account = await findAccount(reader, { id: caller.accountID });
     if (!account) throw unauthenticated();
