@@ -70,7 +70,11 @@ export class VaultController {
     this.#published = current;
     if (hasChanged) {
       const results = [...this.#watchers].map(async (watcher) => watcher());
-      this.#watchersDone = waitAtMost(platform, WATCHER_TIMEOUT_MS, Promise.all(results));
+      this.#watchersDone = waitAtMost(
+        platform,
+        WATCHER_TIMEOUT_MS,
+        Promise.all([this.#watchersDone, ...results]),
+      );
     }
     return this.#watchersDone;
   }
