@@ -36,6 +36,12 @@ export default defineConfig({
         globalSetup: 'test/support/postgres.ts',
       }),
       project('package', ['test/package/*.test.ts']),
+      // One file at a time, because the Swift package manager locks its build folder.
+      project('swift', ['test/swift/*.test.ts'], {
+        globalSetup: 'test/swift/build.ts',
+        fileParallelism: false,
+        testTimeout: 600_000,
+      }),
       project('browser', ['test/browser/*.test.ts']),
     ],
   },

@@ -1,0 +1,20 @@
+// swift-tools-version: 6.0
+
+import PackageDescription
+
+let package = Package(
+    name: "PassKeyValue",
+    platforms: [.iOS(.v17), .macOS(.v14)],
+    products: [
+        .library(name: "PassKeyValue", targets: ["PassKeyValue"]),
+        .library(name: "PassKeyValueApple", targets: ["PassKeyValueApple"]),
+    ],
+    targets: [
+        .systemLibrary(name: "CSQLite", path: "swift/Sources/CSQLite", providers: [.apt(["libsqlite3-dev"])]),
+        .target(name: "PassKeyValue", dependencies: ["CSQLite"], path: "swift/Sources/PassKeyValue"),
+        .target(name: "PassKeyValueApple", dependencies: ["PassKeyValue"], path: "swift/Sources/PassKeyValueApple"),
+        // A device that the Node tests and the benchmark start, drive and kill.
+        .executableTarget(name: "TestDevice", dependencies: ["PassKeyValue"], path: "swift/Tests/TestDevice"),
+        .testTarget(name: "PassKeyValueTests", dependencies: ["PassKeyValue"], path: "swift/Tests/PassKeyValueTests"),
+    ]
+)

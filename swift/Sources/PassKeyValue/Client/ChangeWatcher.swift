@@ -1,0 +1,56 @@
+/// Holds one request open for all of a client's stores, and tells them which keys have changed.
+@MainActor
+final class ChangeWatcher {
+    /// Is given the keys that have changed, or `nil` if any key may have.
+    typealias Listener = @MainActor ([String]?) -> Void
+
+    private struct Changes: Decodable {
+        let keys: [String]?
+        let cursor: String
+    }
+
+    /// Some proxies end a request after 30 seconds.
+    private static let holdSeconds = 25
+
+    private weak var connection: Connection?
+    private var listeners: [ObjectIdentifier: Listener] = [:]
+    private var polling: Task<Void, Never>?
+
+    init(connection: Connection) { self.connection = connection }
+
+    /// Calls the listener on each change, until `owner` is removed.
+    func add(_ owner: AnyObject, listener: @escaping Listener) {
+        listeners[ObjectIdentifier(owner)] = listener
+        if polling == nil { restart() }
+    }
+
+    func remove(_ owner: AnyObject) {
+        listeners[ObjectIdentifier(owner)] = nil
+        if listeners.isEmpty { restart() }
+    }
+
+    /// Drops the open request, which may be another account's, or dead after the app was suspended.
+    func restart() {
+        polling?.cancel()
+        polling = listeners.isEmpty ? nil : Task { await poll() }
+    }
+
+    /// A failure is reported as a change of any key. The stores then meet its cause when they pull.
+    private func poll() async {
+        var cursor: String?
+        var backOff = BackOff(from: .milliseconds(500), to: .seconds(4))
+        while let connection, !Task.isCancelled {
+            let query = ["since": cursor, "wait": String(Self.holdSeconds)]
+            let request = Request(path: "/api/changes/keys", query: query, holdSeconds: Self.holdSeconds)
+            let changes: Changes? = try? await connection.send(request).json().decoded()
+            guard !Task.isCancelled else { return }
+            if changes?.keys?.isEmpty != true { for listener in listeners.values { listener(changes?.keys) } }
+            if let changes {
+                cursor = changes.cursor
+                backOff.reset()
+            } else {
+                try? await Task.sleep(for: backOff.next())
+            }
+        }
+    }
+}

@@ -1,0 +1,107 @@
+import Foundation
+
+/// Sends requests in the session, and tells the session when the server has ended it.
+@MainActor
+final class Connection {
+    let session: Session
+    var transport: Transport
+    /// Tells this client's stores when the account's entries have changed.
+    private(set) lazy var changes = ChangeWatcher(connection: self)
+    /// While a ceremony is finishing, the server may have replaced the session before its answer is here.
+    private var ceremoniesFinishing = 0
+    private let retryWanted = Signal()
+    private var isRetrying = false
+
+    init(session: Session, transport: Transport) {
+        self.session = session
+        self.transport = transport
+        retryUnfinishedWork()
+    }
+
+    /// Sends a request for this account, or for whichever is signed in, and returns any answer.
+    func send(_ request: Request, as userID: String? = nil) async throws -> Answer {
+        guard let credential = session.credential else { throw session.error ?? .signedOut }
+        if let userID, userID != session.userID { throw PassKeyValueError.accountChanged }
+        let answer = try await transport.send(request, with: credential, as: session.userID)
+        if answer.response.statusCode == 401 { noteRefusal(answer, of: credential) }
+        return answer
+    }
+
+    /// Sends a request to a route that takes no token, and decodes its answer.
+    func fetch<Value: Decodable>(_ request: Request) async throws -> Value {
+        try await fetchJSON(request).decoded()
+    }
+
+    @discardableResult
+    func fetchJSON(_ request: Request) async throws -> JSON {
+        try requireNoToken()
+        return try await send(request).json()
+    }
+
+    func requireNoToken() throws {
+        guard session.sender.isEmpty else { throw PassKeyValueError.needsPasskey }
+    }
+
+    /// Asks the server whose the token is.
+    func identifyToken() async throws {
+        // No key starts with a control character, so this page of the feed is always empty.
+        let answer = try await send(Request(path: "/api/changes", query: ["prefix": "\u{1}"]))
+        _ = try answer.json()
+        guard let userID = answer.response.value(forHTTPHeaderField: "PassKV-Account") else {
+            throw PassKeyValueError.notOurAnswer
+        }
+        if session.status == .unknown { session.signIn(userID: userID, cookie: nil) }
+    }
+
+    /// Sends a ceremony's last request.
+    func finishCeremony(_ request: Request, cookie: String?) async throws -> Answer {
+        ceremoniesFinishing += 1
+        defer { ceremoniesFinishing -= 1 }
+        return try await transport.send(request, with: cookie.map { .cookie($0) })
+    }
+
+    /// Ends on the server the sessions that the user has signed out of.
+    func endSessions() async throws {
+        for cookie in session.cookiesToEnd {
+            let request = Request(method: "DELETE", path: "/api/sessions/current")
+            do {
+                _ = try await transport.send(request, with: .cookie(cookie)).json()
+            } catch let error as PassKeyValueError where error.code == .unauthenticated {
+                // The session had ended already.
+            }
+            session.noteEnded(cookie: cookie)
+        }
+    }
+
+    /// Runs an action on all of the client's stores at once.
+    func withEachStore(_ action: @escaping @MainActor (any SessionObserver) async -> Void) async {
+        let tasks = session.observers.all.map { store in Task { await action(store) } }
+        for task in tasks { await task.value }
+    }
+
+    /// Keeps trying, for as long as the client lives, what a failure or the end of a launch has left undone.
+    func retryUnfinishedWork() {
+        retryWanted.notify()
+        guard !isRetrying else { return }
+        isRetrying = true
+        Task { [weak self, retryWanted] in
+            var backOff = BackOff(from: .seconds(1), to: .seconds(30))
+            while await self?.finishWork() == false { await retryWanted.wait(until: .now + backOff.next()) }
+        }
+    }
+
+    private func finishWork() async -> Bool {
+        session.retryStorage()
+        if session.hasEvents { try? await session.saveEvents() }
+        try? await endSessions()
+        isRetrying = session.error != nil || session.hasEvents || !session.cookiesToEnd.isEmpty
+        return !isRetrying
+    }
+
+    private func noteRefusal(_ answer: Answer, of credential: Transport.Credential) {
+        guard credential == session.credential, ceremoniesFinishing == 0 else { return }
+        // A proxy's own 401 says nothing of the session.
+        guard JSON(utf8: answer.data)?["code"]?.string == PassKeyValueError.Code.unauthenticated.rawValue else { return }
+        session.expire()
+    }
+}

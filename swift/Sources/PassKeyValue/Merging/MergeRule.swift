@@ -1,0 +1,87 @@
+/// Decides what a key holds when this device and another have both changed it.
+///
+/// A rule gets the *base* that the edit was made on, *mine*, and *theirs*. Where they clash, their
+/// part stays, the rest of mine is written, and my whole value is set aside. A store without a rule
+/// merges objects field by field, and takes arrays and strings for one field.
+///
+///     Store<Note>(client, prefix: "notes/", merge: .fields(["text": .text, "tags": .list]))
+public struct MergeRule: Sendable {
+    let merge: @Sendable (MergeInput) -> Merged
+
+    /// Merges strings word by word. Edits to different words are all kept, and so are two insertions
+    /// at one place, theirs first. Edits to the same word clash.
+    public static let text = MergeRule(whenBothChanged: { input in
+        guard let base = (input.base ?? JSON("")).string, let mine = input.mine?.string,
+            let theirs = input.theirs?.string
+        else { return nil }
+        return TextMerge(base: base, mine: mine, theirs: theirs).merged()
+    })
+
+    /// Merges arrays. It keeps what either side added, and drops what either removed. Items are
+    /// compared whole, and one that both added is kept once.
+    public static let list = MergeRule(whenBothChanged: { input in
+        guard let base = (input.base ?? .array([])).array, let mine = input.mine?.array,
+            let theirs = input.theirs?.array
+        else { return nil }
+        return Merged(value: .array(ListMerge.merge(base: base, mine: mine, theirs: theirs)))
+    })
+
+    /// Merges numbers by adding both sides' differences. No entry counts as 0. To reset a counter, use
+    /// a new key, because two devices that each set it to 0 would subtract twice.
+    public static let counter = MergeRule(whenBothChanged: { input in
+        let numbers = [input.base, input.mine, input.theirs].compactMap { ($0 ?? JSON(0)).number }
+        guard numbers.count == 3, input.mine != nil || input.theirs != nil else { return nil }
+        return sum(base: numbers[0], mine: numbers[1], theirs: numbers[2]).map { Merged(value: $0) }
+    })
+
+    /// Merges objects field by field, with these rules for the fields of these JSON names. After a
+    /// clash in one field, the others still merge.
+    public static func fields(_ rules: [String: MergeRule]) -> MergeRule {
+        let rules = Dictionary(uniqueKeysWithValues: rules.map { (JSONString($0), $1) })
+        return MergeRule(whenBothChanged: { input in
+            input.mergingFields { name, field in
+                rules[name].map { field.onlyChange ?? $0.merge(field) } ?? field.mergedByDefault()
+            }
+        })
+    }
+
+    /// Merges with your own function, in which `nil` stands for no entry. Throw to report a clash. It
+    /// may run more than once for an edit, so it should only compute.
+    ///
+    ///     .custom(Int.self) { _, mine, theirs in max(mine ?? 0, theirs ?? 0) }
+    public static func custom<Value: Codable>(
+        _ type: Value.Type,
+        _ merge: @escaping @Sendable (_ base: Value?, _ mine: Value?, _ theirs: Value?) throws -> Value?
+    ) -> MergeRule {
+        MergeRule { input in
+            func decode(_ json: JSON?) throws -> Value? {
+                try json.map { try ValueCoding.decode(Value.self, from: $0.data) }
+            }
+            do {
+                let value = try merge(decode(input.base), decode(input.mine), decode(input.theirs))
+                return Merged(value: try value.map { try ValueCoding.encode($0, replacing: input.theirs ?? input.mine) })
+            } catch {
+                return Merged(value: input.theirs, hasClash: true)
+            }
+        }
+    }
+
+    private static func sum(base: JSONNumber, mine: JSONNumber, theirs: JSONNumber) -> JSON? {
+        if let base = base.integer, let mine = mine.integer, let theirs = theirs.integer {
+            let difference = mine.subtractingReportingOverflow(base)
+            let total = theirs.addingReportingOverflow(difference.partialValue)
+            return difference.overflow || total.overflow ? nil : JSON(total.partialValue)
+        }
+        let total = theirs.double + (mine.double - base.double)
+        guard total.isFinite else { return nil }
+        return Int64(exactly: total).map(JSON.init) ?? .number(JSONNumber(literal: String(total)))
+    }
+}
+
+extension MergeRule {
+    /// Makes a rule whose work runs only if both sides have changed. Where that returns `nil`, because
+    /// the values are not of its kind, the default rule decides.
+    fileprivate init(whenBothChanged merge: @escaping @Sendable (MergeInput) -> Merged?) {
+        self.merge = { $0.onlyChange ?? merge($0) ?? $0.mergedByDefault() }
+    }
+}

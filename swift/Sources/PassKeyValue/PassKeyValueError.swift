@@ -1,0 +1,92 @@
+import Foundation
+
+/// A failure of the client or of a store. Branch on its ``code``, and show its description.
+public struct PassKeyValueError: LocalizedError, CustomStringConvertible, Hashable, Sendable {
+    /// What went wrong.
+    public let code: Code
+    /// A sentence that is fit to show to a user. It may change from one release to the next.
+    public let description: String
+
+    /// The same as ``description``.
+    public var errorDescription: String? { description }
+
+    /// Makes an error, such as an ``Authenticator`` throws when its prompt is dismissed.
+    public init(_ code: Code, _ description: String) {
+        self.code = code
+        self.description = description
+    }
+}
+
+extension PassKeyValueError {
+    /// One of the server's error codes, or one that arose on the device.
+    ///
+    /// The common ones have names here. Compare any other with its text, such as `"rate_limited"`.
+    public struct Code: RawRepresentable, ExpressibleByStringLiteral, CustomStringConvertible, Hashable, Sendable {
+        /// The code as the HTTP API spells it.
+        public let rawValue: String
+        /// The same as ``rawValue``.
+        public var description: String { rawValue }
+
+        /// Makes a code from its text.
+        public init(rawValue: String) { self.rawValue = rawValue }
+        /// Makes a code from its text.
+        public init(stringLiteral value: String) { rawValue = value }
+
+        /// Nobody is signed in.
+        public static let unauthenticated: Code = "unauthenticated"
+        /// Another account is signed in than the one that the call was meant for.
+        public static let accountMismatch: Code = "account_mismatch"
+        /// No account on this server has the passkey.
+        public static let unknownCredential: Code = "unknown_credential"
+        /// The server refused the passkey's answer, as it does for an app that it does not list.
+        public static let verificationFailed: Code = "verification_failed"
+        /// An account's only passkey cannot be deleted.
+        public static let lastPasskey: Code = "last_passkey"
+        /// The passkey shown for an account merge is already this account's.
+        public static let sameAccount: Code = "same_account"
+        /// The link is unknown, used or expired.
+        public static let invalidEnrollment: Code = "invalid_enrollment"
+        /// A new account needs an invitation.
+        public static let signupClosed: Code = "signup_closed"
+        /// The account is full.
+        public static let quotaExceeded: Code = "quota_exceeded"
+        /// A value or a transaction is over its limit.
+        public static let tooLarge: Code = "too_large"
+        /// The key is not one that an entry can have.
+        public static let invalidKey: Code = "invalid_key"
+        /// An argument is wrong, such as a value that JSON cannot hold.
+        public static let invalidRequest: Code = "invalid_request"
+
+        /// The user dismissed the passkey prompt.
+        public static let cancelled: Code = "cancelled"
+        /// The device already holds a passkey for this account.
+        public static let alreadyRegistered: Code = "already_registered"
+        /// The passkey prompt failed for another reason.
+        public static let passkeyFailed: Code = "passkey_failed"
+        /// The call needs passkeys, and this client has a token.
+        public static let notSupported: Code = "not_supported"
+        /// No answer came from the server. A write may or may not have happened.
+        public static let network: Code = "network"
+        /// The store has not finished loading.
+        public static let notReady: Code = "not_ready"
+        /// The store has been closed.
+        public static let closed: Code = "closed"
+        /// The entry is encrypted, is not JSON, or does not decode as the store's type.
+        public static let unreadable: Code = "unreadable"
+        /// The device's file is full, damaged or out of reach.
+        public static let storageFailed: Code = "storage_failed"
+    }
+
+    static let signedOut = Self(.unauthenticated, "Sign in with a passkey first.")
+    static let accountChanged = Self(.accountMismatch, "Another account is signed in now.")
+    static let storeClosed = Self(.closed, "This store has been closed.")
+    static let stillLoading = Self(.notReady, "Still loading. Try again in a moment.")
+    static let notOurAnswer = Self(.network, "Something other than the server answered. Check its address.")
+    static let needsPasskey = Self(.notSupported, "A token opens only the account's entries. This needs a passkey.")
+    package static let promptCancelled = Self(.cancelled, "The passkey prompt was cancelled.")
+
+    /// Keeps one of our errors as it is, and gives any other this code.
+    init(_ error: any Error, as code: Code) {
+        self = error as? Self ?? Self(code, error.localizedDescription)
+    }
+}

@@ -1,0 +1,218 @@
+import Foundation
+import Observation
+
+/// A copy of an account's entries on the device. It answers at once, works offline, and syncs by itself.
+///
+/// Each entry under the prefix holds one `Value` as JSON, which a web app's store reads and writes too.
+/// Fields that `Value` does not declare survive its edits. Make a store once, and share it.
+///
+///     let notes = Store<Note>(client, prefix: "notes/")
+///     await notes.ready()
+///     try notes.set("shopping", Note(title: "Shop", text: "Milk"))
+@MainActor @Observable
+public final class Store<Value: Codable & Sendable> {
+    /// How far the store has got with loading and syncing.
+    public private(set) var status = StoreStatus.loading
+    /// How many keys have edits that the server has not answered.
+    public private(set) var pending = 0
+    /// The edits that could not be written, oldest first. Show each, and then ``dismiss(_:)`` it.
+    public private(set) var setAside: [SetAsideItem<Value>] = []
+    /// What is wrong with the device's storage, or else with syncing or the quota.
+    public private(set) var error: PassKeyValueError?
+
+    /// The entries, sorted by key, with this device's unsent edits.
+    public var items: [StoreItem<Value>] {
+        access(keyPath: \.items)
+        return shown.items()
+    }
+
+    /// The sorted keys whose values are encrypted, are not JSON, or do not decode as `Value`. They can
+    /// only be deleted.
+    public var unreadable: [String] {
+        access(keyPath: \.items)
+        return shown.unreadableKeys.map(shown.relative).sorted { $0.sortsBefore($1) }
+    }
+
+    private let engine: StoreEngine
+    @ObservationIgnored private var shown: ShownEntries<Value>
+    @ObservationIgnored private var shownState: StateName?
+    @ObservationIgnored private var isOverQuota = false
+    @ObservationIgnored private var expiryCheck: Task<Void, Never>?
+
+    /// Opens the store, and starts to load and sync it.
+    ///
+    /// - Parameters:
+    ///   - client: Says whose entries these are. The store follows whoever is signed in.
+    ///   - prefix: The store holds the entries under it, and its own keys leave it out.
+    ///   - guest: Whether it takes edits while nobody is signed in. The next account to sign in gets them.
+    ///   - merge: Replaces the default rule for a key that two devices have changed.
+    public init(_ client: Client, prefix: String = "", guest: Bool = false, merge: MergeRule? = nil) {
+        let prefix = prefix.composed
+        shown = ShownEntries(prefix: prefix)
+        engine = StoreEngine(connection: client.connection, prefix: prefix, hasGuest: guest, rule: merge) {
+            ShownEntries<Value>.decode($0) != nil
+        }
+        engine.delegate = self
+    }
+
+    deinit {
+        Task { [engine] in await engine.close() }
+    }
+
+    // MARK: Reading and editing
+
+    /// Returns the key's value, or `nil` if it has none.
+    ///
+    /// It throws `unreadable` for one of ``unreadable``, and `notReady` or `storageFailed` while the store
+    /// cannot tell.
+    public func get(_ key: String) throws -> Value? {
+        access(keyPath: \.items)
+        access(keyPath: \.status)
+        try engine.requireLoaded()
+        return try newTransaction().get(key)
+    }
+
+    /// Gives the key a value. That shows at once, and is saved and sent in the background.
+    ///
+    /// - Parameter ttl: How long from now the entry lasts. Without it, any expiry is cleared.
+    public func set(_ key: String, _ value: Value, ttl: Duration? = nil) throws {
+        try edit { try $0.set(key, value, ttl: ttl) }
+    }
+
+    /// Saves a form. `base` is the value that the form loaded, so what another device has changed since is
+    /// merged, and not overwritten.
+    public func set(_ key: String, _ value: Value, base: Value?, ttl: Duration? = nil) throws {
+        try edit { try $0.set(key, value, base: base, ttl: ttl) }
+    }
+
+    /// Gives the key what the closure makes of its value. In both, `nil` stands for no entry.
+    public func update(_ key: String, ttl: Duration? = nil, _ transform: (Value?) throws -> Value?) throws {
+        try edit { try $0.update(key, ttl: ttl, transform) }
+    }
+
+    /// Deletes the key, even if it is unreadable.
+    public func delete(_ key: String) throws {
+        try edit { try $0.delete(key) }
+    }
+
+    /// Changes several keys together. The server gets all of the edits or none.
+    ///
+    /// If another device has changed a key that the closure read or wrote, the whole transaction is set
+    /// aside. A store with a merge rule merges the written keys instead. If the closure throws, nothing
+    /// changes. It may write 500 keys, and a key that it only reads counts as half.
+    public func transaction<Result>(_ body: (StoreTransaction<Value>) throws -> Result) throws -> Result {
+        try edit(isTransaction: true, body)
+    }
+
+    /// Forgets one of ``setAside``.
+    public func dismiss(_ id: SetAsideItem<Value>.ID) throws {
+        try engine.change { state, _ in state.setAside[id] = nil }
+    }
+
+    /// Forgets every unsent edit, but nothing that is set aside.
+    public func discard() throws {
+        try engine.change { $0.discardEdits($1) }
+    }
+
+    // MARK: Waiting
+
+    /// Returns once the device's copy is shown or, with none, once the first attempt to sync has ended.
+    public func ready() async {
+        await engine.ready()
+    }
+
+    /// Returns once every edit so far is on the device's disk. It throws `storageFailed` if that is full.
+    public func saved() async throws {
+        await engine.ready()
+        try engine.requireLoaded()
+        try await engine.data?.save()
+    }
+
+    /// Returns once every edit so far is answered or set aside, and the copy has caught up since.
+    ///
+    /// It waits through an outage, until its task is cancelled. It throws if nobody is signed in, or if
+    /// somebody else is by then.
+    public func synced() async throws {
+        try await engine.synced()
+    }
+
+    /// Saves the edits, sends what it can in a few seconds, and stops for good. The rest stays on the
+    /// device. A store that is released closes by itself.
+    public func close() async {
+        await engine.close()
+    }
+
+    // MARK: Private
+
+    private func newTransaction() -> StoreTransaction<Value> {
+        StoreTransaction(prefix: engine.prefix, now: Date().timestamp) { [weak self] in self?.shown.byKey[$0] }
+    }
+
+    private func edit<Result>(isTransaction: Bool = false, _ body: (StoreTransaction<Value>) throws -> Result) throws -> Result {
+        try engine.requireEditable()
+        let transaction = newTransaction()
+        let result = Swift.Result { try body(transaction) }
+        let edits = transaction.end()
+        let value = try result.get()
+        guard edits.map(\.operationCount).reduce(0, +) <= BatchCapacity.maxOperations else {
+            throw PassKeyValueError(.tooLarge, "A transaction may write 500 keys. A read counts as half.")
+        }
+        if !edits.allSatisfy(\.isCheckOnly) {
+            try engine.change { $0.add([Change(id: $1.newID(), edits: edits, isTransaction: isTransaction)], $1) }
+        }
+        return value
+    }
+}
+
+extension Store: StoreEngineDelegate {
+    func engineDidChange(_ changes: StateChanges?) {
+        let state = engine.state
+        var keys = changes?.keys ?? []
+        let isNewState = engine.shown != shownState
+        if isNewState {
+            shownState = engine.shown
+            withMutation(keyPath: \.items) { shown = ShownEntries(prefix: engine.prefix) }
+            keys = Set(state.entries.rows.keys).union(state.edits.rows.keys).union(state.sent.rows.keys)
+                .union(state.setAside.rows.values.map(\.key))
+        }
+        // Whether an expired entry is shown depends on the status.
+        if engine.status != status { keys.formUnion(shown.deadlines.keys) }
+        if isNewState || changes != nil || !keys.isEmpty { show(keys, of: state) }
+        if isNewState || changes?.setAside.isEmpty == false { showSetAside(of: state) }
+
+        // Observation tells of every assignment, so only real changes are made.
+        if status != engine.status { status = engine.status }
+        let quotaError = PassKeyValueError(.quotaExceeded, "This account is full, so some changes are only on this device.")
+        let latestError = engine.error ?? (isOverQuota ? quotaError : nil)
+        if error != latestError { error = latestError }
+    }
+
+    private func show(_ keys: Set<String>, of state: State) {
+        if shown.update(keys, from: state, isLive: engine.status == .live, engine.stepContext()) {
+            withMutation(keyPath: \.items) {}
+        }
+        if pending != shown.pendingKeys.count { pending = shown.pendingKeys.count }
+        guard expiryCheck == nil, !shown.deadlines.isEmpty else { return }
+        expiryCheck = Task { [weak self] in
+            try? await Task.sleep(for: .seconds(1))
+            self?.hideExpired()
+        }
+    }
+
+    private func hideExpired() {
+        expiryCheck = nil
+        guard engine.data != nil else { return }
+        let now = Date().timestamp
+        show(Set(shown.deadlines.filter { $0.value <= now }.keys), of: engine.state)
+    }
+
+    private func showSetAside(of state: State) {
+        let rows = state.setAside.rows.sorted { ($0.value.at, $0.value.key, $0.key) < ($1.value.at, $1.value.key, $1.key) }
+        isOverQuota = rows.contains { $0.key.after(prefix: SetAside.overQuotaPrefix) != nil }
+        setAside = rows.map { id, row in
+            SetAsideItem(
+                id: id, key: shown.relative(row.key), value: row.text?.json.flatMap(ShownEntries<Value>.decode),
+                json: row.text?.json, reason: row.reason, transaction: row.transaction)
+        }
+    }
+}

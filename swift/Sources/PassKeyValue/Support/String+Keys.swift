@@ -1,0 +1,35 @@
+import Foundation
+
+extension String {
+    /// The prefix of the vault's own entries, which no store shows.
+    static let vaultPrefix = ".vault/"
+
+    /// The string in Unicode's composed form, NFC.
+    var composed: String { utf8.allSatisfy { $0 < 0x80 } ? self : precomposedStringWithCanonicalMapping }
+
+    /// Returns the key trimmed and composed, as the server stores it, or throws if it would refuse it.
+    func validKey() throws -> String {
+        // These are what JavaScript's `trim` removes.
+        func isSpace(_ scalar: Unicode.Scalar) -> Bool {
+            scalar == "\u{FEFF}" || (scalar.properties.isWhitespace && scalar != "\u{85}")
+        }
+        var scalars = unicodeScalars.drop(while: isSpace)
+        while let last = scalars.last, isSpace(last) { scalars.removeLast() }
+        let key = String(scalars).composed
+        let hasControl = key.unicodeScalars.contains { $0.properties.generalCategory == .control }
+        guard !hasControl, key.utf8.count <= 1024, !["", ".", ".."].contains(key) else {
+            throw PassKeyValueError(
+                .invalidKey, "A key must be 1 to 1,024 bytes of text with no control character, and not \".\" or \"..\".")
+        }
+        return key
+    }
+
+    /// Returns what follows `prefix`, or `nil` if the string does not start with its bytes. `hasPrefix`
+    /// compares whole characters, and so would miss a prefix that an accent follows.
+    func after(prefix: String) -> String? {
+        utf8.starts(with: prefix.utf8) ? String(decoding: utf8.dropFirst(prefix.utf8.count), as: UTF8.self) : nil
+    }
+
+    /// Whether this key sorts before another in a JavaScript store, which compares UTF-16 units.
+    func sortsBefore(_ other: String) -> Bool { utf16.lexicographicallyPrecedes(other.utf16) }
+}

@@ -1,0 +1,93 @@
+#if canImport(AuthenticationServices)
+    import AuthenticationServices
+    import PassKeyValue
+
+    #if canImport(UIKit)
+        import UIKit
+    #else
+        import AppKit
+    #endif
+
+    /// One passkey prompt, as an `async` call that returns WebAuthn's JSON.
+    @MainActor
+    final class Prompt: NSObject {
+        /// The system runs one request at a time, so a new prompt cancels the open one, such as autofill.
+        private static weak var current: Prompt?
+
+        private let controller: ASAuthorizationController
+        private var continuation: CheckedContinuation<Data, any Error>?
+
+        init(_ request: ASAuthorizationRequest) {
+            controller = ASAuthorizationController(authorizationRequests: [request])
+            super.init()
+            controller.delegate = self
+            controller.presentationContextProvider = self
+        }
+
+        func show(asAutofill: Bool) async throws -> Data {
+            try Task.checkCancellation()
+            Self.current?.cancel()
+            Self.current = self
+            return try await withTaskCancellationHandler {
+                try await withCheckedThrowingContinuation { continuation in
+                    self.continuation = continuation
+                    #if os(iOS)
+                        if asAutofill { return controller.performAutoFillAssistedRequests() }
+                    #endif
+                    controller.performRequests()
+                }
+            } onCancel: {
+                Task { await self.cancel() }
+            }
+        }
+
+        private func cancel() {
+            guard continuation != nil else { return }
+            finish(.failure(PassKeyValueError.promptCancelled))
+            controller.cancel()
+        }
+
+        private func finish(_ result: Result<Data, any Error>) {
+            continuation?.resume(with: result)
+            continuation = nil
+        }
+    }
+
+    extension Prompt: ASAuthorizationControllerDelegate {
+        func authorizationController(
+            controller: ASAuthorizationController, didCompleteWithAuthorization authorization: ASAuthorization
+        ) {
+            if let made = authorization.credential as? ASAuthorizationPlatformPublicKeyCredentialRegistration,
+                let attestationObject = made.rawAttestationObject
+            {
+                let json = WebAuthn.registration(
+                    credentialID: made.credentialID, clientDataJSON: made.rawClientDataJSON,
+                    attestationObject: attestationObject)
+                finish(.success(json))
+            } else if let shown = authorization.credential as? ASAuthorizationPlatformPublicKeyCredentialAssertion {
+                let json = WebAuthn.assertion(
+                    credentialID: shown.credentialID, clientDataJSON: shown.rawClientDataJSON,
+                    authenticatorData: shown.rawAuthenticatorData, signature: shown.signature, userID: shown.userID)
+                finish(.success(json))
+            } else {
+                finish(.failure(PassKeyValueError(.passkeyFailed, "The system's answer holds no passkey.")))
+            }
+        }
+
+        func authorizationController(controller: ASAuthorizationController, didCompleteWithError error: any Error) {
+            finish(.failure(PassKeyValueError(systemPromptError: error as NSError)))
+        }
+    }
+
+    extension Prompt: ASAuthorizationControllerPresentationContextProviding {
+        func presentationAnchor(for controller: ASAuthorizationController) -> ASPresentationAnchor {
+            #if canImport(UIKit)
+                let scenes = UIApplication.shared.connectedScenes.compactMap { $0 as? UIWindowScene }
+                let active = scenes.first { $0.activationState == .foregroundActive } ?? scenes.first
+                return active?.keyWindow ?? ASPresentationAnchor()
+            #else
+                return NSApplication.shared.keyWindow ?? ASPresentationAnchor()
+            #endif
+        }
+    }
+#endif

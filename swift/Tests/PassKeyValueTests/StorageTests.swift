@@ -1,0 +1,163 @@
+import Foundation
+import Testing
+
+@testable import PassKeyValue
+
+@MainActor @Suite(.serialized)
+struct StorageTests {
+    enum Damage: CaseIterable {
+        case emptied, truncated, overwritten, badPage, badRow, newerFormat
+    }
+
+    @Test(arguments: Damage.allCases)
+    func aDamagedFileIsAnErrorAndNotAnEmptyAccount(_ damage: Damage) async throws {
+        let phone = try await Device.signedUp()
+        try await phone.fill(Dictionary(uniqueKeysWithValues: (0..<500).map { ("n/\($0)", "1") }))
+        _ = await phone.open(Int.self)
+        try await phone.quit()
+        var bytes = try Data(contentsOf: phone.storeFile)
+        switch damage {
+        case .emptied: bytes = Data()
+        case .truncated: bytes = bytes.prefix(bytes.count / 2)
+        case .overwritten: bytes = Data(repeating: 7, count: bytes.count)
+        case .badPage: bytes.replaceSubrange(bytes.count - 4096..<bytes.count, with: Data(repeating: 7, count: 4096))
+        case .badRow: bytes[try #require(bytes.range(of: Data("\"feed\"".utf8))).lowerBound] = 7
+        case .newerFormat: bytes[63] = 2
+        }
+        try bytes.write(to: phone.storeFile)
+
+        phone.launch()
+        let store = await phone.open(Int.self)
+        #expect((store.status, store.error?.code) == (.failed, .storageFailed))
+        #expect(store.error?.description.contains(damage == .newerFormat ? "newer version" : "damaged") == true)
+        #expect(await failure { try store.get("1") } == .storageFailed)
+        #expect(await failure { try store.set("1", 2) } == .storageFailed)
+        #expect(await failure { try await store.synced() } == .storageFailed)
+        #expect(try Data(contentsOf: phone.storeFile) == bytes)
+
+        try await phone.client.eraseDevice()
+        try await eventually { store.status == .signedOut }
+        try await phone.client.signIn()
+        try await store.synced()
+        #expect((store.items.count, store.error) == (500, nil))
+    }
+
+    @Test func editsThatCannotBeSavedAreReportedSentAndCountedOnce() async throws {
+        let phone = try await Device.signedUp()
+        let store = await phone.open(Int.self, merge: .counter)
+        try store.addOne()
+        try await store.synced()
+        // This edit is saved, and the file then fails in the pause before its batch.
+        try store.addOne()
+        try await store.saved()
+        let saved = try Data(contentsOf: phone.storeFile)
+        try FileManager.default.removeItem(at: phone.storeFile)
+        try store.addOne(to: "unsaved")
+        #expect(await failure { try await store.saved() } == .storageFailed)
+        try await store.synced()
+        #expect((try await phone.entries(), store.error?.code) == (["n/n": "2", "n/unsaved": "1"], .storageFailed))
+
+        // The app is killed, which leaves the file as it last was.
+        let copy = URL.scratch()
+        try FileManager.default.copyItem(at: phone.directory, to: copy)
+        try saved.write(to: copy.appendingPathComponent("stores.sqlite"))
+        let relaunched = await Device(phone.server, directory: copy).open(Int.self, merge: .counter)
+        try await relaunched.synced()
+        #expect((relaunched.values, relaunched.asideSummary) == (["n": 2, "unsaved": 1], []))
+
+        try saved.write(to: phone.storeFile)
+        try await store.saved()
+        #expect(store.error == nil)
+    }
+
+    @Test(.enabled(if: ProcessInfo.processInfo.environment["HARNESS_SMALL_DISK"] != nil))
+    func aFullDiskIsAnErrorAndLosesNothing() async throws {
+        let disk = URL(fileURLWithPath: try #require(ProcessInfo.processInfo.environment["HARNESS_SMALL_DISK"]))
+        let phone = Device(try await Server(), directory: disk.appendingPathComponent("app"))
+        try await phone.client.signUp("Me")
+        let store = await phone.open(String.self)
+        try store.set("before", "saved")
+        try await store.synced()
+
+        // The copy of this does not fit, but a small edit still does.
+        let large = String(repeating: "x", count: 700_000)
+        try await phone.fill(["n/large1": "\"\(large)\"", "n/large2": "\"\(large)\""])
+        try await store.synced()
+        #expect((store.items.count, store.error?.description) == (3, "This device's storage is full."))
+        phone.isOffline = true
+        try store.set("small", "typed")
+        try await store.saved()
+
+        try store.set("huge", large + large)
+        #expect(await failure { try await store.saved() } == .storageFailed)
+        #expect(try store.get("huge")?.count == 1_400_000)
+        try store.discard()
+        phone.isOffline = false
+        for key in ["large1", "large2"] { try store.set(key, "short") }
+        try await store.synced()
+        try await eventually { store.error == nil }
+        try await phone.relaunch()
+        #expect(await phone.open(String.self).values == ["before": "saved", "large1": "short", "large2": "short"])
+    }
+
+    @Test func aSessionThatCannotBeReadIsNotASignOut() async throws {
+        let (server, directory, passkeys, keychain) = (try await Server(), URL.scratch(), Passkeys(), Keychain())
+        func launch(in directory: URL) -> Client {
+            let storage = InstallationBound(keychain, directory: directory)
+            return Client(baseURL: server.url, authenticator: passkeys, directory: directory, sessionStorage: storage)
+        }
+        let userID = try await launch(in: directory).signUp("Me").userID
+        #expect(launch(in: .scratch()).userID == nil, "A fresh install starts signed out.")
+
+        keychain.isLocked = true
+        let client = launch(in: directory)
+        let store = Store<Int>(client, guest: true)
+        await store.ready()
+        #expect((client.error?.code, store.status) == (.storageFailed, .failed))
+        #expect(await failure { try store.addOne() } == .storageFailed)
+        #expect(await failure { try await client.currentUser() } == .storageFailed)
+        keychain.isLocked = false
+        client.resume()
+        try await eventually { store.status == .live }
+        #expect((client.userID, client.error) == (userID, nil))
+    }
+
+    @Test func aDeviceRestoredFromAnothersBackupLosesNoEdit() async throws {
+        let phone = try await Device.signedUp()
+        let store = await phone.open(Int.self, merge: .counter)
+        try store.addOne()
+        try await store.synced()
+        let clone = Device(phone.server, passkeys: phone.passkeys)
+        try FileManager.default.createDirectory(at: clone.directory, withIntermediateDirectories: true)
+        try FileManager.default.copyItem(at: phone.storeFile, to: clone.storeFile)
+        try await clone.client.signIn()
+        let cloned = await clone.open(Int.self, merge: .counter)
+
+        // With one writer, the server would take the second of these equal batches for a repeat.
+        for each in [store, cloned] { try await each.synced() }
+        for each in [store, cloned] { try each.addOne() }
+        for each in [store, cloned] { try await each.synced() }
+        #expect(try await phone.entries() == ["n/n": "3"])
+    }
+
+    @Test func onlyItsOwnerCanReadTheCookie() async throws {
+        let path = try await Device.signedUp().directory.appendingPathComponent("session.json").path
+        #expect((try FileManager.default.attributesOfItem(atPath: path)[.posixPermissions] as? NSNumber)?.intValue == 0o600)
+    }
+}
+
+/// Stands in for the Keychain. The client uses it only on the main actor.
+private final class Keychain: SessionStorage, @unchecked Sendable {
+    var isLocked = false
+    private var data: Data?
+
+    func read() throws -> Data? {
+        if isLocked { throw CocoaError(.fileReadNoPermission) }
+        return data
+    }
+
+    func write(_ data: Data?) throws {
+        if isLocked { throw CocoaError(.fileWriteNoPermission) }
+        self.data = data
+    }
+}

@@ -1,0 +1,57 @@
+import Foundation
+import PassKeyValue
+
+/// What the two devices edit. The JavaScript device adds fields that this does not declare.
+struct Tally: Codable, Sendable {
+    struct Detail: Codable { var byPhone = 0 }
+
+    /// Both devices add to this.
+    var total = 0
+    var detail = Detail()
+}
+
+@MainActor
+private func openTallies(_ client: Client) async -> Store<Tally> {
+    let store = Store<Tally>(client, prefix: "n/", merge: .fields(["total": .counter, "detail": .fields(["byPhone": .counter])]))
+    await store.ready()
+    return store
+}
+
+/// Adds one to a tally, or to three in a transaction, again and again. Each edit is reported before it is
+/// made, and again once it is on the disk.
+@MainActor
+func editUntilKilled(_ client: Client) async throws {
+    let store = await openTallies(client)
+    while try store.get("shared") == nil { try await store.synced() }
+    while true {
+        try report(["event": "making"])
+        let addOne = { (tally: Tally?) -> Tally? in
+            var tally = tally ?? Tally()
+            tally.total += 1
+            tally.detail.byPhone += 1
+            return tally
+        }
+        if Int.random(in: 0..<3) == 0 {
+            try store.transaction { transaction in
+                for key in ["shared", "left", "right"] { try transaction.update(key, addOne) }
+            }
+        } else {
+            try store.update("shared", addOne)
+        }
+        try await store.saved()
+        try report(["event": "saved", "byPhone": try store.get("shared")?.detail.byPhone ?? 0])
+        try await Task.sleep(for: .milliseconds(Int.random(in: 0..<60)))
+    }
+}
+
+/// Syncs, and reports all that the store shows.
+@MainActor
+func settle(_ client: Client) async throws {
+    let store = await openTallies(client)
+    while (try? await store.synced()) == nil { try await Task.sleep(for: .milliseconds(100)) }
+    let tallies = store.items.map { ($0.key, ["total": $0.value.total, "byPhone": $0.value.detail.byPhone]) }
+    try report([
+        "tallies": Dictionary(uniqueKeysWithValues: tallies), "pending": store.pending,
+        "setAside": store.setAside.map(\.key), "unreadable": store.unreadable,
+    ])
+}
