@@ -56,7 +56,7 @@ struct Transport: Sendable {
 
     let baseURL: URL
     /// Tests replace this, to lose or delay a request.
-    var exchange: @Sendable (URLRequest) async throws -> (Data, URLResponse) = { try await urlSession.data(for: $0) }
+    var exchange: @Sendable (URLRequest) async throws -> (Data, URLResponse) = load
 
     /// Returns any answer, and throws if none comes. With `userID`, the server refuses another account's caller.
     func send(_ request: Request, with credential: Credential?, as userID: String? = nil) async throws -> Answer {
@@ -91,6 +91,24 @@ struct Transport: Sendable {
             ["http", "https"].contains(url.scheme?.lowercased())
         else { throw PassKeyValueError(.invalidRequest, "The server's address must be an http or https URL.") }
         return url
+    }
+
+    @Sendable
+    private static func load(_ request: URLRequest) async throws -> (Data, URLResponse) {
+        // On Linux, `data(for:)` can deadlock if its task is cancelled just as the answer arrives. A stream
+        // returns at once on cancellation, and the request is then cancelled from another queue.
+        let answers = AsyncThrowingStream<(Data, URLResponse), any Error> { continuation in
+            let task = urlSession.dataTask(with: request) { data, response, error in
+                if error == nil, let response { continuation.yield((data ?? Data(), response)) }
+                continuation.finish(throwing: error)
+            }
+            continuation.onTermination = { termination in
+                if case .cancelled = termination { DispatchQueue.global().async { task.cancel() } }
+            }
+            task.resume()
+        }
+        for try await answer in answers { return answer }
+        throw CancellationError()
     }
 
     private static let urlSession = {

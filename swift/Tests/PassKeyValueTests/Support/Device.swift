@@ -106,9 +106,8 @@ final class Device {
 
     private func connect() {
         let exchange = Transport(baseURL: server.url).exchange
-        client.connection.transport.exchange = { [weak self] request in
-            guard let self else { throw URLError(.cancelled) }
-            return try await self.handle(request) { try await exchange(request) }
+        client.connection.transport.exchange = { request in
+            try await self.handle(request) { try await exchange(request) }
         }
     }
 
