@@ -11,6 +11,7 @@ import { signIns } from './sign-ins.js';
 import { slowDisk } from './slow-disk.js';
 import { startUp } from './start-up.js';
 import { store } from './store.js';
+import { swift } from './swift.js';
 import { throughput } from './throughput.js';
 
 const PARTS: Record<string, () => Promise<void>> = {
@@ -27,6 +28,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   'postgres-slow-commit': postgresSlowCommit,
   'postgres-import': postgresImport,
   store,
+  swift,
 };
 
 function refuse(reason: string): never {

@@ -1,14 +1,14 @@
 import { $ } from './dom.js';
 import { showCode } from './recovery.js';
 import { go } from './route.js';
-import { client, vault } from './sync.js';
+import { accessStatus, client, vault } from './sync.js';
 import { action, hideToast } from './toast.js';
 
 let shownStatus = 'loading';
 
 /** Shows the screen for the vault's status. */
 export function renderScreen() {
-  const { status } = vault.getSnapshot();
+  const status = accessStatus();
   if (status === shownStatus) return;
   shownStatus = status;
   for (const element of document.querySelectorAll('[data-vault]'))
@@ -24,7 +24,7 @@ const setUp = async () => showCode(await vault.setUp());
 $('sign-in').onclick = action(() => client.signIn());
 $('sign-up').onsubmit = action(async () => {
   await client.signUp($('name').value.trim());
-  await setUp();
+  if (vault) await setUp();
 });
 $('set-up').onclick = action(setUp);
 $('unlock').onclick = action(() => vault.unlock());

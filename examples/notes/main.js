@@ -14,11 +14,12 @@ function render() {
   renderList();
   renderSetAside();
   renderStatus();
+  if (!vault) return;
   renderRecovery();
   renderUnreadable();
 }
 
-vault.subscribe(render);
+vault?.subscribe(render);
 notes.subscribe(render);
 addEventListener('hashchange', render);
 

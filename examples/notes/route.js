@@ -3,7 +3,7 @@
 export const openKey = () => location.hash.slice(1);
 
 export function go(key) {
-  const url = key ? `#${key}` : '/';
+  const url = key ? `#${key}` : `/${location.search}`;
   if (key && !openKey()) history.pushState(null, '', url);
   else history.replaceState(null, '', url);
   dispatchEvent(new Event('hashchange'));

@@ -4,12 +4,23 @@ import { createVault } from '/keys/vault.js';
 
 const later = ({ mine = 0, theirs = 0 }) => Math.max(mine, theirs);
 
-export const PREFIX = 'notes/';
+/** At `/?plain` the app shows notes that are not encrypted, which the iOS example shares. */
+const isPlain = new URLSearchParams(location.search).has('plain');
+
+export const PREFIX = isPlain ? 'plain-notes/' : 'notes/';
 export const client = createClient({ baseUrl: '/keys' });
-export const vault = createVault(client);
+export const vault = isPlain ? undefined : createVault(client);
 export const notes = createStore(client, {
   prefix: PREFIX,
   vault,
   guest: true,
   merge: mergeFields({ text: mergeText, edited: later }),
 });
+
+/** The vault's status. Plain notes have no vault, and are `plain` while somebody is signed in. */
+export function accessStatus() {
+  if (vault) return vault.getSnapshot().status;
+  const { status, userID } = notes.getSnapshot();
+  if (userID) return 'plain';
+  return status === 'loading' ? status : 'signed_out';
+}

@@ -305,6 +305,26 @@ test('imported notes are opened with their code, and plain ones encrypted', asyn
   await page.locator('#unreadable').waitFor({ state: 'hidden' });
 });
 
+test('the plain notes are stored as the iOS example reads them, apart from the encrypted ones', async () => {
+  const { page } = await signedUp(await runExample());
+  await write(page, 'Encrypted');
+  await button(page, 'Account').click();
+  await page.getByRole('link', { name: 'Notes shared with iOS' }).click();
+  await page.getByText('These notes are not encrypted').waitFor();
+  await write(page, 'Shared');
+  await expectStatus(page, 'Synced');
+  await button(page, 'New note').click();
+  await page.keyboard.press('Escape');
+  await page.reload();
+  await expectTitles(page, ['Shared']);
+  const { items } = await page.evaluate(() =>
+    fetch('/keys/api/kv?prefix=plain-notes/').then((answer) => answer.json()),
+  );
+  expect(items.map(({ value }) => JSON.parse(value))).toEqual([
+    { text: 'Shared', edited: expect.any(Number) },
+  ]);
+});
+
 test('a note that is too long is set aside, and can be dismissed', async () => {
   const server = await startProcess({
     PASSKV_APP_DIR: resolve('examples/notes'),

@@ -27,7 +27,12 @@ export async function startFaultyLink(target, random) {
     const fault = link.isFaulty && random.pick([...Object.keys(link.faults), ...Array(9)]);
     if (fault) link.faults[fault]++;
     if (link.isFaulty) await sleep(random.below(80));
-    if (fault === 'repeated' && body) repeats.push(sleep(random.below(1500)).then(send).catch(() => undefined));
+    if (fault === 'repeated' && body)
+      repeats.push(
+        sleep(random.below(1500))
+          .then(send)
+          .catch(() => undefined),
+      );
     if (fault === 'dropped') throw new Error(fault);
     const answer = await send();
     const text = await answer.text();

@@ -15,7 +15,9 @@ export async function run([program, ...args]: string[], options = {}): Promise<s
   let output = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (data) => (output += data));
   const [code] = await once(child, 'close').catch((cause) => {
-    throw new Error(`This needs Swift 6, with ${program} on PATH. See docs/development.md.`, { cause });
+    throw new Error(`This needs Swift 6, with ${program} on PATH. See docs/development.md.`, {
+      cause,
+    });
   });
   if (code !== 0) throw new Error(`${program} ${args.join(' ')} failed:\n${output}`);
   return output;

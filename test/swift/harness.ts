@@ -42,9 +42,15 @@ export async function startHarness() {
       return passkey.create(options, `https://${options.rp.id}`);
     },
     create: ({ rpID, challenge, userID }) =>
-      routes.createFromJSON({ challenge: toBase64URL(challenge), rp: { id: rpID }, user: { id: toBase64URL(userID) } }),
+      routes.createFromJSON({
+        challenge: toBase64URL(challenge),
+        rp: { id: rpID },
+        user: { id: toBase64URL(userID) },
+      }),
     get: ({ id, rpID, challenge }) =>
-      passkeys.get(toBase64URL(id)).get({ challenge: toBase64URL(challenge), rpId: rpID }, `https://${rpID}`),
+      passkeys
+        .get(toBase64URL(id))
+        .get({ challenge: toBase64URL(challenge), rpId: rpID }, `https://${rpID}`),
   };
 
   const server = createServer((request, response) => {
@@ -52,7 +58,8 @@ export async function startHarness() {
       .then((body) => routes[request.url.slice(1)](body))
       .then(
         (answer) => response.end(JSON.stringify(answer ?? {})),
-        ({ stack: reason }) => response.writeHead(500).end(JSON.stringify({ error: true, code: 'harness', reason })),
+        ({ stack: reason }) =>
+          response.writeHead(500).end(JSON.stringify({ error: true, code: 'harness', reason })),
       );
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');

@@ -14,7 +14,11 @@ function withSmallDisk(folder) {
 }
 
 test("the package's own tests pass, against real servers", async () => {
-  const env = { ...process.env, HARNESS_URL: await startHarness(), HARNESS_FOLDER: scratchFolder() };
+  const env = {
+    ...process.env,
+    HARNESS_URL: await startHarness(),
+    HARNESS_FOLDER: scratchFolder(),
+  };
   const wrapper = process.platform === 'linux' ? withSmallDisk(scratchFolder()) : [];
   const filter = process.env.SWIFT_FILTER ? ['--filter', process.env.SWIFT_FILTER] : [];
   const output = await run([...wrapper, 'swift', 'test', '--skip-build', ...filter], { env });
@@ -30,8 +34,17 @@ test("what only Apple's systems can compile at least parses", async () => {
 
 test("a new package depends on this one by a git URL, and runs the README's snippet", async () => {
   const repository = join(scratchFolder(), 'passkeyvalue');
-  for (const path of ['Package.swift', 'swift']) cpSync(path, join(repository, path), { recursive: true });
-  const git = ['git', '-C', repository, '-c', 'user.name=Test', '-c', 'user.email=test@example.com'];
+  for (const path of ['Package.swift', 'swift'])
+    cpSync(path, join(repository, path), { recursive: true });
+  const git = [
+    'git',
+    '-C',
+    repository,
+    '-c',
+    'user.name=Test',
+    '-c',
+    'user.email=test@example.com',
+  ];
   for (const command of ['init -q', 'add .', 'commit -qm Test', 'tag 1.0.0'])
     await run([...git, ...command.split(' ')]);
 

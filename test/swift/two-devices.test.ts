@@ -35,7 +35,11 @@ test.each(SEEDS)(
     await laptop.synced();
     let byLaptop = 0;
     const editOnLaptop = async () => {
-      await laptop.update('shared', (tally) => ({ ...tally, total: tally.total + 1, byLaptop: tally.byLaptop + 1 }));
+      await laptop.update('shared', (tally) => ({
+        ...tally,
+        total: tally.total + 1,
+        byLaptop: tally.byLaptop + 1,
+      }));
       byLaptop++;
       await sleep(random.below(300));
     };
@@ -45,10 +49,12 @@ test.each(SEEDS)(
     for (let round = 0; round < KILLS; round++) {
       const phone = startTestDevice(['edit', ...phoneArguments]);
       onTestFinished(async () => void (await phone.kill()));
-      await Promise.race([phone.ended, expect.poll(() => phone.reports.length, { timeout: 100_000 }).toBeGreaterThan(0)]);
-      const killed = sleep(random.below(3000)).then(phone.kill);
-      while (await Promise.race([killed.then(() => false), true])) await editOnLaptop();
-      for (const report of await killed) {
+      await Promise.race([
+        phone.ended,
+        expect.poll(() => phone.reports.length, { timeout: 100_000 }).toBeGreaterThan(0),
+      ]);
+      for (let left = random.below(15); left > 0; left--) await editOnLaptop();
+      for (const report of await phone.kill()) {
         if (report.event === 'making') inDoubt++;
         if (report.event !== 'saved') continue;
         // An edit that a kill interrupted may or may not have been saved.
@@ -74,8 +80,16 @@ test.each(SEEDS)(
     });
     expect([left, left.total > 0]).toEqual([right, true]);
     expect([valuesOf(laptop), laptop.getSnapshot().setAside]).toEqual([stored, []]);
-    const tallies = Object.entries(stored).map(([key, { total, detail }]) => [key, { total, byPhone: detail.byPhone }]);
-    expect(phone).toEqual({ tallies: Object.fromEntries(tallies), pending: 0, setAside: [], unreadable: [] });
+    const tallies = Object.entries(stored).map(([key, { total, detail }]) => [
+      key,
+      { total, byPhone: detail.byPhone },
+    ]);
+    expect(phone).toEqual({
+      tallies: Object.fromEntries(tallies),
+      pending: 0,
+      setAside: [],
+      unreadable: [],
+    });
     expect(Math.min(...Object.values(link.faults))).toBeGreaterThan(5);
   },
 );

@@ -13,8 +13,10 @@ struct SignInSection: View {
         Section("These notes are only on this device") {
             TextField("New here? Name your account", text: $name)
                 .textContentType(.username)
-                #if os(iOS)
-                    .task { _ = try? await client.signInWithAutofill() }
+                #if os(iOS) && !targetEnvironment(macCatalyst)
+                    .task {
+                        do { try await client.signInWithAutofill() } catch { attempt { throw error } }
+                    }
                 #endif
             Button("Create account") { attempt { try await client.signUp(name) } }
                 .disabled(name.isEmpty)

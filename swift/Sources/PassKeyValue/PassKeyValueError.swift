@@ -38,7 +38,7 @@ extension PassKeyValueError {
         public static let accountMismatch: Code = "account_mismatch"
         /// No account on this server has the passkey.
         public static let unknownCredential: Code = "unknown_credential"
-        /// The server refused the passkey's answer, as it does for an app that it does not list.
+        /// The server refused the passkey's answer, as it does from an origin that it does not allow.
         public static let verificationFailed: Code = "verification_failed"
         /// An account's only passkey cannot be deleted.
         public static let lastPasskey: Code = "last_passkey"

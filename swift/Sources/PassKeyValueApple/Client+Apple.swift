@@ -19,7 +19,7 @@
             followAppLifecycle()
         }
 
-        #if os(iOS)
+        #if os(iOS) && !targetEnvironment(macCatalyst)
             /// Offers the user's passkeys above the keyboard, and signs in when one is picked.
             ///
             /// Call it in the `task` of a view that has a field with the content type `username`. It waits

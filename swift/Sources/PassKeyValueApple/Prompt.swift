@@ -11,10 +11,11 @@
     /// One passkey prompt, as an `async` call that returns WebAuthn's JSON.
     @MainActor
     final class Prompt: NSObject {
-        /// The system runs one request at a time, so a new prompt cancels the open one, such as autofill.
+        /// The system runs one request at a time, so a new prompt must first end the open one.
         private static weak var current: Prompt?
 
         private let controller: ASAuthorizationController
+        private var isAutofill = false
         private var continuation: CheckedContinuation<Data, any Error>?
 
         init(_ request: ASAuthorizationRequest) {
@@ -25,13 +26,17 @@
         }
 
         func show(asAutofill: Bool) async throws -> Data {
+            while let open = Self.current, open.continuation != nil {
+                // Autofill gives way to a sheet. The pause lets the system finish with a cancelled request.
+                if !asAutofill || open.isAutofill { open.cancel() }
+                try await Task.sleep(for: .milliseconds(100))
+            }
             try Task.checkCancellation()
-            Self.current?.cancel()
-            Self.current = self
+            (Self.current, isAutofill) = (self, asAutofill)
             return try await withTaskCancellationHandler {
                 try await withCheckedThrowingContinuation { continuation in
                     self.continuation = continuation
-                    #if os(iOS)
+                    #if os(iOS) && !targetEnvironment(macCatalyst)
                         if asAutofill { return controller.performAutoFillAssistedRequests() }
                     #endif
                     controller.performRequests()

@@ -107,6 +107,17 @@ struct AccountTests {
         #expect((store.values, store.asideSummary) == (["answerLost": 1, "unsent": 1, "both": 5], ["both 1 conflict"]))
     }
 
+    @Test func aSignOutReachesEveryClientOfTheDirectoryAndAClosedStore() async throws {
+        let phone = try await Device.signedUp()
+        try await phone.fill(["n/a": "1"])
+        let twin = Device(phone.server, directory: phone.directory)
+        let (open, closed) = (await twin.open(Int.self), await twin.open(Int.self))
+        await closed.close()
+        phone.isOffline = true
+        try? await phone.client.signOut()
+        #expect((twin.client.userID, open.values, closed.values) == (nil, [:], [:]))
+    }
+
     @Test func erasingTheDeviceLeavesNoEdit() async throws {
         let phone = try await Device.signedUp()
         let store = await phone.open(String.self, guest: true)

@@ -179,8 +179,13 @@ struct ClientTests {
         let made = try await phone.send(.post("/api/tokens", .parse(#"{"name":"Script","access":"write"}"#)))
         let directory = URL.scratch()
         let client = Client(baseURL: phone.server.url, token: try #require(made["token"]?.string), directory: directory)
+        let exchange = client.connection.transport.exchange
+        client.connection.transport.exchange = { _ in throw URLError(.notConnectedToInternet) }
         let store = Store<Int>(client, prefix: "n/")
         await store.ready()
+        #expect((store.status, await failure { try store.get("a") }) == (.offline, .notReady))
+        client.connection.transport.exchange = exchange
+        try await store.synced()
         try store.addOne(to: "a")
         try await store.synced()
         #expect(try await phone.entries() == ["n/a": "2"])

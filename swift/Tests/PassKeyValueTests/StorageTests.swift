@@ -26,7 +26,7 @@ struct StorageTests {
         }
         try bytes.write(to: phone.storeFile)
 
-        phone.launch()
+        try phone.launch()
         let store = await phone.open(Int.self)
         #expect((store.status, store.error?.code) == (.failed, .storageFailed))
         #expect(store.error?.description.contains(damage == .newerFormat ? "newer version" : "damaged") == true)
@@ -58,8 +58,7 @@ struct StorageTests {
         #expect((try await phone.entries(), store.error?.code) == (["n/n": "2", "n/unsaved": "1"], .storageFailed))
 
         // The app is killed, which leaves the file as it last was.
-        let copy = URL.scratch()
-        try FileManager.default.copyItem(at: phone.directory, to: copy)
+        let copy = try phone.directory.copied()
         try saved.write(to: copy.appendingPathComponent("stores.sqlite"))
         let relaunched = await Device(phone.server, directory: copy).open(Int.self, merge: .counter)
         try await relaunched.synced()
@@ -67,6 +66,27 @@ struct StorageTests {
 
         try saved.write(to: phone.storeFile)
         try await store.saved()
+        #expect(store.error == nil)
+    }
+
+    @Test func aGuestsEditWhoseMoveCannotBeSavedCountsOnce() async throws {
+        let first = try await Device.signedUp()
+        try await first.fill(["n/n": "10"])
+        let phone = Device(first.server, passkeys: first.passkeys)
+        let store = await phone.open(Int.self, guest: true, merge: .counter)
+        try store.addOne()
+        try await store.saved()
+        let saved = try Data(contentsOf: phone.storeFile)
+        try FileManager.default.removeItem(at: phone.storeFile)
+        try await phone.client.signIn()
+        try await store.synced()
+
+        let copy = try phone.directory.copied()
+        try saved.write(to: copy.appendingPathComponent("stores.sqlite"))
+        try await Device(phone.server, directory: copy).open(Int.self, merge: .counter).synced()
+        #expect(try await phone.entries() == ["n/n": "11"])
+
+        try await phone.client.eraseDevice()
         #expect(store.error == nil)
     }
 
@@ -107,10 +127,9 @@ struct StorageTests {
             return Client(baseURL: server.url, authenticator: passkeys, directory: directory, sessionStorage: storage)
         }
         let userID = try await launch(in: directory).signUp("Me").userID
-        #expect(launch(in: .scratch()).userID == nil, "A fresh install starts signed out.")
 
         keychain.isLocked = true
-        let client = launch(in: directory)
+        let client = launch(in: try directory.copied())
         let store = Store<Int>(client, guest: true)
         await store.ready()
         #expect((client.error?.code, store.status) == (.storageFailed, .failed))
@@ -120,6 +139,7 @@ struct StorageTests {
         client.resume()
         try await eventually { store.status == .live }
         #expect((client.userID, client.error) == (userID, nil))
+        #expect(launch(in: .scratch()).userID == nil, "A fresh install starts signed out.")
     }
 
     @Test func aDeviceRestoredFromAnothersBackupLosesNoEdit() async throws {

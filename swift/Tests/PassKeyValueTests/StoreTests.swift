@@ -186,6 +186,7 @@ struct StoreTests {
             guard request.httpBody?.range(of: Data("DROP".utf8)) == nil else { throw URLError(.networkConnectionLost) }
             return try await send()
         }
+        let refusing = phone.intercept
         try store.set("bad", "DROP TABLE")
         try store.set("good", "fine")
         try await eventually { store.pending == 1 && store.error?.code == .network }
@@ -193,6 +194,14 @@ struct StoreTests {
         phone.intercept = nil
         try await store.synced()
         #expect((try await phone.entries().count, store.error) == (2, nil))
+
+        phone.intercept = refusing
+        try store.set("bad", "DROP INDEX")
+        let waiting = Task { try await store.synced() }
+        try await eventually { store.error != nil }
+        try store.discard()
+        try await waiting.value
+        #expect((store.values["bad"], store.error) == ("DROP TABLE", nil))
     }
 
     @Test func whatARestoreUndidIsSetAside() async throws {
@@ -220,6 +229,21 @@ struct StoreTests {
         }
         for store in stores { try await store.synced() }
         #expect((try await phone.entries(), stores.map(\.values)) == (["n/n": "20"], [["n": 20], ["n": 20]]))
+    }
+
+    @Test func aSecondStoreHearsOfAChangeThatCameDuringItsFirstPull() async throws {
+        let phone = try await Device.signedUp()
+        let first = await phone.open(Int.self, prefix: "")
+        phone.intercept = { request, send in
+            let answer = try await send()
+            guard request.url?.query?.contains("prefix=n") == true else { return answer }
+            phone.intercept = nil
+            try await phone.fill(["n/a": "1"])
+            try await eventually { first.values["n/a"] == 1 }
+            return answer
+        }
+        let second = await phone.open(Int.self)
+        try await eventually { second.values == ["a": 1] }
     }
 
     @Test func aLargeFirstSyncAndBacklogCrossPagesAndBatches() async throws {

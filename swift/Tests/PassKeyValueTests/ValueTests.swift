@@ -9,13 +9,18 @@ struct ValueTests {
             var id: Int?
             var done: Bool
         }
-        struct Owner: Codable, Equatable { var name: String }
+        struct Owner: Codable, Hashable { var name: String }
 
         var title: String
         var owner: Owner?
         var due: Date?
         var weight: Double?
         var steps: [Step]?
+        var tags: Set<String>?
+        var helpers: Set<Owner>?
+        var votes: [UUID: Int]?
+        var link: URL?
+        var photo: Data?
     }
 
     private func editing(_ json: String, _ edit: (inout Todo) -> Void) throws -> String {
@@ -25,7 +30,7 @@ struct ValueTests {
     }
 
     @Test func anEditKeepsAllThatItDidNotTouch() throws {
-        let json = #"{"z":12345678901234567890,"title":"a","owner":{"tag":"\ud83d","name":"b"},"due":null,"weight":1.50,"e":1E3}"#
+        let json = #"{"\udc00":0,"z":12345678901234567890,"title":"a","owner":{"tag":"\ud83d","name":"b"},"due":null,"weight":1.50,"e":1E3}"#
         #expect(try editing(json) { _ in } == json)
         #expect(try editing(json) { $0.owner?.name = "c" } == json.replacingOccurrences(of: #""b""#, with: #""c""#))
         #expect(try editing(json) { $0.weight = nil } == json.replacingOccurrences(of: #""weight":1.50,"#, with: ""))
@@ -37,6 +42,29 @@ struct ValueTests {
         #expect(edited == #"{"title":"","steps":[{"done":false,"id":3},{"id":2,"done":true,"x":2},{"id":1,"done":false,"x":1}]}"#)
         let unnamed = #"{"title":"","steps":[{"done":false,"x":1},{"done":true,"x":2}]}"#
         #expect(try editing(unnamed) { $0.steps?[0].done = true } == unnamed.replacingOccurrences(of: "false", with: "true"))
+        let longer = try editing(#"{"title":"","steps":[{"done":false,"x":1}]}"#) { $0.steps = [.init(done: true), .init(done: true)] }
+        #expect(longer == #"{"title":"","steps":[{"done":true,"x":1},{"done":true}]}"#)
+    }
+
+    @Test func aSetIsUntouchedUnlessItsMembersChange() throws {
+        let votes = (1...5).map { #""\#(UUID())",\#($0)"# }.joined(separator: ",")
+        let json = #"{"title":"a","tags":["e","b","d","a"],"helpers":[{"name":"z","x":1},{"name":"y","x":2}],"votes":[\#(votes)]}"#
+        for _ in 0..<20 {
+            let retitled = try editing(json) { $0.title = "b" }
+            #expect(retitled == json.replacingOccurrences(of: #""title":"a""#, with: #""title":"b""#))
+            let edited = try JSON.parse(
+                editing(json) {
+                    $0.tags = ["a", "c", "d", "e"]
+                    $0.helpers?.insert(.init(name: "x"))
+                })
+            #expect(edited["tags"]?.text == #"["a","c","d","e"]"#)
+            #expect(edited["helpers"]?.text == #"[{"name":"x"},{"name":"y","x":2},{"name":"z","x":1}]"#)
+        }
+    }
+
+    @Test func foundationsOwnTypesEncodeAsStrings() throws {
+        let edited = try editing(#"{"title":""}"#) { ($0.link, $0.photo) = (URL(string: "https://a.example/"), Data([1])) }
+        #expect(edited == #"{"title":"","link":"https://a.example/","photo":"AQ=="}"#)
     }
 
     @Test(arguments: ["2030-01-31T12:00:00.123Z", "2030-01-31T12:00:00.000Z", "1969-12-31T23:59:59.999Z"])
@@ -58,6 +86,9 @@ struct ValueTests {
     @Test func aValueThatJSONCannotHoldIsNamed() {
         #expect(throws: PassKeyValueError(.invalidRequest, "JSON cannot hold what is in value.weight.")) {
             try editing(#"{"title":""}"#) { $0.weight = .nan }
+        }
+        #expect(throws: PassKeyValueError(.invalidRequest, "JSON cannot hold what is in value.due.")) {
+            try editing(#"{"title":""}"#) { $0.due = Date(timeIntervalSince1970: .nan) }
         }
     }
 

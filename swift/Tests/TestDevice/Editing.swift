@@ -22,7 +22,7 @@ private func openTallies(_ client: Client) async -> Store<Tally> {
 @MainActor
 func editUntilKilled(_ client: Client) async throws {
     let store = await openTallies(client)
-    while try store.get("shared") == nil { try await store.synced() }
+    while (try? store.get("shared")) == nil { try await store.synced() }
     while true {
         try report(["event": "making"])
         let addOne = { (tally: Tally?) -> Tally? in
@@ -48,7 +48,7 @@ func editUntilKilled(_ client: Client) async throws {
 @MainActor
 func settle(_ client: Client) async throws {
     let store = await openTallies(client)
-    while (try? await store.synced()) == nil { try await Task.sleep(for: .milliseconds(100)) }
+    try await store.synced()
     let tallies = store.items.map { ($0.key, ["total": $0.value.total, "byPhone": $0.value.detail.byPhone]) }
     try report([
         "tallies": Dictionary(uniqueKeysWithValues: tallies), "pending": store.pending,

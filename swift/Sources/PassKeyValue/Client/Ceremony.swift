@@ -69,7 +69,9 @@ struct Ceremony {
         guard challenge.signOutCount == session.signOutCount else { throw PassKeyValueError.promptCancelled }
         var body = finish.object ?? JSONObject()
         body["credential"] = credential
-        let answer = try await connection.finishCeremony(.post("/continue", .object(body)), cookie: challenge.cookie)
+        let answer = try await session.whileReplacing {
+            try await connection.transport.send(.post("/continue", .object(body)), with: challenge.cookie.map { .cookie($0) })
+        }
         let json = try answer.json()
         guard signsIn else { return json }
         guard let userID = json["userID"]?.string, let cookie = answer.cookie else { throw PassKeyValueError.notOurAnswer }
@@ -80,7 +82,6 @@ struct Ceremony {
             throw PassKeyValueError.promptCancelled
         }
         session.signIn(userID: userID, cookie: cookie)
-        connection.changes.restart()
         connection.retryUnfinishedWork()
         await connection.withEachStore { await $0.catchUp() }
         return json

@@ -18,10 +18,11 @@ final class ChangeWatcher {
 
     init(connection: Connection) { self.connection = connection }
 
-    /// Calls the listener on each change, until `owner` is removed.
+    /// Calls the listener on each change, until `owner` is removed. A new listener is first told that any
+    /// key may have changed, because it has missed what came since its last pull.
     func add(_ owner: AnyObject, listener: @escaping Listener) {
-        listeners[ObjectIdentifier(owner)] = listener
-        if polling == nil { restart() }
+        guard listeners.updateValue(listener, forKey: ObjectIdentifier(owner)) == nil else { return }
+        if polling == nil { restart() } else { listener(nil) }
     }
 
     func remove(_ owner: AnyObject) {
@@ -29,7 +30,7 @@ final class ChangeWatcher {
         if listeners.isEmpty { restart() }
     }
 
-    /// Drops the open request, which may be another account's, or dead after the app was suspended.
+    /// Drops the open request, which may be dead after the app was suspended.
     func restart() {
         polling?.cancel()
         polling = listeners.isEmpty ? nil : Task { await poll() }

@@ -27,7 +27,8 @@ extension Client {
 
     /// Prompts for a new passkey for this account. Without a name, it is named after its provider or device.
     ///
-    /// It throws `alreadyRegistered` if the device has a passkey for the account.
+    /// It throws `alreadyRegistered` if the device has a passkey for the account. Before iOS 17.4
+    /// the system replaces that passkey instead.
     @discardableResult
     public func addPasskey(named name: String? = nil) async throws -> User {
         // The name goes to `/begin`, so that a bad one is refused before the device makes the passkey.

@@ -39,14 +39,14 @@ public final class Client {
     public convenience init(baseURL: URL, token: String, directory: URL) {
         let file = SessionFile(url: directory.appendingPathComponent("token-session.json"))
         let storeFileURL = directory.appendingPathComponent("token-stores.sqlite")
-        self.init(baseURL, Session(storage: file, storeFileURL: storeFileURL, token: token), authenticator: nil)
+        self.init(baseURL, .shared(storage: file, storeFileURL: storeFileURL, token: token), authenticator: nil)
     }
 
     package convenience init(
         baseURL: URL, authenticator: any Authenticator, directory: URL, sessionStorage: any SessionStorage
     ) {
         let storeFileURL = directory.appendingPathComponent("stores.sqlite")
-        let session = Session(storage: sessionStorage, storeFileURL: storeFileURL, token: nil)
+        let session = Session.shared(storage: sessionStorage, storeFileURL: storeFileURL, token: nil)
         self.init(baseURL, session, authenticator: authenticator)
     }
 
@@ -71,8 +71,10 @@ public final class Client {
         session.signOut(.erased)
         defer { resume() }
         let data = session.localData
-        if (try? await data.load()) == nil { try await data.replaceUnreadableFile() }
-        try await session.saveEvents()
+        if (try? await session.saveEvents()) == nil {
+            try await data.replaceFile()
+            try await session.saveEvents()
+        }
     }
 
     /// Tries at once all that is waiting for the network or the storage, as when the app becomes active.

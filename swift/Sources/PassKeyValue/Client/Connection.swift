@@ -7,8 +7,6 @@ final class Connection {
     var transport: Transport
     /// Tells this client's stores when the account's entries have changed.
     private(set) lazy var changes = ChangeWatcher(connection: self)
-    /// While a ceremony is finishing, the server may have replaced the session before its answer is here.
-    private var ceremoniesFinishing = 0
     private let retryWanted = Signal()
     private var isRetrying = false
 
@@ -39,7 +37,7 @@ final class Connection {
     }
 
     func requireNoToken() throws {
-        guard session.sender.isEmpty else { throw PassKeyValueError.needsPasskey }
+        guard !session.usesToken else { throw PassKeyValueError.needsPasskey }
     }
 
     /// Asks the server whose the token is.
@@ -51,13 +49,6 @@ final class Connection {
             throw PassKeyValueError.notOurAnswer
         }
         if session.status == .unknown { session.signIn(userID: userID, cookie: nil) }
-    }
-
-    /// Sends a ceremony's last request.
-    func finishCeremony(_ request: Request, cookie: String?) async throws -> Answer {
-        ceremoniesFinishing += 1
-        defer { ceremoniesFinishing -= 1 }
-        return try await transport.send(request, with: cookie.map { .cookie($0) })
     }
 
     /// Ends on the server the sessions that the user has signed out of.
@@ -99,7 +90,7 @@ final class Connection {
     }
 
     private func noteRefusal(_ answer: Answer, of credential: Transport.Credential) {
-        guard credential == session.credential, ceremoniesFinishing == 0 else { return }
+        guard credential == session.credential, !session.mayBeReplaced else { return }
         // A proxy's own 401 says nothing of the session.
         guard JSON(utf8: answer.data)?["code"]?.string == PassKeyValueError.Code.unauthenticated.rawValue else { return }
         session.expire()

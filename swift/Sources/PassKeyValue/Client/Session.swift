@@ -14,6 +14,8 @@ protocol SessionObserver: AnyObject, Sendable {
 }
 
 /// Knows who is signed in, and keeps that on the device. It sends nothing.
+///
+/// Clients of one directory share one, or each would overwrite what the other had saved.
 @MainActor @Observable
 final class Session {
     enum Status: Equatable {
@@ -36,6 +38,8 @@ final class Session {
         var events: [AccountEvent] = []
     }
 
+    private static var instances = WeakList<Session>()
+
     private(set) var status = Status.unknown
     /// Why the session could not be read or saved.
     private(set) var error: PassKeyValueError?
@@ -46,10 +50,20 @@ final class Session {
     @ObservationIgnored private var record = Record()
     @ObservationIgnored private var isRead = false
     @ObservationIgnored private var token: String?
+    @ObservationIgnored private var replacementCount = 0
     private let storage: any SessionStorage
     private let storeFileURL: URL
 
-    init(storage: any SessionStorage, storeFileURL: URL, token: String?) {
+    static func shared(storage: any SessionStorage, storeFileURL: URL, token: String?) -> Session {
+        if let open = instances.all.first(where: { $0.storeFileURL.path == storeFileURL.path && $0.token == token }) {
+            return open
+        }
+        let session = Session(storage: storage, storeFileURL: storeFileURL, token: token)
+        instances.add(session)
+        return session
+    }
+
+    private init(storage: any SessionStorage, storeFileURL: URL, token: String?) {
         self.storage = storage
         self.storeFileURL = storeFileURL
         self.token = token
@@ -58,6 +72,9 @@ final class Session {
 
     var userID: String? { if case .signedIn(let userID) = status { userID } else { nil } }
     var credential: Transport.Credential? { token.map { .token($0) } ?? record.cookie.map { .cookie($0) } }
+    var usesToken: Bool { token != nil }
+    /// Whether the server may have ended this session for a new one, whose cookie is still on its way.
+    var mayBeReplaced: Bool { replacementCount > 0 }
     var cookiesToEnd: [String] { record.cookiesToEnd }
     var hasEvents: Bool { !record.events.isEmpty }
     var localData: LocalData { .shared(at: storeFileURL) }
@@ -78,8 +95,13 @@ final class Session {
     func retryStorage() {
         guard !isRead else { return error == nil ? () : save() }
         do {
-            if let data = try storage.read() { record = try JSONDecoder().decode(Record.self, from: data) }
-            (isRead, error) = (true, nil)
+            if let data = try storage.read() {
+                record = try JSONDecoder().decode(Record.self, from: data)
+                (isRead, error) = (true, nil)
+            } else {
+                // The device's id must outlast this launch, because a guest's writer has it too.
+                save()
+            }
         } catch {
             let reason = error is DecodingError ? "is damaged. Sign in again." : "cannot be read now."
             self.error = PassKeyValueError(.storageFailed, "The saved sign-in \(reason)")
@@ -88,6 +110,13 @@ final class Session {
         let isCurrent = record.tokenEnd ?? "" == sender
         if let userID = record.userID, isCurrent { return publish(.signedIn(userID: userID)) }
         publish(token == nil ? .signedOut : .unknown)
+    }
+
+    /// Runs a request that may replace the session.
+    func whileReplacing(_ request: @MainActor () async throws -> Answer) async rethrows -> Answer {
+        replacementCount += 1
+        defer { replacementCount -= 1 }
+        return try await request()
     }
 
     /// Records a new session, or for a token whose it is.

@@ -4,7 +4,9 @@ import Foundation
 enum ValueCoding {
     /// Decodes a value. Dates are ISO 8601, with or without a fraction of a second.
     static func decode<Value: Decodable>(_ type: Value.Type, from data: Data) throws -> Value {
-        try decoder.decode(type, from: data)
+        // Foundation's decoder crashes on a field name with a lone surrogate, which JavaScript can write.
+        let hasEscape = zip(data, data.dropFirst()).contains { $0 == (UInt8(ascii: "\\"), UInt8(ascii: "u")) }
+        return try decoder.decode(type, from: hasEscape ? JSON(utf8: data)?.withoutIllFormedNames.data ?? data : data)
     }
 
     /// Encodes a value that replaces `original`, and keeps all of that which the edit did not touch.
@@ -15,10 +17,11 @@ enum ValueCoding {
         return original.applyingChange(from: try encode(known), to: after)
     }
 
-    private static func encode(_ value: some Encodable) throws -> JSON {
+    /// Encodes a value. Equal values give equal JSON.
+    static func encode(_ value: some Encodable) throws -> JSON {
         let data: Data
         do {
-            data = try encoder.encode(value)
+            data = try encoder.encode(Canonical(value: value))
         } catch EncodingError.invalidValue(_, let context) {
             let path = (["value"] + context.codingPath.map(\.stringValue)).joined(separator: ".")
             throw PassKeyValueError(.invalidRequest, "JSON cannot hold what is in \(path).")
@@ -33,6 +36,9 @@ enum ValueCoding {
         let encoder = JSONEncoder()
         encoder.outputFormatting = .sortedKeys
         encoder.dateEncodingStrategy = .custom { date, encoder in
+            guard date.timeIntervalSince1970.isFinite else {
+                throw EncodingError.invalidValue(date, .init(codingPath: encoder.codingPath, debugDescription: "Not a date."))
+            }
             var container = encoder.singleValueContainer()
             try container.encode(date.iso8601)
         }
@@ -51,49 +57,11 @@ enum ValueCoding {
 }
 
 extension JSON {
-    /// Makes the change from `before` to `after` in this value, of which `before` is a partial view.
-    fileprivate func applyingChange(from before: JSON, to after: JSON) -> JSON {
-        if after == before { return self }
-        switch (self, before, after) {
-        case (.object(let original), .object(let before), .object(let after)):
-            var result = original
-            for name in after.names(including: before) where after[name] != before[name] {
-                if let field = original[name], let old = before[name], let new = after[name] {
-                    result[name] = field.applyingChange(from: old, to: new)
-                } else {
-                    result[name] = after[name]
-                }
-            }
-            return .object(result)
-        case (.array(let original), .array(let before), .array(let after)) where original.count == before.count:
-            let sources = Self.sources(of: after, in: before)
-            return .array(
-                zip(after, sources).map { item, source in
-                    source.map { original[$0].applyingChange(from: before[$0], to: item) } ?? item
-                })
-        default:
-            return after
-        }
-    }
-
-    /// Returns the index that each item had before: that of an equal item, or else of one with the
-    /// same `id`, or else its own if the array has kept its length.
-    private static func sources(of after: [JSON], in before: [JSON]) -> [Int?] {
-        var sources = [Int?](repeating: nil, count: after.count)
-        var unused = Set(before.indices)
-        func match(by identity: (Int, JSON) -> JSON?) {
-            var candidates = Dictionary(grouping: unused.sorted(by: >)) { identity($0, before[$0]) }
-            for (index, item) in after.enumerated() where sources[index] == nil {
-                guard let name = identity(index, item), let source = candidates[name]?.popLast() else { continue }
-                sources[index] = source
-                unused.remove(source)
-            }
-        }
-        // An item that is equal to several must first be taken for the one in its own place.
-        if after.count == before.count { match { index, item in .array([JSON(Int64(index)), item]) } }
-        match { _, item in item }
-        match { _, item in item["id"] }
-        if after.count == before.count { match { index, item in item["id"] == nil ? JSON(Int64(index)) : nil } }
-        return sources
+    fileprivate var withoutIllFormedNames: JSON {
+        if let array { return .array(array.map(\.withoutIllFormedNames)) }
+        guard let object else { return self }
+        var result = JSONObject()
+        for name in object.names where name.wellFormed != nil { result[name] = object[name]?.withoutIllFormedNames }
+        return .object(result)
     }
 }

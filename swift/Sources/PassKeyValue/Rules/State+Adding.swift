@@ -50,7 +50,9 @@ extension State {
             queue.append(change)
         }
         for (id, row) in other.setAside.rows { setAside[setAside[id] == nil ? id : context.newID()] = row }
-        if outbox == nil, hasWaitingEdits { outbox = Outbox(writer: context.newID()) }
+        // The edits keep their saved writer. If this move cannot be saved and is made again after a relaunch,
+        // the server then knows that they may have been sent.
+        if outbox == nil, let saved = other.outbox { outbox = Outbox(writer: saved.writer, sequence: saved.sequence) }
     }
 
     /// Lets a single edit replace the one that it was made on, so that typing adds no row for each

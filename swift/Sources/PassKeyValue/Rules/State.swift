@@ -24,7 +24,11 @@ struct State: Equatable, Sendable {
         Set(edits.rows.values.map(\.id) + sent.rows.values.map(\.edit.id) + queue.map(\.id))
     }
 
+    /// Whether any single edit or queued change is waiting for a batch.
     var hasWaitingEdits: Bool { !edits.rows.isEmpty || !queue.isEmpty }
+
+    /// Whether any of those is held.
+    var hasHeldEdits: Bool { edits.rows.values.contains(where: \.isHeld) || queue.contains(where: \.isHeld) }
 
     /// Returns the key's newest edit that the server has not answered, leaving out the queue.
     func unansweredEdit(of key: String) -> Edit? { edits[key] ?? sent[key]?.edit }

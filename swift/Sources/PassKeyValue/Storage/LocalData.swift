@@ -57,10 +57,9 @@ final class LocalData {
         }
     }
 
-    /// Deletes a file that cannot be loaded, and starts an empty one.
-    func replaceUnreadableFile() async throws {
-        if !isLoaded { try await file.remove() }
-        try await load()
+    /// Puts an empty file in the place of a damaged one. The states in memory must have been erased.
+    func replaceFile() async throws {
+        try await file.replace()
     }
 
     subscript(name: StateName) -> State { states[name] ?? State() }

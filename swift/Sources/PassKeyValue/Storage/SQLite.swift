@@ -1,4 +1,4 @@
-import CSQLite
+import PassKeyValueSQLite
 import Foundation
 
 /// A connection to a SQLite file. It is closed when it is released, and leaves no statement open.

@@ -55,12 +55,11 @@ struct StoreFile: Sendable {
         }
     }
 
-    /// Deletes the file, whatever is in it.
-    func remove() async throws {
+    /// Replaces the file with an empty one, whatever is in it.
+    func replace() async throws {
         try await perform {
-            for path in [url.path, url.path + "-journal"] where FileManager.default.fileExists(atPath: path) {
-                try FileManager.default.removeItem(atPath: path)
-            }
+            if FileManager.default.fileExists(atPath: url.path) { try FileManager.default.removeItem(at: url) }
+            try create()
         }
     }
 

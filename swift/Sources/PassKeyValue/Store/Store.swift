@@ -68,7 +68,7 @@ public final class Store<Value: Codable & Sendable> {
     public func get(_ key: String) throws -> Value? {
         access(keyPath: \.items)
         access(keyPath: \.status)
-        try engine.requireLoaded()
+        try engine.requireReadable()
         return try newTransaction().get(key)
     }
 
@@ -112,6 +112,8 @@ public final class Store<Value: Codable & Sendable> {
     /// Forgets every unsent edit, but nothing that is set aside.
     public func discard() throws {
         try engine.change { $0.discardEdits($1) }
+        // The pull that follows ends any `synced()` that waited for those edits.
+        engine.resume()
     }
 
     // MARK: Waiting

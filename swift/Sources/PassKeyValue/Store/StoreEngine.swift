@@ -66,16 +66,22 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
         return context
     }
 
-    /// Throws unless what is shown is the truth about the account, as far as the device knows it.
+    /// Throws unless the store is open, and has read the device's data.
     func requireLoaded() throws {
         guard data != nil else { throw PassKeyValueError.storeClosed }
         if status == .failed || status == .loading { throw error ?? .stillLoading }
     }
 
+    /// Throws unless a key that is not shown has no value, as far as the device knows.
+    func requireReadable() throws {
+        try requireLoaded()
+        guard shown != nil || status == .signedOut else { throw PassKeyValueError.stillLoading }
+    }
+
     /// Throws unless there is a state to edit.
     func requireEditable() throws {
-        try requireLoaded()
-        guard shown != nil else { throw status == .signedOut ? .signedOut : error ?? .stillLoading }
+        try requireReadable()
+        guard shown != nil else { throw PassKeyValueError.signedOut }
     }
 
     /// Runs a step on the state that is shown.
@@ -117,7 +123,6 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
         starting?.cancel()
         loop?.stop()
         loop = nil
-        session.observers.remove(self)
         data?.observers.remove(self)
         progress.notify()
         try? await data?.save()
@@ -126,7 +131,12 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
     // MARK: SessionObserver
 
     func sessionDidChange() {
-        guard let data, data.isLoaded else { return }
+        guard let data else {
+            // A closed store keeps its last items, but only until their account leaves.
+            if shown?.account != session.userID { (shown, status) = (nil, .signedOut) }
+            return publish()
+        }
+        guard data.isLoaded else { return }
         session.applyEvents(to: data)
         let account = session.userID ?? (session.status == .signedOut && hasGuest ? StateName.guest : nil)
         shown = account.map { StateName(account: $0, prefix: prefix) }
@@ -182,17 +192,22 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
     /// Loads the device's data, and finds out whose a token is. It retries both until they work.
     private func start() async {
         var backOff = BackOff(from: .seconds(1), to: .seconds(30))
-        while let data, !Task.isCancelled {
+        while (try? await data?.load()) == nil {
+            guard !Task.isCancelled else { return }
+            status = .failed
+            publish()
+            await resumed.wait(until: .now + backOff.next())
+        }
+        // A sign-in or a sign-out may have come just as the data was loaded, and have done this already.
+        if shown == nil { sessionDidChange() }
+        while session.status == .unknown, session.credential != nil, !Task.isCancelled {
             do {
-                try await data.load()
-                if shown == nil, status != .signedOut { sessionDidChange() }
-                if session.status == .unknown, session.credential != nil { try await connection.identifyToken() }
-                return
-            } catch {
-                guard !Task.isCancelled, status != .signedOut else { return }
-                if data.isLoaded { handle(.failed(PassKeyValueError(error, as: .network))) } else { status = .failed }
-                publish()
+                try await connection.identifyToken()
+            } catch where session.status == .unknown {
+                handle(.failed(PassKeyValueError(error, as: .network)))
                 await resumed.wait(until: .now + backOff.next())
+            } catch {
+                // The server has refused the token, and the session has said so.
             }
         }
     }
@@ -209,7 +224,7 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
             failureCount += 1
             (status, syncError) = (.offline, error)
         }
-        if !state.edits.rows.values.contains(where: \.isHeld), !state.queue.contains(where: \.isHeld) { heldError = nil }
+        if !state.hasHeldEdits { heldError = nil }
         publish()
     }
 

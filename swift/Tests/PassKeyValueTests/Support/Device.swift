@@ -19,7 +19,7 @@ final class Device {
 
     let server: Server
     let passkeys: Passkeys
-    let directory: URL
+    private(set) var directory: URL
     var isOffline = false
     /// Handles each request in place of the network, which it reaches by calling `send`.
     var intercept: (@MainActor (URLRequest, _ send: Exchange) async throws -> (Data, URLResponse))?
@@ -61,16 +61,19 @@ final class Device {
         for close in closers { await close() }
         closers = []
         client.connection.transport.exchange = { _ in throw URLError(.notConnectedToInternet) }
-        weak var data = client.connection.session.localData
+        weak var data: LocalData?
+        data = client.connection.session.localData
         try await eventually { data == nil }
     }
 
     func relaunch() async throws {
         try await quit()
-        launch()
+        try launch()
     }
 
-    func launch() {
+    /// Starts a client on a copy of the files, so that it shares no memory with the last one.
+    func launch() throws {
+        directory = try directory.copied()
         client = Client(baseURL: server.url, authenticator: passkeys, directory: directory)
         connect()
     }
@@ -122,6 +125,12 @@ extension URL {
     static func scratch() -> URL {
         let parent = ProcessInfo.processInfo.environment["HARNESS_FOLDER"] ?? NSTemporaryDirectory()
         return URL(fileURLWithPath: parent).appendingPathComponent(UUID().uuidString)
+    }
+
+    func copied() throws -> URL {
+        let copy = URL.scratch()
+        try FileManager.default.copyItem(at: self, to: copy)
+        return copy
     }
 }
 

@@ -1,0 +1,37 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  linux:
+    runs-on: ubuntu-latest
+    timeout-minutes: 90
+    container:
+      image: node:20-bookworm
+      # The tests mount small disks, and Swift runs in a root of its own.
+      options: --privileged
+    steps:
+      - uses: actions/checkout@v4
+      - run: git config --global --add safe.directory "$PWD"
+      - run: .ci/run
+
+  # Only this job compiles the code that uses Apple's frameworks. It runs none of it.
+  apple:
+    runs-on: macos-15
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - name: Build the package and the example for macOS
+        run: |
+          swift build --target PassKeyValueApple -Xswiftc -warnings-as-errors
+          swift build --package-path swift/Example -Xswiftc -warnings-as-errors
+      - name: Build both for iOS
+        run: >-
+          swift build --package-path swift/Example -Xswiftc -warnings-as-errors
+          --triple arm64-apple-ios17.0-simulator --sdk "$(xcrun --sdk iphonesimulator --show-sdk-path)"
