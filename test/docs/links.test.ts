@@ -7,7 +7,7 @@ const pagesIn = (folder) =>
   readdirSync(folder, { recursive: true, encoding: 'utf8' })
     .filter((name) => name.endsWith('.md'))
     .map((name) => posix.join(folder, name));
-const PAGES = ['README.md', ...pagesIn('docs'), ...pagesIn('examples')];
+const PAGES = ['README.md', ...pagesIn('docs'), ...pagesIn('examples'), 'swift/Example/README.md'];
 
 const SHIPPED = ['README.md', 'package.json', ...JSON.parse(read('package.json')).files];
 const isShipped = (path) => SHIPPED.some((entry) => `${path}/`.startsWith(`${entry}/`));

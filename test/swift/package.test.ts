@@ -29,6 +29,9 @@ test("what only Apple's systems can compile at least parses", async () => {
   const files = ['swift/Sources/PassKeyValueApple', 'swift/Example/Sources'].flatMap((folder) =>
     readdirSync(folder).map((name) => join(folder, name)),
   );
+  const tutorial = join(scratchFolder(), 'Tutorial.swift');
+  writeFileSync(tutorial, example('docs/ios.md', '@main'));
+  files.push(tutorial);
   expect(await run(['swiftc', '-parse', '-swift-version', '6', ...files])).toBe('');
 });
 
