@@ -210,12 +210,13 @@ test('a device that has seen only a damaged slot does not keep another from repa
 
 test('a confirmation counts for an own key of another device too', async () => {
   const app = await startApp();
-  const [a, b] = [await owner(app, 'a'), await owner(app, 'b')];
-  await a.api.merge(b.passkeys[0]);
-  const phone = await lockedDevice(app, b.passkeys);
-  for (const recoveryCode of [b.code, a.code]) await phone.vault.unlock({ recoveryCode });
+  const laptop = await owner(app);
+  const phone = await lockedDevice(app, laptop.passkeys);
+  await phone.vault.setUp({ startOver: true });
+  // The phone only reads with the old key.
+  await phone.vault.unlock({ recoveryCode: laptop.code });
   await phone.vault.confirmRecoveryCode((await phone.vault.newRecoveryCode()).recoveryCode);
-  await expectSnapshot(a.vault, { isCodeConfirmed: true });
+  await expectSnapshot(laptop.vault, { isCodeConfirmed: true });
 });
 
 test('confirming the code of an export that the released script took over ends the asking', async () => {

@@ -133,15 +133,29 @@ test('after a merge on our pages each code unlocks, and the other key is reporte
   await expectSnapshot(phone.vault, { status: 'locked', unopenedKeys: 2 });
   await phone.vault.unlock({ recoveryCode: b.code });
   expect(phone.vault.getSnapshot()).toMatchObject({ status: 'unlocked', unopenedKeys: 1 });
-  // The second code only reads here, so the first account's code does not yet open everything.
   await phone.vault.unlock({ recoveryCode: a.code });
-  expect(phone.vault.getSnapshot()).toMatchObject({ unopenedKeys: 0, needsRecoveryCode: true });
-
-  const { recoveryCode } = await phone.vault.newRecoveryCode();
-  await a.vault.unlock({ recoveryCode });
+  for (const { code } of [a, b])
+    expect(Object.keys(readWithCode(await a.api.entries(), code))).toEqual(['n/a', 'n/b']);
   for (const { vault } of [a, phone])
     await expectSnapshot(vault, { unopenedKeys: 0, needsRecoveryCode: false });
   expect(await shownBy(await signedIn(app, a.passkeys))).toEqual({ a: 'secret', b: 'secret' });
+});
+
+test("a merged account's code only reads if its key is not listed, and the vault says so", async () => {
+  const app = await startApp();
+  const [me, old] = [await owner(app), await releasedTab(profileOf(app.device()), [])];
+  await old.client.signUp('Old');
+  const { recoveryCode } = await old.vault.setUp();
+  await old.notes.set('old', 1).then(old.notes.synced);
+  await me.api.merge(old.passkeys[0]);
+  await me.vault.unlock({ recoveryCode });
+  expect(me.vault.getSnapshot()).toMatchObject({ unopenedKeys: 0, needsRecoveryCode: true });
+  const made = await me.vault.newRecoveryCode();
+  expect(me.vault.getSnapshot().needsRecoveryCode).toBe(false);
+  expect(Object.keys(readWithCode(await me.api.entries(), made.recoveryCode))).toEqual([
+    'n/a',
+    'n/old',
+  ]);
 });
 
 test('a slot or a value of a later version, marked with crit, is refused by both scripts', async () => {

@@ -12,7 +12,7 @@ import { sleep } from './network.js';
 export async function startFaultyLink(target, random) {
   const link = { url: '', isFaulty: true, faults: { dropped: 0, answerLost: 0, repeated: 0 } };
   const closing = new AbortController();
-  const repeats = [];
+  const repeats: Promise<unknown>[] = [];
 
   const relay = async (request, response) => {
     const { authorization, 'passkv-account': account } = request.headers;

@@ -63,7 +63,14 @@ export class Scheduler {
 
   /** Makes the simulated code's WebCrypto seeded, and each of its operations an event. */
   controlWebCrypto(random) {
-    for (const name of ['encrypt', 'decrypt', 'importKey', 'deriveKey', 'generateKey'] as const) {
+    for (const name of [
+      'encrypt',
+      'decrypt',
+      'importKey',
+      'deriveKey',
+      'generateKey',
+      'digest',
+    ] as const) {
       const original = crypto.subtle[name].bind(crypto.subtle);
       vi.spyOn(crypto.subtle, name).mockImplementation((...args) =>
         this.isInRealWork ? original(...args) : this.real(() => original(...args)),

@@ -1,4 +1,4 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { createClient } from '../../src/client/index.js';
 import { createStore, mergeCounter, mergeFields } from '../../src/client/store/index.js';
 import { startApp } from '../support/app.js';
@@ -48,10 +48,10 @@ test.each(SEEDS)(
     let [byPhone, inDoubt] = [0, 0];
     for (let round = 0; round < KILLS; round++) {
       const phone = startTestDevice(['edit', ...phoneArguments]);
-      onTestFinished(async () => void (await phone.kill()));
+      onTestFinished(() => phone.kill().then(() => undefined));
       await Promise.race([
         phone.ended,
-        expect.poll(() => phone.reports.length, { timeout: 100_000 }).toBeGreaterThan(0),
+        vi.waitUntil(() => phone.reports.length > 0, { timeout: 100_000 }),
       ]);
       for (let left = random.below(15); left > 0; left--) await editOnLaptop();
       for (const report of await phone.kill()) {

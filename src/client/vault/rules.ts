@@ -35,20 +35,22 @@ export async function openKeys(
   for (const passkey of keyring.passkeySecrets)
     for (const { key } of await openSlots(vault.slots, passkey)) addOwn(key);
 
-  // Rule 3: a code may be a stranger's, so it is trusted only where there is nothing better.
+  // Rules 3 and 4: a code may be a stranger's, so opening a key is not enough.
   const openedByCode = code ? await openSlots(vault.slots, code) : [];
-  if (!writingKey({ keys }))
-    for (const key of await ownKeysOfCode(openedByCode, vault)) addOwn(key);
+  const ownByCode = writingKey({ keys })
+    ? keysOfMergedAccount(openedByCode, vault)
+    : await firstOwnKeys(openedByCode, vault);
+  for (const key of ownByCode) addOwn(key);
 
-  // Rule 4: every other key is for reading.
+  // Rule 5: every other key is for reading.
   const opened = [...keys.values(), ...openedByCode.map(({ key }) => key)];
   for (const key of await keysReachedFrom(opened, vault.slots))
     if (!keys.has(key.id) && !takesListedID(key, vault)) keys.set(key.id, key);
   return keys;
 }
 
-/** Rule 3. The slots have been opened, so their headers are as the code's maker wrote them. */
-async function ownKeysOfCode(opened: OpenedSlot[], vault: ServerVault): Promise<DataKey[]> {
+/** Rule 3, for a locked device. The slots have been opened, so their headers are as the code's maker wrote them. */
+async function firstOwnKeys(opened: OpenedSlot[], vault: ServerVault): Promise<DataKey[]> {
   const withOwner = opened.filter(({ slot }) => slot.owner !== undefined);
   const listed = withOwner.filter(({ key }) => isListed(key, vault));
   if (listed.length > 0) return listed.map(({ key }) => key);
@@ -71,6 +73,14 @@ function hasOtherOwnKey(vault: ServerVault, keys: DataKey[]): boolean {
   );
 }
 
+/** Rule 4, for an unlocked device. Only an account merge brings a second own key with a code of its own. */
+function keysOfMergedAccount(opened: OpenedSlot[], vault: ServerVault): DataKey[] {
+  if (!vault.user?.mergedFrom?.length) return [];
+  return opened.flatMap(({ key, slot }) =>
+    isThisAccount(vault, slot.owner) && isListed(key, vault) ? key : [],
+  );
+}
+
 /** Whether the server lists this key as the account's own. That alone never makes it so. */
 export function isListed(key: DataKey, vault: ServerVault): boolean {
   return vault.listings.some(
@@ -84,13 +94,13 @@ function takesListedID(key: DataKey, { listings }: ServerVault): boolean {
   return namesakes.length > 0 && !namesakes.some((listing) => isSameKey(listing, key));
 }
 
-/** Rule 5: values are written with the own key that has the lowest id. Without one the vault is locked. */
+/** Rule 6: values are written with the own key that has the lowest id. Without one the vault is locked. */
 export function writingKey(keyring: Pick<Keyring, 'keys'>): DataKey | undefined {
   return usableKeys(keyring).find(({ isOwn }) => isOwn);
 }
 
 /**
- * Rule 6: each passkey gets a slot for each own key, and each own key wraps every other key.
+ * Rule 7: each passkey gets a slot for each own key, and each own key wraps every other key.
  * Resolves to those of these slots that are not among the entries.
  */
 export async function missingSlots(
@@ -117,7 +127,7 @@ export async function missingSlots(
   return missing;
 }
 
-/** Rule 7: a code gets a slot for every key, but only an own key's slot names an owner. */
+/** Rule 8: a code gets a slot for every key, but only an own key's slot names an owner. */
 export function newCodeSlot(
   key: DataKey,
   { userID }: ServerVault,
