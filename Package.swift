@@ -10,7 +10,8 @@ let package = Package(
         .library(name: "PassKeyValueApple", targets: ["PassKeyValueApple"]),
     ],
     targets: [
-        .systemLibrary(name: "PassKeyValueSQLite", path: "swift/Sources/PassKeyValueSQLite", providers: [.apt(["libsqlite3-dev"])]),
+        .systemLibrary(
+            name: "PassKeyValueSQLite", path: "swift/Sources/PassKeyValueSQLite", providers: [.apt(["libsqlite3-dev"])]),
         .target(name: "PassKeyValue", dependencies: ["PassKeyValueSQLite"], path: "swift/Sources/PassKeyValue"),
         .target(name: "PassKeyValueApple", dependencies: ["PassKeyValue"], path: "swift/Sources/PassKeyValueApple"),
         // A device that the Node tests and the benchmark start, drive and kill.

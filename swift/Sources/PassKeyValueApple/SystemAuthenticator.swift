@@ -10,7 +10,8 @@
         @MainActor
         func create(_ json: Data) async throws -> Data {
             let options = try WebAuthn.CreationOptions(json: json)
-            let provider = ASAuthorizationPlatformPublicKeyCredentialProvider(relyingPartyIdentifier: options.relyingPartyID)
+            let provider = ASAuthorizationPlatformPublicKeyCredentialProvider(
+                relyingPartyIdentifier: options.relyingPartyID)
             let request = provider.createCredentialRegistrationRequest(
                 challenge: options.challenge, name: options.userName, userID: options.userID)
             request.userVerificationPreference = .init(rawValue: options.userVerification)
@@ -25,7 +26,8 @@
         @MainActor
         func get(_ json: Data) async throws -> Data {
             let options = try WebAuthn.RequestOptions(json: json)
-            let provider = ASAuthorizationPlatformPublicKeyCredentialProvider(relyingPartyIdentifier: options.relyingPartyID)
+            let provider = ASAuthorizationPlatformPublicKeyCredentialProvider(
+                relyingPartyIdentifier: options.relyingPartyID)
             let request = provider.createCredentialAssertionRequest(challenge: options.challenge)
             request.userVerificationPreference = .init(rawValue: options.userVerification)
             request.allowedCredentials = options.allowedCredentialIDs.map {

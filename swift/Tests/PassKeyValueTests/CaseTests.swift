@@ -28,8 +28,11 @@ struct CaseTests {
         let state = try State(JSON(["outbox": outbox.overlaid(with: row.json["outbox"]), "sent": sent]))
         let push = Push(state, sender: "", now: Case.now) { _ in
             let answer = answers.popFirst()
-            guard let status = answer?["status"]?.number?.integer else { throw PassKeyValueError(.network, "No answer") }
-            let response = HTTPURLResponse(url: repository, statusCode: Int(status), httpVersion: nil, headerFields: nil)
+            guard let status = answer?["status"]?.number?.integer else {
+                throw PassKeyValueError(.network, "No answer")
+            }
+            let response = HTTPURLResponse(
+                url: repository, statusCode: Int(status), httpVersion: nil, headerFields: nil)
             return Answer(response: try #require(response), data: answer?["body"]?.data ?? Data("<h1>No</h1>".utf8))
         }
         let name =
@@ -50,7 +53,9 @@ struct CaseTests {
     func rebase(_ row: Case) throws {
         let (edit, theirs, expected) = try (row.edit("edit"), row.edit("theirs"), row.edit("expect"))
         let reason = row.json["expect"]?["setAsideAs"]?.string.map(SetAsideReason.init(rawValue:))
-        #expect(row.context().rebase(edit, onto: theirs.version) == Rebased(version: expected.version, setAsideReason: reason))
+        #expect(
+            row.context().rebase(edit, onto: theirs.version)
+                == Rebased(version: expected.version, setAsideReason: reason))
     }
 
     @Test(arguments: try Case.all(in: "merges"))
@@ -68,7 +73,8 @@ struct CaseTests {
         case "prepare":
             state.prepareBatch(sender: "", isWriterConfirmed: event["isWriterConfirmed"] == .bool(true), context)
         case "complete":
-            state.completeBatch(try #require(event["batch"]?.string), with: try result(#require(event["result"])), context)
+            state.completeBatch(
+                try #require(event["batch"]?.string), with: try result(#require(event["result"])), context)
         default:
             let entries = Dictionary(uniqueKeysWithValues: (event["entries"]?.fields ?? []).map { ($0, Entry($1)) })
             let changes = ChangeSet(
@@ -84,7 +90,9 @@ struct CaseTests {
     private func result(_ json: JSON) throws -> PushResult {
         switch json["type"]?.string {
         case "applied":
-            .applied(revision: try #require(json["revision"]?.number?.integer), isWriterForgotten: json["isWriterForgotten"] == .bool(true))
+            .applied(
+                revision: try #require(json["revision"]?.number?.integer),
+                isWriterForgotten: json["isWriterForgotten"] == .bool(true))
         case "outdated": .outdated
         case "refused": .refused(try #require(json["reason"]).decode())
         case "server_full": .serverFull(PassKeyValueError("storage_full", ""))

@@ -51,7 +51,8 @@ struct ClientTests {
         let preview = try await tablet.client.previewEnrollment(link.token)
         #expect((preview.kind, preview.accountName) == ("device", "Me"))
         #expect(try await tablet.client.acceptEnrollment(link.token).userID == phone.client.userID)
-        #expect(await failure { try await Device(phone.server).client.acceptEnrollment(link.token) } == .invalidEnrollment)
+        #expect(
+            await failure { try await Device(phone.server).client.acceptEnrollment(link.token) } == .invalidEnrollment)
     }
 
     @Test(arguments: [KeptAccount.current, .other])
@@ -122,11 +123,15 @@ struct ClientTests {
         #expect(phone.client.userID == nil)
     }
 
-    @Test(arguments: [(401, "<h1>Proxy</h1>", "network"), (200, "<h1>Portal</h1>", "network"), (418, #"{"error":true,"code":"new_code","reason":"Why."}"#, "new_code")])
+    @Test(arguments: [
+        (401, "<h1>Proxy</h1>", "network"), (200, "<h1>Portal</h1>", "network"),
+        (418, #"{"error":true,"code":"new_code","reason":"Why."}"#, "new_code"),
+    ])
     func anAnswerThatItDoesNotKnowIsAnErrorAndNoSignOut(status: Int, body: String, code: String) async throws {
         let phone = try await Device.signedUp()
         phone.intercept = { request, _ in
-            let response = try HTTPURLResponse(url: #require(request.url), statusCode: status, httpVersion: nil, headerFields: nil)
+            let response = try HTTPURLResponse(
+                url: #require(request.url), statusCode: status, httpVersion: nil, headerFields: nil)
             return (Data(body.utf8), try #require(response))
         }
         #expect(await failure { try await phone.client.account() }?.rawValue == code)
@@ -194,7 +199,8 @@ struct ClientTests {
         #expect(await failure { try await client.account() } == .notSupported)
         await store.close()
 
-        let stranger = Store<Int>(Client(baseURL: phone.server.url, token: "pkv_wrong", directory: directory), prefix: "n/")
+        let stranger = Store<Int>(
+            Client(baseURL: phone.server.url, token: "pkv_wrong", directory: directory), prefix: "n/")
         await stranger.ready()
         #expect((stranger.status, stranger.items.count) == (.signedOut, 0))
     }

@@ -162,7 +162,8 @@ struct StorageTests {
 
     @Test func onlyItsOwnerCanReadTheCookie() async throws {
         let path = try await Device.signedUp().directory.appendingPathComponent("session.json").path
-        #expect((try FileManager.default.attributesOfItem(atPath: path)[.posixPermissions] as? NSNumber)?.intValue == 0o600)
+        #expect(
+            (try FileManager.default.attributesOfItem(atPath: path)[.posixPermissions] as? NSNumber)?.intValue == 0o600)
     }
 }
 

@@ -26,9 +26,21 @@ struct StoreTests {
     @Test func observersHearOfAnEdit() async throws {
         let store = try await Device.signedUp().open(Int.self)
         await confirmation(expectedCount: 3) { heard in
-            withObservationTracking { _ = store.items } onChange: { heard() }
-            withObservationTracking { _ = try? store.get("n") } onChange: { heard() }
-            withObservationTracking { _ = store.pending } onChange: { heard() }
+            withObservationTracking {
+                _ = store.items
+            } onChange: {
+                heard()
+            }
+            withObservationTracking {
+                _ = try? store.get("n")
+            } onChange: {
+                heard()
+            }
+            withObservationTracking {
+                _ = store.pending
+            } onChange: {
+                heard()
+            }
             try? store.addOne()
         }
     }
@@ -112,7 +124,9 @@ struct StoreTests {
         try await store.synced()
         let expected = ["../x", "Z", "\u{E9}", "\u{301}", "😀", "\u{FF5E}"].map { Array($0.utf8) }
         #expect(store.items.map { Array($0.key.utf8) } == expected)
-        #expect(try await phone.second().open(Int.self, prefix: "a+b &\u{E9}/").items.map { Array($0.key.utf8) } == expected)
+        #expect(
+            try await phone.second().open(Int.self, prefix: "a+b &\u{E9}/").items.map { Array($0.key.utf8) } == expected
+        )
         for key in ["a\u{0}", String(repeating: "é", count: 512)] {
             #expect(await failure { try store.set(key, 1) } == .invalidKey)
         }
@@ -140,7 +154,12 @@ struct StoreTests {
         #expect((store.values, store.asideSummary) == (["a": 9, "b": 5], ["a 8 conflict", "b 2 conflict"]))
         #expect(Set(store.setAside.compactMap(\.transaction)).count == 1)
 
-        #expect(await failure { try store.transaction { try $0.set("a", 0); try $0.set("\u{0}", 0) } } == .invalidKey)
+        #expect(
+            await failure {
+                try store.transaction {
+                    try $0.set("a", 0); try $0.set("\u{0}", 0)
+                }
+            } == .invalidKey)
         #expect(await failure { try store.transaction { for key in 0...500 { try $0.set("\(key)", 0) } } } == .tooLarge)
         #expect((store.values, store.pending) == (["a": 9, "b": 5], 0))
     }
@@ -172,7 +191,9 @@ struct StoreTests {
     @Test func whatTheServerRefusesHoldsUpNothingElse() async throws {
         let phone = try await Device.signedUp(settings: #"{"MAX_KEYS":2,"MAX_VALUE_BYTES":100}"#)
         let store = await phone.open(String.self)
-        for (key, length) in ["a": 1, "b": 2, "c": 3, "large": 200] { try store.set(key, String(repeating: "x", count: length)) }
+        for (key, length) in ["a": 1, "b": 2, "c": 3, "large": 200] {
+            try store.set(key, String(repeating: "x", count: length))
+        }
         try await store.synced()
         #expect(try await phone.entries().keys.sorted() == ["n/a", "n/b"])
         #expect(Set(store.setAside.map { "\($0.key) \($0.reason)" }) == ["c quota_exceeded", "large too_large"])

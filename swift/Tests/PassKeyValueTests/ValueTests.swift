@@ -30,7 +30,8 @@ struct ValueTests {
     }
 
     @Test func anEditKeepsAllThatItDidNotTouch() throws {
-        let json = #"{"\udc00":0,"z":12345678901234567890,"title":"a","owner":{"tag":"\ud83d","name":"b"},"due":null,"weight":1.50,"e":1E3}"#
+        let json =
+            #"{"\udc00":0,"z":12345678901234567890,"title":"a","owner":{"tag":"\ud83d","name":"b"},"due":null,"weight":1.50,"e":1E3}"#
         #expect(try editing(json) { _ in } == json)
         #expect(try editing(json) { $0.owner?.name = "c" } == json.replacingOccurrences(of: #""b""#, with: #""c""#))
         #expect(try editing(json) { $0.weight = nil } == json.replacingOccurrences(of: #""weight":1.50,"#, with: ""))
@@ -38,17 +39,27 @@ struct ValueTests {
 
     @Test func theItemsOfAnArrayKeepTheirUndeclaredFields() throws {
         let json = #"{"title":"","steps":[{"id":1,"done":false,"x":1},{"id":2,"done":false,"x":2}]}"#
-        let edited = try editing(json) { $0.steps = [.init(id: 3, done: false), .init(id: 2, done: true), .init(id: 1, done: false)] }
-        #expect(edited == #"{"title":"","steps":[{"done":false,"id":3},{"id":2,"done":true,"x":2},{"id":1,"done":false,"x":1}]}"#)
+        let edited = try editing(json) {
+            $0.steps = [.init(id: 3, done: false), .init(id: 2, done: true), .init(id: 1, done: false)]
+        }
+        #expect(
+            edited
+                == #"{"title":"","steps":[{"done":false,"id":3},{"id":2,"done":true,"x":2},{"id":1,"done":false,"x":1}]}"#
+        )
         let unnamed = #"{"title":"","steps":[{"done":false,"x":1},{"done":true,"x":2}]}"#
-        #expect(try editing(unnamed) { $0.steps?[0].done = true } == unnamed.replacingOccurrences(of: "false", with: "true"))
-        let longer = try editing(#"{"title":"","steps":[{"done":false,"x":1}]}"#) { $0.steps = [.init(done: true), .init(done: true)] }
+        #expect(
+            try editing(unnamed) { $0.steps?[0].done = true } == unnamed.replacingOccurrences(of: "false", with: "true")
+        )
+        let longer = try editing(#"{"title":"","steps":[{"done":false,"x":1}]}"#) {
+            $0.steps = [.init(done: true), .init(done: true)]
+        }
         #expect(longer == #"{"title":"","steps":[{"done":true,"x":1},{"done":true}]}"#)
     }
 
     @Test func aSetIsUntouchedUnlessItsMembersChange() throws {
         let votes = (1...5).map { #""\#(UUID())",\#($0)"# }.joined(separator: ",")
-        let json = #"{"title":"a","tags":["e","b","d","a"],"helpers":[{"name":"z","x":1},{"name":"y","x":2}],"votes":[\#(votes)]}"#
+        let json =
+            #"{"title":"a","tags":["e","b","d","a"],"helpers":[{"name":"z","x":1},{"name":"y","x":2}],"votes":[\#(votes)]}"#
         for _ in 0..<20 {
             let retitled = try editing(json) { $0.title = "b" }
             #expect(retitled == json.replacingOccurrences(of: #""title":"a""#, with: #""title":"b""#))
@@ -63,7 +74,9 @@ struct ValueTests {
     }
 
     @Test func foundationsOwnTypesEncodeAsStrings() throws {
-        let edited = try editing(#"{"title":""}"#) { ($0.link, $0.photo) = (URL(string: "https://a.example/"), Data([1])) }
+        let edited = try editing(#"{"title":""}"#) {
+            ($0.link, $0.photo) = (URL(string: "https://a.example/"), Data([1]))
+        }
         #expect(edited == #"{"title":"","link":"https://a.example/","photo":"AQ=="}"#)
     }
 
@@ -79,7 +92,9 @@ struct ValueTests {
     }
 
     @Test func aChangeFromAComposedToADecomposedLetterIsAChange() throws {
-        #expect(Array(try editing("{\"title\":\"\u{E9}\"}") { $0.title = "e\u{301}" }.utf8) == Array("{\"title\":\"e\u{301}\"}".utf8))
+        #expect(
+            Array(try editing("{\"title\":\"\u{E9}\"}") { $0.title = "e\u{301}" }.utf8)
+                == Array("{\"title\":\"e\u{301}\"}".utf8))
         #expect(try JSON.parse("{\"\u{E9}\":1,\"e\u{301}\":2}").object?.names.count == 2)
     }
 
@@ -92,7 +107,9 @@ struct ValueTests {
         }
     }
 
-    @Test(arguments: ["", "01", "1.", "-", "[1,]", "{\"a\"}", "\"\\x\"", "\"\n\"", "nul", "1 2", "eyJhbGciOiJkaXIifQ..a.b.c"])
+    @Test(arguments: [
+        "", "01", "1.", "-", "[1,]", "{\"a\"}", "\"\\x\"", "\"\n\"", "nul", "1 2", "eyJhbGciOiJkaXIifQ..a.b.c",
+    ])
     func textThatIsNotJSONIsRefused(_ text: String) {
         #expect(JSON(utf8: text.utf8) == nil)
     }
@@ -107,13 +124,15 @@ struct ValueTests {
     }
 
     @Test func aCounterIsExactBeyondWhatADoubleHolds() throws {
-        let input = try MergeInput(base: .parse("9007199254740993"), mine: .parse("9007199254740994"), theirs: .parse("9007199254740996"))
+        let input = try MergeInput(
+            base: .parse("9007199254740993"), mine: .parse("9007199254740994"), theirs: .parse("9007199254740996"))
         #expect(MergeRule.counter.merge(input).value?.text == "9007199254740997")
     }
 
     @Test func aCustomRuleKeepsTheirUndeclaredFields() throws {
         let rule = MergeRule.custom(Note.self) { _, mine, _ in mine }
-        let input = try MergeInput(mine: .parse(#"{"title":"a","text":""}"#), theirs: .parse(#"{"title":"b","text":"","x":1}"#))
+        let input = try MergeInput(
+            mine: .parse(#"{"title":"a","text":""}"#), theirs: .parse(#"{"title":"b","text":"","x":1}"#))
         #expect(rule.merge(input).value?.text == #"{"title":"a","text":"","x":1}"#)
     }
 
@@ -134,12 +153,16 @@ struct ValueTests {
 
     @Test func theSystemsErrorsGetOurCodes() {
         let domain = "com.apple.AuthenticationServices.AuthorizationError"
-        let codes = [1001, 1006, 1004].map { PassKeyValueError(systemPromptError: NSError(domain: domain, code: $0)).code }
+        let codes = [1001, 1006, 1004].map {
+            PassKeyValueError(systemPromptError: NSError(domain: domain, code: $0)).code
+        }
         #expect(codes == [.cancelled, .alreadyRegistered, .passkeyFailed])
     }
 
     @Test func addressesThatMeanTheSameShareTheirStorage() {
-        let addresses = ["https://A.example/keys/", "https://a.example:443/keys", "https://a.example", "https://a.example:8443"]
+        let addresses = [
+            "https://A.example/keys/", "https://a.example:443/keys", "https://a.example", "https://a.example:8443",
+        ]
         let names = addresses.compactMap(URL.init(string:)).map(Client.storageName)
         #expect(names == ["a%2Eexample%2Fkeys", "a%2Eexample%2Fkeys", "a%2Eexample", "a%2Eexample%3A8443"])
     }

@@ -12,7 +12,8 @@ struct Tally: Codable, Sendable {
 
 @MainActor
 private func openTallies(_ client: Client) async -> Store<Tally> {
-    let store = Store<Tally>(client, prefix: "n/", merge: .fields(["total": .counter, "detail": .fields(["byPhone": .counter])]))
+    let store = Store<Tally>(
+        client, prefix: "n/", merge: .fields(["total": .counter, "detail": .fields(["byPhone": .counter])]))
     await store.ready()
     return store
 }

@@ -172,7 +172,8 @@ function addEdit(
   if (hasNothingLeft(edit, rebased, theirs)) return;
 
   const { text, deadline } = rebased;
-  if (overQuota) {
+  // The key may be back at an old item's base, as after a restore, under an edit that never saw that item.
+  if (overQuota && overQuota.text === theirs.text) {
     const isGivenUp = text === undefined || text === overQuota.base;
     writes.push(['setAside', OVER_QUOTA + key, isGivenUp ? undefined : { ...overQuota, text }]);
   }

@@ -32,7 +32,9 @@ struct Ceremony {
         connection.session.retryStorage()
         let credential = connection.session.credential
         let answer = try await connection.transport.send(.post("/begin", begin), with: credential)
-        guard answer.cookie == nil, case .cookie(let cookie) = credential else { return (try answer.json(), answer.cookie) }
+        guard answer.cookie == nil, case .cookie(let cookie) = credential else {
+            return (try answer.json(), answer.cookie)
+        }
         return (try answer.json(), cookie)
     }
 
@@ -43,7 +45,9 @@ struct Ceremony {
         guard let options = json["creationOptions"] ?? json["requestOptions"], cookie != nil else {
             throw PassKeyValueError.notOurAnswer
         }
-        return Challenge(options: options, isRegistration: json["creationOptions"] != nil, cookie: cookie, signOutCount: signOutCount)
+        return Challenge(
+            options: options, isRegistration: json["creationOptions"] != nil, cookie: cookie, signOutCount: signOutCount
+        )
     }
 
     nonisolated static func prompt(_ authenticator: any Authenticator, for challenge: Challenge) async throws -> JSON {
@@ -70,11 +74,14 @@ struct Ceremony {
         var body = finish.object ?? JSONObject()
         body["credential"] = credential
         let answer = try await session.whileReplacing {
-            try await connection.transport.send(.post("/continue", .object(body)), with: challenge.cookie.map { .cookie($0) })
+            try await connection.transport.send(
+                .post("/continue", .object(body)), with: challenge.cookie.map { .cookie($0) })
         }
         let json = try answer.json()
         guard signsIn else { return json }
-        guard let userID = json["userID"]?.string, let cookie = answer.cookie else { throw PassKeyValueError.notOurAnswer }
+        guard let userID = json["userID"]?.string, let cookie = answer.cookie else {
+            throw PassKeyValueError.notOurAnswer
+        }
 
         guard challenge.signOutCount == session.signOutCount else {
             session.abandon(cookie: cookie)

@@ -49,7 +49,9 @@ extension Client {
     /// for the account's only one.
     @discardableResult
     public func deletePasskey(_ id: Passkey.ID) async throws -> User {
-        try await withProof { try await connection.fetch(Request(method: "DELETE", path: "/passkeys/\(id.percentEncoded)")) }
+        try await withProof {
+            try await connection.fetch(Request(method: "DELETE", path: "/passkeys/\(id.percentEncoded)"))
+        }
     }
 
     /// Prompts for a passkey of another account, and makes the two accounts one, with every passkey and
@@ -91,7 +93,8 @@ extension Client {
             let challenge: Ceremony.Challenge
             do {
                 challenge = try await signInCeremony.start()
-            } catch let error as PassKeyValueError where [.network, "unavailable", "rate_limited"].contains(error.code) {
+            } catch let error as PassKeyValueError where [.network, "unavailable", "rate_limited"].contains(error.code)
+            {
                 try? await Task.sleep(for: backOff.next())
                 continue
             } catch is CancellationError {
@@ -115,7 +118,8 @@ extension Client {
         do {
             return try await action()
         } catch let error as PassKeyValueError where error.code == "reauthentication_required" {
-            _ = try await run(Ceremony(connection: connection, begin: JSON(["stage": JSON("reauthentication")]), signsIn: false))
+            _ = try await run(
+                Ceremony(connection: connection, begin: JSON(["stage": JSON("reauthentication")]), signsIn: false))
             // The action was meant for the account that was signed in before the prompt.
             guard userID == self.userID else { throw PassKeyValueError.accountChanged }
             return try await action()
@@ -127,8 +131,11 @@ extension Client {
     }
 
     private func enrollment(_ token: String, name: String?) -> Ceremony {
-        let begin = JSON(["stage": JSON("registration"), "enrollmentToken": JSON(token), "passkeyName": name.map(JSON.init)])
-        return Ceremony(connection: connection, begin: begin, finish: JSON(["autoName": .bool(name == nil)]), signsIn: true)
+        let begin = JSON([
+            "stage": JSON("registration"), "enrollmentToken": JSON(token), "passkeyName": name.map(JSON.init),
+        ])
+        return Ceremony(
+            connection: connection, begin: begin, finish: JSON(["autoName": .bool(name == nil)]), signsIn: true)
     }
 
     private func run(_ ceremony: Ceremony) async throws -> JSON {

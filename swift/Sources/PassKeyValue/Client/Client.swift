@@ -61,7 +61,13 @@ public final class Client {
     /// It takes effect on the device at once. If the server cannot be reached it then throws `network`,
     /// and the client ends the session when it can, after a relaunch too.
     public func signOut() async throws {
-        try await leave(.signedOut)
+        connection.session.signOut(.signedOut)
+        defer { connection.retryUnfinishedWork() }
+        // A failure of the storage must not keep the session open on the server.
+        var storageError: (any Error)?
+        do { try await connection.session.saveEvents() } catch { storageError = error }
+        try await connection.endSessions()
+        if let storageError { throw storageError }
     }
 
     /// Signs out, and erases all that the stores have on the device, for every account and the guest.
@@ -87,15 +93,5 @@ public final class Client {
     /// Saves the stores' edits, and sends what it can in a few seconds, as before the app is suspended.
     package func flush() async {
         await connection.withEachStore { await $0.flush() }
-    }
-
-    /// Signs out on the device and then on the server. Neither waits for the other to succeed.
-    func leave(_ kind: AccountEvent.Kind) async throws {
-        connection.session.signOut(kind)
-        defer { connection.retryUnfinishedWork() }
-        var storageError: (any Error)?
-        do { try await connection.session.saveEvents() } catch { storageError = error }
-        try await connection.endSessions()
-        if let storageError { throw storageError }
     }
 }

@@ -92,7 +92,9 @@ final class Connection {
     private func noteRefusal(_ answer: Answer, of credential: Transport.Credential) {
         guard credential == session.credential, !session.mayBeReplaced else { return }
         // A proxy's own 401 says nothing of the session.
-        guard JSON(utf8: answer.data)?["code"]?.string == PassKeyValueError.Code.unauthenticated.rawValue else { return }
+        guard JSON(utf8: answer.data)?["code"]?.string == PassKeyValueError.Code.unauthenticated.rawValue else {
+            return
+        }
         session.expire()
     }
 }

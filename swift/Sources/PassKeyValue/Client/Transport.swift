@@ -13,7 +13,9 @@ struct Request: Sendable {
     /// How long the server may hold the request before it answers.
     var holdSeconds = 0
 
-    static func post(_ path: String, _ body: JSON = JSON([:])) -> Request { Request(method: "POST", path: path, body: body) }
+    static func post(_ path: String, _ body: JSON = JSON([:])) -> Request {
+        Request(method: "POST", path: path, body: body)
+    }
 }
 
 /// What the server, or something in its place, has answered.
@@ -26,7 +28,9 @@ struct Answer: Sendable {
     /// The session cookie that the answer sets, if it sets one.
     var cookie: String? {
         // Foundation joins several Set-Cookie headers with commas.
-        let parts = (response.value(forHTTPHeaderField: "Set-Cookie") ?? "").split { $0 == ";" || $0 == "," || $0 == " " }
+        let parts = (response.value(forHTTPHeaderField: "Set-Cookie") ?? "").split {
+            $0 == ";" || $0 == "," || $0 == " "
+        }
         return parts.compactMap { String($0).after(prefix: Self.cookieName + "=") }.last { !$0.isEmpty }
     }
 
@@ -37,7 +41,8 @@ struct Answer: Sendable {
             guard let json, json.object != nil else { throw PassKeyValueError.notOurAnswer }
             return json
         }
-        guard json?["error"] == .bool(true), let code = json?["code"]?.string, let reason = json?["reason"]?.string else {
+        guard json?["error"] == .bool(true), let code = json?["code"]?.string, let reason = json?["reason"]?.string
+        else {
             throw PassKeyValueError(.network, "The server could not be reached (HTTP \(response.statusCode)).")
         }
         throw PassKeyValueError(.init(rawValue: code), reason)

@@ -50,7 +50,8 @@ package enum WebAuthn {
 
     /// Returns the JSON of a new passkey.
     package static func registration(credentialID: Data, clientDataJSON: Data, attestationObject: Data) -> Data {
-        credential(credentialID, JSON(["clientDataJSON": JSON(clientDataJSON), "attestationObject": JSON(attestationObject)]))
+        credential(
+            credentialID, JSON(["clientDataJSON": JSON(clientDataJSON), "attestationObject": JSON(attestationObject)]))
     }
 
     /// Returns the JSON of a passkey's signature.

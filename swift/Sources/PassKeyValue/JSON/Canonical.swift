@@ -71,15 +71,20 @@ private struct Keyed<Key: CodingKey>: KeyedEncodingContainerProtocol {
     var codingPath: [any CodingKey] { base.codingPath }
 
     mutating func encodeNil(forKey key: Key) throws { try base.encodeNil(forKey: key) }
-    mutating func encode(_ value: some Encodable, forKey key: Key) throws { try base.encode(canonical(value), forKey: key) }
-    mutating func nestedContainer<Nested>(keyedBy type: Nested.Type, forKey key: Key) -> KeyedEncodingContainer<Nested> {
+    mutating func encode(_ value: some Encodable, forKey key: Key) throws {
+        try base.encode(canonical(value), forKey: key)
+    }
+    mutating func nestedContainer<Nested>(keyedBy type: Nested.Type, forKey key: Key) -> KeyedEncodingContainer<Nested>
+    {
         KeyedEncodingContainer(Keyed<Nested>(base: base.nestedContainer(keyedBy: type, forKey: key)))
     }
     mutating func nestedUnkeyedContainer(forKey key: Key) -> any UnkeyedEncodingContainer {
         Unkeyed(base: base.nestedUnkeyedContainer(forKey: key))
     }
     mutating func superEncoder() -> any Encoder { CanonicalEncoder(base: base.superEncoder()) }
-    mutating func superEncoder(forKey key: Key) -> any Encoder { CanonicalEncoder(base: base.superEncoder(forKey: key)) }
+    mutating func superEncoder(forKey key: Key) -> any Encoder {
+        CanonicalEncoder(base: base.superEncoder(forKey: key))
+    }
 }
 
 private struct Unkeyed: UnkeyedEncodingContainer {
@@ -93,7 +98,9 @@ private struct Unkeyed: UnkeyedEncodingContainer {
     mutating func nestedContainer<Nested>(keyedBy type: Nested.Type) -> KeyedEncodingContainer<Nested> {
         KeyedEncodingContainer(Keyed(base: base.nestedContainer(keyedBy: type)))
     }
-    mutating func nestedUnkeyedContainer() -> any UnkeyedEncodingContainer { Unkeyed(base: base.nestedUnkeyedContainer()) }
+    mutating func nestedUnkeyedContainer() -> any UnkeyedEncodingContainer {
+        Unkeyed(base: base.nestedUnkeyedContainer())
+    }
     mutating func superEncoder() -> any Encoder { CanonicalEncoder(base: base.superEncoder()) }
 }
 

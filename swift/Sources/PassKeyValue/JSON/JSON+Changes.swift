@@ -44,7 +44,9 @@ extension JSON {
         var pairing = Pairing(after.count, among: before.count)
         func pair(by identity: (JSON) -> JSON?) {
             let candidates = Dictionary(grouping: before.indices) { identity(before[$0]) }
-            pairing.pair { index, unused in identity(after[index]).flatMap { candidates[$0]?.first(where: unused.contains) } }
+            pairing.pair { index, unused in
+                identity(after[index]).flatMap { candidates[$0]?.first(where: unused.contains) }
+            }
         }
         // An item that is equal to several must first be taken for the one in its own place.
         if after.count == before.count { pairing.pair { index, _ in after[index] == before[index] ? index : nil } }

@@ -37,7 +37,8 @@ enum ValueCoding {
         encoder.outputFormatting = .sortedKeys
         encoder.dateEncodingStrategy = .custom { date, encoder in
             guard date.timeIntervalSince1970.isFinite else {
-                throw EncodingError.invalidValue(date, .init(codingPath: encoder.codingPath, debugDescription: "Not a date."))
+                throw EncodingError.invalidValue(
+                    date, .init(codingPath: encoder.codingPath, debugDescription: "Not a date."))
             }
             var container = encoder.singleValueContainer()
             try container.encode(date.iso8601)

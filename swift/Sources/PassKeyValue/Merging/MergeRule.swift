@@ -59,7 +59,8 @@ public struct MergeRule: Sendable {
             }
             do {
                 let value = try merge(decode(input.base), decode(input.mine), decode(input.theirs))
-                return Merged(value: try value.map { try ValueCoding.encode($0, replacing: input.theirs ?? input.mine) })
+                return Merged(
+                    value: try value.map { try ValueCoding.encode($0, replacing: input.theirs ?? input.mine) })
             } catch {
                 return Merged(value: input.theirs, hasClash: true)
             }

@@ -66,7 +66,9 @@ struct TextMerge {
 
         var hunks: [Hunk] = []
         var start = (base: 0, side: 0)
-        for end in matches.map({ (base: inBase[$0.old], side: inSide[$0.new]) }) + [(base: base.count, side: side.count)] {
+        for end in matches.map({ (base: inBase[$0.old], side: inSide[$0.new]) }) + [
+            (base: base.count, side: side.count)
+        ] {
             let (old, new) = Diff.withoutCommonEnds(base[start.base..<end.base], side[start.side..<end.side])
             if !old.isEmpty || !new.isEmpty { hunks.append(Hunk(range: old.indices, inserted: new)) }
             start = (end.base + 1, end.side + 1)

@@ -98,7 +98,8 @@ extension State {
         if let reason = rebased.setAsideReason { setAside(edit.text, of: key, as: reason, context) }
         if rebased.leavesNothing(of: edit, over: theirs) { return }
 
-        if var overQuota {
+        // The key may be back at an old item's base, as after a restore, under an edit that never saw that item.
+        if var overQuota, overQuota.text == theirs.text {
             overQuota.text = rebased.version.text
             let isGivenUp = overQuota.text == nil || overQuota.text == overQuota.base
             setAside[SetAside.overQuotaPrefix + key] = isGivenUp ? nil : overQuota

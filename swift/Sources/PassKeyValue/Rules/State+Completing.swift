@@ -30,7 +30,8 @@ extension State {
         let carried = queue.indices.filter { queue[$0].flight == batchID }
         sent.removeAll()
         // An empty batch is sent only when the state is in doubt, so a pull follows it too.
-        outbox = Outbox(writer: before.writer, sequence: before.sequence, isBehind: result == .outdated || batch.isEmpty)
+        outbox = Outbox(
+            writer: before.writer, sequence: before.sequence, isBehind: result == .outdated || batch.isEmpty)
         // After an unknown result the queued changes keep their batch, until there is a fresh copy to judge by.
         if !carried.isEmpty, result != .unknown { queueSent.removeAll() }
 
@@ -38,7 +39,9 @@ extension State {
         case .applied(let revision, let isWriterForgotten):
             queue.removeAll { $0.flight == batchID }
             if isWriterForgotten { makeWaitingStrict() }
-            for (key, sent) in batch where !sent.isCheckOnly { recordApplied(sent.edit, of: key, at: revision, context) }
+            for (key, sent) in batch where !sent.isCheckOnly {
+                recordApplied(sent.edit, of: key, at: revision, context)
+            }
         case .unknown:
             feed.cursor = nil
             for (key, sent) in singles {
@@ -83,7 +86,9 @@ extension State {
         }
     }
 
-    private mutating func setAsideRefused(_ edit: Edit, of key: String, as reason: SetAsideReason, _ context: StepContext) {
+    private mutating func setAsideRefused(
+        _ edit: Edit, of key: String, as reason: SetAsideReason, _ context: StepContext
+    ) {
         guard reason == .quotaExceeded else { return setAside(edit.text, of: key, as: reason, context) }
         let id = SetAside.overQuotaPrefix + key
         // An earlier refusal with another text is one that this edit was not made on, so it must stay.

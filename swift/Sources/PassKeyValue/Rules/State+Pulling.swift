@@ -32,7 +32,8 @@ extension State {
     ///
     /// It returns `false` if the pull is out of date and must be repeated. One that overlaps a batch
     /// could be older than that batch, and would then undo this device's own write.
-    mutating func apply(_ changes: ChangeSet, since: String?, outboxAtRequest: Outbox?, _ context: StepContext) -> Bool {
+    mutating func apply(_ changes: ChangeSet, since: String?, outboxAtRequest: Outbox?, _ context: StepContext) -> Bool
+    {
         let hasNewWriter = outboxAtRequest != nil && outbox?.writer != outboxAtRequest?.writer
         let hasNewBatch = outbox?.flight != nil || outbox?.sequence ?? 0 != outboxAtRequest?.sequence ?? 0
         // The cursors are equal if another store has applied the very same changes.

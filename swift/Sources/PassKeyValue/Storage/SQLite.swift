@@ -1,5 +1,5 @@
-import PassKeyValueSQLite
 import Foundation
+import PassKeyValueSQLite
 
 /// A connection to a SQLite file. It is closed when it is released, and leaves no statement open.
 final class SQLite {
@@ -39,7 +39,8 @@ final class SQLite {
     private var statements: [String: OpaquePointer] = [:]
 
     init(_ url: URL, creating: Bool = false) throws {
-        try check(sqlite3_open_v2(url.path, &connection, SQLITE_OPEN_READWRITE | (creating ? SQLITE_OPEN_CREATE : 0), nil))
+        try check(
+            sqlite3_open_v2(url.path, &connection, SQLITE_OPEN_READWRITE | (creating ? SQLITE_OPEN_CREATE : 0), nil))
         sqlite3_busy_timeout(connection, 2000)
     }
 

@@ -139,7 +139,9 @@ struct StoreFile: Sendable {
         for (key, entry) in changes.entries {
             let id = state + [.text(key)]
             if let entry {
-                let fields: [SQLite.Parameter] = [.text(entry.json), .integer(entry.revision), .integer(entry.deadline)]
+                let fields: [SQLite.Parameter] = [
+                    .text(entry.json), .integer(entry.revision), .integer(entry.deadline),
+                ]
                 try database.run("REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?)", id + fields)
             } else {
                 try database.run("DELETE FROM entries WHERE account = ? AND prefix = ? AND key = ?", id)

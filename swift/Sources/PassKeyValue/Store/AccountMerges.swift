@@ -25,7 +25,8 @@ final class AccountMerges {
         let others = data.accounts(under: name.prefix).filter { $0 != name.account && $0 != StateName.guest }
         // A token may not read the account's profile.
         guard !others.isEmpty, !connection.session.usesToken else { return }
-        let account: Account = try await connection.send(Request(path: "/api/account"), as: name.account).json().decoded()
+        let account: Account = try await connection.send(Request(path: "/api/account"), as: name.account).json()
+            .decoded()
         absorbedIDs = Array(Set(absorbedIDs).union(account.mergedFrom.filter(others.contains)))
         for source in absorbedStates {
             guard let batchID = data[source].outbox?.flight else { continue }

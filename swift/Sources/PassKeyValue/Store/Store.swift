@@ -150,7 +150,9 @@ public final class Store<Value: Codable & Sendable> {
         StoreTransaction(prefix: engine.prefix, now: Date().timestamp) { [weak self] in self?.shown.byKey[$0] }
     }
 
-    private func edit<Result>(isTransaction: Bool = false, _ body: (StoreTransaction<Value>) throws -> Result) throws -> Result {
+    private func edit<Result>(isTransaction: Bool = false, _ body: (StoreTransaction<Value>) throws -> Result) throws
+        -> Result
+    {
         try engine.requireEditable()
         let transaction = newTransaction()
         let result = Swift.Result { try body(transaction) }
@@ -184,7 +186,8 @@ extension Store: StoreEngineDelegate {
 
         // Observation tells of every assignment, so only real changes are made.
         if status != engine.status { status = engine.status }
-        let quotaError = PassKeyValueError(.quotaExceeded, "This account is full, so some changes are only on this device.")
+        let quotaError = PassKeyValueError(
+            .quotaExceeded, "This account is full, so some changes are only on this device.")
         let latestError = engine.error ?? (isOverQuota ? quotaError : nil)
         if error != latestError { error = latestError }
     }
@@ -209,7 +212,9 @@ extension Store: StoreEngineDelegate {
     }
 
     private func showSetAside(of state: State) {
-        let rows = state.setAside.rows.sorted { ($0.value.at, $0.value.key, $0.key) < ($1.value.at, $1.value.key, $1.key) }
+        let rows = state.setAside.rows.sorted {
+            ($0.value.at, $0.value.key, $0.key) < ($1.value.at, $1.value.key, $1.key)
+        }
         isOverQuota = rows.contains { $0.key.after(prefix: SetAside.overQuotaPrefix) != nil }
         setAside = rows.map { id, row in
             SetAsideItem(

@@ -43,7 +43,9 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
     private var heldError: PassKeyValueError?
     private var failureCount = 0
 
-    init(connection: Connection, prefix: String, hasGuest: Bool, rule: MergeRule?, isReadable: @escaping (String) -> Bool) {
+    init(
+        connection: Connection, prefix: String, hasGuest: Bool, rule: MergeRule?, isReadable: @escaping (String) -> Bool
+    ) {
         self.connection = connection
         self.prefix = prefix
         self.hasGuest = hasGuest
@@ -203,7 +205,7 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
         while session.status == .unknown, session.credential != nil, !Task.isCancelled {
             do {
                 try await connection.identifyToken()
-            } catch where session.status == .unknown {
+            } catch  where session.status == .unknown {
                 handle(.failed(PassKeyValueError(error, as: .network)))
                 await resumed.wait(until: .now + backOff.next())
             } catch {

@@ -74,7 +74,8 @@ public final class StoreTransaction<Value: Codable & Sendable> {
         if let known = touched[key] { return known }
         let shown = shownEntry(key)
         let (text, deadline) = (shown?.version.text, shown?.version.deadline)
-        let read = KeyEdit(key: key, base: text, baseDeadline: deadline, text: text, deadline: deadline, isCheckOnly: true)
+        let read = KeyEdit(
+            key: key, base: text, baseDeadline: deadline, text: text, deadline: deadline, isCheckOnly: true)
         touched[key] = (read, shown?.value)
         return (read, shown?.value)
     }

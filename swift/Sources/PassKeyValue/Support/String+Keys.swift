@@ -19,7 +19,8 @@ extension String {
         let hasControl = key.unicodeScalars.contains { $0.properties.generalCategory == .control }
         guard !hasControl, key.utf8.count <= 1024, !["", ".", ".."].contains(key) else {
             throw PassKeyValueError(
-                .invalidKey, "A key must be 1 to 1,024 bytes of text with no control character, and not \".\" or \"..\".")
+                .invalidKey,
+                "A key must be 1 to 1,024 bytes of text with no control character, and not \".\" or \"..\".")
         }
         return key
     }

@@ -32,7 +32,9 @@ struct Case: CustomTestStringConvertible, Sendable {
 extension MergeRule {
     static func named(_ name: JSON) -> MergeRule {
         if let fields = name.object {
-            return .fields(Dictionary(uniqueKeysWithValues: fields.names.map { ($0.wellFormed ?? "", named(fields[$0] ?? .null)) }))
+            return .fields(
+                Dictionary(uniqueKeysWithValues: fields.names.map { ($0.wellFormed ?? "", named(fields[$0] ?? .null)) })
+            )
         }
         switch name.string {
         case "text": return .text
@@ -75,7 +77,9 @@ extension Edit {
 extension State {
     init(_ json: JSON) throws {
         func sentEdit(_ row: JSON) throws -> SentEdit {
-            SentEdit(edit: try Edit(row), revision: row["revision"]?.number?.integer, isCheckOnly: row["isCheckOnly"] == .bool(true))
+            SentEdit(
+                edit: try Edit(row), revision: row["revision"]?.number?.integer,
+                isCheckOnly: row["isCheckOnly"] == .bool(true))
         }
 
         self.init()

@@ -149,7 +149,9 @@ extension Store<Int> {
 
 /// Waits until the condition holds. The limit is generous, because it only ends a test that hangs.
 @MainActor
-func eventually(sourceLocation: SourceLocation = #_sourceLocation, _ condition: @MainActor () async throws -> Bool) async throws {
+func eventually(sourceLocation: SourceLocation = #_sourceLocation, _ condition: @MainActor () async throws -> Bool)
+    async throws
+{
     let deadline = ContinuousClock.now + .seconds(30)
     while try await !condition() {
         try #require(ContinuousClock.now < deadline, "The condition never held.", sourceLocation: sourceLocation)

@@ -57,7 +57,8 @@ actor Passkeys: Authenticator {
         let id = try #require(made["id"]?.bytes)
         ids.append(id)
         return try WebAuthn.registration(
-            credentialID: id, clientDataJSON: made.field("clientDataJSON"), attestationObject: made.field("attestationObject"))
+            credentialID: id, clientDataJSON: made.field("clientDataJSON"),
+            attestationObject: made.field("attestationObject"))
     }
 
     func get(_ json: Data) async throws -> Data {
