@@ -35,7 +35,8 @@ export default defineConfig({
       project('load-postgres', ['test/load/fairness.test.ts'], {
         globalSetup: 'test/support/postgres.ts',
       }),
-      project('package', ['test/package/*.test.ts']),
+      // One file at a time, because each builds the checkout in order to pack it.
+      project('package', ['test/package/*.test.ts'], { fileParallelism: false }),
       // One file at a time, because the Swift package manager locks its build folder.
       project('swift', ['test/swift/*.test.ts'], {
         globalSetup: 'test/swift/build.ts',

@@ -88,14 +88,26 @@ test("the docs' entry calls run", async () => {
   await expect.poll(() => user.entries()).toEqual({ code: '493118', visits: '1' });
 });
 
-test("the README's example runs, signed in and as a newcomer", async () => {
-  const { app, page } = await runInBrowser(example('README.md', 'createClient'));
+test("the README's example makes one account on two devices", async () => {
+  const buttons = `root.innerHTML = '<button id="sign-up">Up</button><button id="sign-in">In</button>';`;
+  const { app, page } = await runInBrowser(`${buttons}\n${example('README.md', 'createClient')}`);
   const keys = async () => (await app.rows('entries')).map(({ key }) => key);
   await expect.poll(keys).toEqual(['notes/shopping']);
 
-  const newcomer = await openBrowser(page.url());
-  await newcomer.page.goto('/');
+  const [phone, laptop] = [await openBrowser(page.url()), await openBrowser(page.url())];
+  const press = async (device, selector) => {
+    await device.page.goto('/');
+    const answer = device.page.waitForResponse('**/continue');
+    await device.page.click(selector);
+    return (await (await answer).json()).userID;
+  };
+  const userID = await press(phone, '#sign-up');
   await expect.poll(keys).toEqual(['notes/shopping', 'notes/shopping']);
+  await laptop.device.swap(await phone.device.credentials());
+  expect([await press(laptop, '#sign-in'), (await app.rows('accounts')).length]).toEqual([
+    userID,
+    2,
+  ]);
 });
 
 test("the sync page's EventSource example follows the feed", async () => {

@@ -119,6 +119,7 @@ test("the docs' examples type-check, and the types need no DOM", async () => {
     'docs/store.md',
     'docs/merging.md',
     'docs/vault.md',
+    'docs/switching-to-encryption.md',
     'docs/package.md',
   ]
     .flatMap(examplesIn)
