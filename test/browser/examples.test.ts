@@ -97,17 +97,17 @@ test("the README's example makes one account on two devices", async () => {
   const [phone, laptop] = [await openBrowser(page.url()), await openBrowser(page.url())];
   const press = async (device, selector) => {
     await device.page.goto('/');
-    const answer = device.page.waitForResponse('**/continue');
     await device.page.click(selector);
-    return (await (await answer).json()).userID;
   };
-  const userID = await press(phone, '#sign-up');
+  await press(phone, '#sign-up');
   await expect.poll(keys).toEqual(['notes/shopping', 'notes/shopping']);
   await laptop.device.swap(await phone.device.credentials());
-  expect([await press(laptop, '#sign-in'), (await app.rows('accounts')).length]).toEqual([
-    userID,
-    2,
-  ]);
+  await press(laptop, '#sign-in');
+  const signedIn = async () =>
+    (await app.rows('sessions')).flatMap(({ account_id }) => account_id ?? []);
+  await expect.poll(signedIn).toHaveLength(3);
+  // One of the two accounts is that of the page that was signed in from the start.
+  expect(new Set(await signedIn()).size).toBe(2);
 });
 
 test("the sync page's EventSource example follows the feed", async () => {

@@ -209,7 +209,8 @@ export class VaultHistory {
     const current = await this.#api.entries();
     const secret = secretOf(code);
     const owner = pick(this.#userIDs);
-    const targetID = pick(slotsIn(current))?.split('/')[1] ?? key.id;
+    // A namesake of the stranger's own key would only hide the stranger's own value.
+    const targetID = pick(slotsIn(current).filter((name) => !name.includes(key.id))).split('/')[1];
     const namesake = { id: targetID, bytes: randomBytes(32) };
     const forgeries = {
       owner: () => [slotFor(key, secret, { by: 'code', owner })],
