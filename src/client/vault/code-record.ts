@@ -96,13 +96,13 @@ export async function withNewestCode(key: DataKey, vault: ServerVault): Promise<
 
 /** Chooses between the device's record and the server's. If neither replaces the other, the device's stays. */
 function newerOf(
-  own: CodeRecord | undefined,
+  onDevice: CodeRecord | undefined,
   stored: CodeRecord | undefined,
 ): CodeRecord | undefined {
-  if (!own || !stored) return own ?? stored;
-  if (stored.replaces.includes(own.slot.key)) return stored;
-  if (stored.slot.key !== own.slot.key || own.doubt === 'displaced') return own;
-  return { ...stored, isConfirmed: stored.isConfirmed || own.isConfirmed };
+  if (!onDevice || !stored) return onDevice ?? stored;
+  if (stored.replaces.includes(onDevice.slot.key)) return stored;
+  if (stored.slot.key !== onDevice.slot.key || onDevice.doubt === 'displaced') return onDevice;
+  return { ...stored, isConfirmed: stored.isConfirmed || onDevice.isConfirmed };
 }
 
 /** Resolves to the slot of a key's newest code, and to its record if the server's is out of date. */

@@ -38,7 +38,10 @@ export class VaultController {
   readonly #watchers = new Set<() => unknown>();
   /** What the watchers were last told of: the snapshot, the account and its codec. */
   #published: unknown[] = [];
-  /** Resolves once they have reacted to that. Another tab's message may have told them of a job's work. */
+  /**
+   * Resolves once the watchers have handled every change that was published. It is kept between
+   * calls, because a message from another tab can publish a change before the call that made it.
+   */
   #watchersDone = Promise.resolve();
   /** A refresh that is waiting in the queue. Further requests for one share it. */
   #queuedRefresh: Promise<unknown> | undefined;

@@ -4,13 +4,12 @@ import { isOurError } from '../errors.js';
 import { PassKeyValueError, type Item } from '../index.js';
 import type { ClientInternals } from '../internals.js';
 import { VAULT_PREFIX, type Codec } from '../store/codec.js';
+import { MAX_BATCH_LENGTH, MAX_OPERATIONS } from '../store/core/prepare.js';
 import { LONGEST_TTL_SECONDS } from '../store/input.js';
 import { looksEncrypted } from './format.js';
 
-/** Each entry takes a check and a write, and a batch has 1,000 operations. */
-const MAX_BATCH_ENTRIES = 500;
-/** In UTF-16 units. Once encrypted, a batch then stays under the 1 MB that proxies allow by default. */
-const MAX_BATCH_LENGTH = 150_000;
+/** Each entry takes two operations: a check and a write. */
+const MAX_BATCH_ENTRIES = MAX_OPERATIONS / 2;
 /** A device that never stops writing plain values must not keep the call from ending. */
 const MAX_PASSES = 10;
 
@@ -30,8 +29,9 @@ export interface Encrypted {
 }
 
 /**
- * Encrypts every plain entry under the prefix, including those that are written meanwhile. If some
- * must stay plain, it rejects once it has done the rest.
+ * Encrypts every plain entry under the prefix, including those that are written meanwhile. If a
+ * value is too large once encrypted, it rejects after it has done the rest. A full quota stops it
+ * at once.
  */
 export async function encryptEntries(
   { api, feedReader, platform }: ClientInternals,
@@ -62,7 +62,10 @@ export async function encryptEntries(
       if (failed?.length)
         return send(items.filter(({ key }) => !failed.some((entry) => entry.key === key)));
       if (code !== 'too_large') throw code === 'quota_exceeded' ? doesNotFit(error) : error;
-      if (items.length === 1) return void (tooLarge = doesNotFit(error));
+      if (items.length === 1) {
+        tooLarge = doesNotFit(error);
+        return;
+      }
       // A value that has grown too large must not hold up the rest, so it is found by halving.
       await send(items.slice(0, items.length >> 1));
       await send(items.slice(items.length >> 1));

@@ -66,6 +66,7 @@ export async function planRepair(keyring: Keyring, vault: ServerVault): Promise<
     );
     if (orphans.length === 0 || !remaining) continue;
     batch.checks.push(unchanged(vault, remaining.key));
+    // A slot that this batch writes back must not also be deleted by it.
     batch.delete.push(...orphans.map(({ key }) => key).filter((key) => !isAmong(lost, key)));
   }
   return batch;

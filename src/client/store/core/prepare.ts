@@ -30,7 +30,7 @@ import {
 /** The server takes this many operations in a batch. A read is a check, and a write is two. */
 export const MAX_OPERATIONS = 1000;
 /** In UTF-16 units. It keeps a batch under the 1 MB that proxies allow by default. */
-const MAX_BATCH_LENGTH = 150_000;
+export const MAX_BATCH_LENGTH = 150_000;
 
 /** What `prepareBatch` needs beside the state. */
 export interface BatchContext extends StepContext {
