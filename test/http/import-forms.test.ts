@@ -46,6 +46,31 @@ test('each form means the same however it was saved', async () => {
   }
 });
 
+test('a file with comments and trailing commas imports as the clean file does', async () => {
+  const app = await startApp();
+  const imported = async (file) => {
+    const user = await app.user();
+    succeeded(await user.post('/api/import', file));
+    return user.entries();
+  };
+  for (const [edited, clean] of [
+    ['// mine\n{"a": "b", /* "c": "d", */} # end', '{"a": "b"}'],
+    ['{"a" /**/ : // 1\n "http://b/*c*/#,]",}', '{"a": "http://b/*c*/#,]"}'],
+    [`{"items": [\n// ${LONE}{"key": "c", "value": 1,},\n],}`, '{"c": 1}'],
+    [`# Saved today\n${LONE}// The last\n{"key": "c", "value": "d",}`, '{"a": "b", "c": "d"}'],
+    ['[{"key": "a", "flags": [1,], "value": "b"}]', '{"a": "b"}'],
+    // A value that is not a string is stored as JSON that any parser reads.
+    [
+      '{"a": {\n  // why\n  "b": [1, [[[2,]]], /* 3 */], // c\n  "d": 1.0, /* e */ // f\n}}',
+      '{"a": {\n  "b": [1, [[[2]]]],\n  "d": 1.0\n}}',
+    ],
+    ['{"items": [{"key": "a", "value": [1 /* é */,]}]}', '{"a": [1]}'],
+  ]) {
+    for (const save of SAVED_AS)
+      expect(await imported(save(edited)), edited).toEqual(await imported(save(clean)));
+  }
+});
+
 test('each way to state an expiry is honoured', async () => {
   const app = await startApp();
   const user = await app.user();
@@ -72,10 +97,13 @@ test('a refusal says what the file seems to be, or which key is wrong', async ()
     ['\ufeff \r\n', /empty/],
     ['key,value\na,b\n', /CSV.*An import takes/],
     [utf16('\ufeff"key"\t"value"\r\n'), /CSV/],
-    ['// mine\n{}', /comments/],
-    ['{\r"é": "b" /* mine */}', /line 2, column 10.*comments/],
+    ['// mine, all mine\n{\r"é": "b" / mine}', /line 3, column 10\. An import/],
+    ['{"a": 1 /* mine', /cut short/],
+    ['# Only a comment', /empty/],
+    ['# Mine, all mine\nA=b', /NAME=value/],
     ["{'a': 'b'}", /quotes/],
-    ['{"a": 1,\n}', /trailing comma/],
+    ['{"a": 1,,}', /column 9/],
+    ['[,]', /column 2/],
     ['{"a": NaN}', /NaN/],
     ['```json\n{"a": 1, "b": 2}\n```', /Markdown/],
     ['A=b', /NAME=value/],

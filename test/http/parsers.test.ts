@@ -34,12 +34,15 @@ const damaged = (texts) =>
       return (text.slice(0, place) + put + text.slice(place + cut)).toWellFormed();
     });
 
-test('the scanner takes exactly what JSON.parse takes', async () => {
+/** A string, or else a comma that follows a value and comes before a closing bracket. */
+const STRING_OR_TRAILING_COMMA = /("(?:[^"\\]|\\.)*")|(?<![[{,:]\s*),(?=\s*[\]}])/g;
+
+test('the scanner takes what JSON.parse takes, and beyond that only trailing commas', async () => {
   await fc.assert(
     fc.asyncProperty(damaged(fc.json({ maxDepth: 4 })), async (json) => {
       const text = `{"a":${json},"z":0}`;
       expect(await isTaken(() => runInSlices(scanJson(Buffer.from(text), 1e6)))).toBe(
-        await isTaken(() => JSON.parse(text), SyntaxError),
+        await isTaken(() => JSON.parse(text.replace(STRING_OR_TRAILING_COMMA, '$1')), SyntaxError),
       );
     }),
     { ...seeded, numRuns: 3000 },
@@ -77,6 +80,18 @@ test('a value is whole wherever a slice ends', async () => {
       expect((await read(file))[0].value.equals(value)).toBe(true);
     }
   }
+});
+
+test('a comment ends where it should, wherever a slice ends', async () => {
+  for (let short = 0; short < 16; short++) {
+    const filler = '*'.repeat(SLICE_BYTES - short);
+    for (const comment of [`/*${filler}*/`, `//${filler}\n`])
+      expect(JSON.parse((await read(`{"a":[1${comment},2]}`))[0].value.toString())).toEqual([1, 2]);
+  }
+});
+
+test('comments count towards the limit on values', async () => {
+  await expect(read(`[${'/**/'.repeat(200_000)}]`)).rejects.toThrow(/JSON values/);
 });
 
 test('any key, cursor or condition is read or refused', async () => {

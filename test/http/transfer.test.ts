@@ -62,7 +62,7 @@ test.each([
   [
     '400 invalid_request',
     'line 3, column 1',
-    '{"items": [\n{"key": "a", "value": "1"},\n]\n}            ',
+    '{"items": [\n{"key": "a", "value": "1"},\n,]\n}            ',
   ],
   ['400 invalid_request', 'line 1, column 7', '{"a": x}'],
   ['400 invalid_request', 'line 1', '{"a": "1", "b": "cut sh'],
@@ -99,7 +99,7 @@ test('a file that is all padding or escapes takes no more memory than its size',
   });
   const user = await server.user();
   expect(outcome(await user.post('/api/import', `{${' '.repeat(30e6)}}`))).toBe('200');
-  expect(outcome(await user.post('/api/import', `{"a": "${'\\n'.repeat(15e6)}",}`))).toBe(
+  expect(outcome(await user.post('/api/import', `{"a": "${'\\n'.repeat(15e6)}",,}`))).toBe(
     '400 invalid_request',
   );
 });

@@ -15,21 +15,21 @@ const BINARY_FILES: [RegExp, string][] = [
 
 const TEXT_FILES: [RegExp, string][] = [
   [/^$/, 'empty'],
-  [/^\/[/*]/, 'JSON with comments'],
   [/^```/, 'Markdown'],
   [/^</, 'XML or HTML'],
   [/^\{\\rtf/, 'rich text'],
   [/^(?!sep=)(?:export )?[\w.-]+ ?=/, 'a list of NAME=value lines'],
   [/^(?:---|(?:- )?[\w.-]+:\s)/, 'YAML'],
-  [/^[^[{][^,;\t\r\n]*[,;\t]/, 'CSV'],
+  [/^[^[{/][^,;\t\r\n]*[,;\t]/, 'CSV'],
 ];
 
 /** By what stands where the JSON goes wrong. */
 const NEAR_JSON: [RegExp, string][] = [
-  [/^(?:\/[/*]|#)/, 'JSON with comments'],
   [/^['“”‘]/, 'JSON with other quotes than "'],
   [/^(?:NaN|Inf)/, 'JSON with NaN or Infinity'],
 ];
+
+const LEADING_COMMENT_LINES = /^(?:(?:#|\/\/).*\s*)+/;
 
 function recognise(kinds: [RegExp, string][], text: string): string | undefined {
   return kinds.find(([pattern]) => pattern.test(text))?.[1];
@@ -49,14 +49,12 @@ export function notText(file: Buffer): ApiError {
 
 /** The error for JSON that goes wrong at this offset, with a guess at what the file is. */
 export function* notJson(text: Buffer, offset: number): Work<ApiError> {
-  const start = text.toString('utf8', 0, SLICE_BYTES).trimStart().slice(0, 1000);
-  const before = text.toString('latin1', Math.max(0, offset - 1000), offset).trimEnd();
-  const isClosing = /[\]}]/.test(text.toString('latin1', offset, offset + 1));
+  const head = text.toString('utf8', 0, SLICE_BYTES).trimStart().slice(0, 1000);
+  const start = head.replace(LEADING_COMMENT_LINES, '');
   const kind =
     recognise(BINARY_FILES, start) ??
     recognise(TEXT_FILES, start) ??
     recognise(NEAR_JSON, text.toString('utf8', offset, offset + 4)) ??
-    (isClosing && before.endsWith(',') ? 'JSON with a trailing comma' : undefined) ??
     (offset === text.length ? 'cut short' : undefined);
   const fault = `The file is not valid JSON near ${yield* placeOf(text, offset)}.`;
   return wrongForm(kind ? `${fault} It seems to be ${kind}.` : fault);

@@ -2,7 +2,7 @@ import { ApiError } from '../../base/errors.js';
 import { addDistinct } from '../keys.js';
 import { placeOf, wrongForm } from './faults.js';
 import { itemFields } from './item.js';
-import type { Span } from './scan.js';
+import { sourceOf, type Span } from './scan.js';
 import { SLICE_BYTES, type Work } from '../../base/work.js';
 
 /** How a file lays its entries out. */
@@ -49,12 +49,12 @@ export function* nameOf(text: Buffer, { name }: Span): Work<string> {
 /**
  * Parses any part of a file but an entry's value. It refuses a long one, which only a value can be.
  */
-export function* parseSmall(text: Buffer, { start, end }: Span): Work<unknown> {
-  if (end - start > SLICE_BYTES) {
-    const place = yield* placeOf(text, start);
+export function* parseSmall(text: Buffer, span: Span): Work<unknown> {
+  if (span.end - span.start > SLICE_BYTES) {
+    const place = yield* placeOf(text, span.start);
     throw new ApiError('invalid_key', `The key or field near ${place} is far too long.`);
   }
   yield;
-  const value: unknown = JSON.parse(text.toString('utf8', start, end));
+  const value: unknown = JSON.parse(sourceOf(text, span).toString());
   return value;
 }

@@ -8,7 +8,7 @@ import { fromBase64, toUtf8, unquote } from './decode.js';
 import { notText, placeOf, tooManyValues } from './faults.js';
 import { findForm, nameOf, parseSmall } from './form.js';
 import { expiryOf, itemFields, looksLikeConsul } from './item.js';
-import { scanJson, type Span } from './scan.js';
+import { scanJson, sourceOf, type Span } from './scan.js';
 import type { Work } from '../../base/work.js';
 
 /** An item of a saved list is 6 JSON values. The rest is room for expired entries and other fields. */
@@ -106,9 +106,9 @@ function* readItem(text: Buffer, item: Span, number: number, now: number): Work<
 }
 
 /** What is not a string keeps its source text: parsing it would round long numbers. */
-function* readValue(text: Buffer, { kind, start, end }: Span, key: string): Work<Buffer> {
-  const source = text.subarray(start, end);
-  const value = kind === 'string' ? yield* unquote(source) : source;
+function* readValue(text: Buffer, span: Span, key: string): Work<Buffer> {
+  const source = sourceOf(text, span);
+  const value = span.kind === 'string' ? yield* unquote(source) : source;
   if (!value) throw badValue(key, 'must be well-formed Unicode, with no lone surrogate');
   return value;
 }

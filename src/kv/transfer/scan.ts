@@ -1,5 +1,6 @@
 // Finds where the values of an import file are, without parsing them. Values then stay views of the
-// file's bytes, numbers keep their digits, and the scan can pause inside a long string.
+// file's bytes, numbers keep their digits, and the scan can pause inside a long string. Comments and
+// trailing commas are accepted, because people edit these files by hand.
 //
 // No library does all three. jsonc-parser needs the file as one string, and scans each value in one
 // piece, which holds the event loop for a second on a large one. @streamparser/json can pause, but
@@ -10,14 +11,20 @@ import { MAX_JSON_DEPTH } from '../../http/json-limits.js';
 import { notJson, placeOf, tooManyValues } from './faults.js';
 import { SLICE_BYTES, type Work } from '../../base/work.js';
 
-/** Where a JSON value lies in the file. */
-export interface Span {
-  kind: 'object' | 'array' | 'string' | 'other';
+/** The bytes of the file from `start` up to, but not including, `end`. */
+export interface Range {
   start: number;
   end: number;
+}
+
+/** Where a JSON value lies in the file. */
+export interface Span extends Range {
+  kind: 'object' | 'array' | 'string' | 'other';
   /** For a member of an object. */
   name: Span | undefined;
   children: Span[] | undefined;
+  /** The comments and trailing commas inside it, in order, if it has any. */
+  gaps?: Range[];
 }
 
 /** The file, its `items`, an item and a field. What lies deeper is only checked. */
@@ -29,6 +36,7 @@ function bytesWhere(accepts: (character: string) => boolean): Uint8Array {
 }
 
 const SPACE = bytesWhere((character) => ' \t\r\n'.includes(character));
+const IN_LINE = bytesWhere((character) => !'\r\n'.includes(character));
 const DIGIT = bytesWhere((character) => /\d/.test(character));
 const HEX = bytesWhere((character) => /[\da-f]/i.test(character));
 const ESCAPED = bytesWhere((character) => '"\\/bfnrt'.includes(character));
@@ -39,11 +47,26 @@ export function scanJson(text: Buffer, maxValues: number): Work<Span[]> {
   return new Scanner(text, maxValues).file();
 }
 
+/** A value's source text without its comments and trailing commas. It is copied only if it has any. */
+export function sourceOf(text: Buffer, { start, end, gaps }: Span): Buffer {
+  if (!gaps) return text.subarray(start, end);
+  const source = Buffer.allocUnsafe(end - start);
+  let from = start;
+  let size = 0;
+  for (const gap of gaps) {
+    size += text.copy(source, size, from, gap.start);
+    from = gap.end;
+  }
+  return source.subarray(0, size + text.copy(source, size, from, end));
+}
+
 class Scanner {
   readonly #text: Buffer;
   readonly #maxValues: number;
   #at = 0;
   #values = 0;
+  /** Every comment and trailing comma so far, in order. */
+  readonly #gaps: Range[] = [];
 
   constructor(text: Buffer, maxValues: number) {
     this.#text = text;
@@ -52,7 +75,7 @@ class Scanner {
 
   *file(): Work<Span[]> {
     const roots: Span[] = [];
-    yield* this.#skip(SPACE);
+    yield* this.#skipSpace();
     do {
       if (!this.#sees('{') && !this.#sees('[')) yield* this.#fail();
       roots.push(yield* this.#value(0));
@@ -62,9 +85,9 @@ class Scanner {
 
   /** Also passes the space after it. */
   *#value(depth: number, name?: Span): Work<Span> {
-    if (++this.#values > this.#maxValues) throw tooManyValues(`${this.#maxValues} JSON values`);
-    if (this.#values % VALUES_PER_YIELD === 0) yield;
+    if (this.#count()) yield;
     const start = this.#at;
+    const gapsBefore = this.#gaps.length;
     let kind: Span['kind'] = 'other';
     let children: Span[] | undefined;
     if (this.#sees('"')) {
@@ -76,9 +99,17 @@ class Scanner {
     } else if (!this.#take('null') && !this.#take('true') && !this.#take('false')) {
       yield* this.#number();
     }
-    const end = this.#at;
-    yield* this.#skip(SPACE);
-    return { kind, start, end, name, children };
+    const span: Span = { kind, start, end: this.#at, name, children };
+    if (depth <= KEPT_DEPTH && this.#gaps.length > gapsBefore)
+      span.gaps = this.#gaps.slice(gapsBefore);
+    yield* this.#skipSpace();
+    return span;
+  }
+
+  /** Counts a value or a comment, which bounds the memory. Returns whether it is time to yield. */
+  #count(): boolean {
+    if (++this.#values > this.#maxValues) throw tooManyValues(`${this.#maxValues} JSON values`);
+    return this.#values % VALUES_PER_YIELD === 0;
   }
 
   *#children(areNamed: boolean, depth: number): Work<Span[] | undefined> {
@@ -91,25 +122,54 @@ class Scanner {
     }
     const closer = areNamed ? '}' : ']';
     this.#at++;
-    yield* this.#skip(SPACE);
+    yield* this.#skipSpace();
     if (this.#take(closer)) return undefined;
     const children: Span[] | undefined = depth <= KEPT_DEPTH ? [] : undefined;
     do {
-      yield* this.#skip(SPACE);
       const child = yield* this.#value(depth, areNamed ? yield* this.#name() : undefined);
       children?.push(child);
-    } while (this.#take(','));
+    } while (yield* this.#separator(closer));
     if (!this.#take(closer)) yield* this.#fail();
     return children;
+  }
+
+  /** Passes a comma and the space after it, and returns whether another child follows. */
+  *#separator(closer: string): Work<boolean> {
+    const start = this.#at;
+    const index = this.#gaps.length;
+    if (!this.#take(',')) return false;
+    yield* this.#skipSpace();
+    if (!this.#sees(closer)) return true;
+    this.#gaps.splice(index, 0, { start, end: start + 1 });
+    return false;
+  }
+
+  /** Passes white space and comments. */
+  *#skipSpace(): Work<void> {
+    for (;;) {
+      const spaceStart = this.#at;
+      yield* this.#skip(SPACE);
+      if (this.#take('//') || this.#take('#')) yield* this.#skip(IN_LINE);
+      else if (this.#take('/*')) yield* this.#restOfBlockComment();
+      else return;
+      // The space before a comment goes with it, so that it leaves no blank line or gap behind.
+      this.#gaps.push({ start: spaceStart, end: this.#at });
+      if (this.#count()) yield;
+    }
+  }
+
+  *#restOfBlockComment(): Work<void> {
+    while (this.#passes(endOfBlockComment)) yield;
+    if (!this.#take('*/')) yield* this.#fail();
   }
 
   *#name(): Work<Span> {
     const start = this.#at;
     yield* this.#string();
     const end = this.#at;
-    yield* this.#skip(SPACE);
+    yield* this.#skipSpace();
     if (!this.#take(':')) yield* this.#fail();
-    yield* this.#skip(SPACE);
+    yield* this.#skipSpace();
     return { kind: 'string', start, end, name: undefined, children: undefined };
   }
 
@@ -167,6 +227,12 @@ function endOfRun(bytes: Uint8Array, text: Buffer, start: number, stop: number):
   let at = start;
   while (at < stop && bytes[text[at] ?? 0]) at++;
   return at;
+}
+
+function endOfBlockComment(text: Buffer, start: number, stop: number): number {
+  // The `*/` may begin at the last byte before `stop`.
+  const index = text.subarray(start, stop + 1).indexOf('*/');
+  return index === -1 ? stop : start + index;
 }
 
 function endOfCharacters(text: Buffer, start: number, stop: number): number {
