@@ -6,21 +6,18 @@ const forBrowsers = {
   logLevel: 'warning',
 };
 
-/** A library that takes the client from /client.js, so that a page has one error class. */
+/** An esbuild plugin that imports the error class from the client's bundle, so that an app has one. */
+export const errorClassFrom = (path) => ({
+  name: 'error-class',
+  setup: (build) =>
+    build.onResolve({ filter: /\/passkeyvalue-error\.js$/ }, () => ({ path, external: true })),
+});
+
 const besideClient = (name) => ({
   ...forBrowsers,
   entryPoints: [`src/client/${name}/index.ts`],
   outfile: `dist/assets/${name}.js`,
-  plugins: [
-    {
-      name: 'client',
-      setup: (build) =>
-        build.onResolve({ filter: /^\.\.\/index\.js$/ }, () => ({
-          path: './client.js',
-          external: true,
-        })),
-    },
-  ],
+  plugins: [errorClassFrom('./client.js')],
 });
 
 /** What esbuild makes: a script for each page, with shared code split out, and the libraries. */

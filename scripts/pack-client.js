@@ -6,6 +6,7 @@ import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:f
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { build } from 'esbuild';
+import { errorClassFrom } from './bundles.js';
 
 const BUILT = 'dist/src/client';
 /** The path of each export under `BUILT`. */
@@ -51,16 +52,17 @@ function manifest() {
 /** Writes the CommonJS form, which is what Jest loads unless it is told otherwise. */
 async function buildCommonJs(folder) {
   cpSync(BUILT, folder, { recursive: true, filter: (path) => !path.endsWith('.js') });
-  await build({
-    entryPoints: Object.values(EXPORTS).map((path) => `${BUILT}/${path}.js`),
-    outdir: folder,
-    bundle: true,
-    format: 'cjs',
-    target: 'es2022',
-    logLevel: 'warning',
-    // The store and the vault take the client from `../index.js`, so that an app has one error class.
-    external: [...DEPENDENCIES.filter((name) => name !== 'jose'), '../index.js'],
-  });
+  for (const [name, path] of Object.entries(EXPORTS))
+    await build({
+      entryPoints: [`${BUILT}/${path}.js`],
+      outfile: join(folder, `${path}.js`),
+      bundle: true,
+      format: 'cjs',
+      target: 'es2022',
+      logLevel: 'warning',
+      external: DEPENDENCIES.filter((dependency) => dependency !== 'jose'),
+      plugins: name === '.' ? [] : [errorClassFrom('../index.js')],
+    });
   cpSync('node_modules/jose/LICENSE.md', join(folder, 'vault/jose-LICENSE.md'));
   writeFileSync(join(folder, 'package.json'), '{ "type": "commonjs" }\n');
 }

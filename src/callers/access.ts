@@ -29,9 +29,20 @@ export function storeAccess(services: Services, needed: 'read' | 'write'): Acces
     admit(ctx) {
       if (ctx.req.url?.includes('?')) refuseOtherNamespace(ctx);
       const secret = bearerToken(ctx);
-      return secret === undefined ? signedIn.admit(ctx) : admitToken(ctx, secret);
+      if (secret !== undefined) return admitToken(ctx, secret);
+      refuseScriptWithoutToken(ctx);
+      return signedIn.admit(ctx);
     },
   };
+}
+
+/** A caller that is no browser and has no cookie most likely meant to send a token. */
+function refuseScriptWithoutToken({ req: { headers } }: Context): void {
+  if (headers.cookie || headers['sec-fetch-site']) return;
+  throw new ApiError(
+    'unauthenticated',
+    'The request has no token and no session. Check that your token is set, or sign in.',
+  );
 }
 
 /**

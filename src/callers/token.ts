@@ -4,6 +4,7 @@ import { MINUTE } from '../base/time.js';
 import { lookUp } from '../db/bulk.js';
 import { command } from '../db/statements.js';
 import type { TokenRow } from '../db/tables.js';
+import { TOKEN_PREFIX } from '../http/bearer.js';
 import { requireNotBlocked } from './account-row.js';
 import type { Services } from './services.js';
 
@@ -11,6 +12,7 @@ import type { Services } from './services.js';
 export interface TokenHolder extends Pick<TokenRow, 'hash' | 'access' | 'prefix'> {
   accountID: string;
   lastUsedAt: number | null;
+  /** 1 if the token may not change or delete an entry under `.vault/`. */
   protectVault: number;
   blocked: number;
 }
@@ -38,6 +40,12 @@ export async function useToken(
   { db, now, lastUse }: Services,
   secret: string,
 ): Promise<TokenHolder> {
+  if (!secret.startsWith(TOKEN_PREFIX)) {
+    throw new ApiError(
+      'unauthenticated',
+      `The Authorization header has no token: each begins with "${TOKEN_PREFIX}". Check that yours is set.`,
+    );
+  }
   const use = { hash: hashSecret(secret), now: now() };
   const holder = await findToken(db, use);
   if (!holder) {

@@ -6,7 +6,6 @@ import { entryMethods, type EntryMethods } from './entries.js';
 import { createFeedReader } from './feed.js';
 import { createIdentity } from './identity.js';
 import { INTERNALS, type ClientInternals } from './internals.js';
-import { parseKey } from './keys.js';
 import { createLiveView } from './live.js';
 import { passkeyMethods, type PasskeyMethods } from './passkeys.js';
 import type { Platform } from './platform/platform.js';
@@ -61,7 +60,6 @@ export function assembleClient(platform: Platform, options: ClientOptions): Clie
     followSession: (follower) => followSession(internals, follower),
     listenForChanges: createChangeNotifier(platform, transport, server),
     feedReader: (prefix) => createFeedReader(internals, prefix),
-    parseKey,
     authenticator: options.authenticator && promptWith(options.authenticator),
     promptLocally: (request) => promptLocally(internals, request),
   };

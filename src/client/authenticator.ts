@@ -7,6 +7,12 @@ import type {
 import { fromBase64url, toBase64url } from './base64url.js';
 import { describePromptError, type prompt } from './prompt.js';
 
+/** The one extension that the client asks for. A vault is unlocked with its output. */
+interface PrfOption {
+  /** WebAuthn's extensions. `first` is base64url. */
+  extensions?: { prf?: { eval?: { first: string } } };
+}
+
 /**
  * Shows the system's passkey prompts. Each method takes WebAuthn's options as JSON, and resolves to
  * the credential as JSON. To report that the user declined, reject with an error whose `name` is
@@ -14,9 +20,9 @@ import { describePromptError, type prompt } from './prompt.js';
  */
 export interface Authenticator {
   /** Makes a new passkey. */
-  create(options: PublicKeyCredentialCreationOptionsJSON): Promise<object | null>;
+  create(options: PublicKeyCredentialCreationOptionsJSON & PrfOption): Promise<object | null>;
   /** Signs with a passkey. */
-  get(options: PublicKeyCredentialRequestOptionsJSON): Promise<object | null>;
+  get(options: PublicKeyCredentialRequestOptionsJSON & PrfOption): Promise<object | null>;
 }
 
 interface CredentialJson {
@@ -32,9 +38,7 @@ interface CredentialJson {
  */
 export function promptWith(authenticator: Authenticator): typeof prompt {
   return async (options, _request, prfInput) => {
-    const extensions = {
-      prf: prfInput ? { eval: { first: toBase64url(prfInput) } } : {},
-    } as object;
+    const extensions = { prf: prfInput ? { eval: { first: toBase64url(prfInput) } } : {} };
     try {
       const { id, type, response, clientExtensionResults } = (await (options.mode === 'registration'
         ? authenticator.create({ ...options.creationOptions, extensions })

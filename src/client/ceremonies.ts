@@ -1,5 +1,6 @@
 import { postCeremonyStep } from './ceremony-lock.js';
-import { hasCode, PassKeyValueError } from './errors.js';
+import { hasCode } from './errors.js';
+import { PassKeyValueError } from './passkeyvalue-error.js';
 import type { ClientInternals } from './internals.js';
 import {
   cancelled,

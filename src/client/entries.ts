@@ -1,3 +1,4 @@
+import { check, checkTtl } from './arguments.js';
 import { hasCode } from './errors.js';
 import type { ClientInternals } from './internals.js';
 import { normaliseKey, parseKey } from './keys.js';
@@ -22,8 +23,11 @@ export interface Expiry {
 export interface Batch {
   /** The revisions that these keys must be at. `null` means that the key must be absent. */
   checks?: { key: string; revision: number | null }[];
-  /** The entries to write. No key may be changed twice in a batch. */
-  set?: ({ key: string; value: string } & Expiry)[];
+  /**
+   * The entries to write. No key may be changed twice in a batch. With `keepTtl`, an entry that is
+   * there keeps its expiry, and `ttl` applies only to a new one.
+   */
+  set?: ({ key: string; value: string; keepTtl?: boolean } & Expiry)[];
   /** The keys to delete. One that is absent is no error. */
   delete?: string[];
 }
@@ -115,6 +119,9 @@ export function entryMethods(internals: ClientInternals): EntryMethods {
     revision: Condition['ifRevision'],
     userID: string | undefined,
   ): Promise<Written> => {
+    check(!entry || typeof entry.value === 'string', 'The value must be a string.');
+    check(Number.isInteger(revision ?? 0), 'ifRevision must be a number or null.');
+    checkTtl(entry?.ttl);
     const checks = revision === undefined ? [] : [{ key, revision }];
     const change = entry ? { set: [{ key, ...entry }] } : { delete: [key] };
     const call = { userID, headers: { Prefer: 'return=representation' } };

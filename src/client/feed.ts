@@ -1,6 +1,6 @@
-import { fallBackOn } from './errors.js';
+import { accountChanged, fallBackOn } from './errors.js';
 import type { ClientInternals } from './internals.js';
-import { accountChanged, FEED_PATH } from './session/api.js';
+import { FEED_PATH } from './session/api.js';
 import type { Item } from './types.js';
 
 /** What the server says of the account's past. Servers before version 1.2 do not. */

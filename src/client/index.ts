@@ -3,7 +3,7 @@ import { deviceOn } from './platform/app-storage.js';
 import { platformFromGlobals } from './platform/globals.js';
 import type { ClientOptions } from './types.js';
 
-export { PassKeyValueError, type ErrorCode } from './errors.js';
+export { PassKeyValueError, type ErrorCode } from './passkeyvalue-error.js';
 export type { Client } from './assemble.js';
 export type { Authenticator } from './authenticator.js';
 export type { AppStorage } from './platform/app-storage.js';

@@ -22,7 +22,6 @@ export interface ClientInternals {
   followSession: (follower: Follower) => Following;
   listenForChanges: ListenForChanges;
   feedReader: (prefix: string) => ReadChanges;
-  parseKey: (text: string) => string;
   promptLocally: (options: PromptOptions) => Promise<PromptResult>;
   /** Replaces the browser's passkey prompt. */
   authenticator?: typeof prompt;
@@ -51,5 +50,5 @@ export const INTERNALS = Symbol.for('passkeyvalue.internals');
 export function internalsOf(client: object): ClientInternals {
   const internals = (client as { [INTERNALS]?: () => ClientInternals } | undefined)?.[INTERNALS];
   if (internals) return internals();
-  throw new TypeError('The first argument must be what createClient() of this version returned.');
+  throw new TypeError('The client must be what createClient() of this version returned.');
 }

@@ -1,4 +1,4 @@
-import { PassKeyValueError } from './errors.js';
+import { PassKeyValueError } from './passkeyvalue-error.js';
 
 /** Trims a key and normalises it to NFC, as the server does. */
 export function normaliseKey(text: string): string {

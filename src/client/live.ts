@@ -1,5 +1,6 @@
 import { runOnEachChange } from './change-notifier.js';
-import { isOurError, type PassKeyValueError } from './errors.js';
+import { isOurError } from './errors.js';
+import type { PassKeyValueError } from './passkeyvalue-error.js';
 import type { ChangeSet } from './feed.js';
 import type { ClientInternals } from './internals.js';
 import type { Following } from './session/follow.js';

@@ -1,6 +1,7 @@
+import { checkName } from './arguments.js';
 import { cancelPrompt, runAutofill, runCeremony, type Ceremony } from './ceremonies.js';
 import { postCeremonyStep } from './ceremony-lock.js';
-import { fallBackOn, PassKeyValueError } from './errors.js';
+import { fallBackOn } from './errors.js';
 import type { ClientInternals } from './internals.js';
 import { hasWebAuthn } from './prompt.js';
 import type { WithProof } from './proof.js';
@@ -180,10 +181,14 @@ export function passkeyMethods(internals: ClientInternals, withProof: WithProof)
 }
 
 /** Describes a ceremony that creates a passkey. */
-function registration(begin: object, name: PasskeyName | undefined): Ceremony {
-  // The server would refuse a bad name only at /continue, after the device has made the passkey.
-  if (typeof name === 'string' && !/^[^\0\p{Cs}]{1,100}$/u.test(name.trim()))
-    throw new PassKeyValueError('invalid_request', 'A name must have 1 to 100 characters.');
+function registration(
+  begin: { passkeyName?: string; enrollmentToken?: string; isMerging?: true },
+  name: PasskeyName | undefined,
+): Ceremony {
+  // The first name may be absent, as for a link to an account that exists.
+  checkName(begin.passkeyName ?? 'Passkey');
+  // The server would refuse the second only at /continue, after the device has made the passkey.
+  if (typeof name === 'string') checkName(name);
   const finish = typeof name === 'string' ? { passkeyName: name } : name;
   return { begin: { stage: 'registration', ...begin }, finish };
 }

@@ -9,7 +9,7 @@ import type {
   PublicKeyCredentialRequestOptionsJSON,
 } from '@simplewebauthn/browser';
 import { fromBase64url, toBase64url } from './base64url.js';
-import { PassKeyValueError } from './errors.js';
+import { PassKeyValueError } from './passkeyvalue-error.js';
 import { throwIfAborted } from './platform/timing.js';
 
 /** What to ask the authenticator for, as `/begin` gives it. */

@@ -1,4 +1,5 @@
-import { PassKeyValueError, type ServerError } from './errors.js';
+import type { ServerError } from './errors.js';
+import { PassKeyValueError } from './passkeyvalue-error.js';
 import { exchange, sizeOf, type Answer } from './exchange.js';
 import type { Platform } from './platform/platform.js';
 import { randomID } from './platform/random-id.js';

@@ -1,5 +1,5 @@
 import type { Authenticator } from './authenticator.js';
-import type { PassKeyValueError } from './errors.js';
+import type { PassKeyValueError } from './passkeyvalue-error.js';
 import type { AppStorage } from './platform/app-storage.js';
 
 /** One of an account's passkeys. Its times are ISO 8601 in UTC, as all times here are. */

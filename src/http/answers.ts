@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { ApiError, ERROR_STATUS, rootMessage, systemCode, Unavailable } from '../base/errors.js';
 import type { Logger } from '../base/log.js';
 import { allowSlowDownload } from './answer-end.js';
+import { bearerToken } from './bearer.js';
 import type { Context, Middleware } from './context.js';
 import { OutageLog } from './outage-log.js';
 
@@ -29,7 +30,7 @@ export function answerRequests(
       if (error instanceof Unavailable) {
         ctx.state.outage = error.outage;
         outages.record(rootMessage(error), request);
-      } else logFailure(log, error, request);
+      } else logFailure(log, ctx, error, request);
     }
   };
 }
@@ -60,8 +61,10 @@ function describeRequest(ctx: Context, startedAt: number): object {
 }
 
 /** The reason is left out: it may name a key. */
-function logFailure(log: Logger, { code, cause }: ApiError, request: object): void {
+function logFailure(log: Logger, ctx: Context, { code, cause }: ApiError, request: object): void {
   if (code === 'internal_error') return log.error({ ...request, code, err: cause }, 'Failed');
   const details = { ...request, code, cause: cause === undefined ? cause : rootMessage(cause) };
-  log.info(details, 'Refused');
+  // A 401 is how an app learns that nobody is signed in, and it asks again and again.
+  const isSignedOut = code === 'unauthenticated' && bearerToken(ctx) === undefined;
+  log[isSignedOut ? 'debug' : 'info'](details, 'Refused');
 }

@@ -7,9 +7,10 @@ import { DEFINITIONS, type Definition } from '../../src/config/definitions.js';
 import { parseSettings } from '../../src/config/settings.js';
 
 const read = (path) => readFileSync(path, 'utf8');
-const PAGES = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)].filter((path) =>
-  path.endsWith('.md'),
-);
+const PAGES = [
+  'README.md',
+  ...readdirSync('docs', { recursive: true }).map((name) => `docs/${name}`),
+].filter((path) => path.endsWith('.md'));
 
 /** The first two cells of each table row whose first cell matches. */
 function tableRows(path, firstCell) {
@@ -48,7 +49,7 @@ test('the API page has every error code with its status', () => {
 });
 
 test("the client's type has every error code", () => {
-  const [union] = /type ServerCode =.*?;/s.exec(read('src/client/errors.ts'));
+  const [union] = /type ServerCode =.*?;/s.exec(read('src/client/passkeyvalue-error.ts'));
   expect(union.match(/(?<=')\w+(?=')/g)).toEqual(Object.keys(ERROR_STATUS));
 });
 

@@ -36,6 +36,45 @@ function watch(view) {
 
 const many = (count) => Object.fromEntries(Array.from({ length: count }, (_, n) => [`k${n}`, 'v']));
 
+test('an error names the argument that the caller got wrong', async () => {
+  const { client, user } = await setUp();
+  for (const [call, message] of [
+    [() => client.set('a', {}), 'The value must be a string.'],
+    [() => client.set('a', undefined), 'The value must be a string.'],
+    [() => client.update('a', () => 1), 'The value must be a string.'],
+    [() => client.set('a', '', { ttl: 1.5 }), /^The ttl must/],
+    [() => client.update('a', () => '', { ttl: 0 }), /^The ttl must/],
+    [() => client.delete('a', { ifRevision: '1' }), /^ifRevision must/],
+    [() => client.signUp(''), /^The name must/],
+    [() => client.signUp({ type: 'click' }), /^The name must/],
+    [() => client.enrollment.accept('link', ' '), /^The name must/],
+  ])
+    await expect(call()).rejects.toMatchObject({
+      code: 'invalid_request',
+      message: expect.stringMatching(message),
+    });
+  expect(await user.entries()).toEqual({});
+});
+
+test.each([undefined, '', 'undefined'])('a script whose token is %j is told so', async (token) => {
+  const { client } = await setUp({ token });
+  const { code, message } = await client.get('a').catch((error) => error);
+  expect([code, message]).toEqual(['unauthenticated', expect.stringMatching(/no token.*is set/)]);
+});
+
+test("a batch with keepTtl leaves an entry's expiry as it is, and gives a new entry its ttl", async () => {
+  const { client } = await setUp();
+  const { expiresAt } = await client.set('expiring', '1', { ttl: 60 });
+  await client.set('lasting', '1');
+  const keys = ['expiring', 'lasting', 'new'];
+  await client.batch({ set: keys.map((key) => ({ key, value: '2', ttl: 600, keepTtl: true })) });
+  expect(await client.list()).toMatchObject([
+    { value: '2', expiresAt },
+    { value: '2', expiresAt: null },
+    { value: '2', expiresAt: expect.any(String) },
+  ]);
+});
+
 test('gzipped, the client is under 13 KB, and with the store but no merge rule under 28 KB', async () => {
   const main = `export * from 'passkeyvalue/client'; export { createStore } from 'passkeyvalue/store';`;
   const both = await bundle({ 'main.tsx': main }, { minify: true, target: 'es2022' });

@@ -157,6 +157,17 @@ test('logs are JSON, hold the id of a failed request, and no key, value or cooki
   expect(app.logs.join()).not.toMatch(new RegExp(`private-|${user.cookie}`));
 });
 
+test('a 401 is logged at info only if a token was shown', async () => {
+  const app = await startApp({ LOG_LEVEL: 'info' });
+  const ended = await app.user();
+  await ended.post('/logout');
+  for (const device of [app.device(), ended])
+    expect((await device.get('/api/kv')).status).toBe(401);
+  expect(app.logs.join()).not.toContain('Refused');
+  await app.device({ authorization: 'Bearer pkv_unknown' }).get('/api/kv');
+  expect(app.logs.join()).toContain('Refused');
+});
+
 test.each(['//%zz@localhost/#', 'http://%zz@localhost/'])('the URL %s is 400', async (url) => {
   expect(outcome(await (await startApp()).device().get(url))).toBe('400 invalid_request');
 });

@@ -55,6 +55,20 @@ test("quota raises and lowers one account's limits", async () => {
   expect((await run('quota', user.userID, '--keys', 'many')).stderr).toMatch(/^--keys must be/);
 });
 
+test('token --protect-vault makes one that cannot delete a key of the vault', async () => {
+  const { app, user, run } = await setUp();
+  await user.fill({ '.vault/key': '1' });
+  const outcomeWith = async (...flags) => {
+    const { stdout } = await run('token', user.userID, ...flags);
+    const script = app.device({ authorization: `Bearer ${stdout.trim()}` });
+    return outcome(await script.remove('.vault/key'));
+  };
+  expect([await outcomeWith('--protect-vault'), await outcomeWith()]).toEqual([
+    '403 forbidden',
+    '200',
+  ]);
+});
+
 test('token prints one that works, and shows in the activity', async () => {
   const { app, user, run } = await setUp();
   const { stdout } = await run(

@@ -68,7 +68,10 @@ async function planSignUp(
   { passkeyName }: BeginRequest,
 ): Promise<Plan> {
   if (!passkeyName) {
-    throw new ApiError('invalid_request', 'The field "passkeyName" is required for a new account.');
+    throw new ApiError(
+      'invalid_request',
+      'A new account needs a name, in the field "passkeyName".',
+    );
   }
   await requireRoomForAccount(settings, db);
   const account = { id: randomUUID(), name: passkeyName };

@@ -1,4 +1,5 @@
-import { fallBackOn, hasCode, isOurError, PassKeyValueError } from '../errors.js';
+import { accountChanged, fallBackOn, hasCode, isOurError } from '../errors.js';
+import { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { Answer } from '../exchange.js';
 import type { Call, Transport } from '../transport.js';
 import { EVERY_ACCOUNT } from './record.js';
@@ -145,9 +146,4 @@ export class Api {
     const sessionID = headers.get('PassKV-Session');
     void this.#session.dispatch({ type: 'identified', userID, sessionID });
   }
-}
-
-/** The error for work that was meant for an account that is no longer the signed-in one. */
-export function accountChanged(): PassKeyValueError {
-  return new PassKeyValueError('account_mismatch', 'Another tab has signed in or out.');
 }

@@ -1,4 +1,4 @@
-import type { PassKeyValueError } from '../errors.js';
+import type { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { Platform } from '../platform/platform.js';
 import { NO_TAG } from '../platform/storage.js';
 import { createQueue, waitAtMost } from '../platform/timing.js';

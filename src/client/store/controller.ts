@@ -1,12 +1,11 @@
-import { hasCode, isOurError } from '../errors.js';
-import { PassKeyValueError } from '../index.js';
+import { accountChanged, closed, hasCode, isOurError, signedOut } from '../errors.js';
+import { PassKeyValueError } from '../passkeyvalue-error.js';
 import { throwIfAborted } from '../platform/timing.js';
 import type { Following } from '../session/follow.js';
 import type { SessionChange } from '../session/session.js';
 import { findAbsorbed, finishAccountMerge } from './account-merge.js';
 import type { StoreContext } from './context.js';
 import { cursorOf, hasRows, UNSENT_TABLES } from './core/state.js';
-import { accountChanged, closed, signedOut } from './errors.js';
 import { giveGuestEdits, openAwaitingUnlock, openGuest } from './guest.js';
 import { LastAttempt } from './last-attempt.js';
 import type { LocalAccount } from './local-account.js';

@@ -1,27 +1,33 @@
 // Turns the app's calls into changes, which are made on what the view shows.
 
-import { PassKeyValueError } from '../index.js';
+import { check, checkTtl } from '../arguments.js';
+import { parseKey } from '../keys.js';
+import { closed, signedOut } from '../errors.js';
+import { PassKeyValueError } from '../passkeyvalue-error.js';
 import { VAULT_PREFIX } from './codec.js';
 import type { StoreContext } from './context.js';
 import { countOperations, MAX_OPERATIONS } from './core/prepare.js';
 import { isUnreadable, parseText, type KeyEdit, type Text, type Write } from './core/state.js';
 import { rebaseOrSetAside } from './core/step.js';
-import { closed, signedOut } from './errors.js';
-import { toDeadline, toText, toTextOrNone } from './input.js';
+import { toText, toTextOrNone } from './input.js';
 import { originalTexts } from './items.js';
 import type { LocalAccount } from './local-account.js';
 import type { Store, Transaction } from './types.js';
 import type { View } from './view.js';
+
+const NOT_SYNCHRONOUS = "A transaction's function must not be async.";
 
 type EditMethods<Value> = Pick<Store<Value>, 'set' | 'update' | 'delete' | 'transaction'>;
 
 /** Returns the account that edits go to, or throws the reason why there is none. */
 export function requireAccount({ session, codecs }: StoreContext, view: View): LocalAccount {
   if (view.isClosed) throw closed();
-  if (!view.isLoading && view.account) return view.account;
-  const locked = codecs.lockedError?.();
-  if (!view.isLoading && locked) throw locked;
-  if (!view.isLoading && !session.userID) throw signedOut();
+  if (!view.isLoading) {
+    if (view.account) return view.account;
+    const locked = codecs.lockedError?.();
+    if (locked) throw locked;
+    if (!session.userID) throw signedOut();
+  }
   throw new PassKeyValueError('not_ready', 'Still loading. Try again in a moment.');
 }
 
@@ -78,7 +84,7 @@ class Draft<Value> implements Transaction<Value> {
   record(run: (draft: this) => unknown): KeyEdit[] {
     try {
       // The edits after an `await` would be missing, so the change would not be whole.
-      if (run(this) instanceof Promise) throw notSynchronous();
+      check(!(run(this) instanceof Promise), NOT_SYNCHRONOUS);
       return [...(this.#edits?.values() ?? [])];
     } finally {
       this.#edits = undefined;
@@ -109,17 +115,18 @@ class Draft<Value> implements Transaction<Value> {
   /** Without `newText` it deletes. */
   #write(key: string, newText?: () => Text, ttl?: number): void {
     const edit = this.#editOf(key, !newText);
-    const deadline = toDeadline(ttl, this.#context.platform.now());
+    checkTtl(ttl);
+    const deadline = ttl ? this.#context.platform.now() + ttl * 1000 : undefined;
     Object.assign(edit, { text: newText?.(), deadline, isCheckOnly: undefined });
   }
 
   /** Returns the key's edit, which starts as a read. */
   #editOf(shortKey: string, allowUnreadable = false): KeyEdit {
-    const { prefix, parseKey } = this.#context;
+    const { prefix } = this.#context;
     const key = parseKey(prefix + shortKey);
     if (shortKey === undefined || !key.startsWith(prefix) || key.startsWith(VAULT_PREFIX))
       throw new PassKeyValueError('invalid_key', 'This store cannot hold that key.');
-    if (!this.#edits) throw notSynchronous();
+    check(this.#edits, NOT_SYNCHRONOUS);
 
     const latest = this.#account.pendingVersion(key) ?? this.#account.answeredVersion(key);
     const { text, deadline } =
@@ -140,8 +147,4 @@ class Draft<Value> implements Transaction<Value> {
     this.#edits.set(key, edit);
     return edit;
   }
-}
-
-function notSynchronous(): PassKeyValueError {
-  return new PassKeyValueError('invalid_request', "A transaction's function must not be async.");
 }

@@ -1,13 +1,10 @@
 // Checks what an app passes to a store, and converts it to what the state holds.
 
-import { PassKeyValueError } from '../index.js';
+import { PassKeyValueError } from '../passkeyvalue-error.js';
 import { runRule } from './core/merge.js';
 import type { Merge } from './core/rebase.js';
 import { parseText, type Text } from './core/state.js';
 import type { MergeRule } from './types.js';
-
-/** The server's limit on a lifetime, which is ten years. */
-export const LONGEST_TTL_SECONDS = 3653 * 86_400;
 
 /** Returns a value's JSON. It throws for what JSON would silently drop or change, such as a `Map`. */
 export function toText(value: unknown): string {
@@ -59,14 +56,4 @@ export function toTextMerge<Value>(rule: MergeRule<Value>, prefix: string): Merg
       return { text: theirText, hasClash: true };
     }
   };
-}
-
-/** Returns when a lifetime of `ttl` seconds from `now` ends, in milliseconds since 1970. */
-export function toDeadline(ttl: number | null | undefined, now: number): number | undefined {
-  if (ttl === undefined || ttl === null) return undefined;
-  if (Number.isInteger(ttl) && ttl >= 1 && ttl <= LONGEST_TTL_SECONDS) return now + ttl * 1000;
-  throw new PassKeyValueError(
-    'invalid_request',
-    'The ttl must be whole seconds, from 1 to ten years.',
-  );
 }

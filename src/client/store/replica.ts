@@ -1,4 +1,4 @@
-import { PassKeyValueError } from '../index.js';
+import { PassKeyValueError } from '../passkeyvalue-error.js';
 import { NO_TAG, type WriteResult } from '../platform/storage.js';
 import { createQueue } from '../platform/timing.js';
 import { deletedSince, EVERY_ACCOUNT, type Epoch } from '../session/record.js';

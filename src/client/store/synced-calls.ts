@@ -1,4 +1,4 @@
-import { accountChanged } from './errors.js';
+import { accountChanged } from '../errors.js';
 import type { LocalAccount } from './local-account.js';
 
 /** One call of `synced()`. */

@@ -1,4 +1,4 @@
-import type { ErrorCode, PassKeyValueError } from '../errors.js';
+import type { ErrorCode, PassKeyValueError } from '../passkeyvalue-error.js';
 import type { LiveSnapshot } from '../types.js';
 import type { Vault } from '../vault/types.js';
 

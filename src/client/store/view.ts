@@ -1,4 +1,4 @@
-import { PassKeyValueError } from '../index.js';
+import { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { Clock, Timers } from '../platform/platform.js';
 import { OVER_QUOTA, parseText, type SetAside } from './core/state.js';
 import { Items } from './items.js';

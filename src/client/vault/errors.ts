@@ -1,4 +1,4 @@
-import { PassKeyValueError } from '../index.js';
+import { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { VaultSnapshot } from './types.js';
 
 /** What to tell a user whose typed text cannot be a recovery code. */

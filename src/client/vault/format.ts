@@ -59,7 +59,8 @@ export function newWrapperKey(): Promise<CryptoKey> {
 
 /** Encrypts to a compact JWE. The header is readable by anyone, but cannot be altered unnoticed. */
 export function encrypt(key: CryptoKey, content: Bytes, header: Header = {}): Promise<string> {
-  return new CompactEncrypt(content)
+  // jose wants the global `Uint8Array`. Under jsdom that is not the one that `TextEncoder` makes.
+  return new CompactEncrypt(new Uint8Array(content))
     .setProtectedHeader({ alg: 'dir', enc: 'A256GCM', ...header })
     .encrypt(key);
 }

@@ -7,10 +7,12 @@
 // - A listing is an entry that names an own key, and a code record names its newest code's slot.
 // - A keyring is the data keys and passkey secrets that a tab holds for one account.
 
-import { PassKeyValueError, type Client } from '../index.js';
+import { signedOut } from '../errors.js';
+import type { Client } from '../index.js';
+import { PassKeyValueError } from '../passkeyvalue-error.js';
+import { parseKey } from '../keys.js';
 import { internalsOf } from '../internals.js';
 import { CODEC_SOURCE, type Codec, type CodecSource } from '../store/codec.js';
-import { signedOut } from '../store/errors.js';
 import { LOADING, VaultController } from './controller.js';
 import { encryptExisting } from './encrypt-existing.js';
 import { locked } from './errors.js';
@@ -37,7 +39,7 @@ export type * from './types.js';
 export function createVault(client: Client): Vault {
   const internals = internalsOf(client);
   if (internals.vault) return internals.vault.instance as Vault;
-  const { session, parseKey } = internals;
+  const { session } = internals;
   const controller = new VaultController(internals);
   const { keyManager, keyrings } = controller;
   const passkeySecrets = new PasskeySecrets(internals, keyrings);

@@ -1,5 +1,6 @@
 import { fallBackOn, hasCode } from '../errors.js';
-import { PassKeyValueError, type Batch } from '../index.js';
+import type { Batch } from '../index.js';
+import { PassKeyValueError } from '../passkeyvalue-error.js';
 import {
   newRecord,
   recordName,

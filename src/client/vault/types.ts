@@ -1,4 +1,4 @@
-import type { PassKeyValueError } from '../errors.js';
+import type { PassKeyValueError } from '../passkeyvalue-error.js';
 
 /** The state of a vault at one moment. It never changes once it is made. */
 export interface VaultSnapshot {
