@@ -4,6 +4,7 @@
 //
 // SQLite's writer thread loads this module, so it must not import Kysely.
 
+import { isUint8Array } from 'node:util/types';
 import type { BulkRows, Dialect, Reader, Transaction } from './database.js';
 
 const SLICE_LENGTH = 256;
@@ -62,7 +63,7 @@ function* slicesOf<Item>(
   for (const item of items) {
     const list = parameters(item, dialect);
     slice.push(list);
-    for (const parameter of list) if (parameter instanceof Uint8Array) bytes += parameter.length;
+    for (const parameter of list) if (isUint8Array(parameter)) bytes += parameter.length;
     if (slice.length < sliceLength && bytes < STATEMENT_BYTES) continue;
     yield slice;
     slice = [];

@@ -1,26 +1,31 @@
 import { randomUUID } from 'node:crypto';
-import { createClient, PassKeyValueError, type Client } from '../client/index.js';
+import { assembleClient } from '../client/assemble.js';
+import { PassKeyValueError, type Client } from '../client/index.js';
 import { internalsOf, type ClientInternals } from '../client/internals.js';
+import { platformFromGlobals } from '../client/platform/globals.js';
 import type { PromptOptions } from '../client/prompt.js';
+import { TestNetwork } from './network.js';
 import { Passkey, type Credential } from './passkey.js';
 
-/** A client with a cookie of its own, whose prompts the newest fitting passkey of `passkeys` answers. */
-export function createDevice(url: string, origin: string, passkeys: Passkey[]): Client {
-  // A name of its own, so that where there is an IndexedDB two devices do not pass for two tabs.
-  const baseUrl = `http://${randomUUID()}.localhost`;
-  let cookie = '';
-  const client = createClient({
-    baseUrl,
-    async fetch(target, init) {
-      const headers = new Headers(init.headers);
-      if (cookie) headers.set('Cookie', cookie);
-      const response = await fetch(url + target.slice(baseUrl.length), { ...init, headers });
-      for (const line of response.headers.getSetCookie()) [cookie = ''] = line.split(';');
-      return response;
-    },
+/** A client with a cookie and a connection of its own. */
+export interface Device {
+  client: Client;
+  network: TestNetwork;
+  /** Devices that share this list share their passkeys, as through a password manager. */
+  passkeys: Passkey[];
+}
+
+/** Makes a signed-out device for the server at `url`. Its newest fitting passkey answers each prompt. */
+export function createDevice(url: string, origin: string, passkeys: Passkey[]): Device {
+  const { origin: address, pathname: basePath } = new URL(url);
+  const network = new TestNetwork(address);
+  const platform = { ...platformFromGlobals(network.fetch), onReconnect: network.onReconnect };
+  // Each device has its own host name, so that two do not share an IndexedDB as two tabs would.
+  const client = assembleClient(platform, {
+    baseUrl: `http://${randomUUID()}.localhost${basePath}`,
   });
   internalsOf(client).authenticator = authenticatorOf(passkeys, origin);
-  return client;
+  return { client, network, passkeys };
 }
 
 /** Answers a client's prompts with these passkeys, and adds to them those that it creates. */

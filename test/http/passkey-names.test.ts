@@ -25,14 +25,14 @@ test.each([
   [{ autoName: true }, 'node'],
 ])("signUp('Ada', %j) names the passkey %s", async (passkeyName, name) => {
   const { address, origin } = await startApp();
-  const user = await createDevice(address, origin, []).signUp('Ada', passkeyName);
+  const user = await createDevice(address, origin, []).client.signUp('Ada', passkeyName);
   expect(user).toMatchObject({ accountName: 'Ada', passkeys: [{ name }] });
 });
 
 test('a bad second name is refused before the device makes a passkey', async () => {
   const { address, origin } = await startApp();
   const made = [];
-  const client = createDevice(address, origin, made);
+  const { client } = createDevice(address, origin, made);
   for (const name of [' ', 'x'.repeat(101), 'a\0b', '\ud800'])
     await expect(client.signUp('Ada', name)).rejects.toMatchObject({ code: 'invalid_request' });
   expect(made).toEqual([]);

@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { createClient } from '../../src/client/index.js';
 import { createStore } from '../../src/client/store/index.js';
 import { startTestServer } from '../../src/testing/index.js';
 
@@ -27,4 +28,46 @@ test('it has no back door', async () => {
   const server = await startTestServer({ SIGNUP: 'closed' });
   onTestFinished(server.close);
   await expect(server.signUp()).rejects.toMatchObject({ code: 'signup_closed' });
+});
+
+test('a new device starts as a guest, and signs in with the passkeys that it shares', async () => {
+  const server = await startTestServer();
+  onTestFinished(server.close);
+  const laptop = server.newDevice();
+  const phone = server.newDevice({ passkeysOf: laptop });
+  const store = createStore(phone, { guest: true });
+  onTestFinished(store.close);
+  await store.ready;
+  await store.set('a', 1);
+
+  await laptop.signUp('Ada');
+  await expect(server.newDevice().signIn()).rejects.toMatchObject({ code: 'cancelled' });
+  await phone.signIn();
+  await store.synced();
+  expect((await laptop.get('a')).value).toBe('1');
+});
+
+test('a device that is taken offline neither sends nor hears, until it is back', async () => {
+  const server = await startTestServer();
+  onTestFinished(server.close);
+  const { client: laptop, newDevice } = await server.signUp();
+  const phone = await newDevice();
+  const store = createStore(phone);
+  onTestFinished(store.close);
+  await store.synced();
+
+  server.setOffline(phone, true);
+  await expect.poll(() => store.getSnapshot().status).toBe('offline');
+  await store.set('mine', 1);
+  await laptop.set('theirs', '2');
+  await expect(phone.get('theirs')).rejects.toMatchObject({ code: 'network' });
+  expect([store.get('theirs'), await laptop.get('mine')]).toEqual([undefined, null]);
+
+  server.setOffline(phone, false);
+  await expect.poll(() => store.get('theirs')).toBe(2);
+  await store.synced();
+  expect((await laptop.get('mine')).value).toBe('1');
+  expect(() => server.setOffline(createClient({ baseUrl: server.url }), true)).toThrow(
+    /this test server/,
+  );
 });

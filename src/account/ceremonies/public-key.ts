@@ -1,4 +1,5 @@
 import { createPublicKey, type JsonWebKey } from 'node:crypto';
+import { isUint8Array } from 'node:util/types';
 import { isoCBOR } from '@simplewebauthn/server/helpers';
 
 const ES256 = -7;
@@ -26,7 +27,7 @@ function toJwk(key: Map<number, unknown>): JsonWebKey {
     key.get(1) === type && key.get(3) === algorithm;
   const bytes = (label: number): string => {
     const value = key.get(label);
-    if (!(value instanceof Uint8Array)) throw new Error('The public key is incomplete');
+    if (!isUint8Array(value)) throw new Error('The public key is incomplete');
     return Buffer.from(value).toString('base64url');
   };
 

@@ -1,3 +1,4 @@
+import { isUint8Array } from 'node:util/types';
 import type { BulkRows, Transaction, TransactionBody } from '../database.js';
 import type { Statement } from './writer-protocol.js';
 import type { WriterThread } from './writer-thread.js';
@@ -76,8 +77,7 @@ type Row = Record<string, unknown>;
 
 /** A view crosses threads with all the memory that it is a part of, which may be a whole import. */
 function copyIfView(value: unknown): unknown {
-  const isPart =
-    value instanceof Uint8Array && value.buffer.byteLength > value.length + Buffer.poolSize;
+  const isPart = isUint8Array(value) && value.buffer.byteLength > value.length + Buffer.poolSize;
   return isPart ? Buffer.from(value) : value;
 }
 
@@ -85,7 +85,7 @@ function copyIfView(value: unknown): unknown {
 function restoreBuffers(row: Row): void {
   for (const column in row) {
     const value = row[column];
-    if (value instanceof Uint8Array)
+    if (isUint8Array(value))
       row[column] = Buffer.from(value.buffer, value.byteOffset, value.length);
   }
 }
