@@ -2,10 +2,12 @@
 
 import { createClient, type Client, type ClientOptions } from '../client/index.js';
 import { internalsOf } from '../client/internals.js';
+import { linkBackToApp } from './back-link.js';
 import { BASE_PATH, localTime, onSubmit, findElement } from './dom.js';
 import { runAction, goTo, showError, showProofMessage } from './status.js';
 
-const { userId, origins = '' } = document.body.dataset;
+const { userId } = document.body.dataset;
+const origins = document.body.dataset.origins?.split(' ') ?? [];
 
 /** The options of the page's client, which is pinned to the account that the page was made for. */
 export const clientOptions: ClientOptions = {
@@ -16,13 +18,14 @@ export const clientOptions: ClientOptions = {
 /** The page's client. */
 export const client: Client = createClient(clientOptions);
 
-const isRightAddress = origins.split(' ').includes(location.origin);
+const isRightAddress = origins.includes(location.origin);
 /** Whether this browser can use passkeys at this address. */
 export const passkeysWork: boolean = isRightAddress && client.isSupported();
 
 findElement('#wrong-address').hidden = isRightAddress;
 findElement('#no-passkeys').hidden = !isRightAddress || passkeysWork;
 
+linkBackToApp(origins);
 for (const time of document.querySelectorAll('time')) time.textContent = localTime(time.dateTime);
 
 /**

@@ -8,7 +8,8 @@ import type { Context } from '../../http/context.js';
 export type Render = (ctx: Context, view: string, data?: object) => void;
 
 /** Makes the function that renders pages, with their security headers. */
-export function createRenderer({ relyingParty: { name, origins }, basePath }: Settings): Render {
+export function createRenderer({ relyingParty, basePath, PASSKV_APP_DIR }: Settings): Render {
+  const { name, origins } = relyingParty;
   const eta = new Eta({ views: packagePath('views'), autoEscape: true, cache: true });
   const setSecurityHeaders = helmet({
     contentSecurityPolicy: {
@@ -37,7 +38,7 @@ export function createRenderer({ relyingParty: { name, origins }, basePath }: Se
     setSecurityHeaders(ctx.req, ctx.res, () => undefined);
     ctx.type = 'html';
     ctx.body = eta.render(view, {
-      site: { name, origins },
+      site: { name, origins, hasApp: !!PASSKV_APP_DIR },
       base: basePath,
       path: ctx.state.route,
       ...data,
