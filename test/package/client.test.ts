@@ -1,24 +1,17 @@
 // The package `passkeyvalue-client`, installed in a new project outside the checkout.
 
-import { execFile } from 'node:child_process';
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { promisify } from 'node:util';
+import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { startProcess } from '../support/process.js';
+import { installIn, runIn } from '../support/project.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'passkeyvalue-front-end-'));
 const write = (name, text) => writeFileSync(join(folder, name), text);
-/** Fails with the program's own output, which is where tsc and npm say what is wrong. */
-const runIn = (cwd, program, ...args) =>
-  promisify(execFile)(program, args, { cwd }).then(
-    ({ stdout, stderr }) => stdout + stderr,
-    ({ stdout, stderr }) => Promise.reject(new Error(stdout + stderr)),
-  );
 const run = (program, ...args) => runIn(folder, program, ...args);
-const install = (...packages) =>
-  run('npm', 'install', '--prefer-offline', '--no-audit', ...packages);
+const install = (...packages) => installIn(folder, ...packages);
 
 const NAMES = {
   '': 'createClient, PassKeyValueError',
@@ -74,6 +67,23 @@ test.each([
 ])('Node runs %s', async (file, imports) => {
   write(file, `${imports}\n${await useSource()}\nuse().then(console.log);`);
   expect(await run('node', file)).toBe('true,1\n');
+});
+
+test("its store and vault work with the other package's test server", async () => {
+  write(
+    'mixed.mjs',
+    `${IMPORTS}
+    import { startTestServer } from '${pathToFileURL('dist/src/testing/index.js').href}';
+    const server = await startTestServer();
+    const { client } = await server.signUp();
+    const vault = createVault(client);
+    const store = createStore(client, { vault });
+    await vault.setUp();
+    await store.set('a', 1).then(store.synced).then(store.close);
+    console.log(await vault.decrypt('a', (await client.get('a')).value));
+    await server.close();`,
+  );
+  expect(await run('node', 'mixed.mjs')).toBe('1\n');
 });
 
 test('Jest loads it with no configuration', async () => {

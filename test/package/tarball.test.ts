@@ -1,21 +1,15 @@
-import { execFile } from 'node:child_process';
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { promisify } from 'node:util';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { DEFINITIONS } from '../../src/config/definitions.js';
 import { example, exampleModules, examplesIn } from '../support/examples.js';
 import { startProcess } from '../support/process.js';
+import { installIn, runIn } from '../support/project.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'passkeyvalue-consumer-'));
 const write = (name, text) => writeFileSync(join(folder, name), text);
-/** Fails with the program's own output, which is where tsc and npm say what is wrong. */
-const run = (program, ...args) =>
-  promisify(execFile)(program, args, { cwd: folder }).then(
-    ({ stdout }) => stdout,
-    ({ stdout, stderr }) => Promise.reject(new Error(stdout + stderr)),
-  );
+const run = (program, ...args) => runIn(folder, program, ...args);
 const typeCheck = (lib, ...files) =>
   run(
     resolve('node_modules/.bin/tsc'),
@@ -40,15 +34,9 @@ beforeAll(async () => {
     'package.json',
     JSON.stringify({ type: 'module', allowScripts: { 'better-sqlite3': true } }),
   );
-  await run(
-    'npm',
-    'install',
-    '--prefer-offline',
-    '--no-audit',
-    `./${tarball}`,
-    '@types/node@20',
-    '@types/react@19',
-  );
+  await installIn(folder, `./${tarball}`, '@types/node@20', '@types/react@19');
+  // These are the newest majors that run on Node 20. TypeScript 5 still has every module resolution.
+  await installIn(folder, 'vitest@4', 'jsdom@26', 'happy-dom@21', 'jest@30', 'typescript@5');
 }, 900_000);
 afterAll(() => rmSync(folder, { recursive: true, force: true }));
 
@@ -104,10 +92,88 @@ test('the imports export what is promised and no more, and the embedding example
   expect(await run('node', 'exports.js')).toBe(
     'createHandler,startServer\nPassKeyValueError,createClient\ncreateStore,mergeCounter,mergeFields,mergeList,mergeText\ncreateVault\nstartTestServer\n',
   );
-  write('app.test.js', example('docs/testing.md', 'startTestServer'));
-  expect(await run('node', '--test', 'app.test.js')).toMatch(/pass 1/);
   write('embed.js', example('docs/package.md', 'startServer'));
   expect(await run('node', 'embed.js')).toMatch(/^200 http:\/\/localhost:\d+$/m);
+});
+
+/** Writes the testing page's tests, with a runner's own `test` and clean-up, and returns the files. */
+function writeTests(runner, prelude) {
+  const tests = examplesIn('docs/testing.md').filter(({ language }) => language === 'js');
+  return tests.map(({ code }, index) => {
+    const file = `${runner}${index}.test.js`;
+    write(file, prelude ? code.replace(`import { test } from 'node:test';`, prelude) : code);
+    return file;
+  });
+}
+const testFrom = (from) => `import { test as runnersTest } from '${from}';
+  const test = (name, run) => runnersTest(name, async () => {
+    let cleanUp;
+    await run({ after: (action) => (cleanUp = action) }).finally(() => cleanUp?.());
+  }, 60_000);`;
+
+test("the testing page's tests pass with Node's runner", async () => {
+  expect(await run('node', '--test', ...writeTests('node', ''))).toMatch(/pass 2/);
+});
+
+test.each(['node', 'jsdom', 'happy-dom'])('they pass with Vitest, in %s', async (environment) => {
+  const files = writeTests('vitest', testFrom('vitest'));
+  write(
+    'more.test.js',
+    `${testFrom('vitest')} import { expect } from 'vitest'; import { startTestServer } from 'passkeyvalue/testing';
+    test('files and identity tokens', async (t) => {
+      const server = await startTestServer();
+      t.after(server.close);
+      const { client } = await server.signUp();
+      await client.set('a', 'é');
+      expect(await client.import(await client.export())).toMatchObject({ imported: 1 });
+      expect(await client.identity()).toHaveProperty('token');
+    });`,
+  );
+  const options = ['--environment', environment, '--no-color'];
+  expect(await run('node_modules/.bin/vitest', 'run', ...options, ...files, 'more.test')).toMatch(
+    /Tests +3 passed/,
+  );
+});
+
+test("they pass with Jest, by the page's recipe", async () => {
+  const { scripts } = JSON.parse(example('docs/testing.md', 'jest'));
+  const files = writeTests('jest', testFrom('@jest/globals'));
+  expect(await run(...scripts.test.split(' '), ...files)).toMatch(/Tests:.*2 passed/);
+});
+
+test('a test server that answers 500 prints the cause', async () => {
+  write(
+    'fault.js',
+    `import Database from 'better-sqlite3'; import { startTestServer } from 'passkeyvalue/testing';
+    const server = await startTestServer({ SQLITE_DATABASE_PATH: 'fault.sqlite' });
+    const { client } = await server.signUp();
+    new Database('fault.sqlite').exec('drop table entries').close();
+    await client.get('a').catch(({ code }) => console.log(code));
+    await server.close();`,
+  );
+  const output = await run('node', 'fault.js');
+  expect(output).toMatch(/^internal_error$/m);
+  expect(output).toContain('no such table: entries');
+});
+
+test.each([
+  ['node10', 'commonjs'],
+  ['node16', 'node16'],
+  ['bundler', 'esnext'],
+])('the types of every import resolve with %s', async (resolution, module) => {
+  write(
+    'resolve.ts',
+    `import { startServer } from 'passkeyvalue'; import { createClient } from 'passkeyvalue/client';
+    import { createStore } from 'passkeyvalue/store'; import { createVault } from 'passkeyvalue/vault';
+    import { startTestServer } from 'passkeyvalue/testing';
+    const client = createClient({ baseUrl: '' });
+    // @ts-expect-error
+    createStore<number>(client, { vault: createVault(client) }).set('a', 'text');
+    // @ts-expect-error
+    [startServer, startTestServer].map((start) => start({ port: 0 }));`,
+  );
+  const options = `--noEmit --strict --target es2022 --moduleResolution ${resolution} --module ${module} --types node`;
+  expect(await run('node_modules/.bin/tsc', ...options.split(' '), 'resolve.ts')).toBe('');
 });
 
 test("the docs' examples type-check, and the types need no DOM", async () => {
@@ -119,7 +185,9 @@ test("the docs' examples type-check, and the types need no DOM", async () => {
     'docs/store.md',
     'docs/merging.md',
     'docs/vault.md',
-    'docs/switching-to-encryption.md',
+    'docs/how-to/encrypt-later.md',
+    'docs/how-to/changing-values.md',
+    'docs/how-to/files.md',
     'docs/package.md',
   ]
     .flatMap(examplesIn)

@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 
-const [folder, baseUrl, bundle] = process.argv.slice(2);
+const [folder, bundle] = process.argv.slice(2);
 // Node loads this on first use, and needs the globals for that.
 const { Headers } = globalThis;
 for (const name of [
@@ -43,22 +43,12 @@ function fetch(url, { method, headers, body }) {
   });
 }
 
-const prompt = (method) => (options) =>
-  new Promise((resolve) => {
-    process.once('message', ({ credential }) => resolve(credential));
-    process.send({ prompt: method, options });
-  });
-
-const { createClient, createStore, mergeCounter, sqliteStorage } = await import(bundle);
-const client = createClient({
-  baseUrl,
-  fetch,
-  authenticator: { create: prompt('create'), get: prompt('get') },
-  storage: sqliteStorage(`${folder}/app.sqlite`),
-});
+globalThis.fetch = fetch;
+const { client, createStore, mergeCounter } = await import(bundle);
 const store = createStore(client, { prefix: 'n/', merge: mergeCounter });
 const commands = {
   signUp: () => client.signUp('Native').then(store.synced),
+  decline: () => client.signIn().catch(({ code }) => code),
   goOffline: () => (isOffline = true),
   addOne: () => store.update('n', (n = 0) => n + 1),
   move: () => store.transaction((tx) => [tx.update('n', (n) => n - 1), tx.set('m', 1)]),
@@ -66,8 +56,8 @@ const commands = {
   synced: store.synced,
 };
 async function run(command) {
-  await commands[command]();
-  process.send({ snapshot: store.getSnapshot() });
+  const result = await commands[command]();
+  process.send({ result, snapshot: store.getSnapshot() });
 }
 process.on('message', ({ command }) => command && void run(command));
 process.send({});

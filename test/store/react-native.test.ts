@@ -1,6 +1,5 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
@@ -15,22 +14,25 @@ import { networkOf } from '../support/network.js';
 import { scratchFolder } from '../support/storage.js';
 import { expectSnapshot, storedBy } from '../support/stores.js';
 
-async function bundleWithAdapter(folder) {
-  const sqlite = pathToFileURL(createRequire(import.meta.url).resolve('better-sqlite3')).href;
-  const contents = `${example('docs/outside-a-browser.md', 'sqliteStorage').replace('better-sqlite3', sqlite)}
-    export * from 'passkeyvalue/client';
-    export * from 'passkeyvalue/store';`;
+/** Bundles the how-to's client for this server, with stand-ins for its two libraries. */
+async function bundleHowTo(folder, baseUrl) {
+  const standIns = pathToFileURL('test/support/expo-stand-ins.mjs').href;
+  const howTo = example('docs/how-to/react-native.md', 'createClient')
+    .replaceAll(/expo-sqlite|react-native-passkeys/g, standIns)
+    .replace('passkeyvalue-client', 'passkeyvalue/client')
+    .replace('https://keys.example.com', baseUrl);
+  const contents = `${howTo} export * from 'passkeyvalue/store';`;
   const outfile = join(folder, 'bundle.mjs');
   const stdin = { contents, loader: 'ts', resolveDir: '.' } as const;
-  await build({ stdin, outfile, bundle: true, format: 'esm', external: [sqlite] });
+  await build({ stdin, outfile, bundle: true, format: 'esm', external: [standIns] });
   return pathToFileURL(outfile).href;
 }
 
 test("with no browser's globals, an app signs up, edits offline, is killed, and syncs", async () => {
   const [app, folder, passkey] = [await startApp(), scratchFolder(), new Passkey()];
-  const bundle = await bundleWithAdapter(folder);
+  const bundle = await bundleHowTo(folder, app.address);
   const launch = async () => {
-    const child = fork('test/support/native-app.mjs', [folder, app.address, bundle], {
+    const child = fork('test/support/native-app.mjs', [folder, bundle], {
       execArgv: [],
     });
     onTestFinished(() => void child.kill());
@@ -38,15 +40,17 @@ test("with no browser's globals, an app signs up, edits offline, is killed, and 
     const run = async (command) => {
       child.send({ command });
       for (;;) {
-        const [{ prompt, options, snapshot }] = await once(child, 'message');
-        if (snapshot) return snapshot;
-        child.send({ credential: passkey[prompt](options, app.origin) });
+        const [{ prompt, options, snapshot, result }] = await once(child, 'message');
+        if (snapshot) return { ...snapshot, result };
+        const isDeclined = command === 'decline';
+        child.send({ credential: !isDeclined && passkey[prompt](options, app.origin) });
       }
     };
     return { run, kill: () => child.kill('SIGKILL') && once(child, 'exit') };
   };
 
   const first = await launch();
+  expect((await first.run('decline')).result).toBe('cancelled');
   for (const command of ['signUp', 'addOne', 'synced', 'goOffline', 'addOne', 'addOne', 'move'])
     await first.run(command);
   await first.kill();
