@@ -6,7 +6,7 @@ const forBrowsers = {
   logLevel: 'warning',
 };
 
-/** An esbuild plugin that imports the error class from the client's bundle, so that an app has one. */
+/** An esbuild plugin that takes the error class from the client's bundle, so that `instanceof` works. */
 export const errorClassFrom = (path) => ({
   name: 'error-class',
   setup: (build) =>

@@ -36,12 +36,12 @@ export function storeAccess(services: Services, needed: 'read' | 'write'): Acces
   };
 }
 
-/** A caller that is no browser and has no cookie most likely meant to send a token. */
+/** A caller that is no browser and has no cookie is a signed-out native app, or a script. */
 function refuseScriptWithoutToken({ req: { headers } }: Context): void {
   if (headers.cookie || headers['sec-fetch-site']) return;
   throw new ApiError(
     'unauthenticated',
-    'The request has no token and no session. Check that your token is set, or sign in.',
+    'Sign in first. A script must check that its token is set.',
   );
 }
 

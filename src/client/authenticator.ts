@@ -9,7 +9,7 @@ import { describePromptError, type prompt } from './prompt.js';
 
 /** The one extension that the client asks for. A vault is unlocked with its output. */
 interface PrfOption {
-  /** WebAuthn's extensions. `first` is base64url. */
+  /** WebAuthn's extensions. `first` is the input of the passkey's PRF, in base64url. */
   extensions?: { prf?: { eval?: { first: string } } };
 }
 

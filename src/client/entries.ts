@@ -1,4 +1,3 @@
-import { check, checkTtl } from './arguments.js';
 import { hasCode } from './errors.js';
 import type { ClientInternals } from './internals.js';
 import { normaliseKey, parseKey } from './keys.js';
@@ -119,9 +118,6 @@ export function entryMethods(internals: ClientInternals): EntryMethods {
     revision: Condition['ifRevision'],
     userID: string | undefined,
   ): Promise<Written> => {
-    check(!entry || typeof entry.value === 'string', 'The value must be a string.');
-    check(Number.isInteger(revision ?? 0), 'ifRevision must be a number or null.');
-    checkTtl(entry?.ttl);
     const checks = revision === undefined ? [] : [{ key, revision }];
     const change = entry ? { set: [{ key, ...entry }] } : { delete: [key] };
     const call = { userID, headers: { Prefer: 'return=representation' } };

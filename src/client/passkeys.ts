@@ -1,8 +1,8 @@
-import { checkName } from './arguments.js';
 import { cancelPrompt, runAutofill, runCeremony, type Ceremony } from './ceremonies.js';
 import { postCeremonyStep } from './ceremony-lock.js';
 import { fallBackOn } from './errors.js';
 import type { ClientInternals } from './internals.js';
+import { PassKeyValueError } from './passkeyvalue-error.js';
 import { hasWebAuthn } from './prompt.js';
 import type { WithProof } from './proof.js';
 import { signalPasskeys } from './signals.js';
@@ -131,7 +131,8 @@ export function passkeyMethods(internals: ClientInternals, withProof: WithProof)
 
   return {
     isSupported: () => !!internals.authenticator || hasWebAuthn(),
-    signUp: async (name, passkeyName) => signIn(registration({ passkeyName: name }, passkeyName)),
+    signUp: async (name, passkeyName) =>
+      signIn(registration({ passkeyName: checkName(name) }, passkeyName)),
     signIn: () => signIn({ begin: { stage: 'authentication' } }),
     autofill: () => runAutofill(internals).then(signal),
     cancel: () => void cancelPrompt(),
@@ -174,21 +175,24 @@ export function passkeyMethods(internals: ClientInternals, withProof: WithProof)
         );
         return enrollment;
       },
-      accept: async (enrollmentToken, name, passkeyName) =>
-        signIn(registration({ enrollmentToken, passkeyName: name }, passkeyName)),
+      async accept(enrollmentToken, name, passkeyName) {
+        if (typeof name === 'string') checkName(name);
+        return signIn(registration({ enrollmentToken, passkeyName: name }, passkeyName));
+      },
     },
   };
 }
 
 /** Describes a ceremony that creates a passkey. */
-function registration(
-  begin: { passkeyName?: string; enrollmentToken?: string; isMerging?: true },
-  name: PasskeyName | undefined,
-): Ceremony {
-  // The first name may be absent, as for a link to an account that exists.
-  checkName(begin.passkeyName ?? 'Passkey');
-  // The server would refuse the second only at /continue, after the device has made the passkey.
-  if (typeof name === 'string') checkName(name);
+function registration(begin: object, name: PasskeyName | undefined): Ceremony {
+  // The server would refuse a bad name only at /continue, after the device has made the passkey.
+  if (typeof name === 'string') checkName(name, "passkey's name");
   const finish = typeof name === 'string' ? { passkeyName: name } : name;
   return { begin: { stage: 'registration', ...begin }, finish };
+}
+
+/** Returns the name, or throws. The server's error would call every name `passkeyName`. */
+function checkName(name: unknown, label = 'name'): unknown {
+  if (typeof name === 'string' && /^[^\0\p{Cs}]{1,100}$/u.test(name.trim())) return name;
+  throw new PassKeyValueError('invalid_request', `The ${label} must be 1 to 100 characters.`);
 }

@@ -82,7 +82,7 @@ const lengths = z
   .partial();
 
 /** Parses a batch's body, or throws an error that names what is wrong with it. */
-export function parseBatch(body: unknown): Batch {
+export function parseBatch(body: unknown, isSingleWrite: boolean): Batch {
   // The operations are counted first, so that an overlong batch is refused before the costly parse.
   const operations = Object.values(parseInput(lengths, body)).reduce((sum, n) => sum + n, 0);
   if (operations > MAX_OPERATIONS) {
@@ -92,7 +92,7 @@ export function parseBatch(body: unknown): Batch {
     );
   }
 
-  const request = parseInput(batchRequest, body);
+  const request = parseInput(batchRequest, body, isSingleWrite ? describeWriteField : undefined);
   const batch = {
     checks: request.checks ?? [],
     set: request.set ?? [],
@@ -102,6 +102,14 @@ export function parseBatch(body: unknown): Batch {
   };
   requireDistinct([...batch.set.map(({ key }) => key), ...batch.delete]);
   return batch;
+}
+
+/**
+ * Names `set[0].value` as "The value". The client sends each `set` and `delete` as a batch of one
+ * change, which its caller never sees.
+ */
+function describeWriteField(field: string): string {
+  return `The ${field.replace(/^\w+\[0]\./, '')}`;
 }
 
 /** Applies a batch, and resolves to its whole answer once it is on disk. */

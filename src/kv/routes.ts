@@ -165,13 +165,10 @@ export function entryRoutes(services: Services, large: LargeBodies): Route[] {
       },
       handle: (ctx, caller) =>
         large.withBody(ctx, caller, bodyLimit, async (body) => {
-          const { item, deletedKey, ...answer } = await applyBatch(
-            services,
-            caller,
-            parseBatch(parseJson(body)),
-          );
-          const isWanted = preferredReturn(ctx) === 'representation';
-          return large.send(ctx, caller, { ...answer, ...(isWanted && { item, deletedKey }) });
+          const isSingleWrite = preferredReturn(ctx) === 'representation';
+          const batch = parseBatch(parseJson(body), isSingleWrite);
+          const { item, deletedKey, ...answer } = await applyBatch(services, caller, batch);
+          return large.send(ctx, caller, { ...answer, ...(isSingleWrite && { item, deletedKey }) });
         }),
     }),
   ];

@@ -1,5 +1,6 @@
 // The header's link back to the app. The server points it at `/` if it serves the app itself.
-// This script points it at the very page that the user came from, which may be on another origin.
+// This script points it at the page that the user came from. For an app on another origin, browsers
+// usually reveal only that origin, so the link leads to the app's front page.
 
 import { BASE_PATH, findAs } from './dom.js';
 

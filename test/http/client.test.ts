@@ -40,14 +40,16 @@ test('an error names the argument that the caller got wrong', async () => {
   const { client, user } = await setUp();
   for (const [call, message] of [
     [() => client.set('a', {}), 'The value must be a string.'],
-    [() => client.set('a', undefined), 'The value must be a string.'],
+    [() => client.set('a', undefined), 'The value is required.'],
     [() => client.update('a', () => 1), 'The value must be a string.'],
     [() => client.set('a', '', { ttl: 1.5 }), /^The ttl must/],
     [() => client.update('a', () => '', { ttl: 0 }), /^The ttl must/],
-    [() => client.delete('a', { ifRevision: '1' }), /^ifRevision must/],
+    [() => client.delete('a', { ifRevision: '1' }), /^The revision must/],
     [() => client.signUp(''), /^The name must/],
     [() => client.signUp({ type: 'click' }), /^The name must/],
     [() => client.enrollment.accept('link', ' '), /^The name must/],
+    [() => client.signUp(), /^The name must/],
+    [() => client.signUp('Me', ''), /^The passkey's name must/],
   ])
     await expect(call()).rejects.toMatchObject({
       code: 'invalid_request',
@@ -59,7 +61,7 @@ test('an error names the argument that the caller got wrong', async () => {
 test.each([undefined, '', 'undefined'])('a script whose token is %j is told so', async (token) => {
   const { client } = await setUp({ token });
   const { code, message } = await client.get('a').catch((error) => error);
-  expect([code, message]).toEqual(['unauthenticated', expect.stringMatching(/no token.*is set/)]);
+  expect([code, message]).toEqual(['unauthenticated', expect.stringMatching(/token.*is set/)]);
 });
 
 test("a batch with keepTtl leaves an entry's expiry as it is, and gives a new entry its ttl", async () => {

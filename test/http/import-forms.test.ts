@@ -99,6 +99,7 @@ test('a refusal says what the file seems to be, or which key is wrong', async ()
     [utf16('\ufeff"key"\t"value"\r\n'), /CSV/],
     ['// mine, all mine\n{\r"é": "b" / mine}', /line 3, column 10\. An import/],
     ['{"a": 1 /* mine', /cut short/],
+    [`${'// A long header\n'.repeat(100)}{"a": NaN}`, /line 101.*NaN/],
     ['# Only a comment', /empty/],
     ['# Mine, all mine\nA=b', /NAME=value/],
     ["{'a': 'b'}", /quotes/],

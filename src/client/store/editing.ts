@@ -1,6 +1,5 @@
 // Turns the app's calls into changes, which are made on what the view shows.
 
-import { check, checkTtl } from '../arguments.js';
 import { parseKey } from '../keys.js';
 import { closed, signedOut } from '../errors.js';
 import { PassKeyValueError } from '../passkeyvalue-error.js';
@@ -9,13 +8,11 @@ import type { StoreContext } from './context.js';
 import { countOperations, MAX_OPERATIONS } from './core/prepare.js';
 import { isUnreadable, parseText, type KeyEdit, type Text, type Write } from './core/state.js';
 import { rebaseOrSetAside } from './core/step.js';
-import { toText, toTextOrNone } from './input.js';
+import { toDeadline, toText, toTextOrNone } from './input.js';
 import { originalTexts } from './items.js';
 import type { LocalAccount } from './local-account.js';
 import type { Store, Transaction } from './types.js';
 import type { View } from './view.js';
-
-const NOT_SYNCHRONOUS = "A transaction's function must not be async.";
 
 type EditMethods<Value> = Pick<Store<Value>, 'set' | 'update' | 'delete' | 'transaction'>;
 
@@ -84,7 +81,7 @@ class Draft<Value> implements Transaction<Value> {
   record(run: (draft: this) => unknown): KeyEdit[] {
     try {
       // The edits after an `await` would be missing, so the change would not be whole.
-      check(!(run(this) instanceof Promise), NOT_SYNCHRONOUS);
+      if (run(this) instanceof Promise) throw notSynchronous();
       return [...(this.#edits?.values() ?? [])];
     } finally {
       this.#edits = undefined;
@@ -115,8 +112,7 @@ class Draft<Value> implements Transaction<Value> {
   /** Without `newText` it deletes. */
   #write(key: string, newText?: () => Text, ttl?: number): void {
     const edit = this.#editOf(key, !newText);
-    checkTtl(ttl);
-    const deadline = ttl ? this.#context.platform.now() + ttl * 1000 : undefined;
+    const deadline = toDeadline(ttl, this.#context.platform.now());
     Object.assign(edit, { text: newText?.(), deadline, isCheckOnly: undefined });
   }
 
@@ -126,7 +122,7 @@ class Draft<Value> implements Transaction<Value> {
     const key = parseKey(prefix + shortKey);
     if (shortKey === undefined || !key.startsWith(prefix) || key.startsWith(VAULT_PREFIX))
       throw new PassKeyValueError('invalid_key', 'This store cannot hold that key.');
-    check(this.#edits, NOT_SYNCHRONOUS);
+    if (!this.#edits) throw notSynchronous();
 
     const latest = this.#account.pendingVersion(key) ?? this.#account.answeredVersion(key);
     const { text, deadline } =
@@ -147,4 +143,8 @@ class Draft<Value> implements Transaction<Value> {
     this.#edits.set(key, edit);
     return edit;
   }
+}
+
+function notSynchronous(): PassKeyValueError {
+  return new PassKeyValueError('invalid_request', "A transaction's function must not be async.");
 }

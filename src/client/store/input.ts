@@ -6,6 +6,9 @@ import type { Merge } from './core/rebase.js';
 import { parseText, type Text } from './core/state.js';
 import type { MergeRule } from './types.js';
 
+/** The server's limit on a lifetime, which is ten years. */
+export const LONGEST_TTL_SECONDS = 3653 * 86_400;
+
 /** Returns a value's JSON. It throws for what JSON would silently drop or change, such as a `Map`. */
 export function toText(value: unknown): string {
   const paths = new Map<unknown, string>();
@@ -56,4 +59,14 @@ export function toTextMerge<Value>(rule: MergeRule<Value>, prefix: string): Merg
       return { text: theirText, hasClash: true };
     }
   };
+}
+
+/** Returns when a lifetime of `ttl` seconds from `now` ends, in milliseconds since 1970. */
+export function toDeadline(ttl: number | null | undefined, now: number): number | undefined {
+  if (ttl === undefined || ttl === null) return undefined;
+  if (Number.isInteger(ttl) && ttl >= 1 && ttl <= LONGEST_TTL_SECONDS) return now + ttl * 1000;
+  throw new PassKeyValueError(
+    'invalid_request',
+    'The ttl must be whole seconds, from 1 to ten years.',
+  );
 }

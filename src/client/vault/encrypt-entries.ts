@@ -1,12 +1,12 @@
 // The server's half of `encryptExisting`: it replaces plain values with encrypted ones.
 
-import { LONGEST_TTL_SECONDS } from '../arguments.js';
 import { isOurError } from '../errors.js';
 import type { Item } from '../index.js';
 import { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { ClientInternals } from '../internals.js';
 import { VAULT_PREFIX, type Codec } from '../store/codec.js';
 import { MAX_BATCH_LENGTH, MAX_OPERATIONS } from '../store/core/prepare.js';
+import { LONGEST_TTL_SECONDS } from '../store/input.js';
 import { looksEncrypted } from './format.js';
 
 /** Each entry takes two operations: a check and a write. */

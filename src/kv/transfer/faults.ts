@@ -29,7 +29,7 @@ const NEAR_JSON: [RegExp, string][] = [
   [/^(?:NaN|Inf)/, 'JSON with NaN or Infinity'],
 ];
 
-const LEADING_COMMENT_LINES = /^(?:(?:#|\/\/).*\s*)+/;
+const LEADING_COMMENT_LINES = /^(?:(?:#|\/\/).*\s*){1,1000}/;
 
 function recognise(kinds: [RegExp, string][], text: string): string | undefined {
   return kinds.find(([pattern]) => pattern.test(text))?.[1];
@@ -49,8 +49,8 @@ export function notText(file: Buffer): ApiError {
 
 /** The error for JSON that goes wrong at this offset, with a guess at what the file is. */
 export function* notJson(text: Buffer, offset: number): Work<ApiError> {
-  const head = text.toString('utf8', 0, SLICE_BYTES).trimStart().slice(0, 1000);
-  const start = head.replace(LEADING_COMMENT_LINES, '');
+  const head = text.toString('utf8', 0, SLICE_BYTES).trimStart();
+  const start = head.replace(LEADING_COMMENT_LINES, '').slice(0, 1000);
   const kind =
     recognise(BINARY_FILES, start) ??
     recognise(TEXT_FILES, start) ??

@@ -152,7 +152,7 @@ class Scanner {
       if (this.#take('//') || this.#take('#')) yield* this.#skip(IN_LINE);
       else if (this.#take('/*')) yield* this.#restOfBlockComment();
       else return;
-      // The space before a comment goes with it, so that it leaves no blank line or gap behind.
+      // The space before a comment goes with it, so that no blank line is left in its place.
       this.#gaps.push({ start: spaceStart, end: this.#at });
       if (this.#count()) yield;
     }
