@@ -231,6 +231,9 @@ test('our own pages and recover destroy nothing, and say what is at stake', asyn
   await page.goto(`${app.origin}/private`);
   const opener = page.locator('#passkeys li', { hasText: 'Opens encrypted data' });
   expect(await opener.locator('.title').allTextContents()).toEqual(['a']);
+  expect(await page.getByText('does not open your encrypted data').allTextContents()).toEqual([
+    '“Plain key” signs you in, but does not open your encrypted data.',
+  ]);
   await button(opener, 'Delete').click();
   await page.getByText('This is the last passkey that opens your encrypted data').waitFor();
 
