@@ -95,11 +95,10 @@ test('forms: a change under an open form is merged, and a clash is shown and wri
   const saveWhile = async (phone, theirs) => {
     await button(page, 'Edit').click();
     await field(page, 'Phone').fill(phone);
-    const pulled = page.waitForResponse(async (answer) =>
-      (await answer.text().catch(() => '')).includes('"changes":[{'),
-    );
     await user.fill(theirs);
-    await pulled;
+    await expect
+      .poll(() => page.evaluate(`JSON.stringify(contacts.get('dentist'))`))
+      .toBe(theirs[KEY]);
     await button(page, 'Save').click();
   };
 
