@@ -1,7 +1,8 @@
 import { postCeremonyStep } from './ceremony-lock.js';
 import { hasCode } from './errors.js';
-import { PassKeyValueError } from './passkeyvalue-error.js';
 import type { ClientInternals } from './internals.js';
+import { PassKeyValueError } from './passkeyvalue-error.js';
+import { backOffMs, repeat, sleep } from './platform/timing.js';
 import {
   cancelled,
   hasWebAuthn,
@@ -12,7 +13,6 @@ import {
 } from './prompt.js';
 import type { Call } from './transport.js';
 import type { User } from './types.js';
-import { backOffMs, repeat, sleep } from './platform/timing.js';
 
 /** The answer to `/begin`. `newCookie` says that the request came without a cookie. */
 type BeginAnswer = PromptOptions & { newCookie?: true };

@@ -1,8 +1,8 @@
 import { runOnEachChange } from './change-notifier.js';
 import { isOurError } from './errors.js';
-import type { PassKeyValueError } from './passkeyvalue-error.js';
 import type { ChangeSet } from './feed.js';
 import type { ClientInternals } from './internals.js';
+import type { PassKeyValueError } from './passkeyvalue-error.js';
 import type { Following } from './session/follow.js';
 import type { Item, LiveSnapshot, LiveView } from './types.js';
 

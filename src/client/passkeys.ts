@@ -131,8 +131,10 @@ export function passkeyMethods(internals: ClientInternals, withProof: WithProof)
 
   return {
     isSupported: () => !!internals.authenticator || hasWebAuthn(),
-    signUp: async (name, passkeyName) =>
-      signIn(registration({ passkeyName: checkName(name) }, passkeyName)),
+    async signUp(name, passkeyName) {
+      checkName(name);
+      return signIn(registration({ passkeyName: name }, passkeyName));
+    },
     signIn: () => signIn({ begin: { stage: 'authentication' } }),
     autofill: () => runAutofill(internals).then(signal),
     cancel: () => void cancelPrompt(),
@@ -191,8 +193,11 @@ function registration(begin: object, name: PasskeyName | undefined): Ceremony {
   return { begin: { stage: 'registration', ...begin }, finish };
 }
 
-/** Returns the name, or throws. The server's error would call every name `passkeyName`. */
-function checkName(name: unknown, label = 'name'): unknown {
-  if (typeof name === 'string' && /^[^\0\p{Cs}]{1,100}$/u.test(name.trim())) return name;
+/**
+ * Throws unless this is a valid name. The server checks names too, but its error calls an account's
+ * name `passkeyName`, after the field that carries it.
+ */
+function checkName(name: unknown, label = 'name'): void {
+  if (typeof name === 'string' && /^[^\0\p{Cs}]{1,100}$/u.test(name.trim())) return;
   throw new PassKeyValueError('invalid_request', `The ${label} must be 1 to 100 characters.`);
 }

@@ -1,6 +1,6 @@
 import type { ServerError } from './errors.js';
-import { PassKeyValueError } from './passkeyvalue-error.js';
 import { exchange, sizeOf, type Answer } from './exchange.js';
+import { PassKeyValueError } from './passkeyvalue-error.js';
 import type { Platform } from './platform/platform.js';
 import { randomID } from './platform/random-id.js';
 import type { ClientOptions } from './types.js';

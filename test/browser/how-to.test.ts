@@ -10,10 +10,10 @@ import { bundle, giveCookie, startAppWithSite } from '../support/site.js';
 import { scratchFolder } from '../support/storage.js';
 
 /** Serves a how-to as an app on another origin. Its exports, and the client, become globals. */
-async function serve(name, settings = {}) {
+async function serve(name) {
   const blocks = examplesIn(`docs/how-to/${name}.md`);
   const html = blocks.find(({ language }) => language === 'html')?.code ?? '';
-  const { app, site } = await startAppWithSite(settings);
+  const { app, site } = await startAppWithSite();
   site.script = await bundle({
     ...exampleModules(app.origin),
     'page.ts': `root.innerHTML = ${JSON.stringify(html)};`,
@@ -25,8 +25,8 @@ async function serve(name, settings = {}) {
   return { app, site };
 }
 
-async function openSignedIn(name, entries = {}, settings = {}) {
-  const { app, site } = await serve(name, settings);
+async function openSignedIn(name, entries = {}) {
+  const { app, site } = await serve(name);
   const user = await (await app.user()).fill(entries);
   const { page, context } = await openBrowser(site.origin);
   await giveCookie(context, app, user);

@@ -35,7 +35,7 @@ beforeAll(async () => {
     JSON.stringify({ type: 'module', allowScripts: { 'better-sqlite3': true } }),
   );
   await installIn(folder, `./${tarball}`, '@types/node@20', '@types/react@19');
-  // These are the newest majors that run on Node 20. TypeScript 5 still has every module resolution.
+  // These majors run on Node 20. TypeScript 5 still has every module resolution.
   await installIn(folder, 'vitest@4', 'jsdom@26', 'happy-dom@21', 'jest@30', 'typescript@5');
 }, 900_000);
 afterAll(() => rmSync(folder, { recursive: true, force: true }));
@@ -62,7 +62,9 @@ test('it ships no tests, benchmarks or sources', () => {
 });
 
 test('its bin serves working pages', async () => {
-  expect(await run('npx', '--no', '--', 'passkeyvalue', '--version')).toMatch(/^\d+\.\d+\.\d+\n$/);
+  expect(await run('npx', '--no', '--loglevel=error', '--', 'passkeyvalue', '--version')).toMatch(
+    /^\d+\.\d+\.\d+\n$/,
+  );
   const server = await startProcess({}, folder, join(folder, 'node_modules/.bin/passkeyvalue'));
   const user = await (await server.user()).fill({ a: '1' });
   const wanted = new Set([
@@ -105,6 +107,7 @@ function writeTests(runner, prelude) {
     return file;
   });
 }
+/** Source that gives another runner's `test` the `t.after` of Node's, which the page's tests use. */
 const testFrom = (from) => `import { test as runnersTest } from '${from}';
   const test = (name, run) => runnersTest(name, async () => {
     let cleanUp;

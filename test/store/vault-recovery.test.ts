@@ -21,6 +21,9 @@ import {
 const opens = async ({ api }, code) => 'n/a' in readWithCode(await api.entries(), code);
 const WRONG = { code: 'invalid_request' };
 
+const codeSlotIn = (entries) =>
+  slotsIn(entries).find((key) => headerOf(entries[key]).by === 'code');
+
 test('after a restore the device puts the newest code back, and asks to replace the old one', async () => {
   const app = await startApp();
   const device = await owner(app);
@@ -41,7 +44,7 @@ test("a device that first unlocks after the code's slot was damaged repairs it",
   const first = await owner(app);
   first.network.isOffline = true;
   const entries = await first.api.entries();
-  const slot = slotsIn(entries).find((key) => headerOf(entries[key]).by === 'code');
+  const slot = codeSlotIn(entries);
   await first.api.fill({ [slot]: 'damaged' });
   await signedIn(app, first.passkeys);
   expect(await first.api.entries()).toEqual(entries);
@@ -196,7 +199,7 @@ test('a device that has seen only a damaged slot does not keep another from repa
   const laptop = await owner(app);
   laptop.network.isOffline = true;
   const entries = await laptop.api.entries();
-  const slot = slotsIn(entries).find((key) => headerOf(entries[key]).by === 'code');
+  const slot = codeSlotIn(entries);
   const record = Object.keys(entries).find((key) => key.startsWith('.vault/code.'));
   await laptop.api.fill({ [slot]: entries[slot].slice(0, -4), [record]: 'damaged' });
   const phone = await signedIn(app, laptop.passkeys);

@@ -1,6 +1,6 @@
 import { accountChanged, fallBackOn, hasCode, isOurError } from '../errors.js';
-import { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { Answer } from '../exchange.js';
+import { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { Call, Transport } from '../transport.js';
 import { EVERY_ACCOUNT } from './record.js';
 import type { Session } from './session.js';

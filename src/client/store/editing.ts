@@ -1,7 +1,7 @@
 // Turns the app's calls into changes, which are made on what the view shows.
 
-import { parseKey } from '../keys.js';
 import { closed, signedOut } from '../errors.js';
+import { parseKey } from '../keys.js';
 import { PassKeyValueError } from '../passkeyvalue-error.js';
 import { VAULT_PREFIX } from './codec.js';
 import type { StoreContext } from './context.js';

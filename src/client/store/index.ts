@@ -5,6 +5,7 @@ import { createContext } from './context.js';
 import { StoreController } from './controller.js';
 import { editMethods, requireAccount } from './editing.js';
 import { LocalAccounts } from './local-accounts.js';
+import { spaceOf } from './space.js';
 import type { Store, StoreOptions, StoreSnapshot } from './types.js';
 import { LOADING, View } from './view.js';
 
@@ -36,7 +37,7 @@ export function createStore<Value = unknown>(
   const view = new View(platform, prefix);
   const accounts = new LocalAccounts(context, {
     storage: options.storage === 'memory' ? undefined : platform.storage,
-    space: `${options.vault ? 'sealed' : 'plain'} ${prefix}`,
+    space: spaceOf(prefix, { hasVault: !!options.vault }),
     onChange: (account, keys) => controller.onChange(account, keys),
   });
   const controller: StoreController = new StoreController(context, accounts, view);

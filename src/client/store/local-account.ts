@@ -1,4 +1,4 @@
-import type { PassKeyValueError } from '../index.js';
+import type { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { Codec } from './codec.js';
 import { takeNewWriter } from './core/complete.js';
 import { addChanges, discardEdits, previewChanges } from './core/edits.js';

@@ -1,8 +1,8 @@
 // Sends the in-flight batch, and works out from the server's answers what became of it.
 
 import { fallBackOn, isOurError, serverErrorOf, type ServerError } from '../errors.js';
-import { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { ClientInternals } from '../internals.js';
+import { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { Call } from '../transport.js';
 import type { StoreContext } from './context.js';
 import { completeBatch, sentInBatch, type PushResult } from './core/complete.js';

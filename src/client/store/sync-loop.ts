@@ -1,3 +1,4 @@
+import { accountChanged } from '../errors.js';
 import type { ChangeSet } from '../feed.js';
 import { backOffMs } from '../platform/timing.js';
 import type { Call } from '../transport.js';
@@ -7,7 +8,6 @@ import { completeBatch } from './core/complete.js';
 import { hasUnheldEdits, isHeld, newestUnreadableRevision, prepareBatch } from './core/prepare.js';
 import { applyPull } from './core/pull.js';
 import { cursorOf, hasRows, outboxOf, type Entry, type Table } from './core/state.js';
-import { accountChanged } from '../errors.js';
 import type { LocalAccount } from './local-account.js';
 import { Push } from './push.js';
 

@@ -2,8 +2,8 @@
 
 import { isOurError } from '../errors.js';
 import type { Item } from '../index.js';
-import { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { ClientInternals } from '../internals.js';
+import { PassKeyValueError } from '../passkeyvalue-error.js';
 import { VAULT_PREFIX, type Codec } from '../store/codec.js';
 import { MAX_BATCH_LENGTH, MAX_OPERATIONS } from '../store/core/prepare.js';
 import { LONGEST_TTL_SECONDS } from '../store/input.js';

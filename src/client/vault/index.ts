@@ -9,9 +9,9 @@
 
 import { signedOut } from '../errors.js';
 import type { Client } from '../index.js';
-import { PassKeyValueError } from '../passkeyvalue-error.js';
-import { parseKey } from '../keys.js';
 import { internalsOf } from '../internals.js';
+import { parseKey } from '../keys.js';
+import { PassKeyValueError } from '../passkeyvalue-error.js';
 import { CODEC_SOURCE, type Codec, type CodecSource } from '../store/codec.js';
 import { LOADING, VaultController } from './controller.js';
 import { encryptExisting } from './encrypt-existing.js';

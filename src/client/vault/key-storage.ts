@@ -1,14 +1,15 @@
 // The data keys in the device's storage. Their rows are under the same prefix as the stores' copies,
 // so signing out on any page erases them.
 
-import type { PassKeyValueError } from '../index.js';
 import type { ClientInternals } from '../internals.js';
+import type { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { Channel } from '../platform/platform.js';
 import {
   newTag,
   NO_TAG,
   type DeviceStorage,
   type Key,
+  type Precondition,
   type RowChange,
 } from '../platform/storage.js';
 import { storageFailed } from './errors.js';
@@ -98,13 +99,9 @@ export class KeyStorage {
 
   /** Resolves to whether the keys were saved. They are not if the user locks or signs out meanwhile. */
   async save(userID: string, keys: DataKey[]): Promise<boolean> {
-    const { platform, server, session } = this.#internals;
-    if (!platform.storage) return false;
+    if (!this.#internals.platform.storage) return false;
     const timesErased = this.#timesErased;
-    const preconditions = [
-      { key: [server, 'epoch'], tag: session.epoch },
-      { key: this.#lockKey, tag: this.#lockTag },
-    ];
+    const preconditions = [this.#epochPrecondition(), { key: this.#lockKey, tag: this.#lockTag }];
     const changes = await Promise.all(keys.map((key) => this.#toChange(userID, key)));
     if (timesErased !== this.#timesErased) return false;
     const result = await this.#attempt('write', (storage) => storage.write(changes, preconditions));
@@ -121,8 +118,8 @@ export class KeyStorage {
 
   /** Saves whether the account has no vault, for a reload without the network. */
   async saveAbsence(userID: string, isAbsent: boolean): Promise<void> {
-    const { platform, server, session } = this.#internals;
-    const epochPrecondition = { key: [server, 'epoch'], tag: session.epoch };
+    const { platform } = this.#internals;
+    const epochPrecondition = this.#epochPrecondition();
     if ((await this.wasAbsent(userID)) === isAbsent) return;
     const change = { key: this.#absenceKey(userID), row: isAbsent ? { userID } : undefined };
     // No key is at stake, so a failure is not reported.
@@ -141,6 +138,12 @@ export class KeyStorage {
     this.#channel?.post(LOCKED);
     this.#channel?.post(KEYS_CHANGED);
     if (this.#errors.write) throw this.#errors.write;
+  }
+
+  /** Returns the precondition of a write that must fail if any tab signs out after this call. */
+  #epochPrecondition(): Precondition {
+    const { server, session } = this.#internals;
+    return { key: [server, 'epoch'], tag: session.epoch };
   }
 
   /** The row is not under the keys' prefix, where a script of version 1.1 takes every row for a key. */

@@ -23,12 +23,10 @@ import { giveGuestEdits } from '../store/guest.js';
 import type { LocalAccount } from '../store/local-account.js';
 import { LocalAccounts } from '../store/local-accounts.js';
 import { endFlight } from '../store/push.js';
+import { prefixOf, spaceOf } from '../store/space.js';
 import { SyncLoop } from '../store/sync-loop.js';
 import type { EncryptionTarget } from './encrypt-entries.js';
 import { looksEncrypted } from './format.js';
-
-/** A store's space in the device's storage, which ends in its prefix. */
-const SPACE = /^(?:plain|sealed) (.*)$/s;
 
 /** Resolves to the prefixes of the stores under `prefix` that have rows on the device. */
 export async function storePrefixes(
@@ -37,7 +35,7 @@ export async function storePrefixes(
   prefix: string,
 ): Promise<string[]> {
   const keys = await storage.keys([server, 'own']);
-  const prefixes = keys.flatMap(([, , , space = '']) => SPACE.exec(space)?.[1] ?? []);
+  const prefixes = keys.flatMap(([, , , space = '']) => prefixOf(space) ?? []);
   return [...new Set(prefixes)].filter((each) => each.startsWith(prefix));
 }
 
@@ -57,8 +55,8 @@ export class StoreHandOver {
     const accountsIn = (space: string): LocalAccounts =>
       new LocalAccounts(context, { storage: internals.platform.storage, space, onChange() {} });
     this.#context = context;
-    this.#plainAccounts = accountsIn(`plain ${prefix}`);
-    this.#sealedAccounts = accountsIn(`sealed ${prefix}`);
+    this.#plainAccounts = accountsIn(spaceOf(prefix, { hasVault: false }));
+    this.#sealedAccounts = accountsIn(spaceOf(prefix, { hasVault: true }));
     this.#target = target;
   }
 

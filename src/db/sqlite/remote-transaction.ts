@@ -81,7 +81,10 @@ function copyIfView(value: unknown): unknown {
   return isPart ? Buffer.from(value) : value;
 }
 
-/** A `Buffer` arrives from another thread as a plain `Uint8Array`. */
+/**
+ * A `Buffer` arrives from another thread as a plain `Uint8Array`. `instanceof` would miss it in an
+ * app's tests under jsdom, which replaces the global class.
+ */
 function restoreBuffers(row: Row): void {
   for (const column in row) {
     const value = row[column];

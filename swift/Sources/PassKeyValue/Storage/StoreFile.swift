@@ -1,6 +1,6 @@
 import Foundation
 
-/// The SQLite file that holds every store's states. docs/swift-package.md gives its format.
+/// The SQLite file that holds every store's states. docs/device-storage.md gives its format.
 ///
 /// Each call opens the file, runs one transaction and closes it, on a queue of its own. iOS ends an
 /// app that is suspended while it holds a lock in a shared container, so no lock outlasts a call.
