@@ -5,6 +5,7 @@ import type { Reader, Transaction } from '../db/database.js';
 import { kyselyOver } from '../db/dialects.js';
 import { migrate } from '../db/migrate.js';
 import { withCommandDatabase } from '../db/postgres/open.js';
+import { parsePostgresUrl } from '../db/postgres/url.js';
 import { cannotOpen, readOnly, requireExisting } from '../db/sqlite/file.js';
 import type { Tables } from '../db/tables.js';
 
@@ -42,7 +43,7 @@ export async function copyToPostgres(path: string, url: string, progress: Progre
 
   await readOnly(path, (source) => {
     source.execute('begin deferred');
-    return withCommandDatabase(url, (db, label) =>
+    return withCommandDatabase(parsePostgresUrl(url), (db, label) =>
       db.write(async (tx) => {
         await prepareEmpty(tx, label);
         for (const [table, key] of Object.entries(PRIMARY_KEYS))

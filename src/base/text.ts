@@ -1,27 +1,23 @@
 import { TextDecoder } from 'node:util';
 
-type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be';
+/** Completes a sentence about a file that `decodeSavedFile` refuses. */
+export const NOT_TEXT = 'is not UTF-8, or UTF-16 with a byte-order mark. Save it as UTF-8.';
 
-const strict = (encoding: Encoding): TextDecoder => new TextDecoder(encoding, { fatal: true });
-const utf8 = strict('utf-8');
+const utf8 = new TextDecoder('utf-8', { fatal: true });
+const BYTE_ORDER_MARKS: Record<string, string> = { '255,254': 'utf-16le', '254,255': 'utf-16be' };
 
 /** Skips a byte-order mark. Gives `undefined` for bytes that are not UTF-8. */
 export function decodeUtf8(bytes: Uint8Array): string | undefined {
   return decode(utf8, bytes);
 }
 
-/** Decodes a file that a person saved, as UTF-8 or UTF-16, with or without a byte-order mark. */
+/** Decodes a file as its byte-order mark says, or else as UTF-8. A NUL shows that it is not text. */
 export function decodeSavedFile(bytes: Uint8Array): string | undefined {
-  const text = decode(strict(detectEncoding(bytes)), bytes);
-  // UTF-32 passes for UTF-16 with a NUL after each character.
-  return text?.slice(0, 2).includes('\0') ? undefined : text;
-}
-
-/** With no mark, the zero byte of the first character, always ASCII here, gives UTF-16 away. */
-export function detectEncoding([first, second]: Uint8Array): Encoding {
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
-  return 'utf-8';
+  const text = decode(
+    new TextDecoder(BYTE_ORDER_MARKS[bytes.subarray(0, 2).join()], { fatal: true }),
+    bytes,
+  );
+  return text?.includes('\0') ? undefined : text;
 }
 
 function decode(decoder: TextDecoder, bytes: Uint8Array): string | undefined {

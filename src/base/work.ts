@@ -3,9 +3,6 @@ import { setImmediate as nextImmediate } from 'node:timers/promises';
 /** Long work, which yields wherever it can be paused. */
 export type Work<Result> = Generator<undefined, Result, undefined>;
 
-/** The most bytes to go through between two yields. A multiple of 4, for base64. */
-export const SLICE_BYTES = 64 * 1024;
-
 /** Short, because a write on PostgreSQL needs about ten turns of the event loop, and waits in each. */
 const SLICE_MS = 1;
 

@@ -17,6 +17,8 @@ export interface Services {
   readonly log: Logger;
   /** Bounds the bytes of the large bodies and answers that are being worked on. */
   readonly memory: Budget;
+  /** Bounds the threads that read import files. */
+  readonly threads: Budget;
   readonly totals: Totals;
   readonly lastUse: LastUseRecorder;
 }
@@ -26,6 +28,7 @@ export function createServices(given: Pick<Services, 'db' | 'settings' | 'now' |
   return {
     ...given,
     memory: new Budget('memory', MEMORY_BYTES),
+    threads: new Budget('a thread to read the file in', 2),
     totals: new Totals(given.db, given.settings.MAX_TOTAL_BYTES),
     lastUse: new LastUseRecorder(given.db, given.log),
   };

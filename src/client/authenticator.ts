@@ -1,10 +1,11 @@
 // Passkey prompts that an app answers itself, as outside a browser.
 
-import type {
-  PublicKeyCredentialCreationOptionsJSON,
-  PublicKeyCredentialRequestOptionsJSON,
+import {
+  base64URLStringToBuffer,
+  bufferToBase64URLString,
+  type PublicKeyCredentialCreationOptionsJSON,
+  type PublicKeyCredentialRequestOptionsJSON,
 } from '@simplewebauthn/browser';
-import { fromBase64url, toBase64url } from './base64url.js';
 import { describePromptError, type prompt } from './prompt.js';
 
 /** The one extension that the client asks for. A vault is unlocked with its output. */
@@ -38,7 +39,9 @@ interface CredentialJson {
  */
 export function promptWith(authenticator: Authenticator): typeof prompt {
   return async (options, _request, prfInput) => {
-    const extensions = { prf: prfInput ? { eval: { first: toBase64url(prfInput) } } : {} };
+    const extensions = {
+      prf: prfInput ? { eval: { first: bufferToBase64URLString(prfInput.buffer) } } : {},
+    };
     try {
       const { id, type, response, clientExtensionResults } = (await (options.mode === 'registration'
         ? authenticator.create({ ...options.creationOptions, extensions })
@@ -48,7 +51,9 @@ export function promptWith(authenticator: Authenticator): typeof prompt {
           }))) as CredentialJson;
       const { enabled, results } = clientExtensionResults?.prf ?? {};
       const first =
-        typeof results?.first === 'string' ? fromBase64url(results.first) : results?.first;
+        typeof results?.first === 'string'
+          ? base64URLStringToBuffer(results.first)
+          : results?.first;
       const { authenticatorData } = response;
       // The extensions' results are left out of the credential, because the PRF's output is secret.
       const credential = { id, type, response };
@@ -56,7 +61,7 @@ export function promptWith(authenticator: Authenticator): typeof prompt {
         credential,
         prf: { enabled, results: { first } },
         authenticatorData:
-          prfInput && authenticatorData ? fromBase64url(authenticatorData).buffer : undefined,
+          prfInput && authenticatorData ? base64URLStringToBuffer(authenticatorData) : undefined,
       };
     } catch (cause) {
       throw describePromptError(cause);

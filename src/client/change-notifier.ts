@@ -144,7 +144,7 @@ function joinElection(
 
 /**
  * Long-polls the server. A failure is reported as "any key may have changed". The listeners then
- * meet the cause when they read their feeds, and they keep up with a server that lacks this route.
+ * meet the cause when they read their feeds.
  */
 async function poll(
   platform: Platform,

@@ -105,14 +105,11 @@ export function entryMethods(internals: ClientInternals): EntryMethods {
   ): Promise<{ items: Item[]; hasMore: boolean }> =>
     api.json('GET', `/api/kv?${new URLSearchParams(query)}`, { userID });
 
-  const read = async (key: string, userID?: string): Promise<Item | null> => {
-    // Version 1.0 of the server ignores `key`. It returns the entry as the first under `prefix`.
-    const { items } = await readPage({ key, prefix: key, limit: '1' }, userID);
-    return items.find((item) => item.key === key) ?? null;
-  };
+  const read = async (key: string, userID?: string): Promise<Item | null> =>
+    (await readPage({ key }, userID)).items[0] ?? null;
 
   /** Writes one entry, or deletes it if `entry` is `null`. */
-  const write = async (
+  const write = (
     key: string,
     entry: ({ value: string } & Expiry) | null,
     revision: Condition['ifRevision'],
@@ -121,10 +118,7 @@ export function entryMethods(internals: ClientInternals): EntryMethods {
     const checks = revision === undefined ? [] : [{ key, revision }];
     const change = entry ? { set: [{ key, ...entry }] } : { delete: [key] };
     const call = { userID, headers: { Prefer: 'return=representation' } };
-    const written = await sendOnce<Written>([key], { checks, ...change }, call);
-    // Version 1.0 of the server does not send the item back.
-    if (entry) written.item ??= (await read(key, userID)) ?? undefined;
-    return written;
+    return sendOnce<Written>([key], { checks, ...change }, call);
   };
 
   /** Queues a write to one key. It stays meant for the account that was expected when it was made. */

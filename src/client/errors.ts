@@ -18,8 +18,6 @@ export interface ServerError {
   code: ErrorCode;
   reason: string;
   failed?: PassKeyValueError['failed'];
-  /** Present if the server has recorded this refusal under the batch's `once`. */
-  once?: object;
   /** The server has no record of the batch's writer, but may have had one. */
   writerForgotten?: boolean;
 }

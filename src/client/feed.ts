@@ -3,7 +3,7 @@ import type { ClientInternals } from './internals.js';
 import { FEED_PATH } from './session/api.js';
 import type { Item } from './types.js';
 
-/** What the server says of the account's past. Servers before version 1.2 do not. */
+/** What the server says of the account's past. */
 interface History {
   revision: number;
   mergeRevision: number;
@@ -14,7 +14,7 @@ interface Page {
   changes: (Item | { key: string; deleted: true })[];
   cursor: string;
   hasMore: boolean;
-  history?: History;
+  history: History;
 }
 
 /** All that has changed under a prefix since a cursor. It never holds only a part of a batch. */
@@ -24,8 +24,10 @@ export interface ChangeSet {
   /** The value is `undefined` for a deleted key. */
   changes: Map<string, Item | undefined>;
   cursor: string;
-  history?: History;
+  history: History;
 }
+
+type PagesSoFar = Omit<ChangeSet, 'history'>;
 
 /**
  * Reads an account's feed to its end. `since` is empty for a first read. It rejects with
@@ -42,14 +44,14 @@ export function createFeedReader(
   { api, session, transport }: ClientInternals,
   prefix: string,
 ): ReadChanges {
-  let unfinished: { userID: string; since: string; changeSet: ChangeSet } | undefined;
+  let unfinished: { userID: string; since: string; changeSet: PagesSoFar } | undefined;
 
   return async (userID, since, signal) => {
     const resumed = unfinished?.userID === userID && unfinished.since === since && unfinished;
     let changeSet = resumed ? resumed.changeSet : startAt(since);
     for (;;) {
       unfinished = { userID, since, changeSet };
-      const query = new URLSearchParams({ prefix, since: changeSet.cursor, history: 'true' });
+      const query = new URLSearchParams({ prefix, since: changeSet.cursor });
       // The account is checked on the answer. Naming it in a header would cost a CORS preflight.
       const answer = await api
         .send('GET', `${FEED_PATH}?${query}`, { signal, userID: null })
@@ -64,14 +66,13 @@ export function createFeedReader(
       for (const change of changes)
         changeSet.changes.set(change.key, 'deleted' in change ? undefined : change);
       changeSet.cursor = cursor;
-      changeSet.history = history;
       if (hasMore) continue;
       unfinished = undefined;
-      return changeSet;
+      return { ...changeSet, history };
     }
   };
 }
 
-function startAt(cursor: string): ChangeSet {
+function startAt(cursor: string): PagesSoFar {
   return { cursor, isComplete: !cursor, changes: new Map() };
 }

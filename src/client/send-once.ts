@@ -33,18 +33,12 @@ export function createSendOnce({ api, transport, platform }: ClientInternals): S
 
   const post = async <Answer>(json: object, call: Call): Promise<Answer> => {
     const giveUpAt = platform.monotonic() + transport.timeoutMs;
-    let firstFailure: unknown;
     for (let attempt = 1; ; attempt++) {
       try {
         return await api.json<Answer>('POST', '/api/batch', { ...call, json });
       } catch (error) {
-        const serverError = serverErrorOf(error);
-        // On a server that ignores `once`, a repeat's check may fail because the first attempt was
-        // applied. So report the lost answer, and not the failed check.
-        if (serverError?.failed && !serverError.once) throw firstFailure ?? error;
-        const isLost = !serverError && hasCode(error, 'network', 'unavailable');
+        const isLost = !serverErrorOf(error) && hasCode(error, 'network', 'unavailable');
         if (!isLost || attempt === MAX_ATTEMPTS || platform.monotonic() >= giveUpAt) throw error;
-        firstFailure ??= error;
       }
       await sleep(platform, backOffMs(platform, attempt, 50, 200));
     }

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { parse } from 'dotenv';
 import { OperatorError, rootMessage, systemCode } from '../base/errors.js';
-import { decodeSavedFile } from '../base/text.js';
+import { decodeSavedFile, NOT_TEXT } from '../base/text.js';
 import { DEFINITIONS, isSettingName } from './definitions.js';
 import { misspellings } from './misspellings.js';
 import type { RawSettings } from './settings.js';
@@ -32,7 +32,7 @@ function readIfPresent(path: string): Buffer {
 
 function parseEnvFile(bytes: Buffer): Record<string, string> {
   const text = decodeSavedFile(bytes);
-  if (text === undefined) throw new OperatorError('.env is not UTF-8 or UTF-16. Save it as UTF-8.');
+  if (text === undefined) throw new OperatorError(`.env ${NOT_TEXT}`);
   const values = parseLiterally(text);
 
   // dotenv skips what it cannot read, and a skipped "SIGNUP closed" would leave sign-up open.

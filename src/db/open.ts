@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import type { Opened, OpenOptions } from './database.js';
-import { postgresLabel } from './postgres/label.js';
+import { parsePostgresUrl } from './postgres/url.js';
 import { openSqlite } from './sqlite/open.js';
 
 interface Location {
@@ -22,5 +22,5 @@ export async function openDatabase(
 
 /** Names the database for the operator, at the start of a sentence. */
 export function databaseLabel({ DATABASE_URL, SQLITE_DATABASE_PATH }: Location): string {
-  return DATABASE_URL ? postgresLabel(DATABASE_URL) : resolve(SQLITE_DATABASE_PATH);
+  return DATABASE_URL ? parsePostgresUrl(DATABASE_URL).label : resolve(SQLITE_DATABASE_PATH);
 }

@@ -55,7 +55,6 @@ export const batchRequest = z.compile(
     set: z.array(writeRequest.extend({ key: keyField, keepTtl: keepTtlField })).nullish(),
     delete: z.array(keyField).nullish(),
     once: onceField.nullish(),
-    checkWriter: z.boolean().nullish().describe('Asks for `writerForgotten` in the answer.'),
   }),
 );
 
@@ -73,7 +72,6 @@ interface Batch {
   set: Write[];
   delete: string[];
   once: z.output<typeof onceField> | undefined;
-  checkWriter: boolean;
 }
 
 const lengthIfList = z.unknown().transform((list) => (Array.isArray(list) ? list.length : 0));
@@ -98,7 +96,6 @@ export function parseBatch(body: unknown, isSingleWrite: boolean): Batch {
     set: request.set ?? [],
     delete: request.delete ?? [],
     once: request.once ?? undefined,
-    checkWriter: request.checkWriter ?? false,
   };
   requireDistinct([...batch.set.map(({ key }) => key), ...batch.delete]);
   return batch;
@@ -143,7 +140,7 @@ function toCheck({ key, revision }: Batch['checks'][number]): Check {
 }
 
 function toOnce(batch: Batch, now: number): Once | undefined {
-  const { once, checkWriter, checks, set, delete: deleted } = batch;
+  const { once, checks, set, delete: deleted } = batch;
   if (!once) return undefined;
   // The digest leaves out each `ttl`, which a sender that keeps deadlines works out anew each time.
   // It is stored, so later releases must compute it in the same way.
@@ -151,7 +148,6 @@ function toOnce(batch: Batch, now: number): Once | undefined {
   return {
     writer: once.writer,
     sequence: once.sequence,
-    checkWriter,
     digest: hash('sha256', JSON.stringify(content), 'base64url'),
     expiresAt: now + (once.ttl ?? DEFAULT_WRITER_TTL_SECONDS) * SECOND,
   };

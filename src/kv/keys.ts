@@ -62,15 +62,12 @@ export function compareKeys(a: string, b: string): number {
 /** Refuses a list that has a key twice. */
 export function requireDistinct(keys: string[]): void {
   const seen = new Set<string>();
-  for (const key of keys) addDistinct(seen, key);
-}
-
-/** Adds a key to those seen so far, or refuses it if it is one of them. */
-export function addDistinct(seen: Set<string>, key: string): void {
-  if (seen.has(key))
-    throw new ApiError(
-      'invalid_request',
-      `The key ${quote(key)} is there twice. Keep one of them.`,
-    );
-  seen.add(key);
+  for (const key of keys) {
+    if (seen.has(key))
+      throw new ApiError(
+        'invalid_request',
+        `The key ${quote(key)} is there twice. Keep one of them.`,
+      );
+    seen.add(key);
+  }
 }

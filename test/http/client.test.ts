@@ -301,8 +301,8 @@ test.each([
     }),
   ],
   [
-    'meets a server with no held requests',
-    (path, answer, text) => new Response(text, path.endsWith('/keys') ? { status: 404 } : answer),
+    'meets a proxy which refuses held requests',
+    (path, answer, text) => new Response(text, path.endsWith('/keys') ? { status: 403 } : answer),
   ],
 ])('a live view follows changes through a fetch that %s', async (_name, reshape) => {
   const { user, network, client } = await overNetwork();

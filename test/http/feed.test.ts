@@ -120,7 +120,7 @@ test("a merge reaches the kept account's feed, above both accounts' revisions", 
 test('on request, a page has the revision of the account, of its latest merge and of its restores', async () => {
   const app = await startApp();
   const user = await (await app.user()).fill({ a: '1' });
-  const historyOf = async (device) => (await device.get('/api/changes?history=true')).body.history;
+  const historyOf = async (device) => (await device.get('/api/changes')).body.history;
   expect(await historyOf(user)).toEqual({ revision: 1, mergeRevision: 0, restores: [] });
   await user.merge((await app.user()).passkey);
   const restore = await backUp(app);

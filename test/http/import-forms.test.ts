@@ -6,9 +6,11 @@ const NDJSON = { 'content-type': 'application/x-ndjson; charset=utf-8' };
 const utf16 = (text) => Buffer.from(text, 'utf16le');
 const SAVED_AS = [
   (text) => text,
+  // Large enough to be read in a worker.
+  (text) => text + '\n'.repeat(70_000),
   (text) => `\ufeff${text.replaceAll('\n', '\r\n')}\r\n\r\n`,
   (text) => utf16(`\ufeff${text.replaceAll('\n', '\r')}`),
-  (text) => utf16(text).swap16(),
+  (text) => utf16(`\ufeff${text}`).swap16(),
 ];
 
 const CONSUL =
@@ -54,10 +56,10 @@ test('a file with comments and trailing commas imports as the clean file does', 
     return user.entries();
   };
   for (const [edited, clean] of [
-    ['// mine\n{"a": "b", /* "c": "d", */} # end', '{"a": "b"}'],
+    ['// mine\n{"a": "b", /* "c": "d", */} // end', '{"a": "b"}'],
     ['{"a" /**/ : // 1\n "http://b/*c*/#,]",}', '{"a": "http://b/*c*/#,]"}'],
     [`{"items": [\n// ${LONE}{"key": "c", "value": 1,},\n],}`, '{"c": 1}'],
-    [`# Saved today\n${LONE}// The last\n{"key": "c", "value": "d",}`, '{"a": "b", "c": "d"}'],
+    [`// Saved today\n${LONE}// The last\n{"key": "c", "value": "d",}`, '{"a": "b", "c": "d"}'],
     ['[{"key": "a", "flags": [1,], "value": "b"}]', '{"a": "b"}'],
     // A value that is not a string is stored as JSON that any parser reads.
     [
@@ -89,30 +91,31 @@ test('each way to state an expiry is honoured', async () => {
   expect(Object.keys(await user.entries())).toEqual(['kept']);
 });
 
-test('a refusal says what the file seems to be, or which key is wrong', async () => {
+test('a refusal says where the file goes wrong, or which key is wrong', async () => {
   const user = await (await startApp()).user();
   const one = (fields) => [{ key: 'a', value: 'aGk=', ...fields }];
   for (const [file, reason] of [
-    ['', /empty.*An import takes/],
-    ['\ufeff \r\n', /empty/],
-    ['key,value\na,b\n', /CSV.*An import takes/],
-    [utf16('\ufeff"key"\t"value"\r\n'), /CSV/],
+    ['', /value expected near line 1, column 1.*An import takes/],
+    ['\ufeff \r\n', /value expected near line 2/],
+    ['key,value\na,b\n', /not valid JSON.*line 1, column 1.*An import takes/],
+    [utf16('\ufeff"key"\t"value"\r\n'), /Item 1 must be a JSON object.*An import takes/],
     ['// mine, all mine\n{\r"é": "b" / mine}', /line 3, column 10\. An import/],
-    ['{"a": 1 /* mine', /cut short/],
-    [`${'// A long header\n'.repeat(100)}{"a": NaN}`, /line 101.*NaN/],
-    ['# Only a comment', /empty/],
-    ['# Mine, all mine\nA=b', /NAME=value/],
-    ["{'a': 'b'}", /quotes/],
+    ['{"a": 1 /* mine', /unexpected end of comment/],
+    [`${'// A long header\n'.repeat(100)}{"a": NaN}`, /line 101, column 7/],
+    ['# Mine\n{"a": 1}', /line 1, column 1.*A comment begins with \/\//],
+    ["{'a': 'b'}", /column 2/],
     ['{"a": 1,,}', /column 9/],
     ['[,]', /column 2/],
-    ['{"a": NaN}', /NaN/],
-    ['```json\n{"a": 1, "b": 2}\n```', /Markdown/],
-    ['A=b', /NAME=value/],
-    ['a: b', /YAML/],
-    ['<!doctype html>', /HTML/],
-    [Buffer.from('1f8b0800', 'hex'), /gzip/],
+    ['{"a": "C:\\dir"}', /wrong escape.*column 7/],
+    ['```json\n{"a": 1, "b": 2}\n```', /line 1, column 1/],
+    ['A=b', /not valid JSON/],
+    ['a: b', /not valid JSON/],
+    ['<!doctype html>', /not valid JSON/],
+    [Buffer.from('1f8b0800', 'hex'), /not UTF-8/],
     [Buffer.from('fffe00007b0000007d000000', 'hex'), /UTF-8/],
-    [`${LONE}{"key": "b", "val`, /line 2.*cut short/],
+    [utf16('{"a": "b"}'), /UTF-16 with a byte-order mark/],
+    [`${LONE}{"key": "b", "val`, /unexpected end of string near line 2/],
+    ['[{"key": "a", "value": "1", "value": "2"}]', /"value" is there twice/],
     [`${LONE}{"value": "b"}`, /item 2.*line 2, column 1/],
     [{ key: 'a', value: 'b', ttl: 60 }, /one item/],
     [(await user.get('/api/kv/none')).text, /error answer/],

@@ -24,7 +24,12 @@ test('the first event comes at once, then one for each change', async () => {
   expect(feed.events[0]).toEqual({
     event: 'changes',
     id: feed.replica.cursor,
-    data: { changes: [], cursor: feed.replica.cursor, hasMore: false },
+    data: {
+      changes: [],
+      cursor: feed.replica.cursor,
+      hasMore: false,
+      history: { revision: 0, mergeRevision: 0, restores: [] },
+    },
   });
   const awkward = 'line\n\nevent: resync\r\ndata: \u2028';
   await user.fill({ a: awkward });

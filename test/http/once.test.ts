@@ -21,7 +21,11 @@ test('the same batch gets the same answer and changes nothing, on any server', a
   await user.write('a', 'later');
   answers.push(await send(other, setting(5, 'one')));
   for (const { body } of answers)
-    expect(body).toEqual({ revision: 1, once: { writer: 'w', sequence: 5 } });
+    expect(body).toEqual({
+      revision: 1,
+      once: { writer: 'w', sequence: 5 },
+      writerForgotten: true,
+    });
 
   for (const stale of [setting(5, 'other'), setting(4, 'one')])
     expect((await send(user, stale)).body).toMatchObject({
@@ -152,8 +156,7 @@ test.each([
 test('on request, an answer says that its writer may have been forgotten, and so does a repeat', async () => {
   const user = await (await startApp()).user();
   const flagFor = async (writer, sequence, checks = []) =>
-    (await user.post('/api/batch', { checks, once: { writer, sequence }, checkWriter: true })).body
-      .writerForgotten;
+    (await user.post('/api/batch', { checks, once: { writer, sequence } })).body.writerForgotten;
   const failing = [{ key: 'a', revision: 5 }];
   expect([await flagFor('new', 1), await flagFor('new', 2, failing)]).toEqual([
     undefined,

@@ -4,15 +4,14 @@ import { ApiError } from '../../src/base/errors.js';
 import { matchesRevision } from '../../src/kv/conditions.js';
 import { decodeCursor, encodeCursor } from '../../src/kv/feed/cursor.js';
 import { parseKey } from '../../src/kv/keys.js';
+import { parseJsonc } from '../../src/kv/transfer/jsonc.js';
 import { readEntries } from '../../src/kv/transfer/read-entries.js';
-import { scanJson } from '../../src/kv/transfer/scan.js';
-import { runInSlices, SLICE_BYTES } from '../../src/base/work.js';
 import { startApp } from '../support/app.js';
 import { outcome } from '../support/device.js';
 
 const seeded = { seed: 20_240_601, numRuns: 1000 };
 const read = (file) =>
-  runInSlices(readEntries({ bytes: Buffer.from(file), isJsonLines: false }, 10_000, 0));
+  readEntries({ bytes: Buffer.from(file), isJsonLines: false, maxKeys: 10_000, now: 0 });
 const nested = (depth) => '['.repeat(depth) + ']'.repeat(depth);
 
 /** Any other error would be a 500. */
@@ -37,11 +36,11 @@ const damaged = (texts) =>
 /** A string, or else a comma that follows a value and comes before a closing bracket. */
 const STRING_OR_TRAILING_COMMA = /("(?:[^"\\]|\\.)*")|(?<![[{,:]\s*),(?=\s*[\]}])/g;
 
-test('the scanner takes what JSON.parse takes, and beyond that only trailing commas', async () => {
+test('an import takes what JSON.parse takes, and beyond that only trailing commas', async () => {
   await fc.assert(
     fc.asyncProperty(damaged(fc.json({ maxDepth: 4 })), async (json) => {
       const text = `{"a":${json},"z":0}`;
-      expect(await isTaken(() => runInSlices(scanJson(Buffer.from(text), 1e6)))).toBe(
+      expect(await isTaken(() => parseJsonc(text, 1e6))).toBe(
         await isTaken(() => JSON.parse(text.replace(STRING_OR_TRAILING_COMMA, '$1')), SyntaxError),
       );
     }),
@@ -57,7 +56,7 @@ test('any file is read or refused', async () => {
   const file = fc.oneof(
     fc.uint8Array(),
     damaged(item.map((text) => `[${text}]`)),
-    item.map((text) => Buffer.from(`{"items":[${text}]}`, 'utf16le')),
+    item.map((text) => Buffer.from(`\ufeff{"items":[${text}]}`, 'utf16le')),
   );
   await fc.assert(
     fc.asyncProperty(file, async (bytes) => {
@@ -67,31 +66,21 @@ test('any file is read or refused', async () => {
   );
 });
 
-test('a value is whole wherever a slice ends', async () => {
-  const tail = '\\ud83d\\ude00😀\\\\udc00\\"é\\n';
-  for (let short = 0; short < 50; short++) {
-    const json = `"${'x'.repeat(SLICE_BYTES - short)}${tail}"`;
-    const value = Buffer.from(JSON.parse(json));
-    for (const file of [
-      `{"a":${json}}`,
-      Buffer.from(`{"a":${json}}`, 'utf16le'),
-      `[{"key":"a","base64":true,"value":"${value.toString('base64')}"}]`,
-    ]) {
-      expect((await read(file))[0].value.equals(value)).toBe(true);
-    }
-  }
+test('escapes and long runs of space keep their meaning, in a value and beside it', () => {
+  const space = ' '.repeat(20_000);
+  const json = `"\\ud83d\\ude00😀\\\\udc00\\"é\\n${space}\\\\"`;
+  const value = JSON.parse(json);
+  for (const file of [
+    `{${space}"a":${json}} // C:\\`,
+    Buffer.from(`\ufeff{/* \\" \\*/ "a":${json}}`, 'utf16le'),
+    `[{"key":"a","base64":true,"value":"${Buffer.from(value).toString('base64')}"}]`,
+  ])
+    expect(read(file)).toMatchObject([{ key: 'a', value }]);
+  expect(read(`{"a": [${json}]}`)[0].value).toBe(`[${json}]`);
 });
 
-test('a comment ends where it should, wherever a slice ends', async () => {
-  for (let short = 0; short < 16; short++) {
-    const filler = '*'.repeat(SLICE_BYTES - short);
-    for (const comment of [`/*${filler}*/`, `//${filler}\n`])
-      expect(JSON.parse((await read(`{"a":[1${comment},2]}`))[0].value.toString())).toEqual([1, 2]);
-  }
-});
-
-test('comments count towards the limit on values', async () => {
-  await expect(read(`[${'/**/'.repeat(200_000)}]`)).rejects.toThrow(/JSON values/);
+test('comments count towards the limit on values', () => {
+  expect(() => read(`[${'/**/'.repeat(200_000)}]`)).toThrow(/JSON values/);
 });
 
 test('any key, cursor or condition is read or refused', async () => {
@@ -118,7 +107,7 @@ test.each([' ', '1', '-', ',', '=', 'a', '\\\\', '\u0301\u0323'])(
     for (const file of [
       `${run}!`,
       `[${run}!`,
-      `{"${run}!": ""}`,
+      `{"a${run}!": ""}`,
       `[{"key": "a", "base64": true, "value": "${run}!"}]`,
     ]) {
       expect(await isTaken(() => read(file))).toBe(false);

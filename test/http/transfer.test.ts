@@ -33,7 +33,6 @@ test.each(
     'CRLF and indentation': `\r\n${indented.replaceAll('\n', '\r\n')}\r\n`,
     'a byte-order mark': `\ufeff${indented}`,
     'UTF-16': utf16(`\ufeff${indented}`),
-    'UTF-16 with no mark': utf16(indented),
     'big-endian UTF-16': utf16(`\ufeff${indented}`).swap16(),
   }),
 )('a flat file saved as %s gives the same result', async (_name, file) => {

@@ -19,7 +19,6 @@ test.each(
     'a byte-order mark': `\ufeff${CLEAN}`,
     CRLF: CLEAN.replaceAll('\n', '\r\n'),
     'UTF-16': utf16(`\ufeff${CLEAN}`),
-    'UTF-16 with no mark': utf16(CLEAN),
     'big-endian UTF-16': utf16(`\ufeff${CLEAN}`).swap16(),
     'loose typing': `# notes\nexport RP_ORIGIN = "https://Example.com:443/"\n  RP_DISPLAY_NAME='Café Notes'\nPORT=9000 # why not\nRP_ID=\n`,
   }),
@@ -29,6 +28,7 @@ test.each(
 
 test('a .env that cannot be read says so', () => {
   expect(() => load(Buffer.from(CLEAN, 'latin1'))).toThrow('Save it as UTF-8');
+  expect(() => load(utf16(CLEAN))).toThrow('UTF-16 with a byte-order mark');
   expect(() => load('PORT=1\nSIGNUP closed')).toThrow(
     'line 2 cannot be read. Write it as SIGNUP=value',
   );

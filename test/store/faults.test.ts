@@ -111,26 +111,6 @@ test('a store that meets stale_sequence takes a new writer, and loses nothing', 
   ]);
 });
 
-test('a server that ignores once still gets each edit no more than once', async () => {
-  const { user, network, store } = await setUp();
-  let isFirst = true;
-  network.via = (request, send) => {
-    if (request.path === '/api/changes/keys') return Promise.resolve(refusal(404, 'not_found'));
-    if (!isBatch(request)) return send();
-    const bare = async () => {
-      const { status, body } = await user.post('/api/batch', {
-        ...JSON.parse(request.body),
-        once: null,
-      });
-      return Response.json(body, { status });
-    };
-    return isFirst && !(isFirst = false) ? loseAnswer(bare) : bare();
-  };
-  await plusOne(store);
-  await store.synced();
-  expect([await storedBy(user), asideOf(store)]).toEqual([{ n: 1 }, []]);
-});
-
 test('a restore keeps the unsent edits', async () => {
   const { app, user, network, store } = await setUp({ 'n/n': '5', 'n/undone': '1' });
   network.isOffline = true;

@@ -102,13 +102,8 @@ test('an offline sign-out on a full storage is recorded in the room that it free
   expect([await newClient().currentUser(), await isSignedIn()]).toEqual([null, false]);
 });
 
-test.each([
-  ['a firewall', () => new Response('No', { status: 403 })],
-  [
-    'an old server',
-    () => Response.json({ error: true, code: 'not_found', reason: 'No.' }, { status: 404 }),
-  ],
-])('a sign-out works where %s refuses DELETE', async (_name, refusal) => {
+test('a sign-out works where a firewall refuses DELETE', async () => {
+  const refusal = () => new Response('No', { status: 403 });
   const { network, newClient, isSignedIn } = await setUp();
   network.via = async ({ method }, send) => (method === 'DELETE' ? refusal() : send());
   await newClient().signOut();

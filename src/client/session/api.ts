@@ -129,8 +129,8 @@ export class Api {
   }
 
   /**
-   * Signs out where `DELETE` is refused: for a blocked account, by a firewall, or by a server of
-   * version 1.0. A script cannot tell the redirect of /logout from that of a captive portal, so a
+   * Signs out where `DELETE` is refused: for a blocked account, or by a firewall.
+   * A script cannot tell the redirect of /logout from that of a captive portal, so a
    * second request checks the result. It resolves to whether the session has ended.
    */
   async #logOut(): Promise<boolean> {

@@ -26,7 +26,7 @@ export async function findAbsorbed(
   // A token may not read the account's profile.
   if (others.length === 0 || context.transport.tokenEnd) return [];
   const call = { userID: kept.userID, signal };
-  const { mergedFrom = [] } = await context.api.json<Partial<Account>>('GET', '/api/account', call);
+  const { mergedFrom } = await context.api.json<Account>('GET', '/api/account', call);
   const absorbed = mergedFrom
     .filter((userID) => others.includes(userID))
     .map((userID) => accounts.open(userID, kept.codec));

@@ -7,7 +7,7 @@ import { parseText, type Text } from './core/state.js';
 import type { MergeRule } from './types.js';
 
 /** The server's limit on a lifetime, which is ten years. */
-export const LONGEST_TTL_SECONDS = 3653 * 86_400;
+const LONGEST_TTL_SECONDS = 3653 * 86_400;
 
 /** Returns a value's JSON. It throws for what JSON would silently drop or change, such as a `Map`. */
 export function toText(value: unknown): string {

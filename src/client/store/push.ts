@@ -20,7 +20,7 @@ const UNKNOWN: PushResult = { type: 'unknown' };
 export type PushReport = PushResult & { error?: unknown };
 
 type Sender = Pick<ClientInternals, 'api' | 'platform'> & { transport: { tokenEnd: string } };
-type OnceAnswer = Pick<ServerError, 'once' | 'writerForgotten'>;
+type OnceAnswer = Pick<ServerError, 'writerForgotten'>;
 
 /** Sends the batch that is in flight when it is made, even if another tab completes that meanwhile. */
 export class Push {
@@ -37,7 +37,7 @@ export class Push {
     this.#isLastAttempt = call.keepalive;
     this.#mayBeRemembered = sender === transport.tokenEnd && now - sentAt < WRITER_TTL_MS;
     this.#post = async (batch) => {
-      const json = { ...batch, once: { writer, sequence }, checkWriter: true };
+      const json = { ...batch, once: { writer, sequence } };
       const answer = await api.json<{ revision: number }>('POST', '/api/batch', { ...call, json });
       if (typeof answer.revision !== 'number') throw new Error('The answer has no revision');
       return answer;
@@ -98,8 +98,8 @@ export class Push {
   }
 
   /** A server that does not know the writer may have applied an earlier attempt of this very batch. */
-  #ifNoRepeat({ once, writerForgotten }: OnceAnswer, report: PushReport): PushReport {
-    return this.#mayBeRemembered && once && !writerForgotten ? report : UNKNOWN;
+  #ifNoRepeat({ writerForgotten }: OnceAnswer, report: PushReport): PushReport {
+    return this.#mayBeRemembered && !writerForgotten ? report : UNKNOWN;
   }
 }
 

@@ -6,7 +6,6 @@ import type { ClientInternals } from '../internals.js';
 import { PassKeyValueError } from '../passkeyvalue-error.js';
 import { VAULT_PREFIX, type Codec } from '../store/codec.js';
 import { MAX_BATCH_LENGTH, MAX_OPERATIONS } from '../store/core/prepare.js';
-import { LONGEST_TTL_SECONDS } from '../store/input.js';
 import { looksEncrypted } from './format.js';
 
 /** Each entry takes two operations: a check and a write. */
@@ -35,18 +34,17 @@ export interface Encrypted {
  * at once.
  */
 export async function encryptEntries(
-  { api, feedReader, platform }: ClientInternals,
+  { api, feedReader }: ClientInternals,
   { userID, prefix, requireCodec }: EncryptionTarget,
 ): Promise<Encrypted> {
   const result: Encrypted = { count: 0, revision: 0 };
   let tooLarge: PassKeyValueError | undefined;
 
-  const toWrite = async ({ key, value, expiresAt }: Item): Promise<object> => {
-    const secondsLeft = expiresAt && Math.ceil((Date.parse(expiresAt) - platform.now()) / 1000);
-    // The `ttl` is for a server before version 1.2, which ignores `keepTtl`.
-    const ttl = expiresAt && Math.min(Math.max(1, Number(secondsLeft)), LONGEST_TTL_SECONDS);
-    return { key, value: await requireCodec().encode(key, value), keepTtl: true, ttl };
-  };
+  const toWrite = async ({ key, value }: Item): Promise<object> => ({
+    key,
+    value: await requireCodec().encode(key, value),
+    keepTtl: true,
+  });
 
   const send = async (items: Item[]): Promise<void> => {
     if (items.length === 0) return;

@@ -67,7 +67,7 @@ export function hasPasskey({ user }: ServerVault, id: unknown): boolean {
 
 /** Whether this is the id of the account, or of one that it has absorbed in an account merge. */
 export function isThisAccount({ userID, user }: ServerVault, id: unknown): boolean {
-  return id === userID || (user?.mergedFrom?.some((absorbedID) => absorbedID === id) ?? false);
+  return id === userID || (user?.mergedFrom.some((absorbedID) => absorbedID === id) ?? false);
 }
 
 /** Returns a key's slots for recovery codes. */

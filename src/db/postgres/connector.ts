@@ -1,16 +1,8 @@
 import pg from 'pg';
-import { systemCode } from '../../base/errors.js';
+import { rootMessage, systemCode } from '../../base/errors.js';
 import { SECOND } from '../../base/time.js';
 import { WRITE_WAIT_MS } from '../database.js';
-import { optionWarnings } from './options.js';
-import {
-  choosesTls,
-  NO_RULE_FOR_CLIENT,
-  refusesTls,
-  spellOutTls,
-  withTlsVariables,
-} from './tls.js';
-import { PostgresUrl, requireWellFormed, withFirstHost } from './url.js';
+import type { PostgresUrl } from './url.js';
 
 /** How long to wait for a connection, whether a new one or one from the pool. */
 export const CONNECT_WAIT_MS = 4 * SECOND;
@@ -28,8 +20,8 @@ const GROUP_DEADLINES: Record<string, number> = { lock_timeout: 50, statement_ti
 /** This limit is kept on our side, for a database that has stopped answering altogether. */
 const ANSWER_WAIT_MS = 7 * SECOND;
 
-const SEVERAL_HOSTS =
-  'The PostgreSQL URL has several hosts, and only the first is used. Name one address that follows the primary.';
+/** PostgreSQL's error code for a client that no line of pg_hba.conf admits. */
+const NO_RULE_FOR_CLIENT = '28000';
 
 /** Every integer that we store is a safe JavaScript number. */
 const types = new pg.TypeOverrides();
@@ -43,26 +35,14 @@ export class Connector {
   readonly setGroupDeadlines: string = '';
   /** Zero for no limit. */
   readonly answerWaitMs: number;
-  /** What the operator should know about the options that were given. */
-  readonly warnings: string[];
-  readonly #url: string;
-  readonly #bindsChannel: boolean;
-  readonly #negotiates: boolean;
+  readonly #url: PostgresUrl;
   #plainUntil = 0;
 
   /** With `isCommand` it sets no deadlines, for migrations and other work on whole tables. */
-  constructor(text: string, { isCommand }: { isCommand: boolean }) {
-    const oneHost = withFirstHost(text);
-    requireWellFormed(oneHost);
-    const given = withTlsVariables(new PostgresUrl(oneHost));
-    this.warnings = [...(oneHost === text ? [] : [SEVERAL_HOSTS]), ...optionWarnings(given)];
-    this.#bindsChannel =
-      (given.get('channel_binding') ?? process.env['PGCHANNELBINDING']) === 'require';
-
-    let url = spellOutTls(given);
+  constructor(url: PostgresUrl, { isCommand }: { isCommand: boolean }) {
+    this.#url = url;
     const takeDeadline = (name: string, usual: number): number => {
-      const ms = Number.parseInt(url.get(name) ?? '', 10);
-      url = url.with(name, undefined);
+      const ms = Number.parseInt(url.parameters.get(name) ?? '', 10);
       return ms >= 0 ? ms : isCommand ? 0 : usual;
     };
     for (const [name, usual] of Object.entries(SERVER_DEADLINES)) {
@@ -73,8 +53,6 @@ export class Connector {
         this.setGroupDeadlines += `set local ${name} = ${Math.min(groupMs, ms || groupMs)};`;
     }
     this.answerWaitMs = takeDeadline('query_timeout', ANSWER_WAIT_MS);
-    this.#url = url.toString();
-    this.#negotiates = !choosesTls(url);
   }
 
   /** A connection outside any pool. */
@@ -104,7 +82,7 @@ export class Connector {
     try {
       return await connect();
     } catch (first) {
-      if (!this.#negotiates || !refusesTls(first)) throw first;
+      if (!refusesTls(first) || this.#url.toConfig().ssl !== undefined) throw first;
       this.#plainUntil = performance.now() + ASK_FOR_TLS_AGAIN_MS;
       return connect().catch((second: unknown) => {
         this.#plainUntil = 0;
@@ -117,16 +95,23 @@ export class Connector {
   #config(): pg.ClientConfig {
     const offered = performance.now() >= this.#plainUntil && { rejectUnauthorized: false };
     return {
-      connectionString: this.#url,
-      ssl: this.#negotiates ? offered : undefined,
+      ssl: offered,
       fallback_application_name: 'passkeyvalue',
+      ...this.#url.toConfig(),
       connectionTimeoutMillis: CONNECT_WAIT_MS,
       query_timeout: this.answerWaitMs,
-      enableChannelBinding: this.#bindsChannel,
+      enableChannelBinding: this.#url.parameters.get('channel_binding') === 'require',
       keepAlive: true,
       types,
     };
   }
+}
+
+/** The server offers no TLS, shares no cipher with us, or admits this user only without it. */
+function refusesTls(error: unknown): boolean {
+  return error instanceof pg.DatabaseError
+    ? systemCode(error) === NO_RULE_FOR_CLIENT
+    : /SSL|TLS/.test(rootMessage(error));
 }
 
 /** An `error` event with no listener would end the process. The connection's next query reports it. */

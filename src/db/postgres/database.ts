@@ -15,6 +15,7 @@ import { postgresGroupRunner } from './group-commit.js';
 import { ChangeNotifier } from './notifier.js';
 import { Pool } from './pool.js';
 import { SharedReads } from './shared-reads.js';
+import type { PostgresUrl } from './url.js';
 
 const WRITE_ATTEMPTS = 8;
 const DEADLOCK = '40P01';
@@ -39,7 +40,7 @@ export class PostgresDatabase implements Database {
   );
   readonly #writes: WriteQueue;
 
-  constructor(url: string, { isCommand, log }: OpenOptions) {
+  constructor(url: PostgresUrl, { isCommand, log }: OpenOptions) {
     const connector = new Connector(url, { isCommand });
     this.#notifier = new ChangeNotifier(connector, log, (sql, parameters) =>
       this.rows(sql, parameters),

@@ -4,13 +4,14 @@ import { migrate, pendingMigrations } from '../migrate.js';
 import { explain } from './advice.js';
 import { Connector } from './connector.js';
 import { PostgresDatabase } from './database.js';
-import { postgresLabel } from './label.js';
 import { requireOwnSessions } from './pooler.js';
+import { parsePostgresUrl, type PostgresUrl } from './url.js';
 
 /** Checks that the database can be used, migrates it, and opens it. */
-export async function openPostgres(url: string, options: OpenOptions): Promise<Opened> {
+export async function openPostgres(text: string, options: OpenOptions): Promise<Opened> {
+  const url = parsePostgresUrl(text);
   // The warnings come first, because an option that is ignored may be why connecting fails.
-  for (const warning of new Connector(url, options).warnings) options.log?.warn(warning);
+  for (const warning of url.warnings) options.log?.warn(warning);
   const migrated = await withCommandDatabase(url, async (db, label) =>
     (await pendingMigrations(db, label)).length > 0 ? db.write((tx) => migrate(tx, label)) : [],
   );
@@ -22,10 +23,10 @@ export async function openPostgres(url: string, options: OpenOptions): Promise<O
  * operator.
  */
 export async function withCommandDatabase<Result>(
-  url: string,
+  url: PostgresUrl,
   work: (db: Database, label: string) => Promise<Result>,
 ): Promise<Result> {
-  const label = postgresLabel(url);
+  const { label } = url;
   const db = new PostgresDatabase(url, { isCommand: true });
   try {
     await requireOwnSessions(new Connector(url, { isCommand: false }), label);

@@ -34,7 +34,7 @@ export const pageAnswer = z
     changes: z.array(z.union([item, deletion])),
     cursor: z.string(),
     hasMore: z.boolean(),
-    history: history.optional(),
+    history,
   })
   .meta({ id: 'Changes' });
 
@@ -46,7 +46,6 @@ export interface PageRequest {
   prefix: string;
   limit: number;
   since: Cursor | undefined;
-  withHistory?: boolean;
 }
 
 /** A page, and the cursor that follows it. */
@@ -62,7 +61,7 @@ export interface Page {
 export async function readPage(
   reader: Reader,
   account: AccountRow,
-  { prefix, limit, since, withHistory }: PageRequest,
+  { prefix, limit, since }: PageRequest,
   now: number,
 ): Promise<Page | undefined> {
   const { id, store, revision: head } = account;
@@ -98,7 +97,7 @@ export async function readPage(
       changes,
       cursor: encodeCursor(next),
       hasMore: last !== undefined,
-      history: withHistory ? historyOf(account) : undefined,
+      history: historyOf(account),
     },
     next,
   };

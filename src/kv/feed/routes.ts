@@ -22,7 +22,6 @@ const feedQuery = z.object({
   since: z.string().optional(),
   prefix: keyBound.optional(),
   limit: pageSize.optional(),
-  history: z.enum(['true', 'false']).optional().describe('Whether each page has `history`.'),
 });
 
 const keysQuery = z.object({
@@ -48,14 +47,13 @@ export function feedRoutes(services: Services, large: LargeBodies, feeds: LiveFe
         errors: ['resync_required', 'rate_limited'],
       },
       async handle(ctx, caller) {
-        const { since, prefix, limit = MAX_PAGE_SIZE, history } = readQuery(ctx, feedQuery);
+        const { since, prefix, limit = MAX_PAGE_SIZE } = readQuery(ctx, feedQuery);
         const isLive = /\btext\/event-stream\b/i.test(ctx.get('Accept'));
         const cursor = (isLive && ctx.get('Last-Event-ID')) || since;
         const request = {
           prefix: narrowToReach(caller, prefix),
           limit,
           since: cursor ? decodeCursor(cursor) : undefined,
-          withHistory: history === 'true',
         };
         sayWhoseFeed(ctx, caller);
         keepOpenWhileAtWork(ctx);

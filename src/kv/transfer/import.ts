@@ -1,5 +1,8 @@
+import { once } from 'node:events';
+import { Worker } from 'node:worker_threads';
 import { z } from 'zod';
-import { unauthenticated } from '../../base/errors.js';
+import { ApiError, unauthenticated } from '../../base/errors.js';
+import { packagePath } from '../../base/package.js';
 import { hasExpired } from '../../base/time.js';
 import { findAccount } from '../../callers/account-row.js';
 import { isTokenHolder, readAs, type Caller } from '../../callers/caller.js';
@@ -9,10 +12,13 @@ import { requireInReach } from '../reach.js';
 import { isOwnKeyListing } from '../vault.js';
 import { readWriteState } from '../write/load.js';
 import { planWrites } from '../write/plan.js';
-import type { Refusal, WriteResult } from '../write/request.js';
+import type { NewEntry, Refusal, WriteResult } from '../write/request.js';
 import { submitChange, toRequest } from '../write/submit.js';
-import { readEntries, type FileEntry, type ImportFile } from './read-entries.js';
+import { readEntries, type ImportFile } from './read-entries.js';
 import { runInSlices } from '../../base/work.js';
+
+/** A file up to this size is read sooner than a thread could start. */
+const SMALL_FILE_BYTES = 64 * 1024;
 
 /** Writes all of a file's entries that have not expired, as one change. */
 export async function importEntries(
@@ -20,7 +26,7 @@ export async function importEntries(
   caller: Caller,
   file: ImportFile,
 ): Promise<{ imported: number; revision: number }> {
-  const set = stillLive(await entriesFor(services, caller, file), services.now());
+  const set = await entriesFor(services, caller, file);
   const { revision } = await submitChange(services, caller, { set });
   return { imported: set.length, revision };
 }
@@ -41,7 +47,7 @@ export async function previewImport(
   caller: Caller,
   file: ImportFile,
 ): Promise<z.output<typeof previewAnswer>> {
-  const set = stillLive(await entriesFor(services, caller, file), services.now());
+  const set = await entriesFor(services, caller, file);
   const request = toRequest(services, caller.accountID, { set });
   request.maxGrowth = services.totals.room;
   request.protectVault = isTokenHolder(caller) && caller.protectVault === 1;
@@ -54,7 +60,7 @@ export async function previewImport(
   const replaced = set.filter(({ key, value }) => {
     const stored = state.get(caller.accountID)?.entries.get(key);
     if (!stored || hasExpired(stored.expires_at, request.now)) return false;
-    return stored.value === null || !value.equals(Buffer.from(stored.value));
+    return stored.value === null || !Buffer.from(value).equals(Buffer.from(stored.value));
   });
   const [result] = (await runInSlices(planWrites(state, [request]))).results;
   return { imported: set.length, replaced: replaced.length, refusal: result && refusalIn(result) };
@@ -84,16 +90,25 @@ async function entriesFor(
   services: Services,
   caller: Caller,
   file: ImportFile,
-): Promise<FileEntry[]> {
-  const { keys: maxKeys } = await importLimits(services, caller);
-  const entries = await runInSlices(readEntries(file, maxKeys, services.now()));
+): Promise<NewEntry[]> {
+  const entries =
+    file.bytes.length <= SMALL_FILE_BYTES
+      ? readEntries(file)
+      : await services.threads.use(caller.accountID, 1, () => readInWorker(file));
   requireInReach(
     caller,
     entries.map(({ key }) => key),
   );
-  return entries.filter(({ key }) => !isOwnKeyListing(key));
+  return entries.filter(
+    ({ key, expires_at }) => !isOwnKeyListing(key) && !hasExpired(expires_at, file.now),
+  );
 }
 
-function stillLive(entries: FileEntry[], now: number): FileEntry[] {
-  return entries.filter((entry) => !hasExpired(entry.expires_at, now));
+async function readInWorker(file: ImportFile): Promise<NewEntry[]> {
+  const path = packagePath('dist/src/kv/transfer/worker.js');
+  // The flags of a program that embeds the server may not suit a worker.
+  const worker = new Worker(path, { workerData: file, execArgv: [] });
+  const [reply] = (await once(worker, 'message')) as [NewEntry[] | Refusal];
+  if (Array.isArray(reply)) return reply;
+  throw new ApiError(reply.code, reply.reason);
 }

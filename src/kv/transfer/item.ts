@@ -15,7 +15,7 @@ const unixTime = z
   .min(1)
   .max(LATEST_TIME / SECOND, 'must be in seconds since 1970, not milliseconds');
 
-/** All of an item but its value, which is taken from the file as bytes. */
+/** All of an item but its value, which is taken from the file as text. */
 export const itemFields = z.object({
   key: z.string(),
   expiresAt: savedTime.nullish(),

@@ -1,132 +1,150 @@
-import { isUtf8 } from 'node:buffer';
+// Turns an import file, in any of the forms of docs/import.md, into entries.
+
+import { z } from 'zod';
 import { ApiError } from '../../base/errors.js';
-import { quote } from '../../base/text.js';
+import { decodeSavedFile, decodeUtf8, NOT_TEXT, quote } from '../../base/text.js';
 import { parseInput } from '../../http/input.js';
-import { addDistinct, parseKey } from '../keys.js';
+import { parseKey, requireDistinct } from '../keys.js';
 import type { NewEntry } from '../write/request.js';
-import { fromBase64, toUtf8, unquote } from './decode.js';
-import { notText, placeOf, tooManyValues } from './faults.js';
-import { findForm, nameOf, parseSmall } from './form.js';
 import { expiryOf, itemFields, looksLikeConsul } from './item.js';
-import { scanJson, sourceOf, type Span } from './scan.js';
-import type { Work } from '../../base/work.js';
+import { parseJsonc, placeOf, sourceOf, tooManyParts, type JsonNode } from './jsonc.js';
 
 /** An item of a saved list is 6 JSON values. The rest is room for expired entries and other fields. */
 const VALUES_PER_KEY = 12;
 const SPARE_VALUES = 60_000;
 const FEWEST_VALUES_PER_ITEM = 3;
 
-/** The body of an import. */
+const FORMS =
+  'An import takes JSON: an export, {"items": [{"key": …, "value": …}]}, a list of such items, one such item a line, or an object of keys and values. A comment begins with // or /*.';
+
+const base64 = z.union([z.base64(), z.base64url(), z.string().regex(/^[A-Za-z\d+/]*$/)]);
+
+/** The body of an import, and what reading it depends on. */
 export interface ImportFile {
-  bytes: Buffer;
+  bytes: Uint8Array;
   /** Whether its sender said so. Only a file of one line needs it. */
   isJsonLines: boolean;
+  maxKeys: number;
+  now: number;
 }
 
-/** An entry of an import file. */
-export interface FileEntry extends NewEntry {
-  value: Buffer;
-}
-
-interface ReadEntry extends FileEntry {
+interface TextEntry extends NewEntry {
+  value: string;
   encoding?: 'base64' | 'consul' | undefined;
 }
 
-/** Reads a file's entries, or refuses the file. Their values share its memory where they can. */
-export function* readEntries(file: ImportFile, maxKeys: number, now: number): Work<FileEntry[]> {
-  const text = yield* toUtf8(file.bytes);
-  if (!text) throw notText(file.bytes);
+/** Reads a file's entries, or refuses the file. A large one blocks the thread for seconds. */
+export function readEntries({ bytes, isJsonLines, maxKeys, now }: ImportFile): TextEntry[] {
+  const text = decodeSavedFile(bytes);
+  if (text === undefined) throw invalid(`The file ${NOT_TEXT} ${FORMS}`);
   const maxValues = maxKeys * VALUES_PER_KEY + SPARE_VALUES;
-  const { kind, parts } = yield* findForm(text, yield* scanJson(text, maxValues), file.isJsonLines);
+  const { form, parts } = explained(
+    () => findForm(text, parseJsonc(text, maxValues), isJsonLines),
+    () => FORMS,
+  );
   const maxItems = maxValues / FEWEST_VALUES_PER_ITEM;
-  if (parts.length > maxItems) throw tooManyValues(`${maxItems} entries`);
+  if (parts.length > maxItems) throw tooManyParts(`${maxItems} entries`);
 
-  const entries: ReadEntry[] = [];
-  for (const [index, part] of parts.entries()) {
-    try {
-      entries.push(
-        yield* kind === 'flat' ? readMember(text, part) : readItem(text, part, index + 1, now),
-      );
-    } catch (error) {
-      if (!(error instanceof ApiError)) throw error;
-      const place = yield* placeOf(text, (part.name ?? part).start);
-      throw new ApiError(error.code, `${error.message} The entry begins at ${place}.`);
-    }
-  }
-  const keys = new Set<string>();
-  for (const { key } of entries) {
-    addDistinct(keys, key);
-    yield;
-  }
-
+  const entries = parts.map((part, index) =>
+    explained(
+      () =>
+        form === 'flat' ? toEntry(text, part.name, part) : readItem(text, part, index + 1, now),
+      () => `The entry begins at ${placeOf(text, part.start)}.`,
+    ),
+  );
+  requireDistinct(entries.map(({ key }) => key));
   // In our own form, `flags` may be anybody's extra field. Values that are not base64 show it.
-  const isConsul = kind !== 'wrapped' || (yield* areFlaggedAllBase64(entries));
-  for (const entry of entries) {
-    if (entry.encoding === 'base64' || (entry.encoding === 'consul' && isConsul)) {
-      entry.value = yield* decodeValue(entry);
-    }
-  }
-  return entries;
+  const isConsul =
+    form !== 'wrapped' ||
+    entries.every(
+      ({ encoding, value }) => encoding !== 'consul' || base64.safeParse(value).success,
+    );
+  return entries.map(({ encoding, ...entry }) =>
+    encoding === 'base64' || (encoding && isConsul) ? decodeValue(entry) : entry,
+  );
 }
 
-function* readMember(text: Buffer, member: Span): Work<ReadEntry> {
-  const key = parseKey(yield* nameOf(text, member));
-  return { key, value: yield* readValue(text, member, key), expires_at: null };
+/** The parts of a flat file are named values. Those of the other forms are items. */
+function findForm(
+  text: string,
+  roots: JsonNode[],
+  isJsonLines: boolean,
+): { form: 'flat' | 'wrapped' | 'list'; parts: JsonNode[] } {
+  const [root] = roots;
+  if (root && roots.length === 1 && text[root.start] === '[')
+    return { form: 'list', parts: root.children };
+  if (!root || roots.length > 1 || text[root.start] !== '{') return { form: 'list', parts: roots };
+
+  const members = membersOf(root);
+  const names = [...members.keys()];
+  const items = members.get('items');
+  if (items && text[items.start] === '[') return { form: 'wrapped', parts: items.children };
+  if (members.has('key') && members.has('value')) {
+    if (isJsonLines) return { form: 'list', parts: roots };
+    const isItem = names.every((name) => name === 'value' || Object.hasOwn(itemFields.shape, name));
+    // If every value is a string, it is read as a flat file of entries, as the API promises.
+    if (isItem && root.children.some(({ literal }) => typeof literal !== 'string'))
+      throw invalid('The file could be one item or several entries. Put an item inside [ ].');
+  }
+  // A failed download saves our error answer in place of the export.
+  if (names.join() === 'error,reason,code' && members.get('error')?.literal === true)
+    throw invalid('The file seems to be a saved error answer.');
+  return { form: 'flat', parts: root.children };
 }
 
-function* readItem(text: Buffer, item: Span, number: number, now: number): Work<ReadEntry> {
-  if (item.kind !== 'object') {
-    throw new ApiError('invalid_request', `Item ${number} must be a JSON object.`);
-  }
-  const given: Record<string, unknown> = {};
-  let value: Span | undefined;
-  for (const field of item.children ?? []) {
-    const name = yield* nameOf(text, field);
-    if (name === 'value') value = field;
-    else if (Object.hasOwn(itemFields.shape, name)) given[name] = yield* parseSmall(text, field);
-  }
+function membersOf({ children }: JsonNode): Map<string, JsonNode> {
+  requireDistinct(children.map(({ name }) => name));
+  return new Map(children.map((child) => [child.name, child]));
+}
+
+function readItem(text: string, item: JsonNode, number: number, now: number): TextEntry {
+  if (text[item.start] !== '{') throw invalid(`Item ${number} must be a JSON object. ${FORMS}`);
+  const value = membersOf(item).get('value');
+  const given = Object.fromEntries(item.children.map(({ name, literal = {} }) => [name, literal]));
   // Beside `expiresAt` the other expiries are not used, so they need not be valid.
-  const used = given.expiresAt
-    ? { ...given, ttl: null, expiration_ttl: null, expiration: null }
-    : given;
-  const fields = parseInput(itemFields, used, (field) => {
+  const unused = given.expiresAt ? { ttl: null, expiration_ttl: null, expiration: null } : {};
+  const fields = parseInput(itemFields, { ...given, ...unused }, (field) => {
     const owner = typeof given.key === 'string' ? `the key ${quote(given.key)}` : `item ${number}`;
     return `The field "${field}" of ${owner}`;
   });
 
-  const key = parseKey(fields.key);
   // In an item, null may as well mean "deleted" or "not found".
-  if (!value || text.toString('latin1', value.start, value.start + 4) === 'null') {
-    throw badValue(key, 'is required, and must not be null');
-  }
+  if (!value || value.literal === null) throw badValue(fields, 'is required, and must not be null');
   const encoding = fields.base64 ? 'base64' : looksLikeConsul(fields) ? 'consul' : undefined;
-  if (encoding && value.kind !== 'string') throw badValue(key, 'must be a string of base64');
-  const expires_at = expiryOf(fields, now);
-  return { key, value: yield* readValue(text, value, key), expires_at, encoding };
+  if (encoding && typeof value.literal !== 'string')
+    throw badValue(fields, 'must be a string of base64');
+  return { ...toEntry(text, fields.key, value), expires_at: expiryOf(fields, now), encoding };
 }
 
-/** What is not a string keeps its source text: parsing it would round long numbers. */
-function* readValue(text: Buffer, span: Span, key: string): Work<Buffer> {
-  const source = sourceOf(text, span);
-  const value = span.kind === 'string' ? yield* unquote(source) : source;
-  if (!value) throw badValue(key, 'must be well-formed Unicode, with no lone surrogate');
-  return value;
+/** What is not a string keeps its source text, because parsing it would round long numbers. */
+function toEntry(text: string, key: string, node: JsonNode): TextEntry {
+  const value = typeof node.literal === 'string' ? node.literal : sourceOf(text, node);
+  if (value.isWellFormed()) return { key: parseKey(key), value, expires_at: null };
+  throw badValue({ key }, 'must be well-formed Unicode, with no lone surrogate');
 }
 
-function* areFlaggedAllBase64(entries: ReadEntry[]): Work<boolean> {
-  for (const { encoding, value } of entries) {
-    if (encoding === 'consul' && !(yield* fromBase64(value))) return false;
+function decodeValue(entry: TextEntry): TextEntry {
+  if (!base64.safeParse(entry.value).success)
+    throw badValue(entry, 'must be base64, as its field "base64" or "flags" says');
+  const bytes = Buffer.from(entry.value, 'base64');
+  if (decodeUtf8(bytes) !== undefined) return { ...entry, value: bytes.toString() };
+  throw badValue(entry, 'decodes to bytes that are not UTF-8 text');
+}
+
+/** Runs `read`, and adds a sentence to its refusal. */
+function explained<Result>(read: () => Result, sentence: () => string): Result {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof ApiError)) throw error;
+    throw new ApiError(error.code, `${error.message} ${sentence()}`);
   }
-  return true;
 }
 
-function* decodeValue({ key, value }: FileEntry): Work<Buffer> {
-  const bytes = yield* fromBase64(value);
-  if (!bytes) throw badValue(key, 'must be base64, as its field "base64" or "flags" says');
-  if (!isUtf8(bytes)) throw badValue(key, 'decodes to bytes that are not UTF-8 text');
-  return bytes;
+function badValue({ key }: { key: string }, fault: string): ApiError {
+  return invalid(`The value of the key ${quote(key)} ${fault}.`);
 }
 
-function badValue(key: string, fault: string): ApiError {
-  return new ApiError('invalid_request', `The value of the key ${quote(key)} ${fault}.`);
+function invalid(reason: string): ApiError {
+  return new ApiError('invalid_request', reason);
 }

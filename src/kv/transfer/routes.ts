@@ -21,13 +21,16 @@ export function transferRoutes(services: Services, large: LargeBodies): Route[] 
   const answerFileWith =
     (work: (services: Services, caller: Caller, file: ImportFile) => Promise<object>) =>
     async (ctx: Context, caller: Caller): Promise<void> => {
-      const limit = Math.min(
-        4 * (await importLimits(services, caller)).bytes,
-        constants.MAX_STRING_LENGTH,
-      );
+      const { keys: maxKeys, bytes: maxBytes } = await importLimits(services, caller);
+      const limit = Math.min(4 * maxBytes, constants.MAX_STRING_LENGTH);
       const isJsonLines = /^application\/(?:x-)?(?:ndjson|jsonl)/i.test(ctx.get('Content-Type'));
       return large.withBody(ctx, caller, limit, async (bytes) => {
-        ctx.body = await work(services, caller, { bytes, isJsonLines });
+        ctx.body = await work(services, caller, {
+          bytes,
+          isJsonLines,
+          maxKeys,
+          now: services.now(),
+        });
       });
     };
 
@@ -69,7 +72,6 @@ export function transferRoutes(services: Services, large: LargeBodies): Route[] 
       },
       handle: answerFileWith(importEntries),
     }),
-    // This is its own route, because an older server would ignore a parameter and do the import.
     route({
       method: 'POST',
       path: '/api/import/preview',

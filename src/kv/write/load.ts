@@ -131,9 +131,7 @@ async function loadWriters(reader: Reader, targets: Target[]): Promise<void> {
   wanted.forEach(({ state }, index) => {
     for (const row of found[index] ?? []) state.writers.set(writerID(row), row);
   });
-  const newcomers = wanted.filter(
-    ({ request }, index) => request.change.once?.checkWriter && !found[index]?.length,
-  );
+  const newcomers = wanted.filter((_target, index) => !found[index]?.length);
   const lastKept = await findLastKeptWriters(reader, newcomers);
   newcomers.forEach(({ request, state }, index) => {
     if (lastKept[index]?.length) state.fullScopes.add(writerScope(request));

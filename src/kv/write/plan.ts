@@ -98,7 +98,7 @@ function* planOnce(draft: AccountChanges, request: WriteRequest, once: Once): Wo
     ? (JSON.parse(last.outcome) as Outcome)
     : yield* planChange(draft, request);
   // A writer with no record is new only if nothing suggests that it has expired or been evicted.
-  if (once.checkWriter && !last && (known || sequence > 1 || draft.before.fullScopes.has(scope)))
+  if (!last && (known || sequence > 1 || draft.before.fullScopes.has(scope)))
     outcome.writerForgotten = true;
   draft.writers.set(id, {
     account_id: request.accountID,

@@ -28,8 +28,6 @@ export interface Once {
   sequence: number;
   /** A hash of the request's content, which tells a repeat from a reused sequence. */
   digest: string;
-  /** Whether the outcome should say if the writer may have been forgotten. */
-  checkWriter?: boolean;
   /** Until when the writer is remembered. */
   expiresAt: number;
 }

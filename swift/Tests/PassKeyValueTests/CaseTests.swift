@@ -78,8 +78,8 @@ struct CaseTests {
         default:
             let entries = Dictionary(uniqueKeysWithValues: (event["entries"]?.fields ?? []).map { ($0, Entry($1)) })
             let changes = ChangeSet(
-                isComplete: event["isComplete"] == .bool(true), entries: entries, cursor: event["cursor"]?.string,
-                history: try event["history"]?.decode())
+                isComplete: event["isComplete"] == .bool(true), entries: entries,
+                cursor: try #require(event["cursor"]?.string), history: try #require(event["history"]).decode())
             let outbox: Outbox? = try event["outbox"]?.decode()
             let since = event["since"]?.nonEmptyString
             return state.apply(changes, since: since, outboxAtRequest: outbox?.writer == "" ? nil : outbox, context)

@@ -12,7 +12,7 @@ export const PULLED_REVISION = 'revision';
  */
 export const CONFLICTS_AFTER = 'conflictsAfter';
 
-/** What the server says of the account's past. Servers before version 1.2 do not. */
+/** What the server says of the account's past. */
 export interface History {
   revision: number;
   /** The revision of its latest account merge, or 0. */
@@ -32,7 +32,7 @@ export interface Pull {
   /** The value is `undefined` for a deleted key. */
   entries: Map<string, Entry | undefined>;
   cursor: string;
-  history?: History;
+  history: History;
 }
 
 /**
@@ -61,16 +61,12 @@ export function applyPull(state: State, pull: Pull, context: StepContext): Write
   if (outbox.isBehind) writes.push(['outbox', '', { ...outbox, isBehind: false }]);
   const get = (key: string): Entry | undefined =>
     (pull.isComplete || pull.entries.has(key) ? pull.entries : state.entries).get(key);
-  return writes.concat(
-    settleDoubtfulChanges(state, { get }),
-    pull.history ? applyHistory(state, pull, pull.history, context) : [],
-  );
+  return writes.concat(settleDoubtfulChanges(state, { get }), applyHistory(state, pull, context));
 }
 
 function applyHistory(
   state: State,
-  { entries, isComplete }: Pull,
-  { revision, mergeRevision, restores }: History,
+  { entries, isComplete, history: { revision, mergeRevision, restores } }: Pull,
   context: StepContext,
 ): Write[] {
   const writes: Write[] = [];

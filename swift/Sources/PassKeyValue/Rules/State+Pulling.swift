@@ -3,10 +3,9 @@ struct ChangeSet: Sendable {
     /// Whether `entries` is every entry, so that any other key is gone.
     var isComplete: Bool
     /// The value is `nil` for a deleted key.
-    var entries: [String: Entry?] = [:]
-    var cursor: String?
-    /// Servers before version 1.2 send none.
-    var history: History?
+    var entries: [String: Entry?]
+    var cursor: String
+    var history: History
 }
 
 /// What the server says of the account's past.
@@ -39,13 +38,12 @@ extension State {
         // The cursors are equal if another store has applied the very same changes.
         guard !hasNewWriter, !hasNewBatch, feed.cursor == since || feed.cursor == changes.cursor else { return false }
 
-        if let history = changes.history {
-            if changes.isComplete { setAsideWhatWasUndone(history, by: changes, context) }
-            if let pulled = feed.pulledRevision, history.mergeRevision > pulled, feed.conflictsAfter == nil {
-                feed.conflictsAfter = pulled
-            }
-            feed.pulledRevision = history.revision
+        let history = changes.history
+        if changes.isComplete { setAsideWhatWasUndone(history, by: changes, context) }
+        if let pulled = feed.pulledRevision, history.mergeRevision > pulled, feed.conflictsAfter == nil {
+            feed.conflictsAfter = pulled
         }
+        feed.pulledRevision = history.revision
         if changes.isComplete {
             for key in entries.rows.keys.filter({ changes.entries[$0] == nil }) { entries[key] = nil }
         }

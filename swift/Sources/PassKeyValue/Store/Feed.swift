@@ -6,7 +6,7 @@ final class Feed {
     private let connection: Connection
     private let name: StateName
     /// The pages of a read that failed, so that a large first sync on a bad link still ends.
-    private var unfinished: (since: String?, changes: ChangeSet)?
+    private var unfinished: (since: String?, read: PagesRead)?
 
     init(connection: Connection, name: StateName) {
         self.connection = connection
@@ -15,24 +15,38 @@ final class Feed {
 
     /// Reads to the end of the feed, from a cursor or from its start.
     func changes(since: String?) async throws -> ChangeSet {
-        var changes = ChangeSet(isComplete: since == nil, cursor: since)
-        if let unfinished, unfinished.since == since { changes = unfinished.changes }
+        var read = PagesRead(from: since)
+        if let unfinished, unfinished.since == since { read = unfinished.read }
         unfinished = nil
         while true {
             do {
-                let query = ["prefix": name.prefix, "since": changes.cursor, "history": "true"]
+                let query = ["prefix": name.prefix, "since": read.cursor]
                 let answer = try await connection.send(Request(path: "/api/changes", query: query), as: name.account)
                 let page = try await Page(answer)
-                changes.entries.merge(page.entries) { $1 }
-                (changes.cursor, changes.history) = (page.cursor, page.history)
-                if !page.hasMore { return changes }
-            } catch let error as PassKeyValueError where error.code == "resync_required" && changes.cursor != nil {
-                changes = ChangeSet(isComplete: true)
+                read.entries.merge(page.entries) { $1 }
+                read.cursor = page.cursor
+                if page.hasMore { continue }
+                return ChangeSet(
+                    isComplete: read.isComplete, entries: read.entries, cursor: page.cursor, history: page.history)
+            } catch let error as PassKeyValueError where error.code == "resync_required" && read.cursor != nil {
+                read = PagesRead(from: nil)
             } catch {
-                unfinished = (since, changes)
+                unfinished = (since, read)
                 throw error
             }
         }
+    }
+}
+
+/// The sum of the pages so far, and the cursor of the next.
+private struct PagesRead {
+    let isComplete: Bool
+    var cursor: String?
+    var entries: [String: Entry?] = [:]
+
+    init(from cursor: String?) {
+        isComplete = cursor == nil
+        self.cursor = cursor
     }
 }
 
@@ -40,17 +54,18 @@ private struct Page: Sendable {
     var entries: [String: Entry?] = [:]
     let cursor: String
     let hasMore: Bool
-    let history: History?
+    let history: History
 
     /// It is `async`, so that a large page is parsed off the main actor.
     init(_ answer: Answer) async throws {
         let json = try answer.json()
-        guard let changes = json["changes"]?.array, let cursor = json["cursor"]?.string else {
+        guard let changes = json["changes"]?.array, let cursor = json["cursor"]?.string, let history = json["history"]
+        else {
             throw PassKeyValueError.notOurAnswer
         }
         self.cursor = cursor
         hasMore = json["hasMore"] == .bool(true)
-        history = try json["history"]?.decoded()
+        self.history = try history.decoded()
         for change in changes {
             guard let key = change["key"]?.string, let revision = change["revision"]?.number?.integer else {
                 throw PassKeyValueError.notOurAnswer

@@ -10,7 +10,7 @@ struct Push {
         let json: JSON
 
         /// Whether the server remembers the writer, and so would have recognised a repeat.
-        var knowsWriter: Bool { json["once"] != nil && json["writerForgotten"] != .bool(true) }
+        var knowsWriter: Bool { json["writerForgotten"] != .bool(true) }
     }
 
     /// The server would answer these codes to every repeat, so the edit that causes one is set aside.
@@ -85,7 +85,7 @@ struct Push {
     /// Returns the server's own answer, and throws if there is none.
     private func post(_ batch: JSON) async throws -> Reply {
         var body = batch.object ?? JSONObject()
-        (body["once"], body["checkWriter"]) = (once, .bool(true))
+        body["once"] = once
         let answer = try await send(.post("/api/batch", .object(body)))
         do {
             let json = try answer.json()
