@@ -26,9 +26,13 @@ export default defineConfig({
         ...sharingModules,
         setupFiles: [AFTER_EACH_FILE, 'test/support/indexed-db.ts'],
       }),
-      project('postgres', ['test/{http,postgres}/*.test.ts', 'test/store/simulation.test.ts'], {
-        globalSetup: 'test/support/postgres.ts',
-      }),
+      project(
+        'postgres',
+        ['test/{http,postgres}/*.test.ts', 'test/store/{simulation,rollback}.test.ts'],
+        {
+          globalSetup: 'test/support/postgres.ts',
+        },
+      ),
       project('proxies', ['test/proxies/*.test.ts']),
       // One file at a time, so that each test's load is the only one on the machine.
       project('load', ['test/load/*.test.ts'], { fileParallelism: false }),

@@ -31,8 +31,12 @@ export function newFolder(): string {
   return mkdtempSync(`${scratch}/`);
 }
 
+export function findInstalled(program: string): string {
+  return spawnSync('which', [program]).stdout.toString().trim();
+}
+
 export function isInstalled(program: string): boolean {
-  return spawnSync('which', [program]).status === 0;
+  return findInstalled(program) !== '';
 }
 
 export function pinSelf(cores: string): void {

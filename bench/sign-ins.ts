@@ -1,6 +1,7 @@
 import { verifyAuthenticationResponse, verifyRegistrationResponse } from '@simplewebauthn/server';
 import { Passkey } from '../test/support/authenticator.js';
 import { Device, succeeded } from '../test/support/device.js';
+import { startBetterAuth } from './better-auth.js';
 import { worksOfEachBuild } from './builds.js';
 import { closedLoop } from './closed-loop.js';
 import { LOAD_CORE, pinSelf, SERVER_CORE } from './processes.js';
@@ -16,7 +17,9 @@ export async function signIns(): Promise<void> {
       succeeded(await new Device(product).signIn(users[loop].passkey));
     return { whole: () => closedLoop(signIn) };
   });
-  const { whole, bare } = await interleave({ ...ours, bare: await bareVerification() });
+  const works = { ...ours, ...(await startBetterAuth()), bare: await bareVerification() };
+  const { whole, bare, 'Better Auth': peer } = await interleave(works);
+  if (peer) ratio('whole sign-ins against Better Auth', whole.rate / peer.rate);
   ratio('whole sign-ins against bare verifications', whole.rate / bare.rate);
 }
 

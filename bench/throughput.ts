@@ -1,4 +1,5 @@
 import { builds, nameIn, worksOfEachBuild } from './builds.js';
+import { couchDBWorks } from './couchdb.js';
 import { startBareKoa, startEtcd, startWebdis } from './peers.js';
 import { batches, makeAccounts, reads, startProduct, writes, type Product } from './product.js';
 import { ratio, interleave, print, figure } from './report.js';
@@ -22,6 +23,7 @@ export async function throughput(): Promise<void> {
   const results = await interleave({
     ...ours,
     ...(await startBareKoa()),
+    ...(await couchDBWorks(KEYS)),
     ...(await startEtcd(KEYS)),
     ...(await startWebdis(KEYS)),
   });
@@ -31,6 +33,10 @@ export async function throughput(): Promise<void> {
     ratio(`${work} against bare Koa`, rate / results['bare Koa'].rate);
     if (etcd) ratio(`${work} against etcd`, rate / etcd.rate);
     if (webdis) print(`${work} against webdis`, `${(rate / webdis.rate).toFixed(2)} ×`);
+  }
+  for (const work of ['read', 'write', 'batch of 100']) {
+    const couchDB = results[`CouchDB ${work}`];
+    if (couchDB) ratio(`${work} against CouchDB`, results[work].rate / couchDB.rate);
   }
   ratio(
     'keys in batches against single writes',

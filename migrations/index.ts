@@ -5,6 +5,8 @@ import { up as proof } from './0003_proof.js';
 import { up as operator } from './0004_operator.js';
 import { up as history } from './0005_history.js';
 import { up as protectVault } from './0006_protect_vault.js';
+import { up as rollbacks } from './0007_rollbacks.js';
+import { up as safeDefaults } from './0008_safe_defaults.js';
 
 type Migration = (db: Kysely<unknown>, dialect: 'sqlite' | 'postgres') => Promise<void>;
 
@@ -16,4 +18,6 @@ export const MIGRATIONS: Readonly<Record<string, Migration>> = {
   '0004_operator': operator,
   '0005_history': history,
   '0006_protect_vault': protectVault,
+  '0007_rollbacks': rollbacks,
+  '0008_safe_defaults': safeDefaults,
 };

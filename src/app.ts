@@ -57,7 +57,8 @@ interface Extras {
 /** Puts the middleware and the routes together. */
 export function createApp(services: Services, routes: Route[], { measure, serveApp }: Extras): Koa {
   const { settings, log } = services;
-  const app = new Koa({ proxy: settings.TRUST_PROXY > 0, maxIpsCount: settings.TRUST_PROXY });
+  const proxies = settings.TRUST_PROXY ?? 0;
+  const app = new Koa({ proxy: proxies > 0, maxIpsCount: proxies });
   // Only faults of the connection get this far, such as a client that leaves in mid-answer.
   app.on('error', (err: unknown) => log.debug({ err }, 'Connection failed'));
 

@@ -100,10 +100,11 @@ export async function runServer(
   }
 }
 
-function scheduleBackups({ settings, now, log }: Services): BackupSchedule | undefined {
+function scheduleBackups({ db, settings, now, log }: Services): BackupSchedule | undefined {
   if (!settings.SQLITE_BACKUP_DIR) return undefined;
   const plan = {
     database: settings.SQLITE_DATABASE_PATH,
+    reader: db,
     folder: settings.SQLITE_BACKUP_DIR,
     everyMs: settings.SQLITE_BACKUP_EVERY_SECONDS * SECOND,
     keep: settings.SQLITE_BACKUP_KEEP,

@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { OperatorError, rootMessage } from '../base/errors.js';
 import {
   createPrivateFile,
+  isSound,
   readOnly,
   removeDatabase,
   requireExisting,
@@ -28,12 +29,7 @@ export async function copyVerified(source: string, target: string): Promise<void
     createPrivateFile(target);
     await readOnly(source, (connection) => connection.rows('vacuum into ?', [target]));
     await readOnly(target, async (copy) => {
-      if (
-        copy.pragma('integrity_check') !== 'ok' ||
-        copy.pragma('foreign_key_check') !== undefined
-      ) {
-        throw new Error('it is damaged');
-      }
+      if (!isSound(copy)) throw new Error('it is damaged');
     });
     syncToDisk(target);
   } catch (error) {

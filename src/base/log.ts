@@ -21,3 +21,16 @@ function describeError(error: unknown): object {
     stack: error.stack,
   };
 }
+
+/** Logs one warning, with the details that it is given. */
+export type Warn = (details: object) => void;
+
+/** Makes a `Warn` for something that every request may report. It then stays quiet for `quietMs`. */
+export function rareWarning(log: Logger, message: string, quietMs: number): Warn {
+  let quietUntil = 0;
+  return (details) => {
+    if (performance.now() < quietUntil) return;
+    quietUntil = performance.now() + quietMs;
+    log.warn(details, message);
+  };
+}

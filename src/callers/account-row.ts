@@ -63,16 +63,18 @@ export function mergedFrom({ merged_from }: AccountRow): string[] {
   return merged_from.split(',').filter(Boolean);
 }
 
-/** The restores that the account has been through, newest first. */
-export function restoresOf({ restores }: AccountRow): { from: number; to: number }[] {
-  const ranges = [...restores.matchAll(/(\d+)-(\d+),/g)];
-  return ranges.map(([, from, to]) => ({ from: Number(from), to: Number(to) }));
-}
-
 const insertAccount = command((db, row: AccountRow) => db.insertInto('accounts').values(row));
 
 const deleteAccountRow = command((db, p: { id: string }) =>
   db.deleteFrom('accounts').where('id', '=', p.id),
+);
+
+/** Records that an account was deleted or merged into another. */
+export const insertEndedAccount = command((db, p: { id: string }) =>
+  db
+    .insertInto('ended_accounts')
+    .values(p)
+    .onConflict((conflict) => conflict.doNothing()),
 );
 
 /** Inserts an empty account. */
@@ -93,7 +95,8 @@ export async function createAccount(
     forgotten_key: '',
     merged_from: '',
     merge_revision: 0,
-    restores: '',
+    // No server that is running now needs to make it jump.
+    revision_floor: Math.max(now * 1000, await tx.revisionFloor()),
     blocked: 0,
     last_seen_at: 0,
     max_keys: null,
@@ -104,8 +107,9 @@ export async function createAccount(
   return row as LockedAccount;
 }
 
-/** Deletes an account. Foreign keys delete every other row of it. */
+/** Deletes an account. Foreign keys delete every other row of it, and only its id stays. */
 export async function removeAccount(tx: Transaction, account: LockedAccount): Promise<void> {
   await deleteAccountRow(tx, { id: account.id });
+  await insertEndedAccount(tx, { id: account.id });
   tx.announce(account.id);
 }

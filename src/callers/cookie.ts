@@ -7,7 +7,13 @@ import { bearerToken, COOKIE_NAME } from '../http/bearer.js';
 import type { Context, Middleware } from '../http/context.js';
 import { isSignedIn } from './caller.js';
 import type { Services } from './services.js';
-import { extendSession, findSession, type IssuedSession, type Session } from './session.js';
+import {
+  extendSession,
+  findSession,
+  updateCookiePath,
+  type IssuedSession,
+  type Session,
+} from './session.js';
 
 /** The part of koa-session's per-request object that we use. */
 interface CookieSession {
@@ -33,13 +39,17 @@ declare module '../http/context.js' {
 export function sessionCookie(services: Services, app: Koa): Middleware {
   const { settings } = services;
   const secure = settings.relyingParty.origin.startsWith('https:');
+  const attributes = {
+    path: settings.cookiePath,
+    httpOnly: true,
+    sameSite: 'lax',
+    secure,
+  } as const;
   const load = koaSession(
     {
       key: COOKIE_NAME,
       signed: false,
-      httpOnly: true,
-      sameSite: 'lax',
-      secure,
+      ...attributes,
       maxAge: settings.SESSION_TTL_SECONDS * SECOND,
       autoCommit: false,
       genid: (ctx: Context) => ctx.state.issuedSecret ?? '',
@@ -53,10 +63,12 @@ export function sessionCookie(services: Services, app: Koa): Middleware {
     // Behind a proxy that ends TLS, Koa would otherwise refuse to set a Secure cookie.
     ctx.cookies.secure = secure;
     return load(ctx, async () => {
+      const sentPath = ctx.session?._current?.cookiePath ?? settings.cookiePath;
       try {
         await next();
       } finally {
         if (isDueForExtension(services, ctx)) await extendCookie(ctx);
+        if (sentPath !== settings.cookiePath) expireCookieAt(ctx, sentPath, secure);
       }
     });
   };
@@ -67,7 +79,7 @@ export function sessionCookie(services: Services, app: Koa): Middleware {
  * So the store only reads and extends, and adopts no id from outside.
  */
 function databaseStore(services: Services): CreateSessionOptions['store'] {
-  const { db, now, lastUse } = services;
+  const { db, now, lastUse, settings } = services;
   return {
     async get(secret) {
       const current = await findSession(db, { hash: hashSecret(secret), now: now() });
@@ -76,7 +88,10 @@ function databaseStore(services: Services): CreateSessionOptions['store'] {
     async set(_secret, _data, _maxAge, { ctx }: { ctx?: Context }) {
       const current = ctx?.session?._current;
       if (!current || ctx.state.issuedSecret) return;
-      await lastUse.record(current, (tx) => extendSession(services, tx, current));
+      await lastUse.record(current, async (tx) => {
+        await extendSession(services, tx, current);
+        await updateCookiePath(tx, { hash: current.hash, path: settings.cookiePath });
+      });
       // Throwing keeps koa-session from sending the id of an ended session over a newer cookie.
       if (!(await findSession(db, { hash: current.hash, now: now() }))) throw unauthenticated();
     },
@@ -87,7 +102,20 @@ function databaseStore(services: Services): CreateSessionOptions['store'] {
 function isDueForExtension({ settings, now }: Services, ctx: Context): boolean {
   const session = ctx.session?._current;
   const interval = Math.min(HOUR, (settings.SESSION_TTL_SECONDS * SECOND) / 10);
-  return isSignedIn(session) && now() - session.lastSeenAt >= interval;
+  if (!isSignedIn(session)) return false;
+  return now() - session.lastSeenAt >= interval || session.cookiePath !== settings.cookiePath;
+}
+
+/**
+ * Removes a cookie that was set for another path, as before the base path was chosen. It does so only
+ * in an answer that sets or clears the cookie at today's path, so that nobody is signed out by it.
+ */
+function expireCookieAt(ctx: Context, path: string, secure: boolean): void {
+  const lines = [ctx.res.getHeader('Set-Cookie') ?? []].flat().map(String);
+  if (lines.length === 0) return;
+  // It comes first, for clients that keep only the last cookie of a name.
+  const expired = `${COOKIE_NAME}=; path=${path}; max-age=0${secure ? '; secure' : ''}; httponly`;
+  ctx.res.setHeader('Set-Cookie', [expired, ...lines]);
 }
 
 async function extendCookie(ctx: Context): Promise<void> {

@@ -40,7 +40,7 @@ export async function limitRate(services: Services, ctx: Context): Promise<void>
   const limit = services.settings.RATE_LIMIT_PER_MINUTE;
   if (limit === 0) return;
 
-  const call = { client: clientNetwork(ctx), now: services.now() };
+  const call = { client: clientNetwork(services, ctx), now: services.now() };
   // Reading first keeps a flood from becoming a flood of writes.
   let window = await findWindow(services.db, call);
   if (!window || window.calls <= limit) {
@@ -61,12 +61,29 @@ export async function limitRate(services: Services, ctx: Context): Promise<void>
 }
 
 /** The address, or for IPv6 its /64, since one subscriber holds a whole /64. */
-function clientNetwork(ctx: Context): string {
+function clientNetwork(services: Services, ctx: Context): string {
   // Some proxies add the client's port.
-  const forwarded = ctx.ip.replace(/^\[(.+)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2');
-  const text = ipaddr.isValid(forwarded) ? forwarded : ctx.socket.remoteAddress;
+  const claimed = clientAddress(services, ctx).replace(
+    /^\[(.+)\](?::\d+)?$|^([\d.]+):\d+$/,
+    '$1$2',
+  );
+  const text = ipaddr.isValid(claimed) ? claimed : ctx.socket.remoteAddress;
   if (text === undefined) return 'unknown';
   const address = ipaddr.process(text);
   if (address.kind() === 'ipv4') return address.toString();
   return Buffer.from(address.toByteArray().slice(0, 8)).toString('hex');
+}
+
+/**
+ * An https origin must have a proxy in front, since the server speaks only http. With `TRUST_PROXY`
+ * unset, that proxy is believed if it runs on this machine, as one on a Unix socket does too.
+ */
+function clientAddress({ settings, warnOfProxy }: Services, ctx: Context): string {
+  const forwarded = ctx.get('X-Forwarded-For');
+  if (!forwarded || settings.TRUST_PROXY !== undefined) return ctx.ip;
+  const peer = ctx.socket.remoteAddress ?? '::1';
+  if (ipaddr.process(peer).range() !== 'loopback') warnOfProxy({ peer });
+  else if (settings.relyingParty.origin.startsWith('https:'))
+    return forwarded.slice(forwarded.lastIndexOf(',') + 1).trim();
+  return ctx.ip;
 }

@@ -18,6 +18,8 @@ export interface Session {
   provedAt: number;
   provedBy: string | null;
   lastSeenAt: number;
+  /** The `Path` that its cookie was last sent with. */
+  cookiePath: string;
   /** Whether its account is blocked. It may then only sign out, or in to another. */
   blocked: number | null;
 }
@@ -32,11 +34,14 @@ export interface IssuedSession {
 export interface SignIn {
   accountID: string;
   passkeyID: string;
+  /** Whether this use of the passkey counts as recent proof. */
+  isProof: boolean;
   userAgent: string;
 }
 
 const SELECT_SESSION = `select hash, sessions.id, account_id as "accountID", passkey_id as "passkeyID",
-    proved_at as "provedAt", proved_by as "provedBy", sessions.last_seen_at as "lastSeenAt", blocked
+    proved_at as "provedAt", proved_by as "provedBy", sessions.last_seen_at as "lastSeenAt",
+    cookie_path as "cookiePath", blocked
   from sessions left join accounts on accounts.id = account_id`;
 
 /** Finds a session that has not expired. */
@@ -56,6 +61,11 @@ const updateExpiry = queryOne((db, p: { hash: string; now: number; expiresAt: nu
     .set({ last_seen_at: p.now, expires_at: p.expiresAt })
     .where('hash', '=', p.hash)
     .returning('id'),
+);
+
+/** Records the `Path` that a session's cookie is being sent with. */
+export const updateCookiePath = command((db, p: { hash: string; path: string }) =>
+  db.updateTable('sessions').set({ cookie_path: p.path }).where('hash', '=', p.hash),
 );
 
 /** Deletes a session. Foreign keys delete its challenges and its link. */
@@ -83,9 +93,10 @@ export async function createSession(
     id: randomUUID(),
     accountID: signIn?.accountID ?? null,
     passkeyID: signIn?.passkeyID ?? null,
-    provedAt: signIn ? time : 0,
-    provedBy: signIn?.passkeyID ?? null,
+    provedAt: signIn?.isProof ? time : 0,
+    provedBy: signIn?.isProof ? signIn.passkeyID : null,
     lastSeenAt: time,
+    cookiePath: settings.cookiePath,
     blocked: 0,
   };
   await insertSession(tx, {
@@ -98,6 +109,7 @@ export async function createSession(
     last_seen_at: time,
     proved_at: session.provedAt,
     proved_by: session.provedBy,
+    cookie_path: session.cookiePath,
     expires_at: time + lifetimeMs(settings, session.accountID),
   });
   return { secret, session };

@@ -74,13 +74,16 @@ export function accountMethods(internals: ClientInternals, withProof: WithProof)
             session.dispatch({ type: 'unauthenticated' }),
           ]);
           session.expectNobody();
-          await signalPasskeys(platform, { ...before, passkeys: [] }, before);
+          await signalPasskeys(platform, before, before.passkeys);
         }),
       revoke: (json) =>
         withProof(async () => {
-          const before = await getUser();
+          const { passkeys } = await getUser();
           const after = await api.json<User>('POST', '/api/account/revoke', { json });
-          return afterPasskeyDeletion(internals, before, after);
+          const deleted = passkeys.filter(
+            ({ id }) => !after.passkeys.some((kept) => kept.id === id),
+          );
+          return afterPasskeyDeletion(internals, after, deleted);
         }),
       activity: () => list('/api/activity', 'events'),
     },

@@ -113,11 +113,11 @@ export interface PasskeyMethods {
  */
 export async function afterPasskeyDeletion(
   { vault, platform }: ClientInternals,
-  before: User,
   after: User,
+  deleted: { id: string }[],
 ): Promise<User> {
   await vault?.onPasskeysChanged(after);
-  return signalPasskeys(platform, after, before);
+  return signalPasskeys(platform, after, deleted);
 }
 
 /** @internal */
@@ -160,10 +160,9 @@ export function passkeyMethods(internals: ClientInternals, withProof: WithProof)
         withProof(() => runCeremony(internals, registration({ isMerging: true }, name))),
       rename: (id, name) => api.json('PATCH', pathOf(id), { json: { name } }),
       delete: (id) =>
-        withProof(async () => {
-          const before = await api.json<User>('GET', '/passkeys');
-          return afterPasskeyDeletion(internals, before, await api.json('DELETE', pathOf(id)));
-        }),
+        withProof(async () =>
+          afterPasskeyDeletion(internals, await api.json('DELETE', pathOf(id)), [{ id }]),
+        ),
     },
     enrollment: {
       create: () => withProof(() => api.json('POST', '/api/enrollments')),

@@ -157,7 +157,7 @@ export interface TokenOptions {
   prefix?: string;
   /** Seconds until it expires. Without it, it never does. */
   ttl?: number;
-  /** It may add entries under `.vault/`, but not change or delete them. The default is `false`. */
+  /** It may add entries under `.vault/`, but not change or delete them. The default is `true`. */
   protectVault?: boolean;
 }
 

@@ -8,8 +8,9 @@ import type { Command } from './command.js';
 import { importSwift } from './import-swift.js';
 import { invite, recover } from './links.js';
 import { block, deleteAccount, quota, token, unblock } from './one-account.js';
+import { markAsRestored, restore } from './restore.js';
 import { serve } from './serve.js';
-import { backup, copyToPostgres, markAsRestored, migrate, restore } from './storage.js';
+import { backup, copyToPostgres, migrate } from './storage.js';
 
 const COMMANDS: Command[] = [
   serve,

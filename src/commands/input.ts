@@ -1,8 +1,11 @@
+import { resolve } from 'node:path';
 import type { z } from 'zod';
 import { ApiError, OperatorError } from '../base/errors.js';
 import { quote } from '../base/text.js';
 import { lockAccount, type LockedAccount } from '../callers/account-row.js';
 import type { Services } from '../callers/services.js';
+import { requireLiteralPath } from '../config/paths.js';
+import { parseSettings, type RawSettings } from '../config/settings.js';
 import type { Transaction } from '../db/database.js';
 import { parseInput } from '../http/input.js';
 
@@ -18,6 +21,20 @@ export function parseFlags<Value>(schema: z.ZodType<Value>, flags: object): Valu
 /** Leaves anything but digits as it is, for the schema to refuse. */
 export function toNumber(text: unknown): unknown {
   return typeof text === 'string' && /^\d+$/.test(text) ? Number(text) : text;
+}
+
+/** Makes a file's name absolute, or refuses one that a shell has failed to expand. */
+export function parsePath(text: string): string {
+  requireLiteralPath("The file's name", text);
+  return resolve(text);
+}
+
+/** The SQLite database's path. On PostgreSQL it throws an error that ends in `instead`. */
+export function sqlitePath(raw: RawSettings, instead: string): string {
+  const settings = parseSettings(raw);
+  if (settings.DATABASE_URL)
+    throw new OperatorError(`DATABASE_URL is set, and this command is for SQLite. ${instead}`);
+  return resolve(settings.SQLITE_DATABASE_PATH);
 }
 
 /** Writes with the account locked that the operator has named. */

@@ -84,6 +84,7 @@ export const token: Command = {
     prefix: 'text',
     ttl: 'seconds',
     'protect-vault': '',
+    'no-protect-vault': '',
   },
   summary: "Print a token for an account's entries",
   async run({ raw, argument, flags }) {
@@ -92,7 +93,7 @@ export const token: Command = {
       access: 'write',
       ...flags,
       ttl: toNumber(flags.ttl),
-      protectVault: 'protect-vault' in flags,
+      protectVault: 'protect-vault' in flags || !('no-protect-vault' in flags),
     });
     await withServices(raw, async (services) => {
       const made = await writeAccount(services, argument, (tx, account) =>

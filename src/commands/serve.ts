@@ -26,7 +26,11 @@ export const serve: Command = {
     await stop;
     services.log.info('Stopping');
     // Every answered write is on disk, so a database that hangs is not worth waiting for.
-    setTimeout(() => process.exit(0), EXIT_DEADLINE_MS).unref();
+    setTimeout(() => {
+      if (services.db.dialect === 'postgres') process.exit(0);
+      // `exit` would wait for SQLite's writer thread, which is stuck in a call to the disk.
+      process.kill(process.pid, 'SIGKILL');
+    }, EXIT_DEADLINE_MS).unref();
     await close();
   },
 };

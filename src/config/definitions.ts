@@ -21,6 +21,7 @@ export interface Definition<Value> {
   default?: string;
   /** A wrong value is not repeated in the error. */
   secret?: true;
+  isPath?: true;
 }
 
 /** Hides the schema, so that the package's published types do not need zod's. */
@@ -36,25 +37,33 @@ function choice<const Word extends string>(...words: [Word, ...Word[]]): Definit
   return define(oneOf(...words), `one of ${words.join(', ')}`);
 }
 
+function path(expected: string): Definition<string> {
+  return {
+    ...define(
+      z.string().refine((text) => text !== ':memory:'),
+      expected,
+    ),
+    isPath: true,
+  };
+}
+
 const MIB = 1024 * 1024;
 
 /** Every setting. A test holds docs/settings.md and .env.example to this table. */
 export const DEFINITIONS = {
   SQLITE_DATABASE_PATH: {
-    ...define(
-      z.string().refine((path) => path !== ':memory:'),
-      'the path of a file',
-    ),
+    ...path('the path of a file'),
     default: 'db.sqlite',
   },
   DATABASE_URL: {
     ...define(postgresUrl, 'a PostgreSQL URL such as postgres://user:password@host/database'),
     secret: true,
   },
-  SQLITE_BACKUP_DIR: define(z.string(), 'the path of a folder'),
+  DATABASE_URL_FILE: path('the path of a file that holds the PostgreSQL URL'),
+  SQLITE_BACKUP_DIR: path('the path of a folder'),
   SQLITE_BACKUP_EVERY_SECONDS: { ...range(1, TEN_YEARS_IN_SECONDS), default: '86400' },
   SQLITE_BACKUP_KEEP: { ...range(1, 100_000), default: '7' },
-  IDENTITY_KEY_PATH: define(z.string(), 'the path of a PEM file'),
+  IDENTITY_KEY_PATH: path('the path of a PEM file'),
   HOST: {
     ...define(
       z.string().regex(/^[\w.:%-]+$/),
@@ -64,7 +73,7 @@ export const DEFINITIONS = {
   },
   PORT: { ...range(0, 65535), default: '8080' },
   PASSKV_BASE_PATH: define(basePath, 'a path such as /keys, of letters, digits, - and _'),
-  PASSKV_APP_DIR: define(z.string(), 'the path of a folder'),
+  PASSKV_APP_DIR: path('the path of a folder'),
   RP_ORIGIN: define(
     listOf(origin),
     'one or more origins with no path, separated by commas, such as https://example.com (http works only for localhost)',
@@ -87,7 +96,7 @@ export const DEFINITIONS = {
   SESSION_TTL_SECONDS: { ...range(1, TEN_YEARS_IN_SECONDS), default: '2592000' },
   REAUTH_SECONDS: { ...range(0, TEN_YEARS_IN_SECONDS), default: '600' },
   SIGNUP: { ...choice('open', 'closed'), default: 'open' },
-  TRUST_PROXY: { ...range(0, 100), default: '0' },
+  TRUST_PROXY: range(0, 100),
   RATE_LIMIT_PER_MINUTE: { ...range(0, 1e9), default: '120' },
   // Escaped as JSON a value can grow sixfold, and must still fit in one JavaScript string.
   MAX_VALUE_BYTES: { ...range(1, 64 * MIB), default: '1048576' },

@@ -1,5 +1,6 @@
-import { OperatorError } from '../base/errors.js';
-import { quote } from '../base/text.js';
+import { readFileSync } from 'node:fs';
+import { OperatorError, rootMessage } from '../base/errors.js';
+import { decodeSavedFile, quote } from '../base/text.js';
 import {
   DEFINITIONS,
   isSettingName,
@@ -7,6 +8,7 @@ import {
   type SettingName,
   type SettingValues,
 } from './definitions.js';
+import { requireLiteralPath } from './paths.js';
 import { resolveRelyingParty, type RelyingParty } from './relying-party.js';
 import { isAddress } from './values.js';
 
@@ -28,6 +30,8 @@ export interface Settings extends SettingValues {
   basePath: string;
   /** The server's own origin with that path. */
   baseUrl: string;
+  /** The session cookie's `Path`, which keeps it from the host's other programs. */
+  cookiePath: string;
 }
 
 /** Checks the settings and fills in the defaults, or throws an error that names the wrong one. */
@@ -40,6 +44,7 @@ export function parseSettings(raw: RawSettings): Settings {
   }
   const names = Object.keys(DEFINITIONS) as SettingName[];
   const values = Object.fromEntries(names.map((name) => [name, read(raw, name)])) as SettingValues;
+  if (values.DATABASE_URL_FILE) values.DATABASE_URL = readUrlFile(values.DATABASE_URL_FILE, values);
   const relyingParty = resolveRelyingParty({
     id: values.RP_ID,
     name: values.RP_DISPLAY_NAME,
@@ -61,6 +66,7 @@ export function parseSettings(raw: RawSettings): Settings {
     relyingParty,
     basePath,
     baseUrl: relyingParty.origin + basePath,
+    cookiePath: basePath || '/',
     limits: {
       valueBytes: values.MAX_VALUE_BYTES,
       keys: values.MAX_KEYS,
@@ -89,11 +95,28 @@ export function settingsWarnings({ relyingParty }: Settings): string[] {
   ];
 }
 
+/** A file that cannot be used stops the start, because the server would run on a new SQLite file. */
+function readUrlFile(path: string, { DATABASE_URL }: SettingValues): string {
+  if (DATABASE_URL)
+    throw new OperatorError('DATABASE_URL_FILE is set beside DATABASE_URL. Unset one of them.');
+  let bytes: Buffer;
+  try {
+    bytes = readFileSync(path);
+  } catch (error) {
+    throw new OperatorError(`DATABASE_URL_FILE cannot be read: ${rootMessage(error)}.`);
+  }
+  const { parse, expected } = DEFINITIONS.DATABASE_URL;
+  const url = parse(decodeSavedFile(bytes)?.trim() ?? '');
+  if (url) return url;
+  throw new OperatorError(`DATABASE_URL_FILE is ${quote(path)}. That file must hold ${expected}.`);
+}
+
 function read(raw: RawSettings, name: SettingName): unknown {
   const definition: Definition<unknown> = DEFINITIONS[name];
   const text = String(raw[name] ?? '').trim() || definition.default;
   if (text === undefined) return undefined;
 
+  if (definition.isPath) requireLiteralPath(name, text);
   const value = definition.parse(text);
   if (value !== undefined) return value;
   const found = definition.secret ? 'not valid' : quote(text);

@@ -25,6 +25,8 @@ export interface Transaction extends Reader {
   run(sql: string, parameters: readonly unknown[]): Promise<void>;
   /** Wakes the account's live feeds, on every server, once this transaction has committed. */
   announce(accountID: string): void;
+  /** The floor that this server has taken for the database as it now is. See revision-floor.ts. */
+  revisionFloor(): Promise<number>;
 }
 
 /** The body of an ordinary transaction. It may run twice, so it must touch nothing but `tx`. */

@@ -45,6 +45,19 @@ export async function requireOurs(reader: Reader, label: string): Promise<boolea
   );
 }
 
+/**
+ * When the database was made, which tells its copies and backups from any other database's. Every
+ * release has recorded it.
+ */
+export async function createdAt(reader: Reader): Promise<string | undefined> {
+  return (
+    await names(
+      reader,
+      `select timestamp as name from ${HISTORY_TABLE} order by ${HISTORY_TABLE}.name limit 1`,
+    )
+  )[0];
+}
+
 /** Whether a database that lacks these migrations has none at all. */
 export function isBlank(pending: string[]): boolean {
   return pending.length === Object.keys(MIGRATIONS).length;

@@ -18,8 +18,8 @@ export interface AccountRow {
   merged_from: string;
   /** The revision that its latest account merge gave it, or 0. */
   merge_revision: number;
-  /** For each restore, newest first: its revision in the backup, `-`, its next one, and a comma. */
-  restores: string;
+  /** The floor that it last jumped to, or the one at its creation. See revision-floor.ts. */
+  revision_floor: number;
   blocked: number;
   /** The last use of its sessions and tokens that have ended. Those that live have their own. */
   last_seen_at: number;
@@ -42,6 +42,8 @@ export interface PasskeyRow {
   aaguid: string;
   backup_eligible: number;
   backed_up: number;
+  /** 1 once it has been used with a PIN, a fingerprint or a face. */
+  verifies_user: number;
   created_at: number;
   last_used_at: number;
 }
@@ -60,6 +62,8 @@ export interface SessionRow {
   proved_at: number;
   /** The passkey that gave the proof. Null once that is deleted, which ends the proof. */
   proved_by: string | null;
+  /** The `Path` that its cookie was last sent with. */
+  cookie_path: string;
   expires_at: number;
 }
 
@@ -136,6 +140,13 @@ export interface DeletionRow {
   deleted_at: number;
 }
 
+/** The revisions that an account has skipped: those above the one and below the other. */
+export interface GapRow {
+  store: number;
+  from_revision: number;
+  to_revision: number;
+}
+
 /** The last batch that a writer sent with `once`. */
 export interface WriterRow {
   account_id: string;
@@ -155,6 +166,8 @@ export interface WriterRow {
 export interface Tables {
   facts: { name: 'rp_id' | 'swift_import'; value: string };
   accounts: AccountRow;
+  /** The accounts that were deleted or merged into another, which no restore may bring back. */
+  ended_accounts: { id: string };
   passkeys: PasskeyRow;
   sessions: SessionRow;
   challenges: ChallengeRow;
@@ -163,6 +176,7 @@ export interface Tables {
   activity: ActivityRow;
   entries: EntryRow;
   deletions: DeletionRow;
+  revision_gaps: GapRow;
   writers: WriterRow;
   rate_limits: { client: string; calls: number; expires_at: number };
 }

@@ -4,6 +4,12 @@ import { z } from 'zod';
 import type { Reader } from '../db/database.js';
 import { scanEntries } from './rows.js';
 import { VAULT_PREFIX } from './write/quota.js';
+import type { NewEntry } from './write/request.js';
+
+/** A slot's name, and that of any entry which belongs to one data key. Each captures the key's id. */
+const SLOT_NAME = /^\.vault\/([^/]+)\/./;
+const OF_DATA_KEY =
+  /^\.vault\/(?:code\.(?=[^/]+$)|own\.[^./]+\.[^./]+\.(?=[^/]+$)|(?=[^/]+\/.))([^/]+)/;
 
 const slotHeader = z.object({ by: z.enum(['passkey', 'key']), ref: z.string() });
 /** These bound the work of one page, whatever an account has stored under the vault's prefix. */
@@ -16,6 +22,28 @@ const MAX_HEADER_LENGTH = 4096;
  */
 export function isOwnKeyListing(key: string): boolean {
   return key.startsWith(`${VAULT_PREFIX}own.`);
+}
+
+/** Reads an account's live entries under the vault's prefix. */
+export async function readVault(reader: Reader, store: number, now: number): Promise<NewEntry[]> {
+  const entries: NewEntry[] = [];
+  await scanEntries(reader, { store, now, prefix: VAULT_PREFIX }, ({ key, value, expires_at }) =>
+    entries.push({ key, value, expires_at }),
+  );
+  return entries;
+}
+
+/**
+ * Those of the entries from an export or a backup that may be added to a vault. None may overwrite
+ * an entry of it, or belong to a data key that has a slot there: an old slot would let a recovery
+ * code or a passkey that has been replaced open that key again. Entries outside the vault all pass.
+ */
+export function missingFromVault(offered: NewEntry[], vault: NewEntry[]): NewEntry[] {
+  const keys = new Set(vault.map(({ key }) => key));
+  const dataKeyIDs = new Set(vault.flatMap(({ key }) => SLOT_NAME.exec(key)?.[1] ?? []));
+  return offered.filter(
+    ({ key }) => !keys.has(key) && !dataKeyIDs.has(OF_DATA_KEY.exec(key)?.[1] ?? ''),
+  );
 }
 
 /** Whether the account has any entry of a vault. */

@@ -83,7 +83,7 @@ test('10,000 entries are imported, paged, searched and exported, with few rows i
 test('an import says what it would replace, and can be cancelled or undone', async () => {
   const { page, script } = await entriesPage({ a: 'old', b: 'same' });
   await pick(page, 'one.jsonl', '{"key":"a","value":"new"}');
-  await page.getByText('one.jsonl would replace 1 entry').waitFor();
+  await page.getByText('one.jsonl would replace 1 entry of yours. It has “').waitFor();
   await button(page, 'Cancel').click();
   expect(await script.entries()).toEqual({ a: 'old', b: 'same' });
 

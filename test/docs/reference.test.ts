@@ -38,9 +38,11 @@ test('the settings page has every setting with its default', () => {
 test('.env.example has every setting, with values that work together', () => {
   const example = parse(read('.env.example').replaceAll(/^#(?=[A-Z_]+=)/gm, ''));
   expect(Object.keys(example).sort()).toEqual(Object.keys(DEFINITIONS).sort());
-  // The two databases are alternatives.
+  // The two databases are alternatives, and so are the two ways to give PostgreSQL's URL.
   for (const unset of ['DATABASE_URL', 'SQLITE_BACKUP_DIR'])
-    expect(parseSettings({ ...example, [unset]: '' }).relyingParty.id).toBe('example.com');
+    expect(parseSettings({ ...example, DATABASE_URL_FILE: '', [unset]: '' }).relyingParty.id).toBe(
+      'example.com',
+    );
 });
 
 test('the API page has every error code with its status', () => {

@@ -84,8 +84,10 @@ const BODY = {
   access: 'read',
   value: 'new',
   set: [{ key: 'outside', value: 'new' }],
-  items: [{ key: 'outside', value: 'new' }],
 };
+/** An import refuses unknown fields. */
+const bodyFor = (path, more = {}) =>
+  path.startsWith('/api/import') ? BODY.set : { ...BODY, ...more };
 
 /** Makes what a path's parameter names, in the owner's account. */
 const MAKE_ID = {
@@ -136,7 +138,7 @@ test.each(CALLERS)('every route against %s', async (kind) => {
     const isShared = method === 'GET' && !(pattern in MAKE_ID);
     const { owner, id, caller } = await (isShared ? (forReading ??= setUp()) : setUp(pattern));
     const path = pattern.replace(/:\w+$/, id);
-    const body = { ...BODY, keep: [owner.passkey.id] };
+    const body = bodyFor(path, { keep: [owner.passkey.id] });
     const answer = await caller
       .copy()
       .send(method, path, method.startsWith('P') ? body : undefined);
@@ -164,7 +166,11 @@ test('a blocked account gets 403 on every route that wants a caller, and can onl
   for (const { method, path, access } of app.routes.filter((route) => route.access !== 'public')) {
     for (const caller of access === 'store' ? [user, script] : [user.copy()]) {
       if (path === '/logout') continue;
-      const answer = await caller.send(method, path, method.startsWith('P') ? BODY : undefined);
+      const answer = await caller.send(
+        method,
+        path,
+        method.startsWith('P') ? bodyFor(path) : undefined,
+      );
       if (outcome(answer) !== '403 account_blocked') others.push(`${path} ${answer.status}`);
     }
   }

@@ -31,7 +31,7 @@ test('the account and its passkeys are described and renamed', async () => {
   });
 });
 
-test('deleting an account leaves no row of it, and all of the others', async () => {
+test('deleting an account leaves only its id, and all of the others', async () => {
   const app = await startApp();
   await (await app.user()).fill({ theirs: '1' });
   const before = await app.dump();
@@ -46,7 +46,7 @@ test('deleting an account leaves no row of it, and all of the others', async () 
   await app.signedInWith(user.passkey);
   expect(outcome(await user.delete('/api/account'))).toBe('204');
   expect(user.cookie).toBeUndefined();
-  expect(await app.dump()).toEqual(before);
+  expect(await app.dump()).toEqual([...before, user.userID].sort());
 });
 
 test('sessions are listed, and one that is ended loses its requests and its feed', async () => {

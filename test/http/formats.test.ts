@@ -49,6 +49,9 @@ async function expectWhole(format, storage) {
   const user = Object.assign(app.device(), { cookie });
   for (const [batch, body] of batches)
     expect((await user.post('/api/batch', batch)).body).toMatchObject(body);
+  // Format 5 makes every stored token protect the vault.
+  for (const listed of format < 5 ? (answers['/api/tokens']?.tokens ?? []) : [])
+    listed.protectVault = true;
   for (const [path, body] of Object.entries<object>(answers))
     expect((await user.get(path)).body).toMatchObject(body);
   expect(await app.device({ authorization: `Bearer ${token}` }).entries()).toEqual({

@@ -118,6 +118,7 @@ test('a refusal says where the file goes wrong, or which key is wrong', async ()
     ['[{"key": "a", "value": "1", "value": "2"}]', /"value" is there twice/],
     [`${LONE}{"value": "b"}`, /item 2.*line 2, column 1/],
     [{ key: 'a', value: 'b', ttl: 60 }, /one item/],
+    [{ items: [], theme: 'dark' }, /ambiguous.*"theme"/],
     [(await user.get('/api/kv/none')).text, /error answer/],
     [one({ base64: true, value: '/w==' }), /"a".*not UTF-8/],
     [one({ flags: 0, value: '/w==' }), /"a".*not UTF-8/],
@@ -144,8 +145,46 @@ test('a preview counts the live entries that would get another value, and change
   const items = ['same', 'other', 'gone', 'new'].map((key) => ({ key, value: 'é' }));
   const file = [...items, { key: 'stale', value: '2', expiration: 1 }];
   const before = (await user.get('/api/export')).text;
-  expect((await user.post('/api/import/preview', file)).body).toEqual({ imported: 4, replaced: 1 });
+  expect((await user.post('/api/import/preview', file)).body).toMatchObject({
+    imported: 4,
+    replaced: 1,
+  });
   expect((await user.get('/api/export')).text).toBe(before);
+});
+
+test('a preview names the first keys, counts what a store could not read, and counts a changed expiry', async () => {
+  const user = await (await (await startApp()).user()).fill({ forever: '1' });
+  for (const key of ['brief', 'same']) await user.write(key, '1', { ttl: 600 });
+  const { expiresAt } = (await user.read('same')).body.item;
+  const file = [
+    { key: 'forever', value: '1', ttl: 60 },
+    { key: 'brief', value: '1' },
+    { key: 'same', value: '1', expiresAt },
+    { key: 'text', value: 'not JSON' },
+    { key: 'encrypted', value: 'eyJhbGciOiJkaXIifQ..aXY.Y3Q.dGFn' },
+    { key: '.vault/key/slot', value: 'wrapped' },
+  ];
+  expect((await user.post('/api/import/preview', file)).body).toEqual({
+    imported: 6,
+    replaced: 2,
+    firstKeys: ['forever', 'brief', 'same', 'text', 'encrypted'],
+    unreadable: 1,
+  });
+});
+
+test('an import adds the entries of a data key that the vault lacks, and changes none that it has', async () => {
+  const held = { '.vault/exists': '1', '.vault/mine/new': 'slot', '.vault/own.me.0.lost': '1' };
+  const user = await (await (await startApp()).user()).fill(held);
+  const added = { '.vault/lost/slot': 'a', '.vault/code.lost': 'b', note: 'c' };
+  const skipped = {
+    '.vault/exists': '2',
+    '.vault/mine/new': 'x',
+    '.vault/mine/old': 'x',
+    '.vault/code.mine': 'x',
+  };
+  const script = await user.token('write', { protectVault: false });
+  expect((await script.post('/api/import', { ...skipped, ...added })).body.imported).toBe(3);
+  expect(await user.entries()).toEqual({ ...held, ...added });
 });
 
 test.each([
@@ -161,5 +200,7 @@ test.each([
   expect((await user.post('/api/import/preview', { a: '2' })).body).toEqual({
     imported: 1,
     replaced: 1,
+    firstKeys: ['a'],
+    unreadable: 0,
   });
 });

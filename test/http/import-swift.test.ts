@@ -240,17 +240,11 @@ test("a merged passkey's handle is learnt from a verified sign-in, and only then
 
   const signals = [];
   vi.stubGlobal('PublicKeyCredential', {
-    signalAllAcceptedCredentials: (signal) => signals.push(signal),
+    signalCurrentUserDetails: (signal) => signals.push(signal),
   });
   onTestFinished(() => void vi.unstubAllGlobals());
   await signalPasskeys(platformFromGlobals(), answer.body);
-  expect(signals).toEqual([
-    {
-      rpId: 'localhost',
-      userId: handleOf(gone),
-      allAcceptedCredentialIds: [merged.id, halfMerged.id].map(String).sort(),
-    },
-  ]);
+  expect(signals).toMatchObject([{ rpId: 'localhost', userId: handleOf(gone) }]);
 });
 
 test('an account with over 64 passkeys keeps them, and can prove again', async () => {

@@ -11,8 +11,9 @@ const send = (device, batch, headers?) => device.post('/api/batch', batch, heade
 
 test('the same batch gets the same answer and changes nothing, on any server', async () => {
   const app = await startApp();
+  const second = await startApp({}, app.storage);
   const user = await app.user();
-  const other = user.copy(await startApp({}, app.storage));
+  const other = user.copy(second);
   const answers = await Promise.all(
     [user, other, user, other].map((device) =>
       send(device, setting(5, 'one', { set: [{ key: 'a', value: 'one', ttl: 100 }] })),

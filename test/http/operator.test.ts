@@ -55,7 +55,7 @@ test("quota raises and lowers one account's limits", async () => {
   expect((await run('quota', user.userID, '--keys', 'many')).stderr).toMatch(/^--keys must be/);
 });
 
-test('token --protect-vault makes one that cannot delete a key of the vault', async () => {
+test('a token cannot delete a key of the vault, unless it is made with --no-protect-vault', async () => {
   const { app, user, run } = await setUp();
   await user.fill({ '.vault/key': '1' });
   const outcomeWith = async (...flags) => {
@@ -63,10 +63,11 @@ test('token --protect-vault makes one that cannot delete a key of the vault', as
     const script = app.device({ authorization: `Bearer ${stdout.trim()}` });
     return outcome(await script.remove('.vault/key'));
   };
-  expect([await outcomeWith('--protect-vault'), await outcomeWith()]).toEqual([
-    '403 forbidden',
-    '200',
-  ]);
+  expect([
+    await outcomeWith('--protect-vault'),
+    await outcomeWith(),
+    await outcomeWith('--no-protect-vault'),
+  ]).toEqual(['403 forbidden', '403 forbidden', '200']);
 });
 
 test('token prints one that works, and shows in the activity', async () => {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
-import { Passkey } from '../support/authenticator.js';
+import { DEVICE_BOUND, FLAG, Passkey } from '../support/authenticator.js';
 import { ADD_PASSKEY, MERGE, outcome, SIGN_IN, SIGN_UP, succeeded } from '../support/device.js';
 
 const NEEDS_PROOF = '403 reauthentication_required';
@@ -110,4 +110,43 @@ test('one call ends whatever a lost device has made', async () => {
   expect(outcome(await app.device().post('/begin', { ...SIGN_UP, enrollmentToken: link }))).toBe(
     '400 invalid_enrollment',
   );
+});
+
+const TOUCH = { twists: { flags: FLAG.present } };
+const verificationAsked = async (device) =>
+  succeeded(await device.post('/begin', { stage: 'reauthentication' })).requestOptions
+    .userVerification;
+
+test('a touch alone, of a key that has verified its user before, signs in but is no proof', async () => {
+  const app = await startApp();
+  const key = new Passkey({ flags: DEVICE_BOUND });
+  await app.user('Owner', key);
+  const [finder, thief] = [app.device(), await app.user('Thief')];
+  // The second sign-in shows that the first has not made the server forget.
+  for (let n = 0; n < 2; n++) succeeded(await finder.signIn(key, TOUCH));
+  expect({
+    deletion: outcome(await finder.delete('/api/account')),
+    asked: await verificationAsked(finder),
+    proof: outcome(await finder.reauthenticate(key, TOUCH)),
+    merge: outcome(
+      await thief.ceremony(MERGE, key, { ...TOUCH, finish: { mergeMode: 'keepCurrentUser' } }),
+    ),
+  }).toEqual({
+    deletion: NEEDS_PROOF,
+    asked: 'required',
+    proof: '401 verification_failed',
+    merge: '401 verification_failed',
+  });
+  succeeded(await finder.reauthenticate(key));
+  expect(outcome(await finder.delete('/api/account'))).toBe('204');
+});
+
+test('a key that has never verified its user gives proof with a touch', async () => {
+  const app = await startApp();
+  const key = await (await app.user()).addPasskey('Key', new Passkey({ flags: FLAG.present }));
+  const user = await app.signedInWith(key);
+  app.advance(601);
+  expect(await verificationAsked(user)).toBe('preferred');
+  succeeded(await user.reauthenticate());
+  expect(outcome(await user.delete('/api/account'))).toBe('204');
 });

@@ -10,13 +10,14 @@ async function setUp() {
 
 test('a token is shown once, and listed with its last use', async () => {
   const { user } = await setUp();
-  const script = await user.token('read', { prefix: 'e\u0301 ', ttl: 60 });
+  const script = await user.token('read', { prefix: ' e\u0301 ', ttl: 60 });
   const { token, ...listed } = script.made;
   expect(token).toMatch(/^pkv_[\w-]{43}$/);
   expect(listed).toMatchObject({
     name: 'Script',
     access: 'read',
-    prefix: 'é ',
+    prefix: 'é',
+    protectVault: true,
     passkeyID: user.passkey.id,
     lastUsedAt: null,
   });
@@ -142,7 +143,13 @@ test('an account has at most 100 live tokens', async () => {
   expect(outcome(await create())).toBe('201');
 });
 
-describe('a token that protects the vault', () => {
+test('a prefix of nothing but white space is refused, and never reaches every key', async () => {
+  const { user } = await setUp();
+  const { body } = await user.post('/api/tokens', { name: 'x', access: 'read', prefix: ' ' });
+  expect(body.reason).toMatch(/"prefix".*white space/);
+});
+
+describe('a token, which protects the vault by default,', () => {
   const held = { '.vault/key/slot': 'wrapped', note: 'text' };
   const slot = { key: '.vault/key/slot', value: 'other' };
 
@@ -154,23 +161,19 @@ describe('a token that protects the vault', () => {
       'a batch that deletes': (script) => script.post('/api/batch', { delete: ['note', slot.key] }),
       'an expiry': (script) =>
         script.post('/api/batch', { set: [{ ...slot, value: 'wrapped', ttl: 1 }] }),
-      'an import': (script) => script.post('/api/import', { items: [slot] }),
     }),
-  )('cannot change a slot by %s, which any other token can', async (_name, change) => {
-    const { user } = await setUp();
-    await user.fill(held);
-    const refused = await change(await user.token('write', { protectVault: true }));
-    expect(outcome(refused)).toBe('403 forbidden');
-    expect(refused.body.reason).toContain(slot.key);
-    expect(await user.entries()).toEqual(held);
-    succeeded(await change(await user.token('write')));
-  });
-
-  test('is told so by the preview of an import', async () => {
-    const { user } = await setUp();
-    const script = await (await user.fill(held)).token('write', { protectVault: true });
-    expect((await script.post('/api/import/preview', [slot])).body.refusal.code).toBe('forbidden');
-  });
+  )(
+    'cannot change a slot by %s, unless it was made with protectVault: false',
+    async (_name, change) => {
+      const { user } = await setUp();
+      await user.fill(held);
+      const refused = await change(await user.token('write'));
+      expect(outcome(refused)).toBe('403 forbidden');
+      expect(refused.body.reason).toContain(slot.key);
+      expect(await user.entries()).toEqual(held);
+      succeeded(await change(await user.token('write', { protectVault: false })));
+    },
+  );
 
   test('adds slots, repeats one, and changes every other entry', async () => {
     const { user } = await setUp();

@@ -51,6 +51,17 @@ test('copy-to-postgres keeps passkeys, sessions, tokens, links and cursors, and 
   expect(outcome(await app.device().enroll(link))).toBe('200');
 });
 
+test('copy-to-postgres refuses a database that a server is using', async () => {
+  const source = await startApp({}, sqliteStorage());
+  const user = await source.user();
+  const { DATABASE_URL } = await freshStorage();
+  expect(await runProgram(['copy-to-postgres', DATABASE_URL], source.storage)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('is in use. Stop the server'),
+  });
+  expect(await (await user.fill({ a: '1' })).entries()).toEqual({ a: '1' });
+});
+
 test('copy-to-postgres names the setting that keeps identity tokens working', async () => {
   const source = await startApp({}, sqliteStorage());
   const user = await source.user();

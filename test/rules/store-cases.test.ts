@@ -34,14 +34,19 @@ const ruleOf = (name) =>
   mergeFields(Object.fromEntries(Object.entries(name).map(([field, of]) => [field, ruleOf(of)])));
 const mergeOf = (name) => name && toTextMerge(ruleOf(name), '');
 
-const CURSOR_ROWS = { cursor: '', pulledRevision: 'revision', conflictsAfter: 'conflictsAfter' };
+const CURSOR_ROWS = {
+  cursor: '',
+  pulledRevision: 'revision',
+  conflictsAfter: 'conflictsAfter',
+  deletedAt: 'deletedAt',
+};
 
 function toState(given) {
   const state = emptyState();
   for (const table of ['entries', 'edits', 'sent', 'queueSent'])
     for (const [key, row] of Object.entries(given[table] ?? {})) state[table].set(key, row);
   for (const [field, key] of Object.entries(CURSOR_ROWS))
-    if (given[field]) state.cursor.set(key, `${given[field]}`);
+    if (given[field]) state.cursor.set(key, [given[field]].flat().join(' '));
   if (given.outbox) state.outbox.set('', given.outbox);
   given.queue?.forEach((change, index) => state.queue.set(`00000000${index}`, change));
   given.setAside?.forEach(({ isShown, ...row }, index) =>

@@ -62,3 +62,43 @@ test('what a killed server left of a copy goes before the next copy, even if tha
   await expect.poll(() => app.logs.join()).toContain('The backup failed');
   expect(readdirSync(folder)).toEqual(files);
 });
+
+test("a new, empty database prunes none of another's backups, and says what it found", async () => {
+  const settings = { SQLITE_BACKUP_DIR: scratchFolder(), SQLITE_BACKUP_KEEP: 1 };
+  const real = await startApp(settings);
+  await expect.poll(() => made(real)).toBe(1);
+  await real.close();
+  const [good] = readdirSync(settings.SQLITE_BACKUP_DIR);
+
+  const empty = await startApp(settings);
+  for (const count of [1, 2, 3]) {
+    empty.advance(DAY);
+    await expect.poll(() => made(empty)).toBeGreaterThanOrEqual(count);
+  }
+  await expect
+    .poll(() => readdirSync(settings.SQLITE_BACKUP_DIR).sort())
+    .toEqual([good, expect.any(String)]);
+  expect(empty.logs.map((line) => JSON.parse(line)).find(({ level }) => level >= 50)).toMatchObject(
+    {
+      msg: expect.stringContaining('another database'),
+      count: 1,
+      newest: join(settings.SQLITE_BACKUP_DIR, good),
+    },
+  );
+});
+
+test('backups go on after the clock has jumped ahead and been corrected', async () => {
+  const folder = scratchFolder();
+  const app = await startApp({ SQLITE_BACKUP_DIR: folder, SQLITE_BACKUP_KEEP: 2 });
+  await expect.poll(() => made(app)).toBe(1);
+  for (const [index, days] of [365, -364, 1].entries()) {
+    app.advance(days * DAY + 2);
+    await expect.poll(() => made(app)).toBe(index + 2);
+  }
+  expect(app.logs.join()).toContain('dated in the future');
+  const dayAfter = (days) =>
+    new Date(app.services.now() + days * DAY * 1000).toISOString().slice(0, 10);
+  await expect
+    .poll(() => readdirSync(folder).sort())
+    .toEqual([-1, 0].map((days) => expect.stringContaining(dayAfter(days))));
+});

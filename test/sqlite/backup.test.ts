@@ -58,7 +58,6 @@ test('restore keeps the old file, and takes no old session, link, cursor or revi
   await app.close();
 
   const { stdout } = await run('restore', file);
-  expect(stdout).toContain('passkeys and tokens that were deleted since the backup are back');
   const kept = await startApp({}, { SQLITE_DATABASE_PATH: /kept as (.+)\.\n/.exec(stdout)[1] });
   expect(await user.copy(kept).entries()).toEqual({ a: 'saved', lost: '1' });
 
@@ -86,7 +85,9 @@ test('a damaged database can be restored over', async () => {
   const { app, user, file, run, path } = await backedUp();
   await app.close();
   writeFileSync(path, 'no longer a database '.repeat(100));
-  expect((await run('restore', file)).code).toBe(0);
+  expect((await run('restore', file)).stdout).toMatch(
+    /Warning.*cannot be read.*passkeys and tokens.*are back/,
+  );
   expect(
     await (await (await startApp({}, app.storage)).signedInWith(user.passkey)).entries(),
   ).toEqual({ a: 'saved' });
@@ -133,40 +134,27 @@ test.each([0, 1])(
   },
 );
 
-test('restore keeps blocks, and lists the accounts that are back', async () => {
-  const app = await startApp();
-  const [stays, blocked, absorbed, deleted] = [
-    await app.user(),
-    await app.user(),
-    await app.user(),
-    await app.user('Gone'),
-  ];
-  const file = join(scratchFolder(), 'backup.sqlite');
-  await runCommand(['backup', file], app.storage);
-  succeeded(await blocked.merge(absorbed.passkey));
-  await deleted.delete('/api/account');
-  await runCommand(['block', blocked.userID], app.storage);
+test('--exact lists the accounts that are back, and those that are gone', async () => {
+  const { app, user, file, run } = await backedUp();
+  await user.delete('/api/account');
+  const newer = await app.user();
   await app.close();
+  expect((await run('restore', file, '--exact')).stdout).toMatch(
+    new RegExp(`are back:\\s+${user.userID}.*\\n.*are gone:\\s+${newer.userID}`),
+  );
+});
 
-  const { stdout } = await runCommand(['restore', file], app.storage);
-  const [, stayBlocked, areBack] = stdout.split(/stay blocked:|and are back\./);
-  const idsIn = (text) => text.match(/[\da-f-]{36}/g);
-  expect(idsIn(stayBlocked)).toEqual([blocked.userID, absorbed.userID]);
-  expect(idsIn(areBack)).toEqual([absorbed.userID, deleted.userID]);
-  expect(areBack).toContain('"Gone"');
-  const restored = await startApp({}, app.storage);
-  const signIn = async ({ passkey }) => outcome(await restored.device().signIn(passkey));
-  expect(await Promise.all([stays, blocked, absorbed].map(signIn))).toEqual([
-    '200',
-    '403 account_blocked',
-    '403 account_blocked',
-  ]);
-
-  const fresh = sqliteStorage();
-  await runCommand(['migrate'], fresh);
-  for (const storage of [sqliteStorage(), fresh]) {
-    const { stdout: warning } = await runCommand(['restore', file], storage);
-    expect(warning).toContain('blocked or deleted since the backup can sign in again');
-    expect(warning).not.toContain('delete-account');
-  }
+test('mark-restored takes access from a file that it is given, and refuses one that it cannot read', async () => {
+  const { app, user, file, path } = await backedUp();
+  const added = await user.addPasskey();
+  await app.close();
+  const copy = { SQLITE_DATABASE_PATH: file };
+  const refusalOf = async (name) =>
+    (await runCommand(['mark-restored', '--replaced', name], copy)).stderr;
+  expect(await refusalOf(`${path}.none`)).toContain('it is missing');
+  expect(await refusalOf(file)).toContain('names the restored database');
+  expect(await refusalOf(path)).toBe('');
+  expect(await (await (await startApp({}, copy)).signedInWith(added)).entries()).toEqual({
+    a: 'saved',
+  });
 });

@@ -1,4 +1,5 @@
 import { writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { readEnvironment } from '../../src/config/environment.js';
@@ -116,4 +117,34 @@ test('an IP address among the origins gets a warning', () => {
   expect(settingsWarnings(settings)).toEqual([
     expect.stringMatching(/127.0.0.1:5173.*no passkey can work/),
   ]);
+});
+
+test.each([
+  ['SQLITE_DATABASE_PATH', '~/data/db.sqlite', `, as "${homedir()}/data/db.sqlite".`],
+  ['SQLITE_DATABASE_PATH', 'file:./db.sqlite', ', as "./db.sqlite".'],
+  ['SQLITE_DATABASE_PATH', 'file:///data/db.sqlite', ', as "/data/db.sqlite".'],
+  ['SQLITE_BACKUP_DIR', '$HOME/backups', `, as "${homedir()}/backups".`],
+  ['IDENTITY_KEY_PATH', '${SECRETS}/key.pem', 'in full.'],
+  ['PASSKV_APP_DIR', '/srv/${NAME}', 'in full.'],
+  ['DATABASE_URL_FILE', '%APPDATA%\\url', 'in full.'],
+])('%s=%s is refused, with the right spelling', (name, value, ending) => {
+  expect(() => parseSettings({ [name]: value })).toThrow(new RegExp(`^${name} is .*not expanded`));
+  expect(() => parseSettings({ [name]: value })).toThrow(ending);
+});
+
+test('a folder that really has such a name can be reached', () => {
+  expect(parseSettings({ SQLITE_DATABASE_PATH: './~/a$b' }).SQLITE_DATABASE_PATH).toBe('./~/a$b');
+});
+
+test('DATABASE_URL_FILE is read, and never leads to a new SQLite file', () => {
+  const DATABASE_URL_FILE = join(scratchFolder(), 'url');
+  const read = (more = {}) => parseSettings({ DATABASE_URL_FILE, ...more }).DATABASE_URL;
+  expect(read).toThrow('DATABASE_URL_FILE cannot be read');
+  for (const wrong of ['', 'mysql://u:hunter2@h/d']) {
+    writeFileSync(DATABASE_URL_FILE, wrong);
+    expect(read).toThrow(/^DATABASE_URL_FILE(?!.*hunter2).*must hold a PostgreSQL URL/);
+  }
+  writeFileSync(DATABASE_URL_FILE, '\ufeffpostgres://u:p@h/d\r\n');
+  expect(read()).toBe('postgres://u:p@h/d');
+  expect(() => read({ DATABASE_URL: 'postgres://other' })).toThrow('Unset one');
 });

@@ -53,12 +53,20 @@ test('where a code is the only way in, a lost answer never leaves data without a
   expect(readWithCode(await api.entries(), recoveryCode)).toEqual({});
 });
 
-test('an import that brings an old code back asks for a new one', async () => {
-  const { client, vault } = await owner(await startApp());
+test('importing an older export of its own does not bring the old code back', async () => {
+  const { client, vault, api, code } = await owner(await startApp());
   const file = await client.export();
-  await vault.newRecoveryCode();
-  await client.import(file);
-  await expectSnapshot(vault, { needsRecoveryCode: true });
+  const { recoveryCode } = await vault.newRecoveryCode();
+  const before = await api.entries();
+  expect((await client.import(file)).imported).toBe(1);
+  const entries = await api.entries();
+  expect(entries).toEqual(before);
+  expect({ old: readWithCode(entries, code), newest: readWithCode(entries, recoveryCode) }).toEqual(
+    {
+      old: {},
+      newest: { 'n/a': '"secret"' },
+    },
+  );
 });
 
 test('a move by export does not make the keys that were only imported its own', async () => {

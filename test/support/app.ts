@@ -9,6 +9,7 @@ import { freshStorage } from './storage.js';
 export const TABLES = [
   'facts',
   'accounts',
+  'ended_accounts',
   'passkeys',
   'sessions',
   'challenges',
@@ -17,6 +18,7 @@ export const TABLES = [
   'activity',
   'entries',
   'deletions',
+  'revision_gaps',
   'writers',
   'rate_limits',
 ];

@@ -55,7 +55,8 @@ export class Device {
     const [response] = await once(outgoing, 'response');
     const text = (await buffer(response)).toString();
     for (const line of response.headers['set-cookie'] ?? []) {
-      this.cookie = /^passkv_session=([^;]*)/.exec(line)[1] || undefined;
+      const [isOurs, value] = /^passkv_session=([^;]*)/.exec(line) ?? [];
+      if (isOurs) this.cookie = value || undefined;
     }
     const isJson = text !== '' && response.headers['content-type']?.includes('json');
     const answer = {

@@ -18,6 +18,7 @@ export function recordQueries({ services: { db } }, { withSweep = false } = {}) 
   const watched = (reader) => ({
     dialect: reader.dialect,
     announce: (id) => reader.announce(id),
+    revisionFloor: () => reader.revisionFloor(),
     ...spiesOn(reader),
   });
   const [snapshot, write] = [db.snapshot, db.write].map((method) => method.bind(db));

@@ -2,13 +2,14 @@ import { markRestored } from '../../src/backup/restored.js';
 
 /** Reads the rows that a backup would hold. Returns the function that puts them back as a restore does. */
 export async function backUp(app) {
-  const [accounts, entries, writers] = await Promise.all(
-    ['accounts', 'entries', 'writers'].map(app.rows),
+  const [accounts, entries, writers, revision_gaps] = await Promise.all(
+    ['accounts', 'entries', 'writers', 'revision_gaps'].map(app.rows),
   );
   return () =>
     app.services.db.write(async (tx) => {
+      const [{ highest }] = await tx.rows('select max(revision) as highest from accounts', []);
       const mark = (n) => (tx.dialect === 'sqlite' ? '?' : `$${n + 1}`);
-      for (const [table, rows] of Object.entries({ entries, writers })) {
+      for (const [table, rows] of Object.entries({ entries, writers, revision_gaps })) {
         await tx.run(`delete from ${table}`, []);
         for (const row of rows) {
           const names = Object.keys(row).map((name) => `"${name}"`);
@@ -19,7 +20,7 @@ export async function backUp(app) {
           );
         }
       }
-      const columns = ['revision', 'key_count', 'byte_count', 'restores'];
+      const columns = ['revision', 'key_count', 'byte_count'];
       const assignments = columns.map((name, n) => `${name} = ${mark(n)}`).join();
       for (const account of accounts) {
         const values = [...columns.map((name) => account[name]), account.id];
@@ -29,6 +30,6 @@ export async function backUp(app) {
         );
         tx.announce(account.id);
       }
-      await markRestored(tx, app.services.now());
+      await markRestored(tx, app.services.now(), highest);
     });
 }

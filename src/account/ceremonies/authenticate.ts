@@ -9,7 +9,7 @@ import { describePasskeys } from '../passkeys/list.js';
 import { replaceSession } from '../sessions/sign-in.js';
 import { concludeWithSignIn, type Ceremony, type CeremonyResult } from './result.js';
 import type { Assertion, MergeMode } from './schemas.js';
-import { provePasskey, usePasskey } from './use-passkey.js';
+import { countsAsProof, provePasskey, requireProof, usePasskey } from './use-passkey.js';
 
 /** Verifies the passkey, and signs the browser in to its account. */
 export async function signIn(
@@ -28,6 +28,7 @@ export async function signIn(
       status: 'authenticated',
       account,
       passkeyID: assertion.id,
+      isProof: countsAsProof(proof),
     });
   }, proof.passkey.account_id);
 }
@@ -46,6 +47,7 @@ export async function reauthenticate(
       "That passkey is another account's. Use one of this account's.",
     );
   }
+  requireProof(proof);
   return writeAs(services, caller, async (tx, account) => {
     await usePasskey(services, tx, proof);
     await recordProof(tx, caller, assertion.id, services.now());
@@ -72,6 +74,8 @@ export async function merge(
   const caller = requireSignedIn(ceremony.session);
   requireRecentProof(services, caller);
   const proof = await provePasskey(services, assertion);
+  // A merge hands over the passkey's account for good, so that account must give proof too.
+  if (services.settings.REAUTH_SECONDS > 0) requireProof(proof);
 
   // In id order, so that two accounts merging into each other do not deadlock.
   const ids = [caller.accountID, proof.passkey.account_id].sort();
@@ -97,6 +101,7 @@ export async function merge(
     // This comes before the merge, which may delete the old session and its other tabs' challenges.
     const issued = await replaceSession(services, tx, caller, {
       ...who,
+      isProof: true,
       userAgent: ceremony.userAgent,
     });
     const conflicts = await mergeAccounts(services, tx, { kept, other });

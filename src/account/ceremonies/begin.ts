@@ -56,10 +56,17 @@ async function planSignIn({ settings }: Services): Promise<Plan> {
   return { intent: { purpose: 'sign-in' }, options: await requestOptions(settings, []) };
 }
 
-async function planProof({ db, settings }: Services, { accountID }: SignedIn): Promise<Plan> {
+/** It asks for verification unless that would leave out a passkey that the user probably has at hand. */
+async function planProof(
+  { db, settings }: Services,
+  { accountID, passkeyID }: SignedIn,
+): Promise<Plan> {
+  const passkeys = await listPasskeys(db, { accountID });
+  const atHand = passkeys.filter(({ id }) => id === passkeyID || passkeyID === null);
+  const mustVerify = atHand.every(({ verifies_user }) => verifies_user);
   return {
     intent: { purpose: 'reauthenticate', account_id: accountID },
-    options: await requestOptions(settings, await listPasskeys(db, { accountID })),
+    options: await requestOptions(settings, passkeys, mustVerify ? 'required' : undefined),
   };
 }
 

@@ -46,11 +46,12 @@ export function creationOptions(
 export function requestOptions(
   settings: Settings,
   allowed: PasskeyRow[],
+  userVerification = settings.USER_VERIFICATION,
 ): Promise<PublicKeyCredentialRequestOptionsJSON> {
   return generateAuthenticationOptions({
     rpID: settings.relyingParty.id,
     timeout: settings.CEREMONY_TIMEOUT_SECONDS * SECOND,
-    userVerification: settings.USER_VERIFICATION,
+    userVerification,
     // An imported account can have more than a browser takes. With no list, it offers them all.
     allowCredentials: allowed.length > MAX_PASSKEYS ? [] : allowed.map(reachableDescriptor),
   });

@@ -31,10 +31,21 @@ export async function concludeWithSignIn(
     status,
     account,
     passkeyID,
-  }: { status: ContinueAnswer['status']; account: LockedAccount; passkeyID: string },
+    isProof = true,
+  }: {
+    status: ContinueAnswer['status'];
+    account: LockedAccount;
+    passkeyID: string;
+    isProof?: boolean;
+  },
 ): Promise<CeremonyResult> {
   const accountID = account.id;
-  const issued = await replaceSession(services, tx, session, { accountID, passkeyID, userAgent });
+  const issued = await replaceSession(services, tx, session, {
+    accountID,
+    passkeyID,
+    isProof,
+    userAgent,
+  });
   const passkeys = await listPasskeys(tx, { accountID });
   return {
     answer: { status, ...toPasskeyList(services.settings, account, passkeys, passkeyID) },

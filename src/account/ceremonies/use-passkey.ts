@@ -34,6 +34,23 @@ export async function provePasskey(
   return { passkey, handle, state: await verifyAssertion(settings, assertion, passkey) };
 }
 
+/**
+ * Whether this use counts as recent proof. Anyone who finds a security key can touch it, so a passkey
+ * that has verified its user before must do so again. One that never has may be unable to.
+ */
+export function countsAsProof({ passkey, state }: Proof): boolean {
+  return state.verifies_user >= passkey.verifies_user;
+}
+
+/** Refuses a use that does not count as recent proof. */
+export function requireProof(proof: Proof): void {
+  if (countsAsProof(proof)) return;
+  throw new ApiError(
+    'verification_failed',
+    "A touch is not enough for this. Try again, with this passkey's PIN, fingerprint or face check.",
+  );
+}
+
 /** Locks the account that owns the passkey now, and records the use. */
 export async function usePasskey(
   services: Services,
@@ -51,7 +68,12 @@ export async function usePasskey(
   const user_handle = await handleToKeep(tx, passkey, handle);
   await updateState(tx, {
     id: passkey.id,
-    set: { ...state, user_handle, last_used_at: services.now() },
+    set: {
+      ...state,
+      verifies_user: passkey.verifies_user || state.verifies_user,
+      user_handle,
+      last_used_at: services.now(),
+    },
   });
   return owner;
 }

@@ -9,7 +9,10 @@ import type { Assertion, Attestation, ClientData } from './schemas.js';
 const MAX_CREDENTIAL_ID_BYTES = 1023;
 
 /** What an authenticator says of itself at each use. */
-export type PasskeyState = Pick<PasskeyRow, 'counter' | 'backup_eligible' | 'backed_up'>;
+export type PasskeyState = Pick<
+  PasskeyRow,
+  'counter' | 'backup_eligible' | 'backed_up' | 'verifies_user'
+>;
 
 /** What a verified registration says about its passkey. */
 export type NewCredential = PasskeyState &
@@ -137,12 +140,13 @@ function withoutStatement(attestationObject: string): string {
 
 function stateOf(
   counter: number,
-  flags: { credentialDeviceType: string; credentialBackedUp: boolean },
+  flags: { credentialDeviceType: string; credentialBackedUp: boolean; userVerified: boolean },
 ): PasskeyState {
   return {
     counter,
     backup_eligible: Number(flags.credentialDeviceType === 'multiDevice'),
     backed_up: Number(flags.credentialBackedUp),
+    verifies_user: Number(flags.userVerified),
   };
 }
 

@@ -82,6 +82,7 @@ async function importPasskey(
       user_handle: UNKNOWN_HANDLE,
       backup_eligible: 0,
       backed_up: 0,
+      verifies_user: 0,
       transports: '',
       aaguid: NO_AAGUID,
       created_at: account.createdAt,

@@ -80,7 +80,7 @@ export async function issueToken(
     name,
     access,
     prefix: prefix ?? '',
-    protect_vault: protectVault ? 1 : 0,
+    protect_vault: protectVault === false ? 0 : 1,
     created_at: now,
     last_used_at: null,
     expires_at: expiryAfter(now, ttl),

@@ -5,8 +5,9 @@ import { prefixFault } from '../../kv/keys.js';
 const access = z.enum(['read', 'write']);
 
 const prefixField = z.string().transform((text, ctx) => {
-  const prefix = text.normalize('NFC');
-  const fault = prefixFault(prefix);
+  const prefix = text.trim().normalize('NFC');
+  // Trimmed to nothing, it would reach every key.
+  const fault = text && !prefix ? 'must not be only white space' : prefixFault(prefix);
   if (fault) ctx.addIssue(fault);
   return prefix;
 });
@@ -17,7 +18,7 @@ export const tokenRequest = z.object({
   access,
   prefix: prefixField.nullish(),
   ttl: ttlField.nullish(),
-  protectVault: z.boolean().nullish(),
+  protectVault: z.boolean().nullish().describe('True unless it is given as false.'),
 });
 
 /** A token as the API lists it, without its secret. */

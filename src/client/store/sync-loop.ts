@@ -182,6 +182,7 @@ export class SyncLoop {
       isApplied = writes !== undefined;
       return writes ?? [];
     });
+    isApplied &&= !!cursorOf(state);
     if (hasSignedOut()) throw accountChanged();
     // A tab whose storage fails does not hear of other tabs' batches, which this pull may show.
     if ((earlierError ?? replica.error) && !outbox.isBehind) this.#isWriterConfirmed = false;

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import pg from 'pg';
 import { databaseUnavailable, systemCode } from '../../base/errors.js';
-import type { BulkRows, Transaction } from '../database.js';
+import type { BulkRows, Reader } from '../database.js';
 
 /** Connection, login, resources, shutdown, disk, a standby, a missing database, a lost session. */
 const UNAVAILABLE = /^(08|28|53|57|58|55000|25006|25P03|3D000|26000|42P05)/;
@@ -10,6 +10,8 @@ const TIMED_OUT = /^(55P03|57014)/;
 const ALREADY_FAILED = '25P02';
 const WARNING = '01000';
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+const SELECT_INSTANCE = `select pg_postmaster_start_time(), pg_relation_filenode(to_regclass('accounts'))`;
 
 type Query = pg.QueryConfig & { query_timeout?: number };
 
@@ -28,7 +30,7 @@ export function isTimeout(error: unknown): boolean {
 }
 
 /** A connection on loan from the pool. */
-export class PostgresConnection implements Transaction {
+export class PostgresConnection implements Reader {
   readonly dialect = 'postgres';
   readonly announced = new Set<string>();
   readonly backend: number | undefined;
@@ -60,6 +62,15 @@ export class PostgresConnection implements Transaction {
 
   announce(accountID: string): void {
     this.announced.add(accountID);
+  }
+
+  /**
+   * Runs the statements that begin a transaction. It resolves to a text that changes when the
+   * cluster restarts or fails over, and when the tables are replaced, as by `pg_restore --clean`.
+   */
+  async begin(statements: string): Promise<string> {
+    const results: unknown = await this.#query({ text: `${statements};${SELECT_INSTANCE}` });
+    return JSON.stringify((results as pg.QueryResult[]).at(-1)?.rows);
   }
 
   /** Commits. After `waitMs`, unless zero, it fails and leaves that `overdue`. */

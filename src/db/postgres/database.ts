@@ -7,9 +7,12 @@ import type {
   GroupRequest,
   OpenOptions,
   Reader,
+  Transaction,
   TransactionBody,
 } from '../database.js';
+import { newRevisionFloor } from '../revision-floor.js';
 import { WriteQueue } from '../write-queue.js';
+import type { PostgresConnection } from './connection.js';
 import { Connector } from './connector.js';
 import { postgresGroupRunner } from './group-commit.js';
 import { ChangeNotifier } from './notifier.js';
@@ -39,6 +42,8 @@ export class PostgresDatabase implements Database {
     this.#pool.forReading((connection) => connection.bulk(sql, lists)),
   );
   readonly #writes: WriteQueue;
+  /** The floor for revisions, and what the database was when it was taken. */
+  #floor = { revision: 0, takenFor: '' };
 
   constructor(url: PostgresUrl, { isCommand, log }: OpenOptions) {
     const connector = new Connector(url, { isCommand });
@@ -115,13 +120,24 @@ export class PostgresDatabase implements Database {
     await this.#pool.close();
   }
 
+  /** A new floor is taken whenever the database may have been replaced by an earlier state of it. */
+  async #begin(connection: PostgresConnection, statements: string): Promise<Transaction> {
+    const takenFor = `${await connection.begin(statements)} ${this.#pool.connectionsLost}`;
+    return Object.assign(connection, {
+      revisionFloor: async () => {
+        if (this.#floor.takenFor !== takenFor)
+          this.#floor = { revision: await newRevisionFloor(connection), takenFor };
+        return this.#floor.revision;
+      },
+    });
+  }
+
   #transact<Result>(body: TransactionBody<Result>, begin = BEGIN): Promise<Result> {
     let isSent = false;
     return this.#pool.forWriting(
       async (connection) => {
         try {
-          await connection.run(begin);
-          const result = await body(connection);
+          const result = await body(await this.#begin(connection, begin));
           isSent = true;
           await connection.commit(this.#commitWaitMs);
           return result;

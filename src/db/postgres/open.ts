@@ -15,7 +15,11 @@ export async function openPostgres(text: string, options: OpenOptions): Promise<
   const migrated = await withCommandDatabase(url, async (db, label) =>
     (await pendingMigrations(db, label)).length > 0 ? db.write((tx) => migrate(tx, label)) : [],
   );
-  return { db: new PostgresDatabase(url, options), migrated };
+  const db = new PostgresDatabase(url, options);
+  // Taking the floor now spares a jump to the accounts that other servers create from here on. After
+  // a failure the first write takes it.
+  await db.write((tx) => tx.revisionFloor()).catch(() => undefined);
+  return { db, migrated };
 }
 
 /**

@@ -23,6 +23,8 @@ type Use<Result> = (connection: PostgresConnection) => Promise<Result>;
 
 /** Lends connections, and never has more backends than its size. */
 export class Pool {
+  /** How many connections have failed or been cut, as opposed to being closed for idleness. */
+  connectionsLost = 0;
   readonly #connector: Connector;
   readonly #log: Logger | undefined;
   readonly #pool: pg.Pool;
@@ -43,6 +45,9 @@ export class Pool {
       await client.query(connector.setDeadlines + SESSION_SETTINGS);
       this.#backends.set(client, await backendOf(client));
     });
+    // A connection reports its end either to the statement that is running or as an event.
+    this.#pool.on('connect', (client) => client.on('error', () => this.connectionsLost++));
+    this.#pool.on('release', (isBroken: unknown) => isBroken && this.connectionsLost++);
   }
 
   async forReading<Result>(use: Use<Result>): Promise<Result> {

@@ -41,7 +41,14 @@ async function commit(writer: WriterThread, { handler, writes }: Group): Promise
 
   // The worker does the whole transaction, with one message each way.
   const { modulePath } = handler;
-  const reply = await writer.call({ type: 'applyGroup', modulePath, requests, valueBytes });
+  const { revisionFloor } = writer;
+  const reply = await writer.call({
+    type: 'applyGroup',
+    modulePath,
+    requests,
+    valueBytes,
+    revisionFloor,
+  });
   const { results, announced } = reply as AppliedGroup;
   writes.forEach((write, index) => write.resolve(results[index]));
   return announced;

@@ -1,10 +1,13 @@
 import { statSync } from 'node:fs';
 import { access, constants } from 'node:fs/promises';
+import { rootMessage } from '../../base/errors.js';
 import type { Logger } from '../../base/log.js';
 import type { ChangeListener, Database, Opened } from '../database.js';
-import { migrate } from '../migrate.js';
+import { isBlank, migrate } from '../migrate.js';
+import { newRevisionFloor } from '../revision-floor.js';
 import { WriteQueue } from '../write-queue.js';
 import { SqliteConnection } from './connection.js';
+import { FileCheck, shareDescriptor } from './file-check.js';
 import { cannotOpen, createPrivateFile, inspectFile } from './file.js';
 import { sqliteGroupRunner } from './group-commit.js';
 import { SharedReads } from './shared-reads.js';
@@ -12,27 +15,60 @@ import { SnapshotPool } from './snapshots.js';
 import { LONG_LOG_BYTES } from './writer-protocol.js';
 import { WriterThread } from './writer-thread.js';
 
+/** A file that lacks this migration was written by a release that left deleted values in it. */
+const FIRST_WITH_SECURE_DELETE = '0008_safe_defaults';
+
 /** Opens the file, making and migrating it as needed. */
 export async function openSqlite(path: string, log?: Logger): Promise<Opened> {
-  let db: Database | undefined;
+  let close: (() => unknown) | undefined;
   try {
     createPrivateFile(path);
     const pending = await inspectFile(path);
-    db = await connect(path, log);
+    if (!isBlank(pending) && pending.includes(FIRST_WITH_SECURE_DELETE)) eraseFreeSpace(path, log);
+    const file = shareDescriptor(path);
+    close = file.release;
+    const { db, writer } = await connect(path, file, log);
+    close = () => db.close();
     const migrated = pending.length > 0 ? await db.write((tx) => migrate(tx, path)) : [];
+    writer.revisionFloor = await newRevisionFloor(db);
     return { db, migrated };
   } catch (error) {
     // The error is worded first, because closing frees the reserve and so hides a full disk.
     const explained = cannotOpen(path, error);
-    await db?.close();
+    await close?.();
     throw explained;
   }
 }
 
-async function connect(path: string, log: Logger | undefined): Promise<Database> {
+/** Rewrites the file, so that no copy of a value is left outside its row. */
+function eraseFreeSpace(path: string, log: Logger | undefined): void {
+  const connection = new SqliteConnection(path, {});
+  try {
+    connection.pragma('synchronous = FULL');
+    connection.execute('vacuum');
+  } catch (error) {
+    log?.warn(
+      { cause: rootMessage(error) },
+      'Values that were deleted before this upgrade may still be in the file',
+    );
+  } finally {
+    connection.close();
+  }
+}
+
+async function connect(
+  path: string,
+  { descriptor, release }: ReturnType<typeof shareDescriptor>,
+  log: Logger | undefined,
+): Promise<{ db: Database; writer: WriterThread }> {
   const listeners: ChangeListener[] = [];
   const notify: ChangeListener = (accountID) => listeners.forEach((listen) => listen(accountID));
-  const writer = await WriterThread.start(path, { log, onAnotherProcessWrote: () => notify(null) });
+  const writer = await WriterThread.start(path, {
+    descriptor,
+    log,
+    onAnotherProcessWrote: () => notify(null),
+  });
+  const files = new FileCheck(path, descriptor);
   const writes = new WriteQueue(sqliteGroupRunner(writer, notify));
 
   // The readers' caches are small, because every commit empties them.
@@ -48,7 +84,7 @@ async function connect(path: string, log: Logger | undefined): Promise<Database>
     empty: () => writes.addTransaction(() => writer.call({ type: 'emptyLog' }), '', 'alone'),
   });
 
-  return {
+  const db: Database = {
     dialect: 'sqlite',
     rows: (sql, parameters) => reads.rows(sql, parameters),
     bulk: (sql, lists) => reads.bulk(sql, lists),
@@ -56,8 +92,9 @@ async function connect(path: string, log: Logger | undefined): Promise<Database>
     write: (body, accountID = '') => writes.addTransaction(body, accountID, 'grouped'),
     writeInGroup: (handler, request) => writes.addRequest(handler, request),
     async requireWritable() {
+      files.requireIntact();
+      writer.requireWorkingDisk();
       await access(path, constants.W_OK);
-      if (writer.isStuck()) throw new Error('A write has been waiting for the disk for seconds');
     },
     onChange: (listener) => listeners.push(listener),
     async close() {
@@ -66,6 +103,8 @@ async function connect(path: string, log: Logger | undefined): Promise<Database>
       snapshots.close();
       // The writer closes last, so that it can checkpoint the log and remove it.
       await writer.close();
+      release();
     },
   };
+  return { db, writer };
 }

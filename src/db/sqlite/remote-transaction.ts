@@ -49,6 +49,10 @@ export class RemoteTransaction implements Transaction {
     this.announced.add(accountID);
   }
 
+  async revisionFloor(): Promise<number> {
+    return this.#writer.revisionFloor;
+  }
+
   /** Resolves once everything is on disk. Throws if any statement has failed. */
   async commit(valueBytes: number): Promise<void> {
     if (this.#failure) throw this.#failure.error;

@@ -16,13 +16,20 @@ export const REPLIES = 1;
 /** What the worker is started with. */
 export interface WorkerData {
   path: string;
+  /** For `FileCheck`. */
+  descriptor: number;
   /** Carries calls one way and replies the other. */
   port: MessagePort;
   /** Shared memory, on which each side sleeps until the other has sent a message. */
   counters: Int32Array;
   /** Shared memory that holds when the worker last ran a statement, by `process.hrtime`. */
   workedAt: BigInt64Array;
+  /** Shared memory that holds 1 from an I/O error until a commit has reached the disk again. */
+  isDiskFailing: Int32Array;
 }
+
+/** What the worker says unasked. */
+export type Notice = 'ready' | 'anotherProcessWrote' | { fault: string };
 
 /** A statement, to run once for each list of parameters. */
 export interface Statement {
@@ -35,7 +42,13 @@ export interface Statement {
  * `valueBytes` is what the transaction stores for its callers: see `DiskSpace.requireRoom`.
  */
 export type Call =
-  | { type: 'applyGroup'; modulePath: string; requests: GroupRequest[]; valueBytes: number }
+  | {
+      type: 'applyGroup';
+      modulePath: string;
+      requests: GroupRequest[];
+      valueBytes: number;
+      revisionFloor: number;
+    }
   | { type: 'execute'; statements: Statement[] }
   | { type: 'commit'; statements: Statement[]; valueBytes: number }
   | { type: 'emptyLog' }

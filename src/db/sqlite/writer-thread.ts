@@ -10,12 +10,20 @@ import type { Logger } from '../../base/log.js';
 import { packagePath } from '../../base/package.js';
 import { WRITE_WAIT_MS } from '../database.js';
 import { translate } from './connection.js';
-import { CALLS, REPLIES, type Call, type Reply, type WorkerData } from './writer-protocol.js';
+import {
+  CALLS,
+  REPLIES,
+  type Call,
+  type Notice,
+  type Reply,
+  type WorkerData,
+} from './writer-protocol.js';
 
 /** The longest that calls in a row may block the event loop. */
 const MAX_BLOCK_MS = 5;
 
 interface Options {
+  descriptor: number;
   log: Logger | undefined;
   onAnotherProcessWrote: () => void;
 }
@@ -28,10 +36,13 @@ interface PendingCall {
 
 /** The server's end of writer-worker.ts. Wait for each call before you make the next. */
 export class WriterThread {
+  /** The file cannot go back in time while it is open, so one floor lasts until it is closed. */
+  revisionFloor = 0;
   readonly #worker: Worker;
   readonly #port: MessagePort;
   readonly #counters = new Int32Array(new SharedArrayBuffer(8));
   readonly #workedAt = new BigInt64Array(new SharedArrayBuffer(8));
+  readonly #isDiskFailing = new Int32Array(new SharedArrayBuffer(4));
   #pending: PendingCall | undefined;
   /** Unset whenever the event loop has had a turn. */
   #mayBlockUntil: number | undefined;
@@ -39,27 +50,34 @@ export class WriterThread {
   #ended: Error | undefined;
 
   /** Resolves once the worker has opened the file. */
-  static async start(path: string, { log, onAnotherProcessWrote }: Options): Promise<WriterThread> {
-    const thread = new WriterThread(path);
+  static async start(
+    path: string,
+    { descriptor, log, onAnotherProcessWrote }: Options,
+  ): Promise<WriterThread> {
+    const thread = new WriterThread(path, descriptor);
     await once(thread.#worker, 'message');
     thread.#worker
-      .on('message', onAnotherProcessWrote)
+      .on('message', (notice: Notice) =>
+        typeof notice === 'string' ? onAnotherProcessWrote() : log?.error(notice.fault),
+      )
       .on('error', (error) => thread.#crash(error, log))
       .on('exit', (code) => thread.#crash(new Error(`It exited with code ${code}`), log))
       .unref();
     return thread;
   }
 
-  private constructor(path: string) {
+  private constructor(path: string, descriptor: number) {
     const { port1, port2 } = new MessageChannel();
     this.#port = port1.on('message', (reply: Reply) => this.#pending?.resolve(reply));
     this.#port.unref();
     this.#worker = new Worker(packagePath('dist/src/db/sqlite/writer-worker.js'), {
       workerData: {
         path,
+        descriptor,
         port: port2,
         counters: this.#counters,
         workedAt: this.#workedAt,
+        isDiskFailing: this.#isDiskFailing,
       } satisfies WorkerData,
       transferList: [port2],
       // The flags of a program that embeds the server may not suit a worker.
@@ -95,10 +113,12 @@ export class WriterThread {
     return Number(nanoseconds) / 1e6 < WRITE_WAIT_MS;
   }
 
-  /** Whether a call has gone for `WRITE_WAIT_MS` with neither a reply nor a statement run. */
-  isStuck(): boolean {
+  /** Throws if the disk fails, or a call has gone for `WRITE_WAIT_MS` with no statement run. */
+  requireWorkingDisk(): void {
+    if (Atomics.load(this.#isDiskFailing, 0)) throw new Error('The disk fails with an I/O error');
     const waitedMs = performance.now() - (this.#pending?.sentAt ?? Infinity);
-    return waitedMs > WRITE_WAIT_MS && !this.isWorking();
+    if (waitedMs > WRITE_WAIT_MS && !this.isWorking())
+      throw new Error('A write has been waiting for the disk for seconds');
   }
 
   /** Closes the connection, which checkpoints the log if no other connection is open. */

@@ -7,6 +7,7 @@ import { ApiError, systemCode } from '../../base/errors.js';
 import type { GroupHandler, Transaction } from '../database.js';
 import { isBusy, SqliteConnection } from './connection.js';
 import { DiskSpace } from './disk-space.js';
+import { WriteFaults } from './write-faults.js';
 import {
   CALLS,
   LOG_BYTES,
@@ -14,6 +15,7 @@ import {
   REPLIES,
   type AppliedGroup,
   type Call,
+  type Notice,
   type Reply,
   type Statement,
   type WorkerData,
@@ -31,9 +33,11 @@ const connection = await connect();
 const disk = new DiskSpace(connection, path);
 const handlers = new Map<string, GroupHandler>();
 let dataVersion = connection.pragma('data_version');
+const faults = new WriteFaults(connection, workerData as WorkerData, report);
 disk.takeReserve();
-parentPort?.postMessage('ready');
+report('ready');
 await serve();
+ignoreFailure(() => faults.beforeClose());
 disk.releaseReserve();
 connection.close();
 
@@ -49,6 +53,8 @@ async function connect(): Promise<SqliteConnection> {
       // On macOS a plain fsync stops at the drive's cache.
       writer.pragma('fullfsync = ON');
       writer.pragma('foreign_keys = ON');
+      // Deleted and overwritten values are zeroed, so that the file does not keep them.
+      writer.pragma('secure_delete = ON');
       writer.pragma(`wal_autocheckpoint = ${LOG_BYTES / PAGE_BYTES}`);
       writer.pragma(`journal_size_limit = ${LONG_LOG_BYTES}`);
       writer.pragma('temp_store = MEMORY');
@@ -88,6 +94,7 @@ async function replyTo(call: Exclude<Call, { type: 'close' }>): Promise<Reply> {
     const error = thrown instanceof ApiError ? thrown.cause : thrown;
     const code = systemCode(error);
     connection.rollback();
+    faults.noteFailure(error);
     if (/^SQLITE_(FULL|IOERR)/.test(code)) ignoreFailure(() => disk.makeRoom());
     const { message, stack } = error instanceof Error ? error : new Error(String(error));
     return { failure: { code, message, stack } };
@@ -117,6 +124,7 @@ async function applyGroup(call: Extract<Call, { type: 'applyGroup' }>): Promise<
     bulk: async (sql, lists) => run({ sql, lists }),
     run: async (sql, parameters) => void run({ sql, lists: [parameters] }),
     announce: (accountID) => void announced.push(accountID),
+    revisionFloor: async () => call.revisionFloor,
   };
   beginUnlessBegun();
   const results = await handler.apply(tx, call.requests);
@@ -133,6 +141,7 @@ async function loadHandler(modulePath: string): Promise<GroupHandler> {
 
 function beginUnlessBegun(): void {
   if (connection.inTransaction) return;
+  faults.files.requireIntact();
   connection.execute('begin immediate');
   disk.noteSize();
 }
@@ -156,11 +165,16 @@ function commit(valueBytes: number): void {
 }
 
 function maintain(): void {
+  ignoreFailure(() => faults.maintain());
   disk.takeReserve();
   // `data_version` changes only when a connection other than this one commits.
   const version = connection.pragma('data_version');
-  if (version !== dataVersion) parentPort?.postMessage('anotherProcessWrote');
+  if (version !== dataVersion) report('anotherProcessWrote');
   dataVersion = version;
+}
+
+function report(notice: Notice): void {
+  parentPort?.postMessage(notice);
 }
 
 /** Runs maintenance that no caller is waiting for. */

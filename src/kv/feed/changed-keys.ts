@@ -7,7 +7,8 @@ import { findAccount } from '../../callers/account-row.js';
 import { readAs, type Caller } from '../../callers/caller.js';
 import type { Services } from '../../callers/services.js';
 import { narrowToReach } from '../reach.js';
-import { canHonour, caughtUp, encodeCursor, scopeOf, type Cursor } from './cursor.js';
+import { caughtUp, encodeCursor, scopeOf, type Cursor } from './cursor.js';
+import { historyFor } from './history.js';
 import { findChanges } from './rows.js';
 import type { Watchers } from './watchers.js';
 
@@ -84,7 +85,8 @@ function readChangedKeys(
     if (!account) throw unauthenticated();
     const { revision } = account;
     const cursor = encodeCursor(caughtUp(scope, revision));
-    if (!since || !canHonour(since, scope, account)) return { keys: null, cursor, revision };
+    if (!since || !(await historyFor(services, reader, account, { scope, since })))
+      return { keys: null, cursor, revision };
 
     const { store, deletion_count: deletions } = account;
     const search = { store, prefix, limit: MAX_KEYS_NAMED + 1, hasDeletions: deletions > 0 };

@@ -1,7 +1,6 @@
 import { hash } from 'node:crypto';
 import { z } from 'zod';
 import { ApiError } from '../../base/errors.js';
-import type { AccountRow } from '../../db/tables.js';
 import { compareKeys, PAST_ALL_KEYS, prefixFault } from '../keys.js';
 
 /** A place in an account's feed, which is ordered by revision and then by key. */
@@ -15,6 +14,11 @@ export interface Cursor extends Place {
   scope: string;
   /** The holder has no key that was deleted at or before this revision. */
   start: number;
+  /**
+   * The account's revision when the cursor was made. Its pages left out the keys that had changed
+   * between its place and then, so it holds only while the database still has that revision.
+   */
+  head: number;
 }
 
 /** Orders two places as the feed does. */
@@ -32,18 +36,7 @@ export function scopeOf(accountID: string, prefix: string): string {
 
 /** The cursor of someone who holds the account as it was at this revision. */
 export function caughtUp(scope: string, revision: number): Cursor {
-  return { scope, start: revision, revision, key: PAST_ALL_KEYS };
-}
-
-/**
- * Whether the feed can go on from this cursor. It cannot if the cursor is another feed's, is ahead
- * of the account, or has missed a deletion that is now forgotten.
- */
-export function canHonour(cursor: Cursor, scope: string, account: AccountRow): boolean {
-  if (cursor.scope !== scope) return false;
-  if (Math.max(cursor.start, cursor.revision) > account.revision) return false;
-  const forgotten = { revision: account.forgotten_revision, key: account.forgotten_key };
-  return forgotten.revision <= cursor.start || comparePlaces(forgotten, cursor) <= 0;
+  return { scope, start: revision, head: revision, revision, key: PAST_ALL_KEYS };
 }
 
 const base64url = z.base64url();
@@ -57,11 +50,12 @@ const encoded = z.tuple([
     .string()
     .refine((key) => prefixFault(key) === undefined)
     .nullable(),
+  z.int().nonnegative().optional(),
 ]);
 
 /** The opaque text that a caller gets for a cursor. */
-export function encodeCursor({ scope, start, revision, key }: Cursor): string {
-  const parts = [scope, start, revision, key === PAST_ALL_KEYS ? null : key];
+export function encodeCursor({ scope, start, revision, key, head }: Cursor): string {
+  const parts = [scope, start, revision, ...(key === PAST_ALL_KEYS ? [null] : [key, head])];
   return Buffer.from(JSON.stringify(parts)).toString('base64url');
 }
 
@@ -69,8 +63,14 @@ export function encodeCursor({ scope, start, revision, key }: Cursor): string {
 export function decodeCursor(text: string): Cursor {
   try {
     const json = Buffer.from(base64url.parse(text), 'base64url').toString();
-    const [scope, start, revision, key] = encoded.parse(JSON.parse(json));
-    return { scope, start, revision, key: key ?? PAST_ALL_KEYS };
+    const [scope, start, revision, key, head = 0] = encoded.parse(JSON.parse(json));
+    return {
+      scope,
+      start,
+      revision,
+      key: key ?? PAST_ALL_KEYS,
+      head: Math.max(head, start, revision),
+    };
   } catch {
     throw new ApiError(
       'invalid_request',

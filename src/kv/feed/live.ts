@@ -130,7 +130,7 @@ export class LiveFeeds {
 
       const place = JSON.stringify(request);
       if (!events.has(place)) {
-        const page = await readPage(reader, account, request, now);
+        const page = await readPage(this.#services, reader, account, request);
         events.set(place, page && toEvent(page));
       }
       const event = events.get(place);

@@ -1,12 +1,13 @@
 import { z } from 'zod';
 import { hasExpired } from '../../base/time.js';
-import { restoresOf } from '../../callers/account-row.js';
+import type { Services } from '../../callers/services.js';
 import type { Reader } from '../../db/database.js';
 import type { AccountRow } from '../../db/tables.js';
 import { item, toItem } from '../item.js';
 import { PAST_ALL_KEYS } from '../keys.js';
 import { findEntry, hasValue } from '../rows.js';
-import { canHonour, caughtUp, encodeCursor, scopeOf, type Cursor } from './cursor.js';
+import { caughtUp, encodeCursor, scopeOf, type Cursor } from './cursor.js';
+import { history, historyFor } from './history.js';
 import { findChanges } from './rows.js';
 
 /** A page ends early once its values come to this much. */
@@ -15,18 +16,6 @@ const PAGE_BYTES = 512 * 1024;
 const deletion = z
   .object({ key: z.string(), deleted: z.literal(true), revision: z.int() })
   .meta({ id: 'Deletion' });
-
-const restore = z
-  .object({ from: z.int(), to: z.int() })
-  .describe('A restore undid every change whose revision is above `from` and below `to`.');
-
-const history = z
-  .object({
-    revision: z.int().describe("The account's revision."),
-    mergeRevision: z.int().describe('The revision of its latest account merge, or 0.'),
-    restores: z.array(restore).describe('The restores that it has been through, newest first.'),
-  })
-  .meta({ id: 'History' });
 
 /** One page of the feed, as the API gives it. */
 export const pageAnswer = z
@@ -59,15 +48,17 @@ export interface Page {
  * `account` must have been read in the same snapshot.
  */
 export async function readPage(
+  services: Services,
   reader: Reader,
   account: AccountRow,
   { prefix, limit, since }: PageRequest,
-  now: number,
 ): Promise<Page | undefined> {
   const { id, store, revision: head } = account;
   const scope = scopeOf(id, prefix);
-  if (since && !canHonour(since, scope, account)) return undefined;
-  const cursor = since ?? { scope, start: head, revision: 0, key: PAST_ALL_KEYS };
+  const past = await historyFor(services, reader, account, { scope, since });
+  if (!past) return undefined;
+  const now = services.now();
+  const cursor = since ?? { scope, start: head, head, revision: 0, key: PAST_ALL_KEYS };
 
   const hasDeletions = account.deletion_count > 0 && cursor.start < head;
   const rows = await findChanges(reader, { store, prefix, limit: limit + 1, hasDeletions }, cursor);
@@ -91,19 +82,16 @@ export async function readPage(
   }
 
   const last = taken < rows.length ? rows[taken - 1] : undefined;
-  const next = last ? { ...cursor, revision: last.revision, key: last.key } : caughtUp(scope, head);
+  const next = last
+    ? { ...cursor, head, revision: last.revision, key: last.key }
+    : caughtUp(scope, head);
   return {
     answer: {
       changes,
       cursor: encodeCursor(next),
       hasMore: last !== undefined,
-      history: historyOf(account),
+      history: past,
     },
     next,
   };
-}
-
-function historyOf(account: AccountRow): z.output<typeof history> {
-  const { revision, merge_revision: mergeRevision } = account;
-  return { revision, mergeRevision, restores: restoresOf(account) };
 }

@@ -104,14 +104,14 @@ function sayWhoseFeed(ctx: Context, caller: Caller): void {
 }
 
 async function readAnswer(
-  { now }: Services,
+  services: Services,
   reader: Reader,
   caller: Caller,
   request: PageRequest,
 ): Promise<PageAnswer> {
   const account = await findAccount(reader, { id: caller.accountID });
   if (!account) throw unauthenticated();
-  const page = await readPage(reader, account, request, now());
+  const page = await readPage(services, reader, account, request);
   if (!page) throw resyncRequired();
   return page.answer;
 }

@@ -3,22 +3,26 @@ import { Worker } from 'node:worker_threads';
 import { z } from 'zod';
 import { ApiError, unauthenticated } from '../../base/errors.js';
 import { packagePath } from '../../base/package.js';
-import { hasExpired } from '../../base/time.js';
-import { findAccount } from '../../callers/account-row.js';
-import { isTokenHolder, readAs, type Caller } from '../../callers/caller.js';
+import { hasExpired, isoDeadline } from '../../base/time.js';
+import { findAccount, storeOf } from '../../callers/account-row.js';
+import { readAs, type Caller } from '../../callers/caller.js';
 import { limitsOf } from '../../callers/limits.js';
 import type { Services } from '../../callers/services.js';
 import { requireInReach } from '../reach.js';
-import { isOwnKeyListing } from '../vault.js';
+import { isOwnKeyListing, missingFromVault, readVault } from '../vault.js';
 import { readWriteState } from '../write/load.js';
 import { planWrites } from '../write/plan.js';
+import { VAULT_PREFIX } from '../write/quota.js';
 import type { NewEntry, Refusal, WriteResult } from '../write/request.js';
 import { submitChange, toRequest } from '../write/submit.js';
 import { readEntries, type ImportFile } from './read-entries.js';
-import { runInSlices } from '../../base/work.js';
+import { runInSlices, type Work } from '../../base/work.js';
 
 /** A file up to this size is read sooner than a thread could start. */
 const SMALL_FILE_BYTES = 64 * 1024;
+const KEYS_IN_PREVIEW = 5;
+/** The start of a compact JWE with no encrypted key, which is how a vault stores a value. */
+const ENCRYPTED_VALUE = /^eyJ[\w-]+\.\./;
 
 /** Writes all of a file's entries that have not expired, as one change. */
 export async function importEntries(
@@ -27,14 +31,16 @@ export async function importEntries(
   file: ImportFile,
 ): Promise<{ imported: number; revision: number }> {
   const set = await entriesFor(services, caller, file);
-  const { revision } = await submitChange(services, caller, { set });
+  const { revision } = await submitChange(services, caller, { set, protectVault: true });
   return { imported: set.length, revision };
 }
 
 /** What an import would do. */
 export const previewAnswer = z.object({
   imported: z.int(),
-  replaced: z.int(),
+  replaced: z.int().describe('The entries that would get another value or expiry.'),
+  firstKeys: z.array(z.string()).describe('The first few keys, in the order of the file.'),
+  unreadable: z.int().describe('The values that a store could not read, as they are not JSON.'),
   refusal: z
     .object({ code: z.string(), reason: z.string() })
     .optional()
@@ -50,20 +56,43 @@ export async function previewImport(
   const set = await entriesFor(services, caller, file);
   const request = toRequest(services, caller.accountID, { set });
   request.maxGrowth = services.totals.room;
-  request.protectVault = isTokenHolder(caller) && caller.protectVault === 1;
   const state = await readAs(services, caller, async (reader) => {
     const account = await findAccount(reader, { id: caller.accountID });
     if (!account) throw unauthenticated();
     return readWriteState(reader, [account], [request]);
   });
 
-  const replaced = set.filter(({ key, value }) => {
+  const replaced = set.filter(({ key, value, expires_at }) => {
     const stored = state.get(caller.accountID)?.entries.get(key);
     if (!stored || hasExpired(stored.expires_at, request.now)) return false;
+    // An export gives each expiry in whole seconds.
+    if (isoDeadline(stored.expires_at) !== isoDeadline(expires_at)) return true;
     return stored.value === null || !Buffer.from(value).equals(Buffer.from(stored.value));
   });
   const [result] = (await runInSlices(planWrites(state, [request]))).results;
-  return { imported: set.length, replaced: replaced.length, refusal: result && refusalIn(result) };
+  return {
+    imported: set.length,
+    replaced: replaced.length,
+    firstKeys: set.slice(0, KEYS_IN_PREVIEW).map(({ key }) => key),
+    unreadable: await runInSlices(countUnreadable(set, request.limits.valueBytes)),
+    refusal: result && refusalIn(result),
+  };
+}
+
+/** A value over the limit is left out, because the import is refused for it anyway. */
+function* countUnreadable(entries: NewEntry[], maxBytes: number): Work<number> {
+  let count = 0;
+  for (const { key, value } of entries) {
+    if (key.startsWith(VAULT_PREFIX) || value.length > maxBytes) continue;
+    const text = Buffer.from(value).toString();
+    try {
+      if (!ENCRYPTED_VALUE.test(text)) JSON.parse(text);
+    } catch {
+      count++;
+    }
+    yield;
+  }
+  return count;
 }
 
 function refusalIn(result: WriteResult): Refusal | undefined {
@@ -99,9 +128,14 @@ async function entriesFor(
     caller,
     entries.map(({ key }) => key),
   );
-  return entries.filter(
+  const live = entries.filter(
     ({ key, expires_at }) => !isOwnKeyListing(key) && !hasExpired(expires_at, file.now),
   );
+  if (!live.some(({ key }) => key.startsWith(VAULT_PREFIX))) return live;
+  const vault = await readAs(services, caller, (reader) =>
+    readVault(reader, storeOf(caller.accountID), file.now),
+  );
+  return missingFromVault(live, vault);
 }
 
 async function readInWorker(file: ImportFile): Promise<NewEntry[]> {

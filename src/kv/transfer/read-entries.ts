@@ -78,7 +78,14 @@ function findForm(
   const members = membersOf(root);
   const names = [...members.keys()];
   const items = members.get('items');
-  if (items && text[items.start] === '[') return { form: 'wrapped', parts: items.children };
+  if (items && text[items.start] === '[') {
+    // A saved list has `hasMore`. Any other field may be an entry, and would be dropped.
+    const other = names.find((name) => name !== 'items' && name !== 'hasMore');
+    if (other === undefined) return { form: 'wrapped', parts: items.children };
+    throw invalid(
+      `The file is ambiguous: "items" could be its entries, or one entry beside ${quote(other)}. Remove the other fields, or write each as an item.`,
+    );
+  }
   if (members.has('key') && members.has('value')) {
     if (isJsonLines) return { form: 'list', parts: roots };
     const isItem = names.every((name) => name === 'value' || Object.hasOwn(itemFields.shape, name));

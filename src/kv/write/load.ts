@@ -28,7 +28,7 @@ export async function loadWriteState(
   const ids = new Set(requests.map(({ accountID }) => accountID));
   const accounts = (await lockAccounts(tx, [...ids])).flatMap((rows) => rows ?? []);
   // The rest is read after the lock, so it shows a sign-out or a write that held the lock before us.
-  return readWriteState(tx, accounts, requests);
+  return readWriteState(tx, accounts, requests, await tx.revisionFloor());
 }
 
 /** As `loadWriteState`, for accounts that are already read. Without their locks it only previews. */
@@ -36,11 +36,13 @@ export async function readWriteState(
   reader: Reader,
   accounts: Account[],
   requests: WriteRequest[],
+  revisionFloor = 0,
 ): Promise<WriteState> {
   const states: WriteState = new Map();
   for (const account of accounts)
     states.set(account.id, {
       account,
+      revisionFloor,
       entries: new Map(),
       writers: new Map(),
       fullScopes: new Set(),
@@ -142,7 +144,7 @@ async function loadWriters(reader: Reader, targets: Target[]): Promise<void> {
 // Given a plain join, the planner might read a whole table.
 
 const ACCOUNT = `id, store, revision, key_count, byte_count, deletion_count, forgotten_revision,
-  forgotten_key, blocked, max_keys, max_bytes`;
+  forgotten_key, revision_floor, blocked, max_keys, max_bytes`;
 
 const lockAccounts = bulkQuery<string, Account>({
   parameters: (id) => [id],

@@ -122,7 +122,7 @@ function* planChange(draft: AccountChanges, request: WriteRequest): Work<Outcome
   });
   const failed = failedChecks(draft, request);
   if (failed.length > 0) return { failed };
-  if (request.protectVault) requireVaultKept(draft, { set, delete: deleted }, now);
+  if (request.change.protectVault) requireVaultKept(draft, { set, delete: deleted }, now);
   const space = planSpace(draft, request);
   if ('overQuota' in space) return space;
 
@@ -132,8 +132,7 @@ function* planChange(draft: AccountChanges, request: WriteRequest): Work<Outcome
   const written = isMerge ? set : set.filter((entry) => !isUnchanged(draft, entry));
   const { account } = draft;
   if (isMerge || written.length + space.removed.length > 0) {
-    const revision = Math.max(account.revision, mergedRevision ?? 0) + 1;
-    account.revision = revision;
+    const revision = takeRevision(draft, mergedRevision);
     account.key_count = space.usage.keys;
     account.byte_count = space.usage.bytes;
     for (const { key, value, expires_at } of written) {
@@ -149,6 +148,16 @@ function* planChange(draft: AccountChanges, request: WriteRequest): Work<Outcome
   if (!entry) return { revision: account.revision, wasThere };
   const { revision, updated_at, expires_at } = entry;
   return { revision: account.revision, written: { revision, updated_at, expires_at } };
+}
+
+/** Moves the account on to its next revision, which is also above `mergedRevision`. */
+function takeRevision({ account, before }: AccountChanges, mergedRevision = 0): number {
+  account.revision = Math.max(account.revision, mergedRevision);
+  if (account.revision_floor < before.revisionFloor) {
+    account.revision = Math.max(account.revision, before.revisionFloor);
+    account.revision_floor = account.revision;
+  }
+  return ++account.revision;
 }
 
 function failedChecks(
@@ -174,7 +183,7 @@ function requireVaultKept(draft: AccountChanges, change: Change, now: number): v
   if (key === undefined) return;
   throw new ApiError(
     'forbidden',
-    `This token protects the vault, so it may not change or delete ${JSON.stringify(key)}.`,
+    `${JSON.stringify(key)} belongs to the vault. Only a session, or a token that was made with protectVault: false, may change or delete it.`,
   );
 }
 

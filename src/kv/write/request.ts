@@ -40,6 +40,8 @@ export interface Change {
   /** Keys to delete only if they have expired. */
   expire?: string[];
   once?: Once | undefined;
+  /** Whether the change may only add to the vault's entries. */
+  protectVault?: boolean;
   /**
    * For an account merge, the other account's revision. The change then takes a revision above it,
    * stamps equal values too, and has no quota.
@@ -53,8 +55,6 @@ export interface WriteRequest extends GroupRequest {
   /** The hash of the caller's session or token. The server's own changes have neither. */
   session: string | undefined;
   token: string | undefined;
-  /** Whether the change may only add to the vault's entries. */
-  protectVault: boolean;
   now: number;
   /** The limits of an account that has none of its own. */
   limits: Limits;

@@ -2,6 +2,7 @@ import { bulkCommand } from '../../db/bulk.js';
 import type { Transaction } from '../../db/database.js';
 import type { DeletionRow } from '../../db/tables.js';
 import { cancelDeletions, forgetOldest, insertDeletions, type KeyOfAccount } from './deletions.js';
+import { saveGaps } from './gaps.js';
 import type { Account, AccountChanges, WrittenEntry } from './state.js';
 import { saveWriters } from './writers.js';
 
@@ -36,6 +37,7 @@ export async function saveChanges(tx: Transaction, changes: AccountChanges[]): P
     tx,
     changed.map(({ account }) => account),
   );
+  await saveGaps(tx, changed);
   await saveWriters(tx, changes);
   for (const { account } of changed) tx.announce(account.id);
 }
@@ -79,14 +81,17 @@ export const updateAccounts: (tx: Transaction, accounts: Account[]) => Promise<u
       account.deletion_count,
       account.forgotten_revision,
       account.forgotten_key,
+      account.revision_floor,
       account.id,
     ],
     sqlite: `update accounts set revision = ?, key_count = ?, byte_count = ?, deletion_count = ?,
-      forgotten_revision = ?, forgotten_key = ? where id = ?`,
+      forgotten_revision = ?, forgotten_key = ?, revision_floor = ? where id = ?`,
     postgres: `update accounts set revision = given.revision, key_count = given.keys,
       byte_count = given.bytes, deletion_count = given.deletions,
-      forgotten_revision = given.forgotten_revision, forgotten_key = given.forgotten_key
-      from unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::bigint[], $5::bigint[], $6::text[], $7::text[])
-        as given(revision, keys, bytes, deletions, forgotten_revision, forgotten_key, id)
+      forgotten_revision = given.forgotten_revision, forgotten_key = given.forgotten_key,
+      revision_floor = given.revision_floor
+      from unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::bigint[], $5::bigint[], $6::text[],
+        $7::bigint[], $8::text[])
+        as given(revision, keys, bytes, deletions, forgotten_revision, forgotten_key, revision_floor, id)
       where accounts.id = given.id`,
   });

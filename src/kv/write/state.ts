@@ -6,7 +6,7 @@ import type { NewEntry, WriteRequest } from './request.js';
 /** The columns of an account that a change reads or writes. */
 export type Account = Omit<
   AccountRow,
-  'name' | 'created_at' | 'merged_from' | 'merge_revision' | 'restores' | 'last_seen_at'
+  'name' | 'created_at' | 'merged_from' | 'merge_revision' | 'last_seen_at'
 >;
 
 /** An entry as the planner sees it. It may have expired. */
@@ -31,6 +31,8 @@ export interface Deletion {
 /** As much of one locked account as the requests need. */
 export interface AccountState {
   account: Account;
+  /** The floor that its next change must jump to, if its own is lower. */
+  revisionFloor: number;
   /** By key. A key that a request names is absent from the database if it is absent here. */
   entries: Map<string, StoredEntry>;
   /** By `writerID`. */

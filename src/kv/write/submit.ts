@@ -22,7 +22,7 @@ export async function submitChange(
   if (isTokenHolder(caller)) {
     requireInReach(caller, keysNamedIn(change));
     request.token = caller.hash;
-    request.protectVault = caller.protectVault === 1;
+    if (caller.protectVault) request.change = { ...change, protectVault: true };
   } else request.session = caller.hash;
 
   request.maxGrowth = await services.totals.reserve(request.bytes);
@@ -61,7 +61,6 @@ export function toRequest(
     change,
     session: undefined,
     token: undefined,
-    protectVault: false,
     keys: checks.length + set.length + deleted.length + expire.length,
     bytes,
     now: now(),

@@ -69,11 +69,13 @@ function withType(file: File): Blob {
 interface Preview {
   imported: number;
   replaced: number;
+  firstKeys: string[];
+  unreadable: number;
   refusal?: { reason: string };
 }
 
 async function confirmImport(name: string, body: Blob): Promise<boolean> {
-  const { imported, replaced, refusal } = await withProgress(
+  const { imported, replaced, firstKeys, unreadable, refusal } = await withProgress(
     internalsOf(fileClient).api.json<Preview>('POST', '/api/import/preview', { body }),
   );
   if (refusal) {
@@ -81,9 +83,16 @@ async function confirmImport(name: string, body: Blob): Promise<boolean> {
     return false;
   }
   dismiss();
+  const keys = firstKeys.map((key) => `“${key}”`).join(', ');
+  const sentences = [
+    `${name} would replace ${replaced ? count(replaced, 'entry', 'entries') : 'none'} of yours.`,
+    keys && `It has ${keys}${imported > firstKeys.length ? ' and more' : ''}.`,
+    unreadable &&
+      `${count(unreadable, 'value is', 'values are')} not JSON, which an app's store cannot read.`,
+  ];
   return confirm({
     title: `Import ${count(imported, 'entry', 'entries')}?`,
-    text: `${name} would replace ${replaced ? count(replaced, 'entry', 'entries') : 'none'} of yours.`,
+    text: sentences.filter(Boolean).join(' '),
     yes: 'Import',
     tone: replaced ? 'danger' : 'primary',
   });

@@ -38,7 +38,6 @@ onSubmit('#create-token', (button, field) =>
       access: field('access') === 'write' ? 'write' : 'read',
       prefix: field('prefix'),
       ttl: Number(field('ttl')) || undefined,
-      protectVault: true,
     });
     findElement('#token-secret').textContent = token;
     dismiss();

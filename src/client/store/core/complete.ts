@@ -1,6 +1,7 @@
 // The last step of a push, which acts on what became of the in-flight batch.
 
 import { growthOf } from './prepare.js';
+import { DELETED_AT } from './pull.js';
 import { queueOf, rebaseQueue } from './queue.js';
 import {
   cursorOf,
@@ -75,6 +76,7 @@ export function completeBatch(
     ...ended,
     ...(result.isWriterForgotten ? markWaiting(state, { isStrict: true }) : []),
     ...carried.map(([position]): Write => ['queue', position]),
+    ...noteDeletion(state, sent, result.revision),
     ...sent.flatMap(([key, edit]) => recordApplied(state, key, edit, result.revision, context)),
   ];
 }
@@ -89,6 +91,11 @@ export function sentInBatch(state: State): [key: string, edit: SentEdit][] {
 /** Starts a new writer. It has no record of what the old one sent, so waiting edits become strict. */
 export function takeNewWriter(state: State, writer: string): Write[] {
   return [...markWaiting(state, { isStrict: true }), ['outbox', '', { writer, sequence: 0 }]];
+}
+
+function noteDeletion(state: State, sent: [string, SentEdit][], revision: number): Write[] {
+  if (!cursorOf(state) || sent.every(([, edit]) => edit.text || edit.isCheckOnly)) return [];
+  return [['cursor', DELETED_AT, `${state.cursor.get(DELETED_AT) ?? ''} ${revision}`.trim()]];
 }
 
 function recordApplied(

@@ -11,13 +11,18 @@ export const PULLED_REVISION = 'revision';
  * there until those values have been set aside.
  */
 export const CONFLICTS_AFTER = 'conflictsAfter';
+/**
+ * The key of the revisions, separated by spaces, of this device's batches that have deleted an entry
+ * since the latest pull. A deleted entry leaves nothing else in the copy by which to notice a rollback.
+ */
+export const DELETED_AT = 'deletedAt';
 
 /** What the server says of the account's past. */
 export interface History {
   revision: number;
   /** The revision of its latest account merge, or 0. */
   mergeRevision: number;
-  /** Each restore undid the changes whose revisions are above `from` and below `to`. */
+  /** Gaps in the revisions. Any change above a `from` and below its `to` has been undone. */
   restores: { from: number; to: number }[];
 }
 
@@ -47,6 +52,9 @@ export function applyPull(state: State, pull: Pull, context: StepContext): Write
   if (outbox.flight || outbox.sequence !== pull.outbox.sequence || hasNewWriter) return undefined;
   // The cursors are equal if another tab has applied the very same changes.
   if (cursor !== pull.since && cursor !== pull.cursor) return undefined;
+  const undone = setAsideWhatWasUndone(state, pull, context);
+  // The feed reports no change of these entries, so only a complete pull can correct the copy.
+  if (undone && !pull.isComplete) return [['cursor', '']];
 
   const gone = pull.isComplete
     ? [...state.entries.keys()].filter((key) => !pull.entries.has(key))
@@ -61,31 +69,49 @@ export function applyPull(state: State, pull: Pull, context: StepContext): Write
   if (outbox.isBehind) writes.push(['outbox', '', { ...outbox, isBehind: false }]);
   const get = (key: string): Entry | undefined =>
     (pull.isComplete || pull.entries.has(key) ? pull.entries : state.entries).get(key);
-  return writes.concat(settleDoubtfulChanges(state, { get }), applyHistory(state, pull, context));
+  return writes.concat(
+    settleDoubtfulChanges(state, { get }),
+    noteHistory(state, pull.history),
+    undone ?? [],
+  );
 }
 
-function applyHistory(
-  state: State,
-  { entries, isComplete, history: { revision, mergeRevision, restores } }: Pull,
-  context: StepContext,
-): Write[] {
+function noteHistory({ cursor }: State, { revision, mergeRevision }: History): Write[] {
   const writes: Write[] = [];
-  const pulled = state.cursor.get(PULLED_REVISION);
+  const pulled = cursor.get(PULLED_REVISION);
   if (pulled !== `${revision}`) writes.push(['cursor', PULLED_REVISION, `${revision}`]);
-  if (mergeRevision > Number(pulled) && !state.cursor.has(CONFLICTS_AFTER))
+  if (mergeRevision > Number(pulled) && !cursor.has(CONFLICTS_AFTER))
     writes.push(['cursor', CONFLICTS_AFTER, pulled]);
-  if (!isComplete) return writes;
-
-  // The device may hold the only copy of what a restore has undone.
-  const restoreThatUndid = (at: number): History['restores'][number] | undefined =>
-    restores.find(({ from, to }) => from < at && at < to);
-  for (const [key, { text, revision: written }] of state.entries)
-    if (text !== null && restoreThatUndid(written) && text !== entries.get(key)?.text)
-      writes.push(setAside(context, { key, text, reason: 'restored' }));
-  // If the copy is newer than the backup and lacks one of its entries, that entry had been deleted.
-  const restoredAt = restoreThatUndid(Number(pulled))?.to;
-  for (const [key, entry] of entries)
-    if (entry && entry.revision === restoredAt && !state.entries.has(key))
-      writes.push(setAside(context, { key, text: undefined, reason: 'restored' }));
+  if (cursor.has(DELETED_AT)) writes.push(['cursor', DELETED_AT]);
   return writes;
+}
+
+/**
+ * The device may hold the only copy of what a restore or a rollback has undone. This returns the
+ * writes that set it aside, given a complete pull, or `undefined` if the device has seen nothing undone.
+ */
+function setAsideWhatWasUndone(
+  state: State,
+  { entries, history: { revision, restores } }: Pull,
+  context: StepContext,
+): Write[] | undefined {
+  /** For a revision that has been undone, the last one that the account had before it went on. */
+  const resumedAt = (at: number): number | undefined =>
+    at > revision ? revision : restores.find(({ from, to }) => from < at && at < to)?.to;
+  const isUndone = (at: number | string): boolean => resumedAt(Number(at)) !== undefined;
+  const pulled = Number(state.cursor.get(PULLED_REVISION));
+  const lost = [...state.entries].filter(([, entry]) => isUndone(entry.revision));
+  if (!lost[0] && !isUndone(pulled) && !state.cursor.get(DELETED_AT)?.split(' ').some(isUndone))
+    return undefined;
+
+  // An entry that is old enough to be in the copy, and is not, had been deleted.
+  const copiedUpTo = resumedAt(pulled) ?? pulled;
+  const returned = [...entries].filter(
+    ([key, entry]) => entry && entry.revision <= copiedUpTo && !state.entries.has(key),
+  );
+  return [...lost, ...returned].flatMap(([key]) => {
+    const text = state.entries.get(key)?.text;
+    if (text === null || text === entries.get(key)?.text) return [];
+    return [setAside(context, { key, text, reason: 'restored' })];
+  });
 }

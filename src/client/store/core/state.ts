@@ -112,7 +112,7 @@ export interface Outbox {
 /** The row type of each table. */
 export interface Rows {
   entries: Entry;
-  /** The feed's cursor is under the empty key. pull.ts keeps two revisions here too. */
+  /** The feed's cursor is under the empty key. pull.ts keeps some revisions here too. */
   cursor: string;
   edits: Edit;
   sent: SentEdit;

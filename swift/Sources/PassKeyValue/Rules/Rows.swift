@@ -172,4 +172,7 @@ struct FeedPosition: Codable, Equatable, Sendable {
     var pulledRevision: Int64?
     /// Set until the values that an account merge moved after this revision have been set aside.
     var conflictsAfter: Int64?
+    /// The revisions of this device's batches that have deleted an entry since the latest pull. A deleted
+    /// entry leaves nothing else in the copy by which to notice a rollback.
+    var deletedAt: [Int64]?
 }

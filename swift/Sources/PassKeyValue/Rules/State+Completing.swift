@@ -39,6 +39,9 @@ extension State {
         case .applied(let revision, let isWriterForgotten):
             queue.removeAll { $0.flight == batchID }
             if isWriterForgotten { makeWaitingStrict() }
+            if feed.cursor != nil, batch.values.contains(where: { $0.edit.text == nil && !$0.isCheckOnly }) {
+                feed.deletedAt = (feed.deletedAt ?? []) + [revision]
+            }
             for (key, sent) in batch where !sent.isCheckOnly {
                 recordApplied(sent.edit, of: key, at: revision, context)
             }

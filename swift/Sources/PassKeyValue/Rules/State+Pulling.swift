@@ -10,7 +10,7 @@ struct ChangeSet: Sendable {
 
 /// What the server says of the account's past.
 struct History: Decodable, Sendable {
-    /// A restore undid the changes whose revisions are above `from` and below `to`.
+    /// A gap in the revisions. Any change above `from` and below `to` has been undone.
     struct Restore: Decodable {
         let from: Int64
         let to: Int64
@@ -21,9 +21,12 @@ struct History: Decodable, Sendable {
     let mergeRevision: Int64
     let restores: [Restore]
 
-    func restore(thatUndid revision: Int64) -> Restore? {
-        restores.first { $0.from < revision && revision < $0.to }
+    /// For a revision that has been undone, the last one that the account had before it went on.
+    func resumedAt(after seen: Int64) -> Int64? {
+        seen > revision ? revision : restores.first { $0.from < seen && seen < $0.to }?.to
     }
+
+    func hasUndone(_ seen: Int64) -> Bool { resumedAt(after: seen) != nil }
 }
 
 extension State {
@@ -39,11 +42,19 @@ extension State {
         guard !hasNewWriter, !hasNewBatch, feed.cursor == since || feed.cursor == changes.cursor else { return false }
 
         let history = changes.history
-        if changes.isComplete { setAsideWhatWasUndone(history, by: changes, context) }
+        if hasSeenWhatWasUndone(history) {
+            // The feed reports no change of these entries, so only a complete pull can correct the copy.
+            guard changes.isComplete else {
+                feed.cursor = nil
+                return true
+            }
+            setAsideWhatWasUndone(by: changes, context)
+        }
         if let pulled = feed.pulledRevision, history.mergeRevision > pulled, feed.conflictsAfter == nil {
             feed.conflictsAfter = pulled
         }
         feed.pulledRevision = history.revision
+        feed.deletedAt = nil
         if changes.isComplete {
             for key in entries.rows.keys.filter({ changes.entries[$0] == nil }) { entries[key] = nil }
         }
@@ -54,14 +65,21 @@ extension State {
         return true
     }
 
-    /// The device may hold the only copy of what a restore has undone.
-    private mutating func setAsideWhatWasUndone(_ history: History, by changes: ChangeSet, _ context: StepContext) {
-        for (key, entry) in entries.rows where entry.json != nil && history.restore(thatUndid: entry.revision) != nil {
+    private func hasSeenWhatWasUndone(_ history: History) -> Bool {
+        entries.rows.values.contains { history.hasUndone($0.revision) }
+            || feed.pulledRevision.map(history.hasUndone) == true
+            || feed.deletedAt?.contains(where: history.hasUndone) == true
+    }
+
+    /// The device may hold the only copy of what a restore or a rollback has undone.
+    private mutating func setAsideWhatWasUndone(by changes: ChangeSet, _ context: StepContext) {
+        for (key, entry) in entries.rows where entry.json != nil && changes.history.hasUndone(entry.revision) {
             if entry.text != changes.entries[key]??.text { setAside(entry.text, of: key, as: .restored, context) }
         }
-        // If the copy is newer than the backup and lacks one of its entries, that entry had been deleted.
-        guard let restore = feed.pulledRevision.flatMap(history.restore(thatUndid:)) else { return }
-        for (key, entry) in changes.entries where entry?.revision == restore.to && entries[key] == nil {
+        // An entry that is old enough to be in the copy, and is not, had been deleted.
+        guard let pulled = feed.pulledRevision else { return }
+        let copiedUpTo = changes.history.resumedAt(after: pulled) ?? pulled
+        for case (let key, let entry?) in changes.entries where entry.revision <= copiedUpTo && entries[key] == nil {
             setAside(nil, of: key, as: .restored, context)
         }
     }

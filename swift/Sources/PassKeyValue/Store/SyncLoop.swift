@@ -116,7 +116,8 @@ final class SyncLoop {
         let changes = try await feed.changes(since: since)
         // After a sign-out the pull must not fill the copy that has been erased.
         try Task.checkCancellation()
-        guard data.change(name, { $0.apply(changes, since: since, outboxAtRequest: outbox, context()) }) else {
+        let isApplied = data.change(name) { $0.apply(changes, since: since, outboxAtRequest: outbox, context()) }
+        guard isApplied, state.feed.cursor != nil else {
             wantsPull = true
             return
         }

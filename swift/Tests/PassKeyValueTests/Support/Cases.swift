@@ -91,7 +91,8 @@ extension State {
         outbox = try json["outbox"].flatMap { $0 == .null ? nil : try $0.decode() }
         feed = FeedPosition(
             cursor: json["cursor"]?.nonEmptyString, pulledRevision: json["pulledRevision"]?.number?.integer,
-            conflictsAfter: json["conflictsAfter"]?.number?.integer)
+            conflictsAfter: json["conflictsAfter"]?.number?.integer,
+            deletedAt: json["deletedAt"]?.array?.compactMap { $0.number?.integer })
         for (index, row) in (json["setAside"]?.array ?? []).enumerated() {
             let item: SetAside = try row.overlaid(with: JSON(["at": JSON(Case.now)])).decode()
             setAside[row["isShown"] == .bool(true) ? SetAside.overQuotaPrefix + item.key : "\(index)"] = item

@@ -1,0 +1,125 @@
+import type { Comparison } from '../backup/compare.js';
+import { finishRestore, restore as restoreFile, type Findings } from '../backup/restore.js';
+import { withReplacedFile, type Replaced } from '../backup/replaced-file.js';
+import { OperatorError } from '../base/errors.js';
+import { printable } from '../base/text.js';
+import { parseSettings } from '../config/settings.js';
+import { postgresUrl } from '../config/values.js';
+import type { Reader } from '../db/database.js';
+import { isBlank } from '../db/migrate.js';
+import { databaseLabel, openDatabase } from '../db/open.js';
+import type { AccountRow } from '../db/tables.js';
+import type { Command } from './command.js';
+import { parsePath, sqlitePath } from './input.js';
+import { withServices } from './open.js';
+
+const MAY_BE_BACK =
+  'passkeys and tokens that were deleted since the backup are back, and so are older recovery codes. Newer ones do not work. Accounts that were blocked or deleted since the backup can sign in again.';
+
+/** The `restore` command. */
+export const restore: Command = {
+  name: 'restore',
+  argument: 'file',
+  flags: { exact: '' },
+  summary: "Bring back a backup's entries; with --exact, its passkeys and tokens too",
+  async run({ raw, argument, flags }) {
+    const database = sqlitePath(raw, 'Use pg_restore, and then passkeyvalue mark-restored.');
+    const isExact = 'exact' in flags;
+    const backup = parsePath(argument);
+    const { keptAs, findings } = await restoreFile(parseSettings(raw), {
+      backup,
+      database,
+      isExact,
+    });
+    console.log(
+      `Restored ${database}.${keptAs ? ` The database that it replaces is kept as ${keptAs}.` : ''}`,
+    );
+    report(findings, isExact);
+  },
+};
+
+/** The `mark-restored` command. */
+export const markAsRestored: Command = {
+  name: 'mark-restored',
+  flags: { replaced: 'url|file' },
+  summary: 'Finish a restore that pg_restore or another tool has done',
+  run: ({ raw, flags }) =>
+    withServices(raw, async (services, migrated) => {
+      const finish = (replaced: Replaced): Promise<Findings> =>
+        finishRestore(services, migrated, replaced, { isExact: false });
+      const findings = await (flags.replaced === undefined
+        ? finish({
+            unreadable: 'The database that this one replaces was not named with --replaced.',
+          })
+        : withNamedDatabase(flags.replaced, databaseLabel(services.settings), finish));
+      report(findings, false);
+    }),
+};
+
+/** Opens the database that `--replaced` names. Unlike `restore`, it stops if that cannot be read. */
+async function withNamedDatabase<Result>(
+  name: string,
+  ownLabel: string,
+  work: (replaced: Reader) => Promise<Result>,
+): Promise<Result> {
+  const DATABASE_URL = postgresUrl.safeParse(name).data;
+  const location = { DATABASE_URL, SQLITE_DATABASE_PATH: DATABASE_URL ? '' : parsePath(name) };
+  const label = databaseLabel(location);
+  if (label === ownLabel)
+    throw new OperatorError(
+      '--replaced names the restored database. Name the one that it replaces.',
+    );
+  if (DATABASE_URL) {
+    const { db, migrated } = await openDatabase(location, { isCommand: true });
+    try {
+      if (isBlank(migrated)) throw new OperatorError(`${label} is empty.`);
+      return await work(db);
+    } finally {
+      await db.close();
+    }
+  }
+  return withReplacedFile(location.SQLITE_DATABASE_PATH, (replaced) => {
+    if ('unreadable' in replaced) throw new OperatorError(replaced.unreadable);
+    return work(replaced);
+  });
+}
+
+function report(findings: Findings, isExact: boolean): void {
+  console.log(
+    'All sessions and links are ended. Devices will sync afresh, and set their newer values aside.',
+  );
+  if ('unreadable' in findings) console.log(`Warning: ${findings.unreadable} So ${MAY_BE_BACK}`);
+  else if (isExact) reportExact(findings);
+  else reportCarriedOver(findings);
+}
+
+function reportExact({ newer, absorbed, deleted }: Comparison): void {
+  console.log(`Warning: this is exactly the backup, so ${MAY_BE_BACK}`);
+  list('These accounts were deleted or merged away since the backup, and are back:', [
+    ...deleted,
+    ...absorbed,
+  ]);
+  list('These accounts were made since the backup, and are gone:', newer);
+}
+
+function reportCarriedOver({ continued, newer, absorbed, deleted, unverified }: Comparison): void {
+  if (continued.length > 0)
+    console.log(
+      "Passkeys, tokens, blocks and the vaults' keys are as they were before the restore.",
+    );
+  list('These accounts were made since the backup, and keep their entries:', newer);
+  list(
+    'These accounts were merged into another since the backup, which gets their entries:',
+    absorbed,
+  );
+  list('These accounts were deleted since the backup, and stay deleted:', deleted);
+  list(
+    `Warning: the replaced database has no later state of the accounts below. For them, ${MAY_BE_BACK}`,
+    unverified,
+  );
+}
+
+function list(heading: string, accounts: AccountRow[]): void {
+  if (accounts.length > 0) console.log(heading);
+  for (const { id, name } of accounts) console.log(`  ${id}  ${printable(name)}`);
+}
