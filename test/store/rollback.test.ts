@@ -15,6 +15,7 @@ async function openDevice(user, applied: Set<string>) {
       while (!device.hearsFeed && request.path === '/api/changes') await sleep(5);
       const answer = await send();
       if (answer.status === 410) device.resyncs++;
+      if (network.isOffline) throw new TypeError('Offline');
       return answer;
     }
     device.batchesInFlight++;
@@ -65,9 +66,9 @@ test.each(SEEDS)('a rollback loses no value that a device holds (seed %i)', asyn
     goOnline(devices.filter(() => random.below(4) > 0));
     await edit(devices, 12);
     await goOffline();
-    const held = devices.map(({ store }) => Object.values<string>(valuesOf(store)));
 
     await rollBack(random.pick(['connections', 'tables']));
+    const held = devices.map(({ store }) => Object.values<string>(valuesOf(store)));
     applied.clear();
     for (const value of inCopy) applied.add(value);
     const newcomer = await openDevice(site.spread(user, round), applied);

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { backUp } from '../../src/backup/back-up.js';
 import { startApp } from './app.js';
 import { devicesFor } from './device.js';
+import { sleep } from './network.js';
 import { findPostgres, sqlOn } from './postgres.js';
 import { freshStorage, scratchFolder } from './storage.js';
 
@@ -66,6 +67,6 @@ function copyOfPostgres(url) {
             where datname = current_database() and pid <> pg_backend_pid();`;
     postgresTool('psql', ['--single-transaction', '--set=ON_ERROR_STOP=1', '--file=-', url], text);
     // The servers share this thread, and have yet to hear that their connections are gone.
-    await sqlOn(url, 'select 1');
+    await sleep(50);
   };
 }
