@@ -11,6 +11,7 @@ import Sqlite from 'better-sqlite3';
 import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
 import { outcome, succeeded } from '../support/device.js';
+import { seeded } from '../support/network.js';
 import { runCommand, runProgram, startProcess } from '../support/process.js';
 import { scratchFolder, sqliteStorage } from '../support/storage.js';
 
@@ -102,17 +103,21 @@ const secretsIn = (path) =>
 test('a stopped database has no value that was overwritten, or whose account was deleted', async () => {
   const app = await startApp({}, sqliteStorage());
   const [leaving, encrypting, bystander] = [await app.user(), await app.user(), await app.user()];
-  const sized = (n, text) => `${text} ${n} `.repeat([1, 10, 40, 900][n % 4]);
-  for (let n = 0; n < 200; n++) {
-    for (const user of [leaving, encrypting]) await user.fill({ [n % 150]: sized(n, 'secret') });
-    await bystander.fill({ [n % 70]: sized(n + 1, 'public') });
-    if (n % 9 === 0) await bystander.remove(`${n % 70}`);
-  }
-  const set = Array.from({ length: 150 }, (_, n) => ({
-    key: `${n}`,
-    value: sized(n, 'encrypted'),
-  }));
-  succeeded(await encrypting.post('/api/batch', { set }));
+  // Values that keep changing size make SQLite move rows between pages, which leaves copies.
+  const random = seeded(2);
+  const valuesOf = (word) =>
+    Array.from({ length: 200 }, (_, n) => ({
+      key: `${n}`,
+      value: `${word} ${n} `.repeat(1 + random.below(n % 50 ? 60 : 900)),
+    }));
+  for (let round = 0; round < 40; round++)
+    for (const user of [leaving, encrypting, bystander]) {
+      const set = valuesOf(user === bystander ? 'public' : 'secret').filter(
+        () => random.below(4) === 0,
+      );
+      succeeded(await user.post('/api/batch', { set }));
+    }
+  succeeded(await encrypting.post('/api/batch', { set: valuesOf('encrypted') }));
   succeeded(await leaving.delete('/api/account'));
   await app.close();
   expect(secretsIn(app.storage.SQLITE_DATABASE_PATH)).toEqual([]);

@@ -32,7 +32,7 @@ export class DiskSpace {
 
   /** Call it when a transaction begins. */
   noteSize(): void {
-    this.#committedBytes = this.#databaseBytes();
+    this.#committedBytes = this.databaseBytes();
   }
 
   /**
@@ -41,7 +41,7 @@ export class DiskSpace {
    * reserve alone, which is for deletions and sign-ins.
    */
   requireRoom(valueBytes: number): void {
-    const size = this.#databaseBytes();
+    const size = this.databaseBytes();
     if (size <= this.#committedBytes) return;
     const forFile = size - statSync(this.#path).size;
     const forLog = Math.max(size - this.#committedBytes, valueBytes);
@@ -88,7 +88,8 @@ export class DiskSpace {
     this.#reserveFile = undefined;
   }
 
-  #databaseBytes(): number {
+  /** The size that the database has, counting what is still in the log. */
+  databaseBytes(): number {
     return Number(this.#connection.pragma('page_count')) * this.#pageBytes;
   }
 }

@@ -27,6 +27,8 @@ const PAGE_BYTES = 2048;
 /** How long one attempt waits for another process's lock. The write queue decides when to give up. */
 const BUSY_TIMEOUT_MS = 250;
 const MAINTENANCE_MS = 250;
+/** A file up to this size is rewritten in well under the seconds that a stop may take. */
+const MAX_REWRITTEN_BYTES = 64 * 1024 * 1024;
 
 const { path, port, counters, workedAt } = workerData as WorkerData;
 const connection = await connect();
@@ -39,6 +41,7 @@ report('ready');
 await serve();
 ignoreFailure(() => faults.beforeClose());
 disk.releaseReserve();
+ignoreFailure(eraseFreeSpace);
 connection.close();
 
 async function connect(): Promise<SqliteConnection> {
@@ -171,6 +174,22 @@ function maintain(): void {
   const version = connection.pragma('data_version');
   if (version !== dataVersion) report('anotherProcessWrote');
   dataVersion = version;
+}
+
+/**
+ * `secure_delete` misses the copy that a row leaves behind when SQLite rebuilds its page. So the last
+ * connection to close rewrites the file, if it has changed anything.
+ */
+function eraseFreeSpace(): void {
+  faults.files.requireIntact();
+  const [{ changes }] = connection.execute('select total_changes() as changes') as [
+    { changes: number },
+  ];
+  if (changes === 0 || disk.databaseBytes() > MAX_REWRITTEN_BYTES) return;
+  // In this mode the vacuum fails at once if another connection is open.
+  connection.pragma('busy_timeout = 0');
+  connection.pragma('locking_mode = exclusive');
+  connection.execute('vacuum');
 }
 
 function report(notice: Notice): void {
