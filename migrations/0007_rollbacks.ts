@@ -37,6 +37,14 @@ export async function up(db: Kysely<unknown>, dialect: 'sqlite' | 'postgres'): P
   await db.schema.alterTable('accounts').dropColumn('restores').execute();
 
   await db.schema
+    .alterTable('accounts')
+    .addColumn('access_changed_at', integer, (column) => column.notNull().defaultTo(0))
+    .execute();
+  // The last change may have dropped out of the activity, but it is no later than the newest event.
+  await sql`update accounts set access_changed_at =
+    coalesce((select max(at) from activity where account_id = accounts.id), 0)`.execute(db);
+
+  await db.schema
     .createTable('ended_accounts')
     .addColumn('id', text, (column) => column.notNull().primaryKey())
     .modifyEnd(tableOptions)

@@ -58,7 +58,7 @@ export async function runServer(
     const { createMetrics } = METRICS_PORT ? await import('./site/metrics.js') : {};
     if (requested.IDENTITY_KEY_PATH) await loadIdentityKeys(requested);
 
-    const { db, migrated } = await open(requested, { isCommand: false, log });
+    const { db, migrated } = await open(requested, { isCommand: false, log, now });
     cleanUps.push(() => db.close());
     if (migrated.length > 0) log.info({ migrated }, 'Migrated the database');
     await checkRelyingParty(db, requested.relyingParty);

@@ -27,7 +27,12 @@ export const EVENT_TYPES = [
   'token_deleted',
   'enrollment_created',
   'recovery_created',
+  'account_blocked',
+  'account_unblocked',
 ] as const;
+
+/** These concern only sessions, which no restore keeps. */
+const SESSION_EVENTS = new Set(['signed_in', 'signed_out', 'reauthenticated', 'sessions_ended']);
 
 const storedEvent = z.object({
   type: z.enum(EVENT_TYPES),
@@ -66,15 +71,22 @@ const deleteOldEvents = command((db, p: { accountID: string }) =>
     .where('position', '<=', sql<number>`${newestPosition(p.accountID)} - ${sql.lit(EVENTS_KEPT)}`),
 );
 
+const noteAccessChange = command((db, p: { id: string; at: number }) =>
+  db.updateTable('accounts').set({ access_changed_at: p.at }).where('id', '=', p.id),
+);
+
 /** Adds an event to the account's activity, and drops the oldest past `EVENTS_KEPT`. */
 export async function recordActivity(
   tx: Transaction,
-  { id: accountID }: LockedAccount,
+  { id: accountID, access_changed_at: changedAt }: LockedAccount,
   at: number,
   event: z.output<typeof storedEvent>,
 ): Promise<void> {
   await insertEvent(tx, { account_id: accountID, at, event: JSON.stringify(event) });
   await deleteOldEvents(tx, { accountID });
+  // The time must rise even if the clock has been put back.
+  if (!SESSION_EVENTS.has(event.type))
+    await noteAccessChange(tx, { id: accountID, at: Math.max(at, changedAt + 1) });
 }
 
 /** An account's events, newest first. */

@@ -7,6 +7,7 @@ import type { Reader, Transaction } from '../db/database.js';
 import { command, query } from '../db/statements.js';
 import type { AccountRow } from '../db/tables.js';
 import { mergeEntries, moveWriters } from '../kv/merge.js';
+import type { Entry } from '../kv/rows.js';
 import { missingFromVault, readVault } from '../kv/vault.js';
 import { changeInTransaction } from '../kv/write/submit.js';
 import { upsertWriters } from '../kv/write/writers.js';
@@ -21,6 +22,7 @@ const ACCESS_TABLES = ['passkeys', 'tokens', 'activity'] as const;
 const PROFILE = [
   'name',
   'blocked',
+  'access_changed_at',
   'max_keys',
   'max_bytes',
   'last_seen_at',
@@ -44,9 +46,9 @@ export async function carryOver(
   replaced: Reader,
   comparison: Comparison,
 ): Promise<void> {
-  const { continued, newer, absorbed, deleted, unverified } = comparison;
+  const { shared, continued, newer, absorbed, deleted } = comparison;
   for (const account of deleted) await removeAccount(tx, await lock(tx, account));
-  for (const account of [...continued, ...unverified]) await saveProfile(tx, account);
+  for (const account of continued) await saveProfile(tx, account);
   for (const { id } of newer) await copyRows(replaced, tx, 'accounts', { id });
   await carryAccess(tx, replaced, comparison);
   for (const { id, store } of newer) {
@@ -61,9 +63,9 @@ export async function carryOver(
   await markRestored(
     tx,
     services.now(),
-    [...continued, ...newer].reduce((highest, { revision }) => Math.max(highest, revision), 0),
+    [...shared, ...newer].reduce((highest, { revision }) => Math.max(highest, revision), 0),
   );
-  for (const account of continued) await carryVault(services, tx, replaced, account, account);
+  for (const account of shared) await carryVault(services, tx, replaced, account, account);
   for (const account of absorbed) {
     const kept = await lock(tx, { id: account.keptID });
     await carryVault(services, tx, replaced, account, kept);
@@ -99,8 +101,9 @@ async function carryAccess(
 }
 
 /**
- * Leaves in the account only those of the backup's vault entries that `successor` lacks in the
- * replaced database, and gives it the successor's own if it is that account.
+ * Gives the account the vault that was written to last: its own from the backup, or `successor`'s from
+ * the replaced database. The other adds only the data keys that would be missing. An absorbed account
+ * gets none of its successor's entries, because it is about to be merged into that.
  */
 async function carryVault(
   services: Services,
@@ -109,17 +112,27 @@ async function carryVault(
   account: AccountRow,
   successor: AccountRow,
 ): Promise<void> {
-  const older = await readVault(tx, account.store, services.now());
-  const later = await readVault(replaced, successor.store, services.now());
-  if (later.length === 0) return;
-  const set = account.id === successor.id ? later : [];
-  const staying = new Set([...set, ...missingFromVault(older, later)].map(({ key }) => key));
-  const change = { set, delete: older.map(({ key }) => key).filter((key) => !staying.has(key)) };
-  // As an account merge, which has no quota.
+  const saved = await readVault(tx, account.store, services.now());
+  const current = await readVault(replaced, successor.store, services.now());
+  if (current.length === 0) return;
+  const isAbsorbed = account.id !== successor.id;
+  const wanted = isAbsorbed
+    ? missingFromVault(saved, current)
+    : lastWriteOf(current) >= lastWriteOf(saved)
+      ? [...current, ...missingFromVault(saved, current)]
+      : [...saved, ...missingFromVault(current, saved)];
+  const keys = new Set(wanted.map(({ key }) => key));
+  const unwanted = saved.map(({ key }) => key).filter((key) => !keys.has(key));
+  // With `mergedRevision` the change has no quota.
   await changeInTransaction(services, tx, await lock(tx, account), {
-    ...change,
+    set: wanted,
+    delete: unwanted,
     mergedRevision: 0,
   });
+}
+
+function lastWriteOf(entries: Entry[]): number {
+  return entries.reduce((last, { updated_at }) => Math.max(last, updated_at), 0);
 }
 
 async function lock(tx: Transaction, { id }: { id: string }): Promise<LockedAccount> {

@@ -1,85 +1,63 @@
-// Works out what has become of each of a backup's accounts, from the database that it replaces.
+// Works out what has become of each of a backup's accounts, from the database that it replaces. That
+// database is usually the later of the two, but after a rollback it may be the earlier.
 
 import { mergedFrom } from '../callers/account-row.js';
 import type { Reader } from '../db/database.js';
-import { createdAt } from '../db/migrate.js';
-import { query, queryOne } from '../db/statements.js';
+import { query } from '../db/statements.js';
 import type { AccountRow } from '../db/tables.js';
 
 /** The accounts of both databases, by what a restore does with them. Each list is oldest first. */
 export interface Comparison {
-  /** In both, and later in the replaced database. These rows are the replaced database's. */
+  /** In both databases. These rows are the replaced one's. */
+  shared: AccountRow[];
+  /** Those of `shared` whose access is at least as recent in the replaced database as in the backup. */
   continued: AccountRow[];
   /** Made since the backup. */
   newer: AccountRow[];
-  /** Merged since the backup, into an account that is in one of the two lists above. */
+  /** Merged since the backup, into an account of `continued` or `newer`. */
   absorbed: (AccountRow & { keptID: string })[];
   /** Deleted since the backup. */
   deleted: AccountRow[];
-  /** The replaced database has no later state of these, as when it is new or is itself an old copy. */
-  unverified: AccountRow[];
+  /** Their access may be out of date: the replaced database lacks them, or a change that they had. */
+  inDoubt: AccountRow[];
 }
 
 const findAccounts = query((db) => db.selectFrom('accounts').selectAll().orderBy('created_at'));
 const findEnded = query((db) => db.selectFrom('ended_accounts').select('id'));
-
-const findNewestEvent = queryOne((db, p: { id: string }) =>
-  db
-    .selectFrom('activity')
-    .selectAll()
-    .where('account_id', '=', p.id)
-    .orderBy('position', 'desc')
-    .limit(1),
+const findEventTimes = query((db, p: { id: string }) =>
+  db.selectFrom('activity').select('at').where('account_id', '=', p.id),
 );
 
-const findEventFrom = queryOne((db, p: { account_id: string; position: number }) =>
-  db
-    .selectFrom('activity')
-    .selectAll()
-    .where('account_id', '=', p.account_id)
-    .where('position', '>=', p.position)
-    .orderBy('position')
-    .limit(1),
-);
-
-/**
- * Compares the two databases. `mayLackDeletions` is for a backup from before accounts left a record
- * of their deletion.
- */
-export async function compareAccounts(
-  backup: Reader,
-  replaced: Reader,
-  { mayLackDeletions }: { mayLackDeletions: boolean },
-): Promise<Comparison> {
-  const [earlier, later] = [await readAccounts(backup), await readAccounts(replaced)];
+/** Compares the two databases, and changes neither. */
+export async function compareAccounts(backup: Reader, replaced: Reader): Promise<Comparison> {
+  const [inBackup, inReplaced] = [await readAccounts(backup), await readAccounts(replaced)];
   const result: Comparison = {
+    shared: [],
     continued: [],
     newer: [],
     absorbed: [],
     deleted: [],
-    unverified: [],
+    inDoubt: [],
   };
-  let isLaterCopy = (await createdAt(backup)) === (await createdAt(replaced));
 
-  for (const account of later.living.values()) {
-    const inBackup = earlier.living.get(account.id);
-    if (!inBackup) {
-      if (!earlier.ended.has(account.id) && !earlier.keptIDs.has(account.id))
-        result.newer.push(account);
-    } else if (await hasSeenAllOf(account.id, backup, replaced)) result.continued.push(account);
-    else result.unverified.push({ ...inBackup, blocked: inBackup.blocked || account.blocked });
-    if (inBackup && inBackup.revision > account.revision) isLaterCopy = false;
+  for (const account of inReplaced.living.values()) {
+    const saved = inBackup.living.get(account.id);
+    if (saved) {
+      const isContinued = account.access_changed_at >= saved.access_changed_at;
+      result.shared.push(account);
+      if (isContinued) result.continued.push(account);
+      if (!isContinued || !(await hasLastChangeOf(saved, replaced))) result.inDoubt.push(account);
+    } else if (!inBackup.ended.has(account.id) && !inBackup.keptIDs.has(account.id))
+      result.newer.push(account);
   }
 
-  const isAbsenceProof = mayLackDeletions && isLaterCopy && result.unverified.length === 0;
   const carried = new Set([...result.continued, ...result.newer].map(({ id }) => id));
-  for (const account of earlier.living.values()) {
-    if (later.living.has(account.id)) continue;
-    const keptID = later.keptIDs.get(account.id);
+  for (const account of inBackup.living.values()) {
+    if (inReplaced.living.has(account.id)) continue;
+    const keptID = inReplaced.keptIDs.get(account.id);
     if (keptID && carried.has(keptID)) result.absorbed.push({ ...account, keptID });
-    else if (!keptID && (later.ended.has(account.id) || isAbsenceProof))
-      result.deleted.push(account);
-    else result.unverified.push(account);
+    else if (!keptID && inReplaced.ended.has(account.id)) result.deleted.push(account);
+    else result.inDoubt.push(account);
   }
   return result;
 }
@@ -100,14 +78,11 @@ async function readAccounts(reader: Reader): Promise<Accounts> {
   };
 }
 
-/**
- * Whether the replaced database knows of every change to the account's access that the backup has.
- * Each is an event in its activity, which drops the oldest events as new ones come.
- */
-async function hasSeenAllOf(id: string, backup: Reader, replaced: Reader): Promise<boolean> {
-  const newest = await findNewestEvent(backup, { id });
-  if (!newest) return true;
-  const { account_id, position } = newest;
-  const found = await findEventFrom(replaced, { account_id, position });
-  return found !== undefined && (found.position > position || found.at === newest.at);
+/** Whether the other database's activity has this account's last change of access, or is all later. */
+async function hasLastChangeOf(
+  { id, access_changed_at: changedAt }: AccountRow,
+  other: Reader,
+): Promise<boolean> {
+  const times = (await findEventTimes(other, { id })).map(({ at }) => at);
+  return times.includes(changedAt) || times.every((at) => at > changedAt);
 }

@@ -11,9 +11,6 @@ import { compareAccounts, type Comparison } from './compare.js';
 import { requireUnused, withReplacedFile, type Replaced } from './replaced-file.js';
 import { markRestored } from './restored.js';
 
-/** A database that lacks this migration kept no record of the accounts that were deleted. */
-const FIRST_WITH_ENDED_ACCOUNTS = '0007_rollbacks';
-
 /** How a restored database differs from the one that it replaces, or why that is not known. */
 export type Findings = Comparison | { unreadable: string };
 
@@ -35,9 +32,9 @@ export async function restore(
   try {
     const findings = await withReplacedFile(path, async (replaced) => {
       await copyVerified(backup, staged);
-      const { db, migrated } = await openSqlite(staged);
+      const { db } = await openSqlite(staged);
       const services = createServices({ db, settings, now: Date.now, log: createLogger('silent') });
-      return finishRestore(services, migrated, replaced, options).finally(() => db.close());
+      return finishRestore(services, replaced, options).finally(() => db.close());
     });
 
     // A file that is missing or damaged could not be locked, so a server may have started meanwhile.
@@ -53,10 +50,9 @@ export async function restore(
   }
 }
 
-/** Makes a database that has a backup's data fit to serve. `migrated` is what opening it applied. */
+/** Makes a database that has a backup's data fit to serve. */
 export function finishRestore(
   services: Services,
-  migrated: string[],
   replaced: Replaced,
   { isExact }: Options,
 ): Promise<Findings> {
@@ -65,8 +61,7 @@ export function finishRestore(
       await markRestored(tx, services.now());
       return replaced;
     }
-    const mayLackDeletions = migrated.includes(FIRST_WITH_ENDED_ACCOUNTS);
-    const comparison = await compareAccounts(tx, replaced, { mayLackDeletions });
+    const comparison = await compareAccounts(tx, replaced);
     await (isExact
       ? markRestored(tx, services.now())
       : carryOver(services, tx, replaced, comparison));

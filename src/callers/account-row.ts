@@ -98,6 +98,7 @@ export async function createAccount(
     // No server that is running now needs to make it jump.
     revision_floor: Math.max(now * 1000, await tx.revisionFloor()),
     blocked: 0,
+    access_changed_at: 0,
     last_seen_at: 0,
     max_keys: null,
     max_bytes: null,

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { recordActivity } from '../account/activity.js';
 import { changeControls } from '../account/operator.js';
 import { issueToken } from '../account/tokens/issue-and-revoke.js';
 import { tokenRequest } from '../account/tokens/schemas.js';
@@ -10,16 +11,17 @@ import type { Command } from './command.js';
 import { parseFlags, toNumber, writeAccount } from './input.js';
 import { withServices } from './open.js';
 
-function blocking(name: string, blocked: number, summary: string): Command {
+function blocking(name: 'block' | 'unblock', blocked: number, summary: string): Command {
   return {
     name,
     argument: 'userID',
     summary,
     run: ({ raw, argument }) =>
       withServices(raw, async (services) => {
-        const account = await writeAccount(services, argument, (tx, row) =>
-          changeControls(tx, row, { blocked }),
-        );
+        const account = await writeAccount(services, argument, async (tx, row) => {
+          await recordActivity(tx, row, services.now(), { type: `account_${name}ed` });
+          return changeControls(tx, row, { blocked });
+        });
         console.log(`${printable(account.name)} is ${name}ed.`);
       }),
   };

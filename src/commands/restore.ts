@@ -44,9 +44,9 @@ export const markAsRestored: Command = {
   flags: { replaced: 'url|file' },
   summary: 'Finish a restore that pg_restore or another tool has done',
   run: ({ raw, flags }) =>
-    withServices(raw, async (services, migrated) => {
+    withServices(raw, async (services) => {
       const finish = (replaced: Replaced): Promise<Findings> =>
-        finishRestore(services, migrated, replaced, { isExact: false });
+        finishRestore(services, replaced, { isExact: false });
       const findings = await (flags.replaced === undefined
         ? finish({
             unreadable: 'The database that this one replaces was not named with --replaced.',
@@ -102,7 +102,7 @@ function reportExact({ newer, absorbed, deleted }: Comparison): void {
   list('These accounts were made since the backup, and are gone:', newer);
 }
 
-function reportCarriedOver({ continued, newer, absorbed, deleted, unverified }: Comparison): void {
+function reportCarriedOver({ continued, newer, absorbed, deleted, inDoubt }: Comparison): void {
   if (continued.length > 0)
     console.log(
       "Passkeys, tokens, blocks and the vaults' keys are as they were before the restore.",
@@ -114,8 +114,8 @@ function reportCarriedOver({ continued, newer, absorbed, deleted, unverified }: 
   );
   list('These accounts were deleted since the backup, and stay deleted:', deleted);
   list(
-    `Warning: the replaced database has no later state of the accounts below. For them, ${MAY_BE_BACK}`,
-    unverified,
+    `Warning: the replaced database lacks the accounts below, or changes that the backup has of them. Each has the access that was changed last, so ask their users to check it. For them, it may be that ${MAY_BE_BACK}`,
+    inDoubt,
   );
 }
 

@@ -79,6 +79,8 @@ export interface OpenOptions {
   isCommand: boolean;
   /** Hears of trouble that no request would report. */
   log?: Logger;
+  /** The clock that floors for revisions are taken from. */
+  now?: () => number;
 }
 
 /** A database that is open and up to date. */

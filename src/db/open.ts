@@ -13,8 +13,7 @@ export async function openDatabase(
   settings: Location,
   options: OpenOptions = { isCommand: false },
 ): Promise<Opened> {
-  if (!settings.DATABASE_URL)
-    return openSqlite(resolve(settings.SQLITE_DATABASE_PATH), options.log);
+  if (!settings.DATABASE_URL) return openSqlite(resolve(settings.SQLITE_DATABASE_PATH), options);
   // Loaded only when used, to keep the default start quick and small.
   const { openPostgres } = await import('./postgres/open.js');
   return openPostgres(settings.DATABASE_URL, options);

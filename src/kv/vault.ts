@@ -2,7 +2,7 @@
 
 import { z } from 'zod';
 import type { Reader } from '../db/database.js';
-import { scanEntries } from './rows.js';
+import { scanEntries, type Entry } from './rows.js';
 import { VAULT_PREFIX } from './write/quota.js';
 import type { NewEntry } from './write/request.js';
 
@@ -25,11 +25,9 @@ export function isOwnKeyListing(key: string): boolean {
 }
 
 /** Reads an account's live entries under the vault's prefix. */
-export async function readVault(reader: Reader, store: number, now: number): Promise<NewEntry[]> {
-  const entries: NewEntry[] = [];
-  await scanEntries(reader, { store, now, prefix: VAULT_PREFIX }, ({ key, value, expires_at }) =>
-    entries.push({ key, value, expires_at }),
-  );
+export async function readVault(reader: Reader, store: number, now: number): Promise<Entry[]> {
+  const entries: Entry[] = [];
+  await scanEntries(reader, { store, now, prefix: VAULT_PREFIX }, (entry) => entries.push(entry));
   return entries;
 }
 

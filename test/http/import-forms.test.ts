@@ -123,6 +123,7 @@ test('a refusal says where the file goes wrong, or which key is wrong', async ()
     [one({ base64: true, value: '/w==' }), /"a".*not UTF-8/],
     [one({ flags: 0, value: '/w==' }), /"a".*not UTF-8/],
     [one({ flags: 0, value: 'a b!' }), /"a".*base64/],
+    [one({ base64: true, value: 'Y' }), /"a".*base64/],
     [one({ base64: true, value: 1234 }), /"a".*base64/],
     [one({ base64: 'true' }), /"base64".*"a"/],
     [one({ ttl: '60' }), /"ttl".*"a"/],

@@ -203,8 +203,8 @@ test('a replaced database that is older than the backup, or another one, takes n
   await app.close();
 
   const { app: stale } = await restoreOld(app.storage, { isExact: true });
-  // These sign-ins give the stale database more and later events than the backup has.
-  for (let n = 0; n < 5; n++) await stale.signedInWith(user.passkey);
+  // These sign-ins push every earlier event out of the stale database's activity.
+  for (let n = 0; n < 105; n++) await stale.signedInWith(user.passkey);
   for (const replaced of [stale, await start()]) {
     const stranger = await (await replaced.user()).fill({ mine: '1' });
     await replaced.close();
@@ -218,7 +218,7 @@ test('a replaced database that is older than the backup, or another one, takes n
   }
 });
 
-test('an account that an earlier release deleted stays deleted', async () => {
+test('an account that an earlier release deleted is listed, since it may as well have been lost', async () => {
   const storage = await freshStorage();
   const url = storage['DATABASE_URL'];
   if (url) await sqlOn(url, readFileSync('test/formats/4.sql', 'utf8'));
@@ -230,6 +230,26 @@ test('an account that an earlier release deleted stays deleted', async () => {
   await app.sql(`delete from accounts where id = '${id}'`);
   await app.close();
   const { app: restored, stdout } = await restore(storage);
-  expect(listed(stdout, 'stay deleted')).toEqual([id]);
-  expect((await restored.rows('accounts')).map((row) => row.id)).not.toContain(id);
+  expect(listed(stdout, 'Warning')).toEqual([id]);
+  expect((await restored.rows('accounts')).map((row) => row.id)).toContain(id);
+});
+
+test("a replaced database that is older undoes neither the backup's recovery code nor its block", async () => {
+  const app = await start();
+  const me = await owner(app);
+  const blocked = await app.user();
+  const restoreOld = await backUp(app.storage);
+  const { recoveryCode } = await me.vault.newRecoveryCode();
+  await runCommand(['block', blocked.userID], app.storage);
+  const restoreNew = await backUp(app.storage);
+  await app.close();
+
+  const { app: stale } = await restoreOld(app.storage, { isExact: true });
+  await stale.signedInWith(blocked.passkey);
+  await stale.close();
+  const { app: restored } = await restoreNew(stale.storage);
+  const entries = await (await lockedDevice(restored, me.passkeys)).api.entries();
+  expect(readWithCode(entries, me.code)).toEqual({});
+  expect(readWithCode(entries, recoveryCode)).toEqual({ 'n/a': '"secret"' });
+  expect(await signIn(restored, blocked.passkey)).toBe('403 account_blocked');
 });

@@ -74,6 +74,12 @@ test('PGSSLMODE verifies too', async () => {
   await expect(isEncrypted(at(''))).rejects.toThrow('Add sslrootcert=');
 });
 
+test('neither PGSSLMODE nor an earlier sslmode weakens what the URL asks for', async () => {
+  vi.stubEnv('PGSSLMODE', 'disable');
+  for (const query of ['?', '?sslmode=disable&sslmode=require&'])
+    expect(await isEncrypted(at(`${query}sslrootcert=${authority}`))).toBe(true);
+});
+
 test('a misspelt mode stops the start', async () => {
   await expect(isEncrypted(at('?sslmode=verify_full'))).rejects.toThrow('sslmode is "verify_full"');
   vi.stubEnv('PGSSLMODE', 'verify_full');

@@ -72,6 +72,26 @@ test('nor once a backup is copied into its file', async () => {
   expect(outcome(await user.write('a', 'later'))).toBe('503 unavailable');
 });
 
+test('nor once copies of all its files are put back in place', async () => {
+  const { user, path } = await serverWithBackup();
+  const files = ['', '-wal', '-shm'].map((suffix) => path + suffix);
+  for (const file of files) copyFileSync(file, `${file}.copy`);
+  await user.fill({ b: 'lost' });
+  for (const file of files)
+    writeFileSync(file, readFileSync(`${file}.copy`), { flag: file.endsWith('-shm') ? 'r+' : 'w' });
+  expect(outcome(await user.write('a', 'later'))).toBe('503 unavailable');
+  expect(await statusOf(user)).toEqual(REFUSED);
+});
+
+test("nor once SQLite's own restore has gone over it", async () => {
+  const { user, backup, path } = await serverWithBackup();
+  const source = new Sqlite(backup);
+  await source.backup(path);
+  source.close();
+  expect(outcome(await user.write('a', 'later'))).toBe('503 unavailable');
+  expect(await statusOf(user)).toEqual(REFUSED);
+});
+
 test("another program's checkpoint or vacuum is no fault", async () => {
   const { user, path } = await serverWithBackup();
   const other = new Sqlite(path);

@@ -36,7 +36,7 @@ async function signUpUnder(base, target) {
   const answer = await user.post(`${base}/continue`, {
     credential: new Passkey().create(creationOptions, target.origin),
   });
-  expect(answer.headers['set-cookie'][0]).toContain('path=/keys;');
+  expect(answer.headers['set-cookie'][0]).toContain(`path=${base};`);
   expect(outcome(await user.post(`${base}/api/kv/a%2Fb`, { value: '1' }))).toBe('200');
   expect((await user.get(`${base}/api/kv`)).body.items).toMatchObject([{ key: 'a/b' }]);
   return user;

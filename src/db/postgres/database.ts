@@ -43,9 +43,11 @@ export class PostgresDatabase implements Database {
   );
   readonly #writes: WriteQueue;
   /** The floor for revisions, and what the database was when it was taken. */
+  readonly #now: () => number;
   #floor = { revision: 0, takenFor: '' };
 
-  constructor(url: PostgresUrl, { isCommand, log }: OpenOptions) {
+  constructor(url: PostgresUrl, { isCommand, log, now = () => Date.now() }: OpenOptions) {
+    this.#now = now;
     const connector = new Connector(url, { isCommand });
     this.#notifier = new ChangeNotifier(connector, log, (sql, parameters) =>
       this.rows(sql, parameters),
@@ -126,7 +128,7 @@ export class PostgresDatabase implements Database {
     return Object.assign(connection, {
       revisionFloor: async () => {
         if (this.#floor.takenFor !== takenFor)
-          this.#floor = { revision: await newRevisionFloor(connection), takenFor };
+          this.#floor = { revision: await newRevisionFloor(connection, this.#now()), takenFor };
         return this.#floor.revision;
       },
     });

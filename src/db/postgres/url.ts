@@ -54,7 +54,9 @@ export function parsePostgresUrl(given: string): PostgresUrl {
     throw new OperatorError(
       'The PostgreSQL URL is not of the form postgres://user:password@host:port/database. In a user or password, write # as %23, / as %2F, ? as %3F, @ as %40 and % as %25.',
     );
-  const { searchParams: parameters, host, pathname } = url;
+  const { host, pathname } = url;
+  // Of a parameter that is given twice, the last counts.
+  const parameters = new URLSearchParams(Object.fromEntries(url.searchParams));
   chooseTls(parameters);
   const warnings = [
     ...(text === given ? [] : ['The PostgreSQL URL has several hosts, and only the first is used']),
@@ -83,7 +85,7 @@ function chooseTls(parameters: URLSearchParams): void {
   const { env } = process;
   const inUrl =
     parameters.get('sslmode') || parameters.get('ssl')?.replace(/^(true|1)$/, 'require');
-  const mode = inUrl || env['PGSSLMODE'] || (parameters.get('sslrootcert') && 'verify-full');
+  const mode = inUrl || (parameters.get('sslrootcert') && 'verify-full') || env['PGSSLMODE'];
   if (!mode) return;
   const verifies = VERIFYING_MODES.includes(mode);
   if (!MODES.includes(mode) || (!verifies && parameters.get('sslrootcert') === 'system'))

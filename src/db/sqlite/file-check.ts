@@ -56,9 +56,7 @@ export class FileCheck {
   /** Throws, with the cause, if a write to the open files would be lost. */
   requireIntact(): void {
     const [path = this.#isOverwritten() && this.#files[0]?.path] = this.replaced();
-    if (!path) return;
-    const message = `${path} was replaced or deleted while the server had it open, so nothing more can be saved. Stop the server, and see docs/monitoring.md`;
-    throw Object.assign(new Error(message), { code: 'SQLITE_READONLY_DBMOVED' });
+    if (path) throw filesReplaced(path);
   }
 
   /** A copy over the file keeps its inode. But a backup has no log, and an old copy a lower count. */
@@ -70,6 +68,12 @@ export class FileCheck {
     this.#changeCounter = counter;
     return false;
   }
+}
+
+/** The error of a write to a database whose file at `path` is no longer the one that was opened. */
+export function filesReplaced(path: string): Error {
+  const message = `${path} was replaced or deleted while the server had it open, so nothing more can be saved. Stop the server, and see docs/monitoring.md`;
+  return Object.assign(new Error(message), { code: 'SQLITE_READONLY_DBMOVED' });
 }
 
 function inodeOf(path: string): bigint | undefined {

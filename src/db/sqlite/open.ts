@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { access, constants } from 'node:fs/promises';
 import { rootMessage } from '../../base/errors.js';
 import type { Logger } from '../../base/log.js';
-import type { ChangeListener, Database, Opened } from '../database.js';
+import type { ChangeListener, Database, Opened, OpenOptions } from '../database.js';
 import { isBlank, migrate } from '../migrate.js';
 import { newRevisionFloor } from '../revision-floor.js';
 import { WriteQueue } from '../write-queue.js';
@@ -19,7 +19,10 @@ import { WriterThread } from './writer-thread.js';
 const FIRST_WITH_SECURE_DELETE = '0008_safe_defaults';
 
 /** Opens the file, making and migrating it as needed. */
-export async function openSqlite(path: string, log?: Logger): Promise<Opened> {
+export async function openSqlite(
+  path: string,
+  { log, now }: Partial<OpenOptions> = {},
+): Promise<Opened> {
   let close: (() => unknown) | undefined;
   try {
     createPrivateFile(path);
@@ -30,7 +33,7 @@ export async function openSqlite(path: string, log?: Logger): Promise<Opened> {
     const { db, writer } = await connect(path, file, log);
     close = () => db.close();
     const migrated = pending.length > 0 ? await db.write((tx) => migrate(tx, path)) : [];
-    writer.revisionFloor = await newRevisionFloor(db);
+    writer.revisionFloor = await newRevisionFloor(db, now?.());
     return { db, migrated };
   } catch (error) {
     // The error is worded first, because closing frees the reserve and so hides a full disk.

@@ -1,66 +1,114 @@
-// The writer thread's answer to two faults that outlast a transaction: files that were replaced
-// under it, and a disk that fails.
+// The writer thread's answer to two faults that outlast a transaction: files that were replaced or
+// overwritten under it, and a disk that fails.
 
-import { closeSync, openSync, rmSync } from 'node:fs';
+import { closeSync, openSync, realpathSync, rmSync, statSync } from 'node:fs';
 import { rootMessage, systemCode } from '../../base/errors.js';
 import type { SqliteConnection } from './connection.js';
-import { FileCheck } from './file-check.js';
-import type { Notice, WorkerData } from './writer-protocol.js';
+import { FileCheck, filesReplaced } from './file-check.js';
+import { DISK_FAILS, WENT_BACK, type Notice, type WorkerData } from './writer-protocol.js';
 
 /** Watches SQLite's writing connection, and tells the server of faults that no request would. */
 export class WriteFaults {
-  readonly files: FileCheck;
+  readonly #files: FileCheck;
   readonly #connection: SqliteConnection;
   readonly #path: string;
-  readonly #isDiskFailing: Int32Array;
+  readonly #logPath: string;
+  readonly #faults: Int32Array;
   readonly #report: (notice: Notice) => void;
   #rescue: 'not tried' | 'failed' | 'saved' = 'not tried';
+  /** What the latest commit left: the log's size, and an account with its revision. */
+  #logBytes = 0;
+  #written: { id: string; revision: number } | undefined;
+  #dataVersion: unknown;
 
   constructor(
     connection: SqliteConnection,
-    { path, descriptor, isDiskFailing }: WorkerData,
+    { path, descriptor, faults }: WorkerData,
     report: (notice: Notice) => void,
   ) {
-    this.files = new FileCheck(path, descriptor);
+    this.#files = new FileCheck(path, descriptor);
     this.#connection = connection;
     this.#path = path;
-    this.#isDiskFailing = isDiskFailing;
+    this.#logPath = `${realpathSync(path)}-wal`;
+    this.#faults = faults;
     this.#report = report;
+  }
+
+  /** Throws if what is written to the open files would be lost. */
+  requireIntact(): void {
+    this.#files.requireIntact();
+    if (Atomics.load(this.#faults, WENT_BACK)) throw filesReplaced(this.#path);
+  }
+
+  /** Begins a transaction, unless what that writes would be lost. */
+  begin(): void {
+    this.requireIntact();
+    this.#connection.execute('begin immediate');
+    if (!this.#hasGoneBack()) return;
+    Atomics.store(this.#faults, WENT_BACK, 1);
+    throw filesReplaced(this.#path);
+  }
+
+  /** Call it after each commit or checkpoint, with an account whose entries changed, if there is one. */
+  noteState(accountID?: string): void {
+    this.#logBytes = statSync(this.#logPath, { throwIfNoEntry: false })?.size ?? 0;
+    if (accountID) this.#written = { id: accountID, revision: this.#revisionOf(accountID) ?? 0 };
   }
 
   /** Call it with the error of each failed call. A full disk is not a failing one. */
   noteFailure(error: unknown): void {
     if (/^SQLITE_IOERR(?!_SHMSIZE)/.test(systemCode(error)))
-      Atomics.store(this.#isDiskFailing, 0, 1);
+      Atomics.store(this.#faults, DISK_FAILS, 1);
   }
 
   /** Call it often. It does nothing during a transaction. */
   maintain(): void {
     if (this.#connection.inTransaction) return;
-    if (this.files.replaced().length > 0) this.#saveRescueCopy();
-    else if (Atomics.load(this.#isDiskFailing, 0)) this.#tryDisk();
+    if (this.#files.replaced().length > 0) this.#saveRescueCopy();
+    this.requireIntact();
+    if (Atomics.load(this.#faults, DISK_FAILS)) this.#tryDisk();
   }
 
   /** Call it before closing the connection. */
   beforeClose(): void {
-    this.maintain();
+    if (this.#files.replaced().length > 0) this.#saveRescueCopy();
     // The next start would apply our log to the file that has taken the database's place, and ruin it.
-    if (this.#rescue === 'saved' && this.files.replaced().join() === this.#path)
+    if (this.#rescue === 'saved' && this.#files.replaced().join() === this.#path)
       this.#connection.pragma('wal_checkpoint(truncate)');
+  }
+
+  /**
+   * Whether an earlier state was written into the open files, by `cp` or by SQLite's own `.restore`.
+   * If SQLite has seen no other writer, only a copy can have shortened the log. The caller holds the
+   * write lock, so no other writer is halfway.
+   */
+  #hasGoneBack(): boolean {
+    const before = this.#dataVersion;
+    this.#dataVersion = this.#connection.pragma('data_version');
+    const logBytes = this.#logBytes;
+    this.noteState();
+    if (this.#dataVersion === before) return this.#logBytes < logBytes;
+    if (!this.#written) return false;
+    return (this.#revisionOf(this.#written.id) ?? Infinity) < this.#written.revision;
+  }
+
+  #revisionOf(id: string): number | undefined {
+    const rows = this.#connection.execute('select revision from accounts where id = ?', [id]);
+    return (rows as { revision: number }[])[0]?.revision;
   }
 
   /** A server that is not ready gets no writes, so it must find out by itself that they work again. */
   #tryDisk(): void {
-    this.files.requireIntact();
     this.#connection.pragma(`user_version = ${Number(this.#connection.pragma('user_version'))}`);
-    Atomics.store(this.#isDiskFailing, 0, 0);
+    this.noteState();
+    Atomics.store(this.#faults, DISK_FAILS, 0);
   }
 
   /** The open files may be the only ones with the latest writes, and they go when the server stops. */
   #saveRescueCopy(): void {
     if (this.#rescue !== 'not tried') return;
     const copy = `${this.#path}.rescued-${Date.now()}`;
-    const what = `${this.files.replaced().join(' and ')} was replaced or deleted while the server had it open`;
+    const what = `${this.#files.replaced().join(' and ')} was replaced or deleted while the server had it open`;
     try {
       closeSync(openSync(copy, 'wx', 0o600));
       this.#connection.execute('vacuum into ?', [copy]);

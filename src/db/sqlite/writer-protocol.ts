@@ -13,6 +13,11 @@ export const CALLS = 0;
 /** The index in `counters` of the number of replies sent. */
 export const REPLIES = 1;
 
+/** The index in `faults` that is set from an I/O error until a commit has reached the disk again. */
+export const DISK_FAILS = 0;
+/** The index in `faults` that is set for good once an earlier state was written into the open files. */
+export const WENT_BACK = 1;
+
 /** What the worker is started with. */
 export interface WorkerData {
   path: string;
@@ -24,8 +29,8 @@ export interface WorkerData {
   counters: Int32Array;
   /** Shared memory that holds when the worker last ran a statement, by `process.hrtime`. */
   workedAt: BigInt64Array;
-  /** Shared memory that holds 1 from an I/O error until a commit has reached the disk again. */
-  isDiskFailing: Int32Array;
+  /** Shared memory, in which the worker sets a 1 for each fault that makes the server unready. */
+  faults: Int32Array;
 }
 
 /** What the worker says unasked. */

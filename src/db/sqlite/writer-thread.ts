@@ -12,7 +12,9 @@ import { WRITE_WAIT_MS } from '../database.js';
 import { translate } from './connection.js';
 import {
   CALLS,
+  DISK_FAILS,
   REPLIES,
+  WENT_BACK,
   type Call,
   type Notice,
   type Reply,
@@ -36,13 +38,13 @@ interface PendingCall {
 
 /** The server's end of writer-worker.ts. Wait for each call before you make the next. */
 export class WriterThread {
-  /** The file cannot go back in time while it is open, so one floor lasts until it is closed. */
+  /** A file that goes back in time while it is open takes no more writes, so one floor is enough. */
   revisionFloor = 0;
   readonly #worker: Worker;
   readonly #port: MessagePort;
   readonly #counters = new Int32Array(new SharedArrayBuffer(8));
   readonly #workedAt = new BigInt64Array(new SharedArrayBuffer(8));
-  readonly #isDiskFailing = new Int32Array(new SharedArrayBuffer(4));
+  readonly #faults = new Int32Array(new SharedArrayBuffer(8));
   #pending: PendingCall | undefined;
   /** Unset whenever the event loop has had a turn. */
   #mayBlockUntil: number | undefined;
@@ -77,7 +79,7 @@ export class WriterThread {
         port: port2,
         counters: this.#counters,
         workedAt: this.#workedAt,
-        isDiskFailing: this.#isDiskFailing,
+        faults: this.#faults,
       } satisfies WorkerData,
       transferList: [port2],
       // The flags of a program that embeds the server may not suit a worker.
@@ -115,7 +117,9 @@ export class WriterThread {
 
   /** Throws if the disk fails, or a call has gone for `WRITE_WAIT_MS` with no statement run. */
   requireWorkingDisk(): void {
-    if (Atomics.load(this.#isDiskFailing, 0)) throw new Error('The disk fails with an I/O error');
+    if (Atomics.load(this.#faults, WENT_BACK))
+      throw new Error('An earlier state was copied into the database');
+    if (Atomics.load(this.#faults, DISK_FAILS)) throw new Error('The disk fails with an I/O error');
     const waitedMs = performance.now() - (this.#pending?.sentAt ?? Infinity);
     if (waitedMs > WRITE_WAIT_MS && !this.isWorking())
       throw new Error('A write has been waiting for the disk for seconds');

@@ -99,6 +99,7 @@ async function replyTo(call: Exclude<Call, { type: 'close' }>): Promise<Reply> {
     connection.rollback();
     faults.noteFailure(error);
     if (/^SQLITE_(FULL|IOERR)/.test(code)) ignoreFailure(() => disk.makeRoom());
+    ignoreFailure(() => faults.noteState());
     const { message, stack } = error instanceof Error ? error : new Error(String(error));
     return { failure: { code, message, stack } };
   }
@@ -114,7 +115,8 @@ async function perform(call: Exclude<Call, { type: 'close' }>): Promise<unknown>
       execute(call.statements);
       return commit(call.valueBytes);
     case 'emptyLog':
-      return connection.pragma('wal_checkpoint(truncate)');
+      connection.pragma('wal_checkpoint(truncate)');
+      return faults.noteState();
   }
 }
 
@@ -131,7 +133,7 @@ async function applyGroup(call: Extract<Call, { type: 'applyGroup' }>): Promise<
   };
   beginUnlessBegun();
   const results = await handler.apply(tx, call.requests);
-  commit(call.valueBytes);
+  commit(call.valueBytes, announced.at(-1));
   return { results, announced };
 }
 
@@ -144,8 +146,7 @@ async function loadHandler(modulePath: string): Promise<GroupHandler> {
 
 function beginUnlessBegun(): void {
   if (connection.inTransaction) return;
-  faults.files.requireIntact();
-  connection.execute('begin immediate');
+  faults.begin();
   disk.noteSize();
 }
 
@@ -161,10 +162,11 @@ function run({ sql, lists }: Statement): unknown[][] {
   return rows;
 }
 
-function commit(valueBytes: number): void {
+function commit(valueBytes: number, accountID?: string): void {
   disk.requireRoom(valueBytes);
   connection.execute('commit');
   ignoreFailure(() => disk.checkpointIfDue());
+  ignoreFailure(() => faults.noteState(accountID));
 }
 
 function maintain(): void {
@@ -181,7 +183,7 @@ function maintain(): void {
  * connection to close rewrites the file, if it has changed anything.
  */
 function eraseFreeSpace(): void {
-  faults.files.requireIntact();
+  faults.requireIntact();
   const [{ changes }] = connection.execute('select total_changes() as changes') as [
     { changes: number },
   ];

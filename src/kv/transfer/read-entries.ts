@@ -17,7 +17,11 @@ const FEWEST_VALUES_PER_ITEM = 3;
 const FORMS =
   'An import takes JSON: an export, {"items": [{"key": …, "value": …}]}, a list of such items, one such item a line, or an object of keys and values. A comment begins with // or /*.';
 
-const base64 = z.union([z.base64(), z.base64url(), z.string().regex(/^[A-Za-z\d+/]*$/)]);
+/** In either alphabet, padded or not. `Buffer.from` would skip whatever else a text has. */
+const base64 = z.string().refine((text) => {
+  const digits = text.length % 4 === 0 ? text.replace(/==?$/, '') : text;
+  return !/[^\w+/-]/.test(digits) && digits.length % 4 !== 1;
+});
 
 /** The body of an import, and what reading it depends on. */
 export interface ImportFile {

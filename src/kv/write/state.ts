@@ -6,7 +6,7 @@ import type { NewEntry, WriteRequest } from './request.js';
 /** The columns of an account that a change reads or writes. */
 export type Account = Omit<
   AccountRow,
-  'name' | 'created_at' | 'merged_from' | 'merge_revision' | 'last_seen_at'
+  'name' | 'created_at' | 'merged_from' | 'merge_revision' | 'last_seen_at' | 'access_changed_at'
 >;
 
 /** An entry as the planner sees it. It may have expired. */
