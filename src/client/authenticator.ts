@@ -1,11 +1,10 @@
 // Passkey prompts that an app answers itself, as outside a browser.
 
-import {
-  base64URLStringToBuffer,
-  bufferToBase64URLString,
-  type PublicKeyCredentialCreationOptionsJSON,
-  type PublicKeyCredentialRequestOptionsJSON,
+import type {
+  PublicKeyCredentialCreationOptionsJSON,
+  PublicKeyCredentialRequestOptionsJSON,
 } from '@simplewebauthn/browser';
+import { fromBase64url, toBase64url } from './base64url.js';
 import { describePromptError, type prompt } from './prompt.js';
 
 /** The one extension that the client asks for. A vault is unlocked with its output. */
@@ -39,9 +38,7 @@ interface CredentialJson {
  */
 export function promptWith(authenticator: Authenticator): typeof prompt {
   return async (options, _request, prfInput) => {
-    const extensions = {
-      prf: prfInput ? { eval: { first: bufferToBase64URLString(prfInput.buffer) } } : {},
-    };
+    const extensions = { prf: prfInput ? { eval: { first: toBase64url(prfInput) } } : {} };
     try {
       const { id, type, response, clientExtensionResults } = (await (options.mode === 'registration'
         ? authenticator.create({ ...options.creationOptions, extensions })
@@ -51,9 +48,7 @@ export function promptWith(authenticator: Authenticator): typeof prompt {
           }))) as CredentialJson;
       const { enabled, results } = clientExtensionResults?.prf ?? {};
       const first =
-        typeof results?.first === 'string'
-          ? base64URLStringToBuffer(results.first)
-          : results?.first;
+        typeof results?.first === 'string' ? fromBase64url(results.first) : results?.first;
       const { authenticatorData } = response;
       // The extensions' results are left out of the credential, because the PRF's output is secret.
       const credential = { id, type, response };
@@ -61,7 +56,7 @@ export function promptWith(authenticator: Authenticator): typeof prompt {
         credential,
         prf: { enabled, results: { first } },
         authenticatorData:
-          prfInput && authenticatorData ? base64URLStringToBuffer(authenticatorData) : undefined,
+          prfInput && authenticatorData ? fromBase64url(authenticatorData).buffer : undefined,
       };
     } catch (cause) {
       throw describePromptError(cause);

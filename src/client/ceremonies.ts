@@ -1,4 +1,3 @@
-import { WebAuthnAbortService } from '@simplewebauthn/browser';
 import { postCeremonyStep } from './ceremony-lock.js';
 import { hasCode } from './errors.js';
 import type { ClientInternals } from './internals.js';
@@ -33,12 +32,14 @@ export interface Ceremony {
 const AUTOFILL: Ceremony = { begin: { stage: 'authentication' }, anyAccount: true, signsIn: true };
 const CLOCK_POLL_MS = 250;
 
-/**
- * Cancels the open prompt, and returns the signal for the next one. A page has only one prompt,
- * however many clients it makes.
- */
+/** Aborts the page's passkey prompt. A page has only one, however many clients it makes. */
+let openPrompt: AbortController | undefined;
+
+/** Cancels the open prompt, and returns the signal for the next one. */
 export function cancelPrompt(): AbortSignal {
-  return WebAuthnAbortService.createNewAbortSignal();
+  openPrompt?.abort();
+  openPrompt = new AbortController();
+  return openPrompt.signal;
 }
 
 function startPrompt({ authenticator }: ClientInternals): AbortSignal {

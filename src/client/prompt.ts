@@ -1,15 +1,14 @@
 // The browser's passkey prompt.
 //
-// SimpleWebAuthn's `startRegistration` and `startAuthentication` are not used, because they would add
-// a quarter to the client's size.
+// Only types come from SimpleWebAuthn. Its `startRegistration` and `startAuthentication` would add a
+// quarter to the client's size, and importing even one helper brings code that no bundler can drop.
 
-import {
-  base64URLStringToBuffer,
-  bufferToBase64URLString,
-  type PublicKeyCredentialCreationOptionsJSON,
-  type PublicKeyCredentialDescriptorJSON,
-  type PublicKeyCredentialRequestOptionsJSON,
+import type {
+  PublicKeyCredentialCreationOptionsJSON,
+  PublicKeyCredentialDescriptorJSON,
+  PublicKeyCredentialRequestOptionsJSON,
 } from '@simplewebauthn/browser';
+import { fromBase64url, toBase64url } from './base64url.js';
 import { PassKeyValueError } from './passkeyvalue-error.js';
 import { throwIfAborted } from './platform/timing.js';
 
@@ -83,7 +82,7 @@ function toJson(
   given: Response,
 ): { id: string; type: string; response: object } {
   const binary = BINARY_FIELDS.map(
-    (name) => [name, given[name] && bufferToBase64URLString(given[name])] as const,
+    (name) => [name, given[name] && toBase64url(given[name])] as const,
   );
   return {
     id,
@@ -97,8 +96,8 @@ function toCreation(
 ): PublicKeyCredentialCreationOptions {
   return {
     ...json,
-    challenge: base64URLStringToBuffer(json.challenge),
-    user: { ...json.user, id: base64URLStringToBuffer(json.user.id) },
+    challenge: fromBase64url(json.challenge),
+    user: { ...json.user, id: fromBase64url(json.user.id) },
     excludeCredentials: json.excludeCredentials?.map(toDescriptor),
   };
 }
@@ -107,11 +106,11 @@ function toRequest(json: PublicKeyCredentialRequestOptionsJSON): PublicKeyCreden
   const allowCredentials = json.allowCredentials?.length
     ? json.allowCredentials.map(toDescriptor)
     : undefined;
-  return { ...json, challenge: base64URLStringToBuffer(json.challenge), allowCredentials };
+  return { ...json, challenge: fromBase64url(json.challenge), allowCredentials };
 }
 
 function toDescriptor(json: PublicKeyCredentialDescriptorJSON): PublicKeyCredentialDescriptor {
-  return { ...json, id: base64URLStringToBuffer(json.id) } as PublicKeyCredentialDescriptor;
+  return { ...json, id: fromBase64url(json.id) } as PublicKeyCredentialDescriptor;
 }
 
 /** Words the failure of a prompt, by the name that WebAuthn gives it. */

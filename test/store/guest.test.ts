@@ -1,7 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { mergeCounter } from '../../src/client/store/index.js';
 import { createVault } from '../../src/client/vault/index.js';
-import * as released from '../formats/scripts-1.1.js';
 import { startApp } from '../support/app.js';
 import { succeeded } from '../support/device.js';
 import { breakStorage, freezable } from '../support/device-faults.js';
@@ -190,23 +189,17 @@ test('the first account gets the edits although no store was open, and the next 
   await expect.poll(() => storedBy(api)).toEqual({ diary: 'of the first' });
 });
 
-test('neither a frozen tab nor a released one undoes eraseDevice, and a later edit is kept', async () => {
+test('a frozen tab does not undo eraseDevice, and a later edit is kept', async () => {
   const { baseUrl, network, openTab } = await setUp();
   const store = await openTab();
   await store.client.signUp('Me');
   const { tab, freeze, thaw } = await freezable(openTab);
-  const old = released.createStore(released.createClient({ baseUrl, fetch: network.fetch }), {
-    prefix: 'n/',
-  });
-  await old.synced();
   network.isOffline = true;
   await store.set('a', 'secret');
-  await expect.poll(() => [tab.get('a'), old.get('a')]).toEqual(['secret', 'secret']);
+  await expect.poll(() => tab.get('a')).toBe('secret');
 
   freeze();
   await store.client.eraseDevice();
-  await expectSnapshot(old, { items: [] });
-  await old.close();
   await store.set('b', 'later');
   await store.client.signOut().catch(() => undefined);
   thaw();

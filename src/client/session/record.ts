@@ -154,8 +154,7 @@ export class SessionRecord {
     const erasures: RowChange[] = [{ key: this.#key('copy') }];
     const epochsAfterErasure: RowChange[] = [];
     if (deletedUserID === EVERY_ACCOUNT) {
-      // A tab of format 1 knows only of a deleted account, and would put that one's edits back.
-      Object.assign(epoch, { deleted: row.userID, erased: tag });
+      epoch.erased = tag;
       // Clients with a token keep their rows under a name of their own.
       const server = this.#server.replace(/ token$/, '');
       for (const name of [server, `${server} token`]) {

@@ -29,11 +29,8 @@ export interface Head {
   tag: number;
   /** How many entries the copy has. If a read finds another number, the copy is not complete. */
   size: number;
-  /**
-   * The latest saves, oldest first, so that another tab need read only the rows that changed. The
-   * queue's rows are listed apart, where a tab of format 1 does not look.
-   */
-  recent: [tagBefore: number, changed: RowID[], changedInQueue?: RowID[]][];
+  /** The latest saves, oldest first, so that another tab need read only the rows that changed. */
+  recent: [tagBefore: number, changed: RowID[]][];
 }
 
 /** One version of the saved state. A save succeeds only if both rows are still as they are here. */
@@ -167,11 +164,7 @@ export class Persistence {
   }
 
   #nextHead(before: Head | undefined, changedIDs: RowID[], size: number): Head {
-    const inQueue = ([table]: RowID): boolean => QUEUE_TABLES.includes(table);
-    const recent: Head['recent'] = [
-      ...(before?.recent ?? []),
-      [before?.tag ?? NO_TAG, changedIDs.filter((id) => !inQueue(id)), changedIDs.filter(inQueue)],
-    ];
+    const recent: Head['recent'] = [...(before?.recent ?? []), [before?.tag ?? NO_TAG, changedIDs]];
     while (recent.flat(2).length > MAX_LOGGED_ROWS) recent.shift();
     const id = before?.id ?? randomID(this.#platform);
     return { id, tag: newTag(this.#platform.random), size, recent };
@@ -230,7 +223,5 @@ export function nameOf([table, key]: RowID | Write): string {
 export function rowsChangedSince(head: Head | undefined, tag: number): RowID[] | undefined {
   if ((head?.tag ?? NO_TAG) === tag) return [];
   const from = head?.recent.findIndex(([tagBefore]) => tagBefore === tag) ?? -1;
-  return from < 0
-    ? undefined
-    : head?.recent.slice(from).flatMap(([, ids, more = []]) => [...ids, ...more]);
+  return from < 0 ? undefined : head?.recent.slice(from).flatMap(([, ids]) => ids);
 }
