@@ -46,6 +46,7 @@ test('it ships no tests, benchmarks or sources', () => {
   );
   expect(shipped.sort()).toEqual([
     '.env.example',
+    'CHANGELOG.md',
     'README.md',
     'deploy',
     'dist',
