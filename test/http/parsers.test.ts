@@ -10,8 +10,18 @@ import { startApp } from '../support/app.js';
 import { outcome } from '../support/device.js';
 
 const seeded = { seed: 20_240_601, numRuns: 1000 };
-const read = (file) =>
-  readEntries({ bytes: Buffer.from(file), isJsonLines: false, maxKeys: 10_000, now: 0 });
+function read(file) {
+  const { keys, values, ends } = readEntries({
+    bytes: Buffer.from(file),
+    isJsonLines: false,
+    maxKeys: 10_000,
+    now: 0,
+  });
+  return keys.map((key, n) => ({
+    key,
+    value: Buffer.from(values.subarray(ends[n - 1] ?? 0, ends[n])).toString(),
+  }));
+}
 const nested = (depth) => '['.repeat(depth) + ']'.repeat(depth);
 
 /** Any other error would be a 500. */
@@ -40,7 +50,7 @@ test('an import takes what JSON.parse takes, and beyond that only trailing comma
   await fc.assert(
     fc.asyncProperty(damaged(fc.json({ maxDepth: 4 })), async (json) => {
       const text = `{"a":${json},"z":0}`;
-      expect(await isTaken(() => parseJsonc(text, 1e6))).toBe(
+      expect(await isTaken(() => parseJsonc(text, 1e6, Buffer.from(text)))).toBe(
         await isTaken(() => JSON.parse(text.replace(STRING_OR_TRAILING_COMMA, '$1')), SyntaxError),
       );
     }),
@@ -77,6 +87,14 @@ test('escapes and long runs of space keep their meaning, in a value and beside i
   ])
     expect(read(file)).toMatchObject([{ key: 'a', value }]);
   expect(read(`{"a": [${json}]}`)[0].value).toBe(`[${json}]`);
+});
+
+test('a file in UTF-16 is read whole although it is longer in UTF-8', () => {
+  const value = '語'.repeat(1000);
+  expect(read(Buffer.from(`\ufeff{"a":"${value}","b":"\\n"}`, 'utf16le'))).toEqual([
+    { key: 'a', value },
+    { key: 'b', value: '\n' },
+  ]);
 });
 
 test('comments count towards the limit on values', () => {

@@ -15,7 +15,7 @@ import { planWrites } from '../write/plan.js';
 import { VAULT_PREFIX } from '../write/quota.js';
 import type { NewEntry, Refusal, WriteResult } from '../write/request.js';
 import { submitChange, toRequest } from '../write/submit.js';
-import { readEntries, type ImportFile } from './read-entries.js';
+import { readEntries, type ImportFile, type PackedEntries } from './read-entries.js';
 import { runInSlices, type Work } from '../../base/work.js';
 
 /** A file up to this size is read sooner than a thread could start. */
@@ -120,14 +120,12 @@ async function entriesFor(
   caller: Caller,
   file: ImportFile,
 ): Promise<NewEntry[]> {
-  const entries =
+  const packed =
     file.bytes.length <= SMALL_FILE_BYTES
       ? readEntries(file)
       : await services.threads.use(caller.accountID, 1, () => readInWorker(file));
-  requireInReach(
-    caller,
-    entries.map(({ key }) => key),
-  );
+  requireInReach(caller, packed.keys);
+  const entries = await runInSlices(unpack(packed));
   const live = entries.filter(
     ({ key, expires_at }) => !isOwnKeyListing(key) && !hasExpired(expires_at, file.now),
   );
@@ -138,11 +136,26 @@ async function entriesFor(
   return missingFromVault(live, vault);
 }
 
-async function readInWorker(file: ImportFile): Promise<NewEntry[]> {
+function* unpack({ keys, expiries, values, ends }: PackedEntries): Work<NewEntry[]> {
+  const entries: NewEntry[] = [];
+  for (const [index, key] of keys.entries()) {
+    const value = values.subarray(ends[index - 1] ?? 0, ends[index]);
+    entries.push({ key, value, expires_at: expiries[index] ?? null });
+    yield;
+  }
+  return entries;
+}
+
+/** The file's bytes move to the worker, and are gone from this thread. */
+async function readInWorker(file: ImportFile): Promise<PackedEntries> {
   const path = packagePath('dist/src/kv/transfer/worker.js');
   // The flags of a program that embeds the server may not suit a worker.
-  const worker = new Worker(path, { workerData: file, execArgv: [] });
-  const [reply] = (await once(worker, 'message')) as [NewEntry[] | Refusal];
-  if (Array.isArray(reply)) return reply;
+  const worker = new Worker(path, {
+    workerData: file,
+    transferList: [file.bytes.buffer as ArrayBuffer],
+    execArgv: [],
+  });
+  const [reply] = (await once(worker, 'message')) as [PackedEntries | Refusal];
+  if ('keys' in reply) return reply;
   throw new ApiError(reply.code, reply.reason);
 }

@@ -19,8 +19,11 @@ export interface JsonNode {
   extras: [start: number, end: number][];
 }
 
-/** Returns the file's top-level values, of which JSON Lines has several. Errors never quote it. */
-export function parseJsonc(text: string, maxValues: number): JsonNode[] {
+/**
+ * Returns the file's top-level values, of which JSON Lines has several. Errors never quote it. `scratch`
+ * is overwritten, and must have room for the text in UTF-8.
+ */
+export function parseJsonc(text: string, maxValues: number, scratch: Buffer): JsonNode[] {
   const roots: JsonNode[] = [];
   const open: JsonNode[] = [];
   let [rootStart, count, name] = [0, 0, ''];
@@ -30,8 +33,11 @@ export function parseJsonc(text: string, maxValues: number): JsonNode[] {
     throw new ApiError('invalid_request', `${fault} near ${placeOf(text, rootStart + offset)}.`);
   };
   const parseLiteral = (offset: number, length: number): unknown => {
+    const source = text.slice(rootStart + offset, rootStart + offset + length);
+    // A slice shares the file's memory, where parsing would copy it.
+    if (source.startsWith('"') && !/[\\\t]/.test(source)) return source.slice(1, -1);
     try {
-      return JSON.parse(text.slice(rootStart + offset, rootStart + offset + length));
+      return JSON.parse(source);
     } catch {
       return refuse('The file is not valid JSON: a string has a wrong escape or a tab', offset);
     }
@@ -80,7 +86,7 @@ export function parseJsonc(text: string, maxValues: number): JsonNode[] {
     },
   };
 
-  const masked = mask(text);
+  const masked = mask(text, scratch);
   while (nextRoot !== undefined) {
     [rootStart, nextRoot] = [nextRoot, undefined];
     visit(masked.slice(rootStart), visitor, { allowTrailingComma: true });
@@ -92,15 +98,17 @@ export function parseJsonc(text: string, maxValues: number): JsonNode[] {
  * jsonc-parser takes 32 bytes of memory for each escape in a string and each space in a run. So it
  * gets a text of the same length, with underscores for escapes and a comment for a very long run.
  */
-function mask(text: string): string {
-  const bytes = Buffer.from(text);
+function mask(text: string, scratch: Buffer): string {
+  const bytes = scratch.subarray(0, scratch.write(text));
+  const hasEscapes = bytes.includes(BACKSLASH);
   for (let at = bytes.indexOf(BACKSLASH); at >= 0; at = bytes.indexOf(BACKSLASH, at)) {
     bytes[at++] = UNDERSCORE;
     if (bytes[at] === BACKSLASH || bytes[at] === QUOTE) bytes[at] = UNDERSCORE;
   }
-  return bytes
-    .toString()
-    .replaceAll(/(?<![ \t])[ \t]{10000}[ \t]*/g, (run) => `/*${run.slice(4)}*/`);
+  return (hasEscapes ? bytes.toString() : text).replaceAll(
+    /(?<![ \t])[ \t]{10000}[ \t]*/g,
+    (run) => `/*${run.slice(4)}*/`,
+  );
 }
 
 /** A value's exact text, without its comments and trailing commas. */

@@ -37,13 +37,48 @@ interface TextEntry extends NewEntry {
   encoding?: 'base64' | 'consul' | undefined;
 }
 
-/** Reads a file's entries, or refuses the file. A large one blocks the thread for seconds. */
-export function readEntries({ bytes, isJsonLines, maxKeys, now }: ImportFile): TextEntry[] {
+/** A file's entries, in a form that moves between threads quickly. */
+export interface PackedEntries {
+  keys: string[];
+  expiries: (number | null)[];
+  /** The values in UTF-8, one after another. */
+  values: Uint8Array<ArrayBuffer>;
+  /** Where in `values` each one ends. */
+  ends: number[];
+}
+
+/**
+ * Reads a file's entries, or refuses the file. A large one blocks the thread for seconds. The file's
+ * bytes are overwritten, so that reading it does not take several times its size in memory.
+ */
+export function readEntries(file: ImportFile): PackedEntries {
+  const { bytes } = file;
   const text = decodeSavedFile(bytes);
   if (text === undefined) throw invalid(`The file ${NOT_TEXT} ${FORMS}`);
+  // A file in UTF-16 can be longer in UTF-8.
+  const length = Buffer.byteLength(text);
+  const values =
+    length > bytes.length
+      ? Buffer.alloc(length)
+      : Buffer.from(bytes.buffer as ArrayBuffer, bytes.byteOffset, length);
+  const entries = parseEntries(text, file, values);
+  let end = 0;
+  return {
+    keys: entries.map(({ key }) => key),
+    expiries: entries.map(({ expires_at }) => expires_at),
+    values,
+    ends: entries.map(({ value }) => (end += values.write(value, end))),
+  };
+}
+
+function parseEntries(
+  text: string,
+  { isJsonLines, maxKeys, now }: ImportFile,
+  scratch: Buffer,
+): TextEntry[] {
   const maxValues = maxKeys * VALUES_PER_KEY + SPARE_VALUES;
   const { form, parts } = explained(
-    () => findForm(text, parseJsonc(text, maxValues), isJsonLines),
+    () => findForm(text, parseJsonc(text, maxValues, scratch), isJsonLines),
     () => FORMS,
   );
   const maxItems = maxValues / FEWEST_VALUES_PER_ITEM;

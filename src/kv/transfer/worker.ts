@@ -5,16 +5,8 @@ import { ApiError } from '../../base/errors.js';
 import { readEntries, type ImportFile } from './read-entries.js';
 
 try {
-  const entries = readEntries(workerData as ImportFile);
-  // The values go back in one block of memory, which moves between threads without a copy.
-  const block = Buffer.alloc(entries.reduce((sum, { value }) => sum + Buffer.byteLength(value), 0));
-  let end = 0;
-  const packed = entries.map((entry) => {
-    const start = end;
-    end += block.write(entry.value, start);
-    return { ...entry, value: block.subarray(start, end) };
-  });
-  parentPort?.postMessage(packed, [block.buffer]);
+  const packed = readEntries(workerData as ImportFile);
+  parentPort?.postMessage(packed, [packed.values.buffer]);
 } catch (error) {
   if (!(error instanceof ApiError)) throw error;
   parentPort?.postMessage({ code: error.code, reason: error.message });
