@@ -70,7 +70,7 @@ const deleteAccountRow = command((db, p: { id: string }) =>
 );
 
 /** Records that an account was deleted or merged into another. */
-export const insertEndedAccount = command((db, p: { id: string }) =>
+const insertEndedAccount = command((db, p: { id: string }) =>
   db
     .insertInto('ended_accounts')
     .values(p)
@@ -95,7 +95,7 @@ export async function createAccount(
     forgotten_key: '',
     merged_from: '',
     merge_revision: 0,
-    // No server that is running now needs to make it jump.
+    // This is at or above every running server's floor, so its first write records no gap.
     revision_floor: Math.max(now * 1000, await tx.revisionFloor()),
     blocked: 0,
     access_changed_at: 0,

@@ -21,7 +21,7 @@ export interface AccountRow {
   /** The floor that it last jumped to, or the one at its creation. See revision-floor.ts. */
   revision_floor: number;
   blocked: number;
-  /** The time of its newest event but a sign-in or out, by which a restore tells the later of two copies. */
+  /** When anything but its sessions or entries last changed. A restore takes the access of the later copy. */
   access_changed_at: number;
   /** The last use of its sessions and tokens that have ended. Those that live have their own. */
   last_seen_at: number;

@@ -42,8 +42,8 @@ export class PostgresDatabase implements Database {
     this.#pool.forReading((connection) => connection.bulk(sql, lists)),
   );
   readonly #writes: WriteQueue;
-  /** The floor for revisions, and what the database was when it was taken. */
   readonly #now: () => number;
+  /** The floor for revisions, and what the database was when it was taken. */
   #floor = { revision: 0, takenFor: '' };
 
   constructor(url: PostgresUrl, { isCommand, log, now = () => Date.now() }: OpenOptions) {

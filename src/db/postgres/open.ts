@@ -16,8 +16,8 @@ export async function openPostgres(text: string, options: OpenOptions): Promise<
     (await pendingMigrations(db, label)).length > 0 ? db.write((tx) => migrate(tx, label)) : [],
   );
   const db = new PostgresDatabase(url, options);
-  // Taking the floor now spares a jump to the accounts that other servers create from here on. After
-  // a failure the first write takes it.
+  // The floor is taken now, so that it is below that of any account which another server creates later.
+  // Such an account then records no needless gap. If this fails, the first write takes the floor.
   await db.write((tx) => tx.revisionFloor()).catch(() => undefined);
   return { db, migrated };
 }
