@@ -9,7 +9,14 @@ const KEYS = ['a', 'b', 'c', 'd', 'e', 'f'];
 /** A device whose requests a test can hold back, and which notes the values that the server took. */
 async function openDevice(user, applied: Set<string>) {
   const { network, open } = profileOf(user);
-  const device = { network, hearsFeed: true, batchesInFlight: 0, resyncs: 0, store: undefined };
+  const device = {
+    network,
+    hearsFeed: true,
+    onBatch: () => {},
+    batchesInFlight: 0,
+    resyncs: 0,
+    store: undefined,
+  };
   network.via = async (request, send) => {
     if (!isBatch(request)) {
       while (!device.hearsFeed && request.path === '/api/changes') await sleep(5);
@@ -18,6 +25,7 @@ async function openDevice(user, applied: Set<string>) {
       if (network.isOffline) throw new TypeError('Offline');
       return answer;
     }
+    device.onBatch();
     device.batchesInFlight++;
     const answer = await send().finally(() => device.batchesInFlight--);
     if (answer.ok)
@@ -100,7 +108,8 @@ test.each([0, 5])(
     const { store } = device;
     await store.synced();
     const rollBack = await site.copy();
-    device.hearsFeed = false;
+    // A pull that was held any sooner would hold up the batch behind it.
+    device.onBatch = () => (device.hearsFeed = false);
     await (writes ? store.set('edited', 'new') : store.delete('deleted'));
     await expectSnapshot(store, { pending: 0 });
 
