@@ -1,12 +1,12 @@
-// Tells live views, stores and the vault when the account's entries have changed. Each then reads
-// its own feed.
+// Tells live views, stores and the vault when the account's entries have changed. Small changes come
+// with the notice. For any other, each listener reads its own feed.
 //
 // Changes are found by long polling. Over HTTP/1.1 a browser allows six connections to a host for
 // all its tabs, so the tabs elect a leader, which polls and forwards what it learns. Correctness
 // does not depend on the election: two leaders only notify twice, and a new leader begins by
 // reporting that anything may have changed.
 
-import type { ClientInternals } from './internals.js';
+import type { FeedPage } from './feed-page.js';
 import type { Platform } from './platform/platform.js';
 import { backOffMs, repeat, sleep, WakeSignal } from './platform/timing.js';
 import type { Transport } from './transport.js';
@@ -18,20 +18,31 @@ const TICKS_TO_TAKE_OVER = 4;
 /** Some proxies end a request after 30 seconds. */
 const MAX_WAIT_SECONDS = 25;
 
-/** Is given the keys that have changed, or `null` if any key may have. */
-export type OnChange = (keys: string[] | null) => void;
+/** The answer to a long poll. */
+export interface Notice extends Partial<FeedPage> {
+  /** The keys that have changed, or `null` if any key may have. */
+  keys: string[] | null;
+  /** The account's revision. */
+  revision?: number;
+  /** If `changes` is present, it has all that happened after this revision. */
+  from?: number;
+}
+
+/** Is given each notice. */
+export type OnChange = (notice: Notice) => void;
+
+const ANY_KEY: Notice = { keys: null };
 
 /** Calls `onChange` once soon, and then on each change of the account, until the signal aborts. */
 export type ListenForChanges = (userID: string, signal: AbortSignal, onChange: OnChange) => void;
 
-/** What tabs tell each other. Released scripts take part too, so the field names are fixed. */
+/** What tabs tell each other. */
 interface Message {
   /** The tab with the highest rank leads. A tab that only asks for the leader sends 0. */
   rank: number;
-  /** How many notifications this leader has sent before. It shows a tab whether it has missed any. */
-  rings: number;
-  /** Present if the message is a notification. */
-  keys?: string[] | null;
+  /** How many notices this leader has sent before. It shows a tab whether it has missed any. */
+  count: number;
+  notice?: Notice;
 }
 
 /** Makes a client's notifier. All of its listeners for one account share one poll. */
@@ -45,11 +56,11 @@ export function createChangeNotifier(
     if (signal.aborted) return;
     const running = accounts.get(userID);
     const listeners = (running?.listeners ?? new Set()).add(onChange);
-    const notifyAll: OnChange = (keys) => listeners.forEach((listener) => listener(keys));
-    const channelName = `${server} ${transport.tokenEnd} ${userID}`;
-    const stop = running?.stop ?? joinElection(platform, transport, channelName, notifyAll);
+    const notifyAll: OnChange = (notice) => listeners.forEach((listener) => listener(notice));
+    const channelName = `${server} ${transport.tokenEnd} ${userID} poll`;
+    const stop = running?.stop ?? joinElection(platform, transport, userID, channelName, notifyAll);
     accounts.set(userID, { listeners, stop });
-    if (running) onChange(null);
+    if (running) onChange(ANY_KEY);
     signal.addEventListener('abort', () => {
       listeners.delete(onChange);
       if (listeners.size > 0) return;
@@ -61,7 +72,7 @@ export function createChangeNotifier(
 
 /** Runs `read` now, and again after each change under the prefix, until it fails or is aborted. */
 export async function runOnEachChange(
-  { platform, listenForChanges }: ClientInternals,
+  { platform, listenForChanges }: { platform: Platform; listenForChanges: ListenForChanges },
   userID: string,
   prefix: string,
   signal: AbortSignal,
@@ -69,7 +80,7 @@ export async function runOnEachChange(
 ): Promise<void> {
   const changed = new WakeSignal();
   await read();
-  listenForChanges(userID, signal, (keys) => {
+  listenForChanges(userID, signal, ({ keys }) => {
     if (!keys || keys.some((key) => key.startsWith(prefix))) changed.wake();
   });
   for (;;) {
@@ -83,45 +94,45 @@ export async function runOnEachChange(
 function joinElection(
   platform: Platform,
   transport: Transport,
+  userID: string,
   channelName: string,
   onChange: OnChange,
 ): () => void {
   let leaderRank = 0;
-  let notifications = 0;
+  let notices = 0;
   let silentTicks = 0;
   /** Set while this tab leads. It aborts the poll. */
   let leading: AbortController | undefined;
 
   const post = (more?: Partial<Message>): void =>
-    channel?.post({ rank: leaderRank, rings: notifications, ...more });
+    channel?.post({ rank: leaderRank, count: notices, ...more });
   const lead = (): void => {
     leaderRank = Math.max(platform.now(), leaderRank + 1) + platform.random();
-    notifications = 0;
+    notices = 0;
     leading = new AbortController();
     post();
-    void poll(platform, transport, leading.signal, (keys) => {
-      post({ keys });
-      notifications++;
-      onChange(keys);
+    void poll(platform, transport, userID, leading.signal, (notice) => {
+      post({ notice });
+      notices++;
+      onChange(notice);
     });
   };
   const stepDown = (): void => {
     leading?.abort();
     leading = undefined;
   };
-  const onMessage = ({ rank, rings, keys }: Message): void => {
-    const isNotification = keys !== undefined;
-    if (isNotification) onChange(keys);
+  const onMessage = ({ rank, count, notice }: Message): void => {
+    if (notice) onChange(notice);
     if (rank > leaderRank) {
       stepDown();
       leaderRank = rank;
-      notifications = 0;
+      notices = 0;
     }
     // The leader answers instead of sending heartbeats, because a hidden tab's timers run late.
     if (leading) post();
     if (rank !== leaderRank) return;
-    if (rings !== notifications) onChange(null);
-    notifications = rings + Number(isNotification);
+    if (count !== notices) onChange(ANY_KEY);
+    notices = count + Number(!!notice);
     silentTicks = 0;
   };
   const onTick = (): void => {
@@ -149,23 +160,29 @@ function joinElection(
 async function poll(
   platform: Platform,
   transport: Transport,
+  userID: string,
   signal: AbortSignal,
   onChange: OnChange,
 ): Promise<void> {
   const wait = Math.min(MAX_WAIT_SECONDS, Math.ceil(transport.timeoutMs / 1000));
   let since = '';
+  let from: number | undefined;
   let failures = 0;
   while (!signal.aborted) {
     const call = { signal, waitMs: since ? wait * 1000 : 0 };
     // This bypasses `Api`: a held request may end with 401 because a sign-in replaced its session.
+    // It names no account in a header, because each new URL would then cost a CORS preflight.
     const answer = await transport
-      .send('GET', `/api/changes/keys?since=${since}&wait=${wait}`, call)
-      .then((raw) => transport.parse<{ keys: string[] | null; cursor: string }>(raw))
+      .send('GET', `/api/changes/keys?since=${since}&wait=${wait}&changes=true`, call)
+      .then((raw) =>
+        raw.headers.get('PassKV-Account') === userID ? transport.parse<Notice>(raw) : undefined,
+      )
       .catch(() => undefined);
     if (signal.aborted) return;
-    if (answer?.keys?.length !== 0) onChange(answer?.keys ?? null);
+    if (answer?.keys?.length !== 0) onChange({ keys: null, ...answer, from });
     if (answer?.cursor) {
       since = answer.cursor;
+      from = answer.revision;
       failures = 0;
     } else await sleep(platform, backOffMs(platform, failures++, 500, 4000), signal);
   }

@@ -68,12 +68,12 @@ export interface EntryMethods {
   /**
    * Replaces the value with what `change` makes of it. `null` stands for no entry, both ways. If
    * someone else writes in between, `change` is called again with the newer value. After 50 tries
-   * it fails with `revision_mismatch`.
+   * it fails with `revision_mismatch`. The entry keeps its expiry, unless `ttl` sets one or is `null`.
    *
    * @example
    * await client.update('visits', (value) => String(Number(value ?? 0) + 1));
    */
-  update: (key: string, change: Updater, options?: Expiry) => Promise<Item | null>;
+  update: (key: string, change: Updater, options?: { ttl?: number | null }) => Promise<Item | null>;
   /** Resolves to every entry, as a JSON file that `import` takes. */
   export: () => Promise<Blob>;
   /**
@@ -111,7 +111,7 @@ export function entryMethods(internals: ClientInternals): EntryMethods {
   /** Writes one entry, or deletes it if `entry` is `null`. */
   const write = (
     key: string,
-    entry: ({ value: string } & Expiry) | null,
+    entry: { value: string; ttl?: number | null; keepTtl?: boolean } | null,
     revision: Condition['ifRevision'],
     userID: string | undefined,
   ): Promise<Written> => {
@@ -172,7 +172,7 @@ export function entryMethods(internals: ClientInternals): EntryMethods {
         for (let attempt = 1; ; attempt++) {
           const current = await read(key, userID);
           const value = await runCallback(() => change(current?.value ?? null));
-          const entry = value === null ? null : { value, ttl };
+          const entry = value === null ? null : { value, ttl, keepTtl: ttl === undefined };
           try {
             return (await write(key, entry, current?.revision ?? null, userID)).item ?? null;
           } catch (error) {

@@ -1,28 +1,15 @@
 import { accountChanged, fallBackOn } from './errors.js';
-import type { ClientInternals } from './internals.js';
-import { FEED_PATH } from './session/api.js';
-import type { Item } from './types.js';
-
-/** What the server says of the account's past. */
-interface History {
-  revision: number;
-  mergeRevision: number;
-  restores: { from: number; to: number }[];
-}
-
-interface Page {
-  changes: (Item | { key: string; deleted: true })[];
-  cursor: string;
-  hasMore: boolean;
-  history: History;
-}
+import type { FeedChange, FeedPage, History } from './feed-page.js';
+import { FEED_PATH, type Api } from './session/api.js';
+import type { Session } from './session/session.js';
+import type { Transport } from './transport.js';
 
 /** All that has changed under a prefix since a cursor. It never holds only a part of a batch. */
 export interface ChangeSet {
   /** Whether it holds every entry and replaces the copy, because there was no usable cursor. */
   isComplete: boolean;
-  /** The value is `undefined` for a deleted key. */
-  changes: Map<string, Item | undefined>;
+  /** The latest change of each key. */
+  changes: Map<string, FeedChange>;
   cursor: string;
   history: History;
 }
@@ -41,7 +28,7 @@ export type ReadChanges = (
 
 /** Makes a reader. Called again with the same cursor after a failure, it keeps the pages it has. */
 export function createFeedReader(
-  { api, session, transport }: ClientInternals,
+  { api, session, transport }: { api: Api; session: Session; transport: Transport },
   prefix: string,
 ): ReadChanges {
   let unfinished: { userID: string; since: string; changeSet: PagesSoFar } | undefined;
@@ -60,11 +47,12 @@ export function createFeedReader(
         changeSet = startAt('');
         continue;
       }
-      const { changes, cursor, hasMore, history } = transport.parse<Page>(answer);
+      const { changes, cursor, hasMore, history } = transport.parse<
+        FeedPage & { hasMore: boolean }
+      >(answer);
       if (answer.headers.get('PassKV-Account') !== userID || session.userID !== userID)
         throw accountChanged();
-      for (const change of changes)
-        changeSet.changes.set(change.key, 'deleted' in change ? undefined : change);
+      for (const change of changes) changeSet.changes.set(change.key, change);
       changeSet.cursor = cursor;
       if (hasMore) continue;
       unfinished = undefined;

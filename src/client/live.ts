@@ -36,8 +36,8 @@ export function createLiveView(internals: ClientInternals, prefix: string): Live
     const { isComplete, changes } = changeSet;
     if (isComplete) entries.clear();
     for (const [key, item] of changes) {
-      if (item) entries.set(key, item);
-      else entries.delete(key);
+      if ('deleted' in item) entries.delete(key);
+      else entries.set(key, item);
     }
     ({ cursor } = changeSet);
     if (!isComplete && changes.size === 0 && snapshot.status === 'live') return;

@@ -51,6 +51,10 @@ export type ErrorCode =
   | 'not_ready'
   /** The store has been closed. */
   | 'closed'
+  /** The store was not closed, because it has edits that are neither sent nor saved. */
+  | 'unsent_edits'
+  /** Another tab runs a newer version of the app, which has taken over the device's data. */
+  | 'reload_required'
   /** The stored value is not one that this store can read. */
   | 'unreadable'
   /** The vault is locked, or has not been set up. */

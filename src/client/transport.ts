@@ -19,8 +19,8 @@ export interface Call {
   keepalive?: boolean;
 }
 
-/** Browsers refuse a `keepalive` request with a larger body. */
-const MAX_KEEPALIVE_BYTES = 65_536;
+/** What is left of the bytes that browsers allow the bodies of a page's `keepalive` requests together. */
+let keepaliveBytesLeft = 65_536;
 /** On these routes a 404 may mean that the id in the path is unknown, and not the route. */
 const ROUTES_WITH_AN_ID = /^\/(passkeys|api\/sessions|api\/tokens)\//;
 
@@ -61,21 +61,24 @@ export class Transport {
     const nonce = method === 'GET' ? `nonce=${randomID(this.#platform)}` : '';
     const url = this.baseUrl + path + (nonce && (path.includes('?') ? '&' : '?') + nonce);
     const body = json === undefined ? call.body : JSON.stringify(json);
+    const size = call.keepalive ? sizeOf(body) : Infinity;
+    const keepalive = size <= keepaliveBytesLeft;
+    if (keepalive) keepaliveBytesLeft -= size;
     const init = {
       method,
       headers,
       body,
-      keepalive: !!call.keepalive && sizeOf(body) <= MAX_KEEPALIVE_BYTES,
+      keepalive,
       credentials: token === undefined ? 'include' : 'omit',
       // /logout answers with a redirect to a page, which a script has no use for.
       redirect: path === '/logout' ? 'manual' : 'follow',
       signal: call.signal,
     } as const;
-    const answer = await exchange(this.#platform, url, init, this.timeoutMs + waitMs).catch(
-      (cause: unknown) => {
+    const answer = await exchange(this.#platform, url, init, this.timeoutMs + waitMs)
+      .catch((cause: unknown) => {
         throw this.#unreachable(cause);
-      },
-    );
+      })
+      .finally(() => keepalive && (keepaliveBytesLeft += size));
     // A cache that ignores the query answers with the URL of the request that it stored.
     if (/[?&]nonce=/.test(answer.url) && !answer.url.includes(nonce)) throw this.#unreachable();
     if (answer.status >= 400) throw this.#toError(path, answer);

@@ -30,6 +30,10 @@ export const onceField = z
       .refine((name) => !name.includes('\0'), 'must not contain NUL'),
     sequence: z.int().nonnegative(),
     ttl: ttlField.nullish(),
+    id: wellFormedText
+      .max(64)
+      .nullish()
+      .describe('Stands for the values when a repeat is recognised, so that they may differ.'),
   })
   .meta({ id: 'Once' });
 
@@ -144,7 +148,8 @@ function toOnce(batch: Batch, now: number): Once | undefined {
   if (!once) return undefined;
   // The digest leaves out each `ttl`, which a sender that keeps deadlines works out anew each time.
   // It is stored, so later releases must compute it in the same way.
-  const content = [checks, set.map(({ key, value }) => [key, value]), deleted];
+  const content = [checks, set.map(({ key, value }) => [key, once.id ? 0 : value]), deleted];
+  if (once.id) content.push([once.id]);
   return {
     writer: once.writer,
     sequence: once.sequence,

@@ -16,13 +16,19 @@ export interface Device {
 }
 
 /** Makes a signed-out device for the server at `url`. Its newest fitting passkey answers each prompt. */
-export function createDevice(url: string, origin: string, passkeys: Passkey[]): Device {
+export function createDevice(
+  url: string,
+  origin: string,
+  passkeys: Passkey[],
+  token?: string,
+): Device {
   const { origin: address, pathname: basePath } = new URL(url);
   const network = new TestNetwork(address);
   const platform = { ...platformFromGlobals(network.fetch), onReconnect: network.onReconnect };
   // Each device has its own host name, so that two do not share an IndexedDB as two tabs would.
   const client = assembleClient(platform, {
     baseUrl: `http://${randomUUID()}.localhost${basePath}`,
+    token,
   });
   internalsOf(client).authenticator = authenticatorOf(passkeys, origin);
   return { client, network, passkeys };

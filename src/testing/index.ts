@@ -25,12 +25,13 @@ export interface TestServer {
   /**
    * Makes a client that is signed out, as on a device that opens your app for the first time. It has
    * no passkey until it signs up. With `passkeysOf` it shares that client's, and so can sign in.
+   * With `token` it is a script's client, which uses that token and no session.
    *
    * @example
    * const phone = server.newDevice({ passkeysOf: user.client });
    * await phone.signIn();
    */
-  newDevice: (options?: { passkeysOf?: Client }) => Client;
+  newDevice: (options?: { passkeysOf?: Client; token?: string }) => Client;
   /**
    * Cuts one of this server's clients off, or connects it again. While it is offline its calls fail
    * with `network`, and its stores keep their edits. They sync as soon as it is back.
@@ -74,9 +75,9 @@ export async function startTestServer(settings: ServerSettings = {}): Promise<Te
     if (!device) throw new TypeError('The client must be one that this test server has made.');
     return device;
   };
-  const newDevice: TestServer['newDevice'] = ({ passkeysOf } = {}) => {
+  const newDevice: TestServer['newDevice'] = ({ passkeysOf, token } = {}) => {
     const passkeys = passkeysOf ? deviceOf(passkeysOf).passkeys : [];
-    const device = createDevice(running.address + basePath, relyingParty.origin, passkeys);
+    const device = createDevice(running.address + basePath, relyingParty.origin, passkeys, token);
     devices.set(device.client, device);
     return device.client;
   };

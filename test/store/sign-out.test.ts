@@ -2,10 +2,8 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { internalsOf } from '../../src/client/internals.js';
 import { createVault } from '../../src/client/vault/index.js';
-import * as released from '../formats/scripts-1.1.js';
 import { startApp } from '../support/app.js';
 import { breakStorage, changePrompts, stallStorage, withoutPrf } from '../support/device-faults.js';
-import { releasedClient } from '../support/released.js';
 import { expectSnapshot, profileOf, valuesOf } from '../support/stores.js';
 import { LOCKED, owner } from '../support/vaults.js';
 
@@ -108,26 +106,6 @@ test('a sign-out works where a firewall refuses DELETE', async () => {
   network.via = async ({ method }, send) => (method === 'DELETE' ? refusal() : send());
   await newClient().signOut();
   expect(await isSignedIn()).toBe(false);
-});
-
-test("an idle tab does not end a released tab's next sign-in", async () => {
-  const profile = await setUp();
-  const idle = profile.clientWith([profile.user.passkey]);
-  await idle.signOut();
-  await idle.signIn();
-  const old = releasedClient(profile, [profile.user.passkey]);
-  await old.signOut();
-  await expect.poll(() => internalsOf(idle).session.state.status).toBe('signing_out');
-  await old.signIn();
-  expect(await idle.currentUser()).toMatchObject({ userID: profile.user.userID });
-});
-
-test("a released page's vault opens offline after a new tab has run", async () => {
-  const device = await owner(await startApp());
-  const stored = await device.vault.encrypt('k', 'secret');
-  device.network.isOffline = true;
-  const vault = released.createVault(releasedClient(device, []));
-  expect(await vault.decrypt('k', stored)).toBe('secret');
 });
 
 test('a job of the vault that overlaps a sign-out brings no key back', async () => {

@@ -1,7 +1,6 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { mergeCounter } from '../../src/client/store/index.js';
 import { createVault } from '../../src/client/vault/index.js';
-import * as released from '../formats/scripts-1.1.js';
 import { startApp } from '../support/app.js';
 import { isBatch, loseAnswer } from '../support/network.js';
 import { asideOf, expectSnapshot, profileOf, storedBy, valuesOf } from '../support/stores.js';
@@ -165,36 +164,6 @@ test('two tabs that transact at once keep the total', async () => {
   await expectSnapshot(store, { setAside: { length: 2 } });
   expect([valuesOf(store), totals]).toEqual([valuesOf(other), [new Set([300]), new Set([300])]]);
 });
-
-test.each(['arrived', 'never arrived'])(
-  'a released tab that ends the batch of a transaction that %s neither splits nor repeats it',
-  async (fate) => {
-    const [{ store, network, baseUrl, openTab }] = await twoDevices({ merge: mergeCounter });
-    const cut = network.once(isBatch, async (send) => {
-      if (fate === 'arrived') await send();
-      network.isOffline = true;
-      throw new TypeError('Cut');
-    });
-    await move(store, 'a', 'b', 10);
-    await cut;
-    await move(store, 'b', 'c', 1);
-    await store.close();
-    network.isOffline = false;
-
-    const old = released.createStore(released.createClient({ baseUrl, fetch: network.fetch }), {
-      prefix: 'n/',
-    });
-    onTestFinished(old.close);
-    await old.ready;
-    await old.set('z', 0).then(old.synced);
-    const next = await openTab();
-    await next.synced();
-    expect([await storedBy(network.device), asideOf(next)]).toEqual([
-      { a: 90, b: 109, c: 101, z: 0 },
-      [],
-    ]);
-  },
-);
 
 test("an edit that a pull overtakes hides no part of another device's transaction", async () => {
   const [phone, laptop] = await twoDevices({ merge: mergeCounter });

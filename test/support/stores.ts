@@ -20,7 +20,7 @@ export function profileOf(device, clientOptions = {}) {
   };
   const start = (options = {}, client = newClient()) => {
     const store = createStore<unknown>(client, { prefix: 'n/', ...options });
-    onTestFinished(store.close);
+    onTestFinished(() => closeForGood(store));
     return Object.assign(store, { client });
   };
   const open = async (options?, client?) => {
@@ -30,6 +30,9 @@ export function profileOf(device, clientOptions = {}) {
   };
   return { network, baseUrl, newClient, clientWith, start, open };
 }
+
+/** Closes a store even if it has edits that are only in memory. */
+export const closeForGood = (store) => store.close().catch(() => store.discard().then(store.close));
 
 export const valuesOf = (store) =>
   Object.fromEntries(store.getSnapshot().items.map(({ key, value }) => [key, value]));

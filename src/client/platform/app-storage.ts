@@ -84,7 +84,7 @@ function storageOn(pairs: AppStorage, limit: TimeLimit): DeviceStorage {
 function namesUnder(rows: Map<string, string>, prefix: Key): string[] {
   const name = JSON.stringify(prefix);
   if (rows.has(name)) return [name];
-  const start = `${name.slice(0, -1)},`;
+  const start = name.replace(/]$/, prefix.length > 0 ? ',' : '');
   return [...rows.keys()].filter((other) => other.startsWith(start)).sort();
 }
 

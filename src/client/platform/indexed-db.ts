@@ -9,7 +9,7 @@ import type { DeviceStorage, Key } from './storage.js';
 import { TimeLimit } from './time-limit.js';
 
 const DATABASE = 'passkeyvalue';
-/** Released scripts can open only this version, and may still be running in another tab. */
+/** Each store's rows name their own format. A new version here would wait for every frozen tab. */
 const VERSION = 1;
 const ROWS = 'rows';
 /** Some browsers never answer a request to open a database. */
@@ -21,6 +21,7 @@ type Work<Result> = (db: IDBDatabase | undefined) => Promise<Result>;
 export function createIndexedDbStorage(timers: Timers): DeviceStorage {
   let connection: Promise<IDBDatabase | undefined> | undefined;
   let mayCreate = false;
+  let keeping: Promise<unknown> | undefined;
   const limit = new TimeLimit(timers);
 
   const disconnect = (): void => {
@@ -80,6 +81,9 @@ export function createIndexedDbStorage(timers: Timers): DeviceStorage {
   const storage: DeviceStorage = {
     read: (...prefixes) => query('getAll', prefixes) as Promise<never>,
     keys: async (prefix) => (await query('getAllKeys', [prefix])).flat() as Key[],
+    keep() {
+      keeping ??= globalThis.navigator?.storage?.persist?.().catch(() => undefined);
+    },
     async write(changes, preconditions = []) {
       const onlyDeletes = changes.every(({ row }) => !row);
       if (onlyDeletes && !isUsable()) return 'written';

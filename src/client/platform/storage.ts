@@ -40,6 +40,8 @@ export interface DeviceStorage {
    * `TimeoutError` they may yet be made. After any other error they never will be.
    */
   write: (changes: RowChange[], preconditions?: Precondition[]) => Promise<WriteResult>;
+  /** Asks the browser not to evict the storage. */
+  keep?: () => void;
   /** Whether rows are stored as JSON, and so cannot hold a `CryptoKey`. */
   isJson?: boolean;
   /** Set by the session. It is called when the browser may have cleared the storage. */

@@ -16,6 +16,9 @@ export const FEED_PATH = '/api/changes';
 export class Api {
   /** Requests that need the session, and so must end before a sign-out reaches the server. */
   lastRequests: Promise<void> | undefined;
+  /** When the followers next ask whether someone has signed in, on the monotonic clock. */
+  askAgainAt = 0;
+  #asking: Promise<string> | undefined;
   readonly #transport: Transport;
   readonly #session: Session;
   #endingSession: Promise<void> | undefined;
@@ -70,6 +73,12 @@ export class Api {
       await this.send('GET', `${FEED_PATH}?prefix=%01`, { signal, userID: null });
     if (session.userID) return session.userID;
     throw accountChanged();
+  }
+
+  /** Does what `identify` does, with one request for all who call at about the same time. */
+  askAgain(): Promise<string> {
+    this.#asking ??= this.identify(undefined, true).finally(() => (this.#asking = undefined));
+    return this.#asking;
   }
 
   /** Signs out on the device at once, and then on the server. */

@@ -1,6 +1,7 @@
-import type { ClientInternals } from '../internals.js';
+import type { Platform } from '../platform/platform.js';
 import { backOffMs, sleep, throwIfAborted } from '../platform/timing.js';
-import type { SessionChange } from './session.js';
+import type { Api } from './api.js';
+import type { Session, SessionChange } from './session.js';
 
 /** The tab that signs out gets this long to tell the server, before the other tabs try. */
 const SIGN_OUT_DELAY_MS = 1000;
@@ -32,7 +33,7 @@ export interface Following {
  * calls `run`. A new attempt starts when the session changes, and after a failure with a back-off.
  */
 export function followSession(
-  { platform, session, api }: ClientInternals,
+  { platform, session, api }: { platform: Platform; session: Session; api: Api },
   follower: Follower,
 ): Following {
   let current = new AbortController();
@@ -43,7 +44,9 @@ export function followSession(
     try {
       throwIfAborted(signal);
       follower.onAttempt?.();
-      const userID = await api.identify(signal, mustAsk);
+      const userID = await (delayMs > 0 && session.hasNoAccountToShow
+        ? api.askAgain()
+        : api.identify(signal, mustAsk));
       throwIfAborted(signal);
       await follower.run(userID, signal);
     } catch (error) {
@@ -58,7 +61,14 @@ export function followSession(
   };
   // A failure may mean that the cookie has changed, so the next attempt asks the server again.
   const fail = (error: unknown): void => {
-    start(backOffMs(platform, following.failures++, 250, 20_000), true);
+    const now = platform.monotonic();
+    let delayMs = backOffMs(platform, following.failures++, 250, 20_000);
+    // While nobody is signed in, all followers have the same question, and ask it together.
+    if (session.hasNoAccountToShow) {
+      if (api.askAgainAt <= now) api.askAgainAt = now + delayMs;
+      delayMs = api.askAgainAt - now;
+    }
+    start(delayMs, true);
     follower.onFailure?.(error);
   };
   const restart = (): void => start(0, following.failures > 0);

@@ -12,8 +12,8 @@ export interface GuestOwner {
 }
 
 /** Returns the key of a store's `GuestOwner`. */
-export function guestOwnerKey(server: string, space: string): Key {
-  return [server, 'own', GUEST, space, 'owner'];
+export function guestOwnerKey(server: string, name: string): Key {
+  return [server, 'own', GUEST, name, 'owner'];
 }
 
 /** Names this account as the owner of all guest edits that have none. */
@@ -23,12 +23,12 @@ export async function claimGuestEdits(
   userID: string,
 ): Promise<void> {
   const keys = await storage.keys([server, 'own', GUEST]);
-  const spacesWith = (table: string): string[] =>
-    keys.flatMap(([, , , space = '', rowTable]) => (rowTable === table ? space : []));
+  const storesWith = (table: string): string[] =>
+    keys.flatMap(([, , , name = '', ...rest]) => (rest.includes(table) ? name : []));
   // A state has an outbox from its first edit until its edits are moved.
-  const unowned = spacesWith('outbox').filter((space) => !spacesWith('owner').includes(space));
+  const unowned = storesWith('outbox').filter((name) => !storesWith('owner').includes(name));
   if (unowned.length > 0)
     await storage.write(
-      unowned.map((space) => ({ key: guestOwnerKey(server, space), row: { userID } })),
+      unowned.map((name) => ({ key: guestOwnerKey(server, name), row: { userID } })),
     );
 }

@@ -10,6 +10,7 @@ import {
   type RowChange,
   type WriteResult,
 } from '../platform/storage.js';
+import { isOtherPath } from './server-name.js';
 import { claimGuestEdits } from './guest-owner.js';
 import { SIGNED_OUT, UNKNOWN, type SessionState } from './state.js';
 
@@ -179,6 +180,7 @@ export class SessionRecord {
     if (result) this.epoch = epoch;
     else this.#channel?.post(SIGNED_OUT_UNRECORDED);
     this.announce();
+    await this.#eraseUnderOtherPaths(row.userID, deletedUserID);
     return isErased || !this.#platform.storage;
   }
 
@@ -191,6 +193,22 @@ export class SessionRecord {
   /** Tells the other tabs to read the record again. */
   announce(): void {
     this.#channel?.post(RECORD_CHANGED);
+  }
+
+  /** Erases the same of what was stored while the server had another path on this origin. */
+  async #eraseUnderOtherPaths(
+    userID: string | null,
+    deletedUserID: string | undefined,
+  ): Promise<void> {
+    const keys = (await this.#platform.storage?.keys([]).catch(() => undefined)) ?? [];
+    const erased = keys.filter(([server = '', kind, ...rest]) => {
+      if (!isOtherPath(server, this.#server)) return false;
+      return (
+        deletedUserID === EVERY_ACCOUNT ||
+        ((!!deletedUserID || kind === 'copy') && rest.includes(deletedUserID ?? `${userID}`))
+      );
+    });
+    if (erased.length > 0) await this.#tryWrite(erased.map((key) => ({ key })));
   }
 
   /** Resolves to `undefined` if the storage fails or there is none. */

@@ -2,57 +2,60 @@
 
 import { fallBackOn } from '../errors.js';
 import type { Account } from '../types.js';
-import { CONFLICT_PREFIX, PLAIN, toEntries, VAULT_PREFIX } from './codec.js';
+import { CONFLICT_PREFIX, PLAIN, VAULT_PREFIX } from './codec.js';
 import type { StoreContext } from './context.js';
-import { CONFLICTS_AFTER, PULLED_REVISION } from './core/pull.js';
-import type { Write } from './core/state.js';
-import { setAside } from './core/step.js';
-import type { LocalAccount } from './local-account.js';
+import { setAside } from './core/rebase.js';
+import { isUnreadable } from './core/rows.js';
+import { giveWaitingEdits } from './guest.js';
 import type { LocalAccounts } from './local-accounts.js';
-import { moveEdits } from './move-edits.js';
-import { endFlight } from './push.js';
+import { move } from './move.js';
+import { decodeChanges } from './pulls.js';
+import { endBatch } from './push.js';
+import type { Replica } from './storage/replica.js';
 
-/**
- * Returns those of the device's other accounts that `kept` has absorbed, with their in-flight
- * batches completed. The server moves writers to the kept account, so it can say what became of each.
- */
+/** Resolves to the ids of those of the device's other accounts that `kept` has absorbed. */
 export async function findAbsorbed(
-  context: StoreContext,
-  kept: LocalAccount,
+  { api, transport }: StoreContext,
+  kept: Replica,
   accounts: LocalAccounts,
   signal: AbortSignal,
-): Promise<LocalAccount[]> {
+): Promise<string[]> {
   const others = await accounts.otherUserIDs(kept.userID);
   // A token may not read the account's profile.
-  if (others.length === 0 || context.transport.tokenEnd) return [];
-  const call = { userID: kept.userID, signal };
-  const { mergedFrom } = await context.api.json<Account>('GET', '/api/account', call);
-  const absorbed = mergedFrom
-    .filter((userID) => others.includes(userID))
-    .map((userID) => accounts.open(userID, kept.codec));
-  for (const account of absorbed) await endFlight(context, account, call);
-  return absorbed;
+  if (others.length === 0 || transport.tokenEnd) return [];
+  const { mergedFrom } = await api.json<Account>('GET', '/api/account', {
+    userID: kept.userID,
+    signal,
+  });
+  return mergedFrom.filter((userID) => others.includes(userID));
 }
 
 /**
- * Moves the absorbed accounts' waiting and set-aside edits to the kept account, and then sets aside
- * the values that an account merge has moved. Call it after each pull of the kept account.
+ * Moves the absorbed accounts' changes and items to the kept account, and then sets aside the values
+ * that an account merge has moved. Call it after a pull, as the changes are rebased onto the copy.
  */
 export async function finishAccountMerge(
   context: StoreContext,
-  absorbed: LocalAccount[],
-  kept: LocalAccount,
+  absorbedIDs: string[],
+  kept: Replica,
+  accounts: LocalAccounts,
   signal: AbortSignal,
 ): Promise<void> {
-  const replaced = new Set(
-    absorbed.flatMap(({ state }) => [...state.edits].map(([key, { base }]) => key + base)),
-  );
-  for (const source of absorbed) {
-    const { cursor } = source.state;
-    // The account merge came after the absorbed account's last pull, and has a higher revision.
-    const alsoWrite = (): Write[] =>
-      cursor.size > 0 ? [['cursor', CONFLICTS_AFTER, cursor.get(PULLED_REVISION) ?? '0']] : [];
-    await moveEdits(context, source, kept, { isStrict: true, alsoWrite });
+  const replaced = new Set<string>();
+  for (const userID of absorbedIDs) {
+    const source = await accounts.load(userID, kept.codec);
+    // The server moves writers to the kept account, so it can say what became of a batch in flight.
+    while (source.state.outbox.batch)
+      await endBatch(context, source, { userID: kept.userID, signal }, true);
+    await move(source, kept, 'absorbed', {
+      also(state, { queue, feed }) {
+        for (const { edits } of queue.values())
+          for (const { key, base } of edits) replaced.add(key + base);
+        // The account merge came after the absorbed account's last pull, and has a higher revision.
+        if (feed.revision !== undefined) state.setFeed({ conflictsAfter: feed.revision });
+      },
+    });
+    if (context.hasGuest) await giveWaitingEdits(accounts, userID, kept);
   }
   await setAsideConflicts(context, kept, replaced, signal);
 }
@@ -62,32 +65,36 @@ export async function finishAccountMerge(
  * `replaced`, which has the key and the text of each value that the user had already edited.
  */
 async function setAsideConflicts(
-  { feedReader, prefix, stepContext }: StoreContext,
-  { userID, replica, state, codec }: LocalAccount,
+  { feedReader, prefix }: StoreContext,
+  account: Replica,
   replaced: Set<string>,
   signal: AbortSignal,
 ): Promise<void> {
-  const after = state.cursor.get(CONFLICTS_AFTER);
-  if (!after) return;
+  const after = account.state.feed.conflictsAfter;
+  if (after === undefined) return;
   // A token may not reach that prefix.
-  const found = await feedReader('conflict/')(userID, '', signal).catch(
+  const found = await feedReader('conflict/')(account.userID, '', signal).catch(
     fallBackOn('forbidden', null),
   );
-  const writes: Write[] = [];
-  let isAnyUnreadable = false;
-  for (const [savedAs, item] of found?.changes ?? []) {
-    const key = savedAs.replace(CONFLICT_PREFIX, '');
-    const isOurs = key !== savedAs && key.startsWith(prefix) && !key.startsWith(VAULT_PREFIX);
-    if (!item || !isOurs || item.revision <= Number(after)) continue;
-    const [decoded] = await toEntries(codec, [[savedAs, { ...item, stored: item.value }]]);
-    const text = decoded?.[1].text;
-    if (!text) isAnyUnreadable = true;
-    else if (!replaced.has(key + text))
-      writes.push(setAside(stepContext(), { key, text, reason: 'conflict' }, savedAs));
-  }
-  // The vault may have yet to gain the other account's key. The next pull then looks again.
-  if (isAnyUnreadable && writes.length === 0 && codec !== PLAIN) return;
-  await replica.change(({ cursor }) =>
-    cursor.get(CONFLICTS_AFTER) === after ? [...writes, ['cursor', CONFLICTS_AFTER]] : [],
+  const moved = [...(await decodeChanges(account.codec, found?.changes.values() ?? []))].flatMap(
+    ([savedAs, entry]) => {
+      const key = savedAs.replace(CONFLICT_PREFIX, '');
+      const isOurs = key !== savedAs && key.startsWith(prefix) && !key.startsWith(VAULT_PREFIX);
+      return typeof entry === 'object' &&
+        isOurs &&
+        entry.revision > after &&
+        !replaced.has(key + entry.text)
+        ? { savedAs, key, text: entry.text, base: undefined }
+        : [];
+    },
   );
+  const readable = moved.filter(({ text }) => !isUnreadable(text));
+  // The vault may have yet to gain the other account's key. The next pull then looks again.
+  if (moved.length > 0 && readable.length === 0 && account.codec !== PLAIN) return;
+  await account.change((state, context) => {
+    if (state.feed.conflictsAfter !== after) return;
+    for (const item of readable)
+      setAside(state, item.savedAs, item, { reason: 'conflict' }, context);
+    state.setFeed({ conflictsAfter: undefined });
+  });
 }

@@ -1,4 +1,5 @@
-import type { Entry } from './core/state.js';
+import { isReadable } from './core/json.js';
+import type { Entry } from './core/rows.js';
 
 /** Converts between a text and the form in which the server and the device store it. */
 export interface Codec {
@@ -44,32 +45,30 @@ export function codecSourceOf(vault: object | undefined): CodecSource {
   return source();
 }
 
-/** An entry as it is stored, before it is decoded. */
-export type StoredEntry = Omit<Entry, 'text'>;
+/** An entry before it is decoded. */
+export interface StoredEntry {
+  key: string;
+  stored: string;
+  revision: number;
+  deadline?: number;
+}
 
-/**
- * Makes entries of stored values, by decoding them and checking that they are JSON. Plain values
- * cost no promise each, which would be much of the time that opening a large store takes.
- */
+/** Decodes entries. Plain values cost no promise each, which would be much of a first sync's time. */
 export async function toEntries(
   codec: Codec,
-  stored: [key: string, entry: StoredEntry][],
+  found: StoredEntry[],
 ): Promise<[key: string, entry: Entry][]> {
   const texts =
     codec === PLAIN
-      ? stored.map(([, entry]) => entry.stored)
-      : await Promise.all(stored.map(async ([key, entry]) => codec.decode(key, entry.stored)));
-  return stored.map(([key, { stored: value, revision, deadline }], index) => {
+      ? found.map(({ stored }) => stored)
+      : await Promise.all(found.map(async ({ key, stored }) => codec.decode(key, stored)));
+  return found.map(({ key, stored, revision, deadline }, index) => {
     const text = texts[index];
-    return [key, { stored: value, revision, deadline, text: text && isJson(text) ? text : null }];
+    return [
+      key,
+      text && isReadable(text)
+        ? { text, revision, deadline }
+        : { text: `?${revision}`, revision, deadline, stored },
+    ];
   });
-}
-
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
 }

@@ -3,8 +3,8 @@ import type { ClientInternals } from '../internals.js';
 import { randomID } from '../platform/random-id.js';
 import { WakeSignal } from '../platform/timing.js';
 import { codecSourceOf, type CodecSource } from './codec.js';
-import type { StepContext } from './core/step.js';
-import { toTextMerge } from './input.js';
+import type { StepContext } from './core/state.js';
+import { toMerge } from './input.js';
 import type { StoreOptions } from './types.js';
 
 /** What the parts of one store share, whichever account is signed in. */
@@ -26,16 +26,21 @@ export function createContext<Value>(
   internals: ClientInternals,
   options: StoreOptions<Value>,
 ): StoreContext {
-  const { platform } = internals;
+  const { platform, transport } = internals;
   const prefix = (options.prefix ?? '').normalize('NFC');
-  const merge = options.merge && toTextMerge(options.merge, prefix);
+  const merge = options.merge && toMerge(options.merge, prefix);
   return {
     ...internals,
     prefix,
     hasGuest: !!options.guest,
     codecs: codecSourceOf(options.vault),
     readChanges: internals.feedReader(prefix),
-    stepContext: () => ({ merge, now: platform.now(), newID: () => randomID(platform) }),
+    stepContext: () => ({
+      merge,
+      now: platform.now(),
+      newID: () => randomID(platform),
+      sender: transport.tokenEnd,
+    }),
     wakeSignal: new WakeSignal(),
   };
 }

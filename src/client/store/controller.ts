@@ -1,19 +1,26 @@
 import { accountChanged, closed, hasCode, isOurError, signedOut } from '../errors.js';
 import { PassKeyValueError } from '../passkeyvalue-error.js';
-import { throwIfAborted } from '../platform/timing.js';
+import { throwIfAborted, WakeSignal } from '../platform/timing.js';
 import type { Following } from '../session/follow.js';
 import type { SessionChange } from '../session/session.js';
 import { findAbsorbed, finishAccountMerge } from './account-merge.js';
+import { GUEST } from '../session/guest-owner.js';
+import { PLAIN } from './codec.js';
 import type { StoreContext } from './context.js';
-import { cursorOf, hasRows, UNSENT_TABLES } from './core/state.js';
-import { giveGuestEdits, openAwaitingUnlock, openGuest } from './guest.js';
-import { LastAttempt } from './last-attempt.js';
-import type { LocalAccount } from './local-account.js';
+import { discardChanges } from './core/add.js';
+import { prepareBatch, sendable } from './core/prepare.js';
+import type { Write } from './core/state.js';
+import { requireAccount } from './editing.js';
+import { giveGuestEdits, openGuest } from './guest.js';
 import type { LocalAccounts } from './local-accounts.js';
-import { moveEdits } from './move-edits.js';
+import { endBatch } from './push.js';
+import type { Replica } from './storage/replica.js';
 import { SyncLoop } from './sync-loop.js';
 import { SyncedCalls, type SyncedCall } from './synced-calls.js';
 import type { View } from './view.js';
+
+/** `close` gives up sending once nothing has happened for this long. */
+const PATIENCE_MS = 3000;
 
 /**
  * Connects a store to the session and the vault. It shows whichever account is signed in, if the
@@ -33,9 +40,12 @@ export class StoreController {
   /** The calls of `synced()` that were made before the present attempt began. */
   #callsBeforeAttempt: SyncedCall[] = [];
   /** Set if the store has the `guest` option. */
-  readonly #guest: LocalAccount | undefined;
-  /** Set once `close` has begun to send. */
-  #lastAttempt: LastAttempt | undefined;
+  readonly #guest: Replica | undefined;
+  /** Wakes `close` at each change of a state, and at each failure to sync. */
+  readonly #progress = new WakeSignal();
+  #failures = 0;
+  /** Whether the app has given up the unsent changes, and has made none since. */
+  #hasDiscarded = false;
   /** Resolves the promises of `#nextSyncOutcome`. */
   readonly #onSyncOutcome: (() => void)[] = [];
 
@@ -49,9 +59,13 @@ export class StoreController {
   /** Shows the device's copy, if it has one, and then starts to sync. */
   async start(): Promise<void> {
     const { session, codecs, followSession } = this.#context;
-    await Promise.all([session.loaded, codecs.loaded, this.#guest?.replica.refresh()]);
+    await Promise.all([
+      session.loaded,
+      codecs.loaded,
+      this.#guest && this.#accounts.load(GUEST, PLAIN),
+    ]);
     await this.#loadAndShow();
-    if (this.#view.isClosed) return;
+    if (this.#lifetime.signal.aborted) return;
     this.#following = followSession({
       onSessionChange: (change) => this.#onSessionChange(change),
       onAttempt: () => (this.#callsBeforeAttempt = this.#syncedCalls.list()),
@@ -59,48 +73,76 @@ export class StoreController {
       onFailure: (error) => this.#onFailure(error),
     });
     const { account } = this.#view;
-    if (account && (cursorOf(account.state) || session.hasNoAccountToShow)) this.#view.markReady();
+    if (account && (account.state.feed.cursor || session.hasNoAccountToShow))
+      this.#view.markReady();
   }
 
-  /** Makes one last attempt to send the unsent edits, and then stops syncing for good. */
+  /** Does the work of `store.close()`. If it rejects, the store is still open. */
   async close(): Promise<void> {
-    this.#syncedCalls.reject(this.#syncedCalls.list(), closed());
-    const account = this.#signedInAccount;
-    await account?.replica.flush();
-    if (account?.hasEditsToSend) {
-      this.#lastAttempt = new LastAttempt(this.#context.platform, () => account.hasEditsToSend);
-      this.sendBeforeLeaving();
-      await this.#lastAttempt.ended;
+    const { platform } = this.#context;
+    const failures = this.#failures;
+    this.#view.isClosed = true;
+    if (this.#hasChangesToSend) this.sendBeforeLeaving();
+    while (this.#hasChangesToSend && this.#failures === failures) {
+      const giveUpAt = platform.monotonic() + PATIENCE_MS;
+      await this.#progress.wait(platform, this.#lifetime.signal, PATIENCE_MS + 1);
+      if (platform.monotonic() >= giveUpAt) break;
     }
+    await this.#accounts.saveAll();
+    if (this.#accounts.hasUnsavedChanges && !this.#hasDiscarded) {
+      this.#view.reopen();
+      throw new PassKeyValueError(
+        'unsent_edits',
+        'Some changes could be neither sent nor saved, so the store is still open.',
+      );
+    }
+    this.#syncedCalls.reject(this.#syncedCalls.list(), closed());
+    this.#view.close();
     this.#lifetime.abort();
     this.#following?.stop();
     this.#reportSyncOutcome();
   }
 
+  /** Does the work of `store.discard()`. */
+  async discard(): Promise<void> {
+    const isNobodyShown = !this.#view.account && !this.#view.isClosed && !this.#view.isLoading;
+    const saved = isNobodyShown || requireAccount(this.#context, this.#view).edit(discardChanges);
+    this.#hasDiscarded = true;
+    await saved;
+  }
+
   /** Sends what can be sent at once, in a request that outlives the page. */
   sendBeforeLeaving(): void {
     const account = this.#signedInAccount;
-    if (account?.hasEditsToSend) {
-      const { signal } = this.#lifetime;
-      // A browser fails the requests of a page that is being left, and so ends its loop beforehand.
-      const loop = this.#syncLoop ?? new SyncLoop(this.#context, account, signal);
-      void loop.pushWithKeepalive(signal);
+    if (account && this.#hasChangesToSend) {
+      const call = { signal: this.#lifetime.signal, keepalive: true, userID: account.userID };
+      void account.change(prepareBatch);
+      // If the page lives on, the sync loop meets the same failure and reports it.
+      endBatch(this.#context, account, call).catch(() => undefined);
     }
     this.hurry();
   }
 
-  /** Reacts to a change of any account's data. */
-  onChange(account: LocalAccount, keys: Iterable<string>): void {
-    if (account === this.#view.account) this.#view.update(keys);
+  /** Reacts to a change of any account's state. */
+  onChange(account: Replica, touched: Write[]): void {
+    const { session } = this.#context;
+    const isGuest = account === this.#guest;
+    const hasChanges = account.state.queue.size > 0;
+    if (hasChanges && touched.some(([table]) => table === 'queue')) this.#hasDiscarded = false;
+    if (hasChanges && (isGuest || this.#following?.failures)) this.#accounts.keep();
+    // The guest's edits stay in view after they have moved, until the account that has them is shown.
+    if (account === this.#view.account && (hasChanges || !isGuest || !session.userID))
+      this.#view.update(touched);
     // A tab that had not heard of the sign-in may have edited as the guest.
-    else if (
-      account === this.#guest &&
-      !account.replica.error &&
-      hasRows(account.state, UNSENT_TABLES)
-    )
-      void this.#loadAndShow();
-    this.#context.wakeSignal.wake();
-    this.#lastAttempt?.noteProgress();
+    else if (isGuest && hasChanges && !account.isDetached) void this.#loadAndShow();
+    this.#syncLoop?.wake();
+    this.#progress.wake();
+  }
+
+  /** Starts syncing afresh, with all that could not be done while the storage failed. */
+  restart(): void {
+    void this.#loadAndShow();
+    this.#following?.restart();
   }
 
   /** Does now whatever would be done after an interval or a back-off. */
@@ -114,8 +156,8 @@ export class StoreController {
   async synced(): Promise<void> {
     await this.#view.ready;
     const account = this.#signedInAccount;
-    // This waits for the edits that are still being saved.
-    await account?.replica.refresh();
+    // This reads the changes that other tabs have just saved.
+    await account?.refresh();
     if (this.#view.isClosed) throw closed();
     const settled = this.#syncedCalls.add(account);
     this.hurry();
@@ -132,9 +174,14 @@ export class StoreController {
     await Promise.all([this.#nextSyncOutcome(), this.#loadAndShow(), this.#dropHiddenAccounts()]);
   }
 
-  get #signedInAccount(): LocalAccount | undefined {
+  get #signedInAccount(): Replica | undefined {
     const { account } = this.#view;
     return account === this.#guest ? undefined : account;
+  }
+
+  get #hasChangesToSend(): boolean {
+    const state = this.#signedInAccount?.state;
+    return !!state && (!!state.outbox.batch || sendable(state).length > 0);
   }
 
   async #onSessionChange({ signOut }: SessionChange): Promise<void> {
@@ -149,25 +196,24 @@ export class StoreController {
   async #loadAndShow(): Promise<void> {
     // The guest stays in view until the account has its edits, so that they never leave the screen.
     const account = this.#show(!this.#signedInAccount && this.#context.hasGuest);
-    await account?.replica.refresh();
-    if (this.#guest)
-      await giveGuestEdits(this.#context, this.#accounts, this.#openAccount(), () => this.#show());
+    if (account) await this.#accounts.load(account.userID, account.codec);
+    if (this.#guest) await giveGuestEdits(this.#context, this.#accounts, this.#openAccount());
     this.#show();
   }
 
   /** Returns the signed-in account, unless its vault has no key here. */
-  #openAccount(): LocalAccount | undefined {
+  #openAccount(): Replica | undefined {
     const { userID } = this.#context.session;
     const codec = userID && this.#context.codecs.codecFor(userID);
     return codec ? this.#accounts.open(userID, codec) : undefined;
   }
 
   /** Puts into the view what the session and the vault now allow. Returns the account to show. */
-  #show(isGuestStillShown = false): LocalAccount | undefined {
+  #show(isGuestStillShown = false): Replica | undefined {
     const { session, codecs } = this.#context;
     const { userID } = session;
     const account = this.#openAccount();
-    if (account?.replica.isLoaded && !isGuestStillShown) this.#view.showAccount(account);
+    if (account?.isLoaded && !isGuestStillShown) this.#view.showAccount(account);
     else if (userID && codecs.lockedError?.()) this.#view.showNoAccount('locked', userID);
     else {
       const guest = !userID || this.#view.account === this.#guest ? this.#guest : undefined;
@@ -201,23 +247,17 @@ export class StoreController {
       );
       return this.#reportSyncOutcome();
     }
-    const { epoch = context.session.epoch, error } = account.replica;
-    if (epoch !== context.session.epoch && !error) {
+    const { epoch = context.session.epoch } = account;
+    if (epoch !== context.session.epoch && !account.isDetached) {
       // Another tab has signed out, and its message has not reached the session.
       await context.session.reload();
       throw accountChanged();
     }
 
-    const absorbed = await findAbsorbed(context, account, this.#accounts, signal);
+    const absorbedIDs = await findAbsorbed(context, account, this.#accounts, signal);
     throwIfAborted(signal);
-    const absorbedIDs = absorbed.map((other) => other.userID);
     const afterPull = async (calls: SyncedCall[]): Promise<void> => {
-      for (const { userID } of this.#guest ? absorbed : [])
-        await moveEdits(context, openAwaitingUnlock(this.#accounts, userID), account, {});
-      // The guest still has edits only if the storage failed to move them.
-      if (this.#guest?.state.outbox.size) await this.#loadAndShow();
-      // Edits are moved only now, because they are rebased onto the kept account's current copy.
-      await finishAccountMerge(context, absorbed.splice(0), account, signal);
+      await finishAccountMerge(context, absorbedIDs, account, this.#accounts, signal);
       throwIfAborted(signal);
       this.#resetBackOff();
       this.#view.reportSync(null);
@@ -229,16 +269,20 @@ export class StoreController {
         const calls = this.#syncedCalls.list();
         return () => afterPull(calls);
       },
-      onPushed: () => this.#resetBackOff(),
-      onHeld: (cause) => this.#view.reportHeld(isOurError(cause) ? cause : null),
-      isAwaited: () => this.#syncedCalls.list().length > 0,
+      onPushed: (heldFor) => {
+        this.#resetBackOff();
+        if (isOurError(heldFor)) this.#view.reportHeld(heldFor);
+      },
+      wantsPull: () => this.#syncedCalls.isAnyDue(account.state),
     });
     signal.addEventListener('abort', () => (this.#syncLoop = undefined));
     await this.#syncLoop.run();
   }
 
   #onFailure(cause: unknown): void {
-    this.#lastAttempt?.end();
+    this.#failures++;
+    this.#progress.wake();
+    if (this.#view.account?.state.queue.size) this.#accounts.keep();
     const message = 'Syncing failed. It will be tried again.';
     const error = isOurError(cause) ? cause : new PassKeyValueError('network', message, { cause });
     const { hasNoAccountToShow, state } = this.#context.session;

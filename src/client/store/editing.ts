@@ -5,19 +5,21 @@ import { parseKey } from '../keys.js';
 import { PassKeyValueError } from '../passkeyvalue-error.js';
 import { VAULT_PREFIX } from './codec.js';
 import type { StoreContext } from './context.js';
-import { countOperations, MAX_OPERATIONS } from './core/prepare.js';
-import { isUnreadable, parseText, type KeyEdit, type Text, type Write } from './core/state.js';
-import { rebaseOrSetAside } from './core/step.js';
+import { addChanges } from './core/add.js';
+import { keepNumbers } from './core/json.js';
+import { MAX_OPERATIONS, operationsOf } from './core/prepare.js';
+import { isUnreadable, parseText, type Edit, type Text } from './core/rows.js';
+import { editOf } from './core/state.js';
 import { toDeadline, toText, toTextOrNone } from './input.js';
 import { originalTexts } from './items.js';
-import type { LocalAccount } from './local-account.js';
+import type { Replica } from './storage/replica.js';
 import type { Store, Transaction } from './types.js';
 import type { View } from './view.js';
 
 type EditMethods<Value> = Pick<Store<Value>, 'set' | 'update' | 'delete' | 'transaction'>;
 
 /** Returns the account that edits go to, or throws the reason why there is none. */
-export function requireAccount({ session, codecs }: StoreContext, view: View): LocalAccount {
+export function requireAccount({ session, codecs }: StoreContext, view: View): Replica {
   if (view.isClosed) throw closed();
   if (!view.isLoading) {
     if (view.account) return view.account;
@@ -38,23 +40,27 @@ export function editMethods<Value>(context: StoreContext, view: View): EditMetho
     const account = requireAccount(context, view);
     const draft = new Draft<Value>(context, view, account);
     const edits = draft.record(run);
-    if (countOperations(edits) > MAX_OPERATIONS)
+    if (edits.reduce((sum, edit) => sum + operationsOf(edit), 0) > MAX_OPERATIONS)
       throw new PassKeyValueError(
         'too_large',
         'A transaction may write 500 keys. A read counts as half.',
       );
     if (edits.every(({ isCheckOnly }) => isCheckOnly)) return;
-    const { setAside } = draft;
-    await Promise.all([
-      account.add({ id: context.stepContext().newID(), edits, isTransaction }),
-      setAside.length > 0 && account.replica.change(() => setAside),
-    ]);
+    const made = {
+      id: context.stepContext().newID(),
+      position: 0,
+      edits,
+      isTransaction,
+      isComputed: isTransaction ?? draft.isComputed,
+      needsCopy: account.state.feed.revision !== undefined,
+    };
+    await account.edit((state, stepContext) => addChanges(state, [made], stepContext));
   };
   return {
     set: (key, value, options = {}) =>
       change((draft) => {
         draft.set(key, value, options);
-        if ('base' in options) draft.rebase(key, options.base);
+        if ('base' in options) draft.setBase(key, options.base);
       }),
     update: (...parameters) => change((draft) => draft.update(...parameters)),
     delete: (key) => change((draft) => draft.delete(key)),
@@ -64,21 +70,21 @@ export function editMethods<Value>(context: StoreContext, view: View): EditMetho
 
 /** Collects the reads and writes of one change. */
 class Draft<Value> implements Transaction<Value> {
-  /** The writes for what `rebase` could not merge. */
-  readonly setAside: Write[] = [];
+  /** Whether a new value was computed from the old one. */
+  isComputed: true | undefined;
   readonly #context: StoreContext;
   readonly #view: View;
-  readonly #account: LocalAccount;
-  #edits: Map<string, KeyEdit> | undefined = new Map();
+  readonly #account: Replica;
+  #edits: Map<string, Edit> | undefined = new Map();
 
-  constructor(context: StoreContext, view: View, account: LocalAccount) {
+  constructor(context: StoreContext, view: View, account: Replica) {
     this.#context = context;
     this.#view = view;
     this.#account = account;
   }
 
   /** Calls `run` with this draft, and returns its edits. Any later use of the draft throws. */
-  record(run: (draft: this) => unknown): KeyEdit[] {
+  record(run: (draft: this) => unknown): Edit[] {
     try {
       // The edits after an `await` would be missing, so the change would not be whole.
       if (run(this) instanceof Promise) throw notSynchronous();
@@ -92,41 +98,43 @@ class Draft<Value> implements Transaction<Value> {
   get = (key: string): Value | undefined => parseText(this.#editOf(key).text) as Value | undefined;
 
   set: Transaction<Value>['set'] = (key, value, { ttl } = {}) =>
-    this.#write(key, () => toText(value), ttl);
+    this.#write(key, () => toText(value), ttl ?? null);
 
-  update: Transaction<Value>['update'] = (key, change, { ttl } = {}) =>
+  update: Transaction<Value>['update'] = (key, change, { ttl } = {}) => {
+    this.isComputed = true;
     this.#write(key, () => toTextOrNone(change(this.get(key))), ttl);
+  };
 
   delete = (key: string): void => this.#write(key);
 
-  /** Treats the key's new value as an edit of `base`, and merges it with what is shown. */
-  rebase(key: string, base: Value | undefined): void {
+  /** Treats the key's new value as an edit of `base`, and not of what is shown. */
+  setBase(key: string, base: Value | undefined): void {
     const edit = this.#editOf(key);
-    const shown = { text: edit.base, deadline: edit.baseDeadline };
     // A form often shares an array with its base, so the base may already show the edit.
-    const made = { ...edit, base: originalTexts.get(base as object) ?? toTextOrNone(base) };
-    const context = this.#context.stepContext();
-    edit.text = rebaseOrSetAside(edit.key, made, shown, context, this.setAside).text;
+    edit.base = originalTexts.get(base as object) ?? keepNumbers(toTextOrNone(base), edit.base);
   }
 
-  /** Without `newText` it deletes. */
-  #write(key: string, newText?: () => Text, ttl?: number): void {
+  /** Without `newText` it deletes. Without a `ttl` the expiry stays, and `null` clears it. */
+  #write(key: string, newText?: () => Text, ttl?: number | null): void {
     const edit = this.#editOf(key, !newText);
-    const deadline = toDeadline(ttl, this.#context.platform.now());
-    Object.assign(edit, { text: newText?.(), deadline, isCheckOnly: undefined });
+    const deadline =
+      ttl === undefined ? edit.deadline : toDeadline(ttl, this.#context.platform.now());
+    const text = keepNumbers(newText?.(), edit.text);
+    Object.assign(edit, { text, deadline: text ? deadline : undefined, isCheckOnly: undefined });
   }
 
   /** Returns the key's edit, which starts as a read. */
-  #editOf(shortKey: string, allowUnreadable = false): KeyEdit {
+  #editOf(shortKey: string, allowUnreadable = false): Edit {
     const { prefix } = this.#context;
     const key = parseKey(prefix + shortKey);
     if (shortKey === undefined || !key.startsWith(prefix) || key.startsWith(VAULT_PREFIX))
       throw new PassKeyValueError('invalid_key', 'This store cannot hold that key.');
     if (!this.#edits) throw notSynchronous();
 
-    const latest = this.#account.pendingVersion(key) ?? this.#account.answeredVersion(key);
+    const { state } = this.#account;
+    const latest = editOf(state.lastChange(key), key) ?? state.entries.get(key);
     const { text, deadline } =
-      (isUnreadable(latest.text) ? latest : this.#view.items.get(key)) ?? {};
+      (isUnreadable(latest?.text) ? latest : this.#view.items.shown.get(key)) ?? {};
     const edit = this.#edits.get(key) ?? {
       key,
       base: text,

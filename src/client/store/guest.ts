@@ -4,21 +4,25 @@
 import { GUEST } from '../session/guest-owner.js';
 import { PLAIN } from './codec.js';
 import type { StoreContext } from './context.js';
-import type { LocalAccount } from './local-account.js';
 import type { LocalAccounts } from './local-accounts.js';
-import { moveEdits } from './move-edits.js';
+import { move } from './move.js';
+import type { Replica } from './storage/replica.js';
 
 /** The variant of an account's state in which a guest's edits wait for its vault to be unlocked. */
 const AWAITING_UNLOCK = 'guest ';
 
 /** Returns the guest's state. */
-export function openGuest(accounts: LocalAccounts): LocalAccount {
+export function openGuest(accounts: LocalAccounts): Replica {
   return accounts.open(GUEST, PLAIN);
 }
 
-/** Returns the state in which a guest's edits wait until they can be added to this account's. */
-export function openAwaitingUnlock(accounts: LocalAccounts, userID: string): LocalAccount {
-  return accounts.open(userID, PLAIN, AWAITING_UNLOCK);
+/** Gives an account the guest's edits that have waited for the vault of `userID`, which it is or has absorbed. */
+export async function giveWaitingEdits(
+  accounts: LocalAccounts,
+  userID: string,
+  account: Replica,
+): Promise<void> {
+  await move(await accounts.load(userID, PLAIN, AWAITING_UNLOCK), account, 'guest');
 }
 
 /**
@@ -27,21 +31,20 @@ export function openAwaitingUnlock(accounts: LocalAccounts, userID: string): Loc
  * guest or account gets them.
  */
 export async function giveGuestEdits(
-  context: StoreContext,
+  { session }: StoreContext,
   accounts: LocalAccounts,
-  account: LocalAccount | undefined,
-  onCopied: () => void,
+  account: Replica | undefined,
 ): Promise<void> {
   const namedOwner = await accounts.guestOwner();
-  const { userID, state, epoch } = context.session;
+  const { userID, state, epoch } = session;
   // An account that the device only remembers may have signed out before the guest came.
   const owner = namedOwner ?? (state.status === 'signed_in' ? userID : null);
-  if (account) await moveEdits(context, openAwaitingUnlock(accounts, account.userID), account, {});
+  if (account) await giveWaitingEdits(accounts, account.userID, account);
   if (!owner) return;
-  const guest = openGuest(accounts);
+  const guest = await accounts.load(GUEST, PLAIN);
   // Edits from after a sign-out that this tab has yet to hear of are the next guest's.
-  const isAllowed = (): boolean => !!namedOwner || (guest.replica.epoch ?? epoch) === epoch;
-  if (account?.userID === owner) await moveEdits(context, guest, account, { isAllowed, onCopied });
-  else await moveEdits(context, guest, openAwaitingUnlock(accounts, owner), { isAllowed });
-  if (namedOwner && guest.state.outbox.size === 0) await accounts.forgetGuestOwner();
+  const isAllowed = (): boolean => !!namedOwner || (guest.epoch ?? epoch) === epoch;
+  const target = account?.userID === owner ? account : accounts.open(owner, PLAIN, AWAITING_UNLOCK);
+  if ((await move(guest, target, 'guest', { isAllowed })) && namedOwner)
+    await accounts.forgetGuestOwner();
 }

@@ -1,11 +1,13 @@
 import type { Client } from '../index.js';
 import { internalsOf } from '../internals.js';
 import { normaliseKey } from '../keys.js';
+import { dismiss } from './core/add.js';
 import { createContext } from './context.js';
 import { StoreController } from './controller.js';
 import { editMethods, requireAccount } from './editing.js';
+import { toValue } from './items.js';
 import { LocalAccounts } from './local-accounts.js';
-import { spaceOf } from './space.js';
+import { storeName } from './storage/names.js';
 import type { Store, StoreOptions, StoreSnapshot } from './types.js';
 import { LOADING, View } from './view.js';
 
@@ -37,8 +39,9 @@ export function createStore<Value = unknown>(
   const view = new View(platform, prefix);
   const accounts = new LocalAccounts(context, {
     storage: options.storage === 'memory' ? undefined : platform.storage,
-    space: spaceOf(prefix, { hasVault: !!options.vault }),
-    onChange: (account, keys) => controller.onChange(account, keys),
+    store: storeName(prefix, { hasVault: !!options.vault }),
+    onChange: (account, touched) => controller.onChange(account, touched),
+    onRecovered: () => controller.restart(),
   });
   const controller: StoreController = new StoreController(context, accounts, view);
 
@@ -47,17 +50,18 @@ export function createStore<Value = unknown>(
     // A page that is being hidden may never run again.
     if (state === 'visible') controller.hurry();
     else controller.sendBeforeLeaving();
+    if (state === 'hidden') void accounts.saveAll();
   });
   const stopWatchingKeys = codecs.watch?.(() => controller.onKeysChanged());
   void controller.start();
 
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
-    view.close();
-    await controller.close();
+    await controller.close().finally(() => (closing = undefined));
+    closing = Promise.resolve();
     stopWatchingKeys?.();
     stopWatchingPage();
-    await accounts.close();
+    accounts.close();
   };
 
   return {
@@ -65,7 +69,7 @@ export function createStore<Value = unknown>(
     get: (key) =>
       view.isLoading
         ? undefined
-        : (view.items.get(normaliseKey(prefix + key))?.item.value as Value),
+        : (toValue(view.items.shown.get(normaliseKey(prefix + key))?.text) as Value),
     ...editMethods(context, view),
 
     getSnapshot: () => view.snapshot as StoreSnapshot<Value>,
@@ -79,12 +83,9 @@ export function createStore<Value = unknown>(
     },
 
     synced: () => controller.synced(),
-    async dismiss(id) {
-      await requireAccount(context, view).replica.change(({ setAside }) =>
-        setAside.has(id) ? [['setAside', id]] : [],
-      );
-    },
-    discard: async () => requireAccount(context, view).discard(),
+    dismiss: async (id) =>
+      requireAccount(context, view).edit((state, stepContext) => dismiss(state, id, stepContext)),
+    discard: () => controller.discard(),
     close: () => (closing ??= close()),
   };
 }

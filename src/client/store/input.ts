@@ -1,9 +1,9 @@
 // Checks what an app passes to a store, and converts it to what the state holds.
 
 import { PassKeyValueError } from '../passkeyvalue-error.js';
-import { runRule } from './core/merge.js';
-import type { Merge } from './core/rebase.js';
-import { parseText, type Text } from './core/state.js';
+import { MAX_DEPTH } from './core/json.js';
+import { runRule, type Merge } from './core/merge.js';
+import { parseText, type Text } from './core/rows.js';
 import type { MergeRule } from './types.js';
 
 /** The server's limit on a lifetime, which is ten years. */
@@ -11,10 +11,12 @@ const LONGEST_TTL_SECONDS = 3653 * 86_400;
 
 /** Returns a value's JSON. It throws for what JSON would silently drop or change, such as a `Map`. */
 export function toText(value: unknown): string {
-  const paths = new Map<unknown, string>();
-  let path = 'value';
+  const paths = new Map<unknown, string[]>();
+  let path = ['value'];
   function check(this: Record<string, unknown>, name: string, part: unknown): unknown {
-    if (paths.has(this)) path = `${paths.get(this)}.${name}`;
+    const holder = paths.get(this);
+    if (holder) path = [...holder, name];
+    if (path.length > MAX_DEPTH + 1) throw new RangeError();
     // An invalid date has become `null` by now, so the holder's own field shows what it was.
     const kind = Object.prototype.toString.call(part ?? this[name]).slice(8, -1);
     const isLost =
@@ -32,7 +34,11 @@ export function toText(value: unknown): string {
   } catch (error) {
     cause = error;
   }
-  throw new PassKeyValueError('invalid_request', `JSON cannot hold what is in ${path}.`, { cause });
+  const message =
+    cause instanceof RangeError
+      ? `A value may be nested ${MAX_DEPTH} levels deep.`
+      : `JSON cannot hold what is in ${path.join('.')}.`;
+  throw new PassKeyValueError('invalid_request', message, { cause });
 }
 
 /** Returns a value's JSON, or `undefined` for no entry. */
@@ -40,25 +46,21 @@ export function toTextOrNone(value: unknown): Text {
   return value === undefined ? undefined : toText(value);
 }
 
-/** Adapts the app's merge, which works on values, to the state, which holds JSON texts. */
-export function toTextMerge<Value>(rule: MergeRule<Value>, prefix: string): Merge {
-  return (key, baseText, myText, theirText) => {
-    const [base, mine, theirs] = [baseText, myText, theirText].map(parseText) as (
-      | Value
-      | undefined
-    )[];
-    const { value, hasClash } = runRule(rule, {
-      key: key.slice(prefix.length),
-      base,
-      mine,
-      theirs,
-    });
-    try {
-      return { text: toTextOrNone(value), hasClash };
-    } catch {
-      return { text: theirText, hasClash: true };
-    }
+/** Adapts the app's merge rule to the state. It throws for a result that JSON cannot hold. */
+export function toMerge<Value>(
+  rule: MergeRule<Value> & { usesDefault?: boolean },
+  prefix: string,
+): Merge {
+  const merge: Merge = (key, base, mine, theirs) => {
+    const versions = { key: key.slice(prefix.length), base, mine, theirs };
+    // The rule gets copies, which it may change.
+    const { value, hasClash } = runRule(
+      rule as MergeRule<unknown>,
+      JSON.parse(JSON.stringify(versions)) as typeof versions,
+    );
+    return { value: parseText(toTextOrNone(value)), hasClash };
   };
+  return Object.assign(merge, { usesDefault: rule.usesDefault });
 }
 
 /** Returns when a lifetime of `ttl` seconds from `now` ends, in milliseconds since 1970. */

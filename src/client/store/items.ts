@@ -1,13 +1,19 @@
-import type { LocalAccount } from './local-account.js';
-import { isUnreadable, parseText, type Text, type Version } from './core/state.js';
-import { hasExpired } from './core/step.js';
+import { hasExpired, isUnreadable, parseText, type Text, type Version } from './core/rows.js';
+import { editOf, type State } from './core/state.js';
 import type { StoreItem } from './types.js';
 
 /** With more changes than this at once, sorting the list is quicker than placing each change. */
 const MAX_CHANGES_TO_PLACE = 16;
 
-/** The text that each shown object was parsed from. An app may have changed the object since. */
+/** The text that each object was parsed from. An app may have changed the object since. */
 export const originalTexts = new WeakMap<object, string>();
+
+/** Returns a text's value for the app. */
+export function toValue(text: Text): unknown {
+  const value = parseText(text);
+  if (typeof value === 'object' && value) originalTexts.set(value, text as string);
+  return value;
+}
 
 /** An item of the snapshot, with the version that it shows. */
 export interface ShownItem extends Version {
@@ -27,38 +33,38 @@ export class Items {
   readonly pending = new Set<string>();
   /** When each key that has an expiry expires. */
   readonly deadlines = new Map<string, number>();
+  /** What is shown for each key, which includes the prefix. */
+  readonly shown = new Map<string, ShownItem>();
   readonly #prefix: string;
-  readonly #shown = new Map<string, ShownItem>();
   readonly #unreadable = new Set<string>();
 
   constructor(prefix: string) {
     this.#prefix = prefix;
   }
 
-  /** Returns what is shown for a key, which includes the prefix. */
-  get(key: string): ShownItem | undefined {
-    return this.#shown.get(key);
-  }
-
   /**
-   * Reads these keys from the account again. While `isLive`, an entry is shown until the server
-   * reports that it has expired, because the device's date may be wrong.
+   * Reads these keys from the state again. While `isLive`, an entry is shown until the server reports
+   * that it has expired, because the device's date may be wrong.
    */
-  update(account: LocalAccount, keys: Iterable<string>, now: number, isLive: boolean): void {
+  update(state: State, keys: Iterable<string>, now: number, isLive: boolean): void {
     const changed: string[] = [];
     let isUnreadableChanged = false;
     for (const key of keys) {
-      const pending = account.pendingVersion(key);
-      const isPending = pending !== undefined;
-      const version = pending ?? account.answeredVersion(key);
+      const edit = editOf(
+        state.lastChange(key, (change) => !editOf(change, key)?.isCheckOnly),
+        key,
+      );
+      const version: Version = edit ?? state.entries.get(key) ?? { text: undefined };
       const { deadline } = version;
-      const latest = (isPending || !isLive) && hasExpired(version, now) ? undefined : version.text;
+      const isOwnDeadline = edit && deadline !== edit.baseDeadline;
+      const text =
+        (isOwnDeadline || !isLive) && hasExpired(version, now) ? undefined : version.text;
 
       if (deadline === undefined) this.deadlines.delete(key);
       else this.deadlines.set(key, deadline);
-      toggle(this.pending, key, isPending);
-      if (toggle(this.#unreadable, key, isUnreadable(latest))) isUnreadableChanged = true;
-      if (this.#show(key, isUnreadable(latest) ? undefined : latest, deadline, isPending))
+      toggle(this.pending, key, !!edit);
+      if (toggle(this.#unreadable, key, isUnreadable(text))) isUnreadableChanged = true;
+      if (this.#show(key, isUnreadable(text) ? undefined : text, deadline, !!edit))
         changed.push(key);
     }
     if (isUnreadableChanged)
@@ -68,25 +74,27 @@ export class Items {
 
   /** Returns whether that changed the key's item. */
   #show(key: string, text: Text, deadline: number | undefined, pending: boolean): boolean {
-    const old = this.#shown.get(key);
-    if (text === undefined) return this.#shown.delete(key);
+    const old = this.shown.get(key);
+    if (text === undefined) return this.shown.delete(key);
     if (old?.text === text && old.deadline === deadline && old.item.pending === pending)
       return false;
-    const value = old?.text === text ? old.item.value : parseText(text);
-    if (typeof value === 'object' && value) originalTexts.set(value, text);
+    const value = old?.text === text ? old.item.value : toValue(text);
     const expiresAt = deadline ? new Date(deadline).toISOString() : null;
-    const item = { key: this.#relative(key), value, pending, expiresAt };
-    this.#shown.set(key, { text, deadline, item });
+    this.shown.set(key, {
+      text,
+      deadline,
+      item: { key: this.#relative(key), value, pending, expiresAt },
+    });
     return true;
   }
 
   #listAfter(changed: string[]): StoreItem<unknown>[] {
-    if (changed.length > MAX_CHANGES_TO_PLACE) {
-      const items = [...this.#shown.values()].map(({ item }) => item);
-      return items.sort((a, b) => (a.key < b.key ? -1 : 1));
-    }
+    if (changed.length > MAX_CHANGES_TO_PLACE)
+      return [...this.shown.values()]
+        .map(({ item }) => item)
+        .sort((a, b) => (a.key < b.key ? -1 : 1));
     const list = this.list.slice();
-    for (const key of changed) putSorted(list, this.#relative(key), this.#shown.get(key)?.item);
+    for (const key of changed) putSorted(list, this.#relative(key), this.shown.get(key)?.item);
     return list;
   }
 

@@ -2,30 +2,37 @@ import type { Channel } from '../platform/platform.js';
 import type { DeviceStorage } from '../platform/storage.js';
 import { backOffMs } from '../platform/timing.js';
 import { GUEST, guestOwnerKey, type GuestOwner } from '../session/guest-owner.js';
-import { EVERY_ACCOUNT, type Epoch } from '../session/record.js';
+import type { Epoch } from '../session/record.js';
 import type { Codec } from './codec.js';
 import type { StoreContext } from './context.js';
-import { LocalAccount } from './local-account.js';
-import { Persistence } from './persistence.js';
+import type { Write } from './core/state.js';
+import { takeEarlierRows } from './earlier-rows.js';
+import { FORMAT, type Location } from './storage/names.js';
+import { Persistence } from './storage/persistence.js';
+import { Replica } from './storage/replica.js';
 
 /** What `LocalAccounts` is made with. */
 export interface LocalAccountsOptions {
   /** `undefined` for a store that keeps nothing on the device. */
   storage: DeviceStorage | undefined;
-  /** Names this store's rows. A tab that has saved some posts it, so that the others read them. */
-  space: string;
-  /** Called when an account's data has changed, with the keys concerned. */
-  onChange: (account: LocalAccount, keys: Iterable<string>) => void;
+  /** The store's name in the storage. */
+  store: string;
+  /** Called when an account's state has changed, with a write for each row that may have. */
+  onChange?: (account: Replica, touched: Write[]) => void;
+  /** Called when the storage works again, after it has failed. */
+  onRecovered?: () => void;
 }
 
-/** The accounts that one store has opened in this tab, and their place in the device's storage. */
+/** The accounts that one store has opened in this tab, each with its replica. */
 export class LocalAccounts {
   readonly #context: StoreContext;
   readonly #options: LocalAccountsOptions;
   readonly #channel: Channel<string> | undefined;
-  readonly #accounts = new Map<string, LocalAccount>();
+  readonly #accounts = new Map<string, Replica>();
+  /** For each replica, the move of its earlier rows, unless that has failed and must be tried again. */
+  readonly #loads = new WeakMap<Replica, Promise<unknown>>();
   #failedRetries = 0;
-  /** Set while a retry of a failed save is scheduled, and for good after `close`. */
+  /** Set while another try of the storage is scheduled, and for good after `close`. */
   #cancelRetry: (() => void) | undefined;
 
   constructor(context: StoreContext, options: LocalAccountsOptions) {
@@ -33,128 +40,165 @@ export class LocalAccounts {
     this.#options = options;
     if (!options.storage) return;
     void context.session.persist();
-    this.#channel = context.platform.openChannel<string>(context.server, (message) => {
-      if (message === options.space) void this.#forEach(({ replica }) => replica.refresh());
-    });
+    // A tab that has saved a step posts the store's name, so that the others read it.
+    this.#channel = context.platform.openChannel<string>(
+      `${context.server} ${FORMAT}`,
+      (message) => {
+        if (message === options.store) void this.#forEach((account) => account.refresh());
+      },
+    );
+  }
+
+  /** Whether any account has a change that would be lost if the page ended now. */
+  get hasUnsavedChanges(): boolean {
+    return [...this.#accounts.values()].some((account) => account.hasUnsavedChanges);
   }
 
   /**
-   * Returns an account, which from now on uses this codec. A new one is empty until it is refreshed.
-   * With a `variant` it is a second state of that account, whose rows are kept apart.
+   * Returns an account, which from now on uses this codec. A new one is empty until it is loaded. With a
+   * `variant` it is a second state of that account, whose rows are kept apart.
    */
-  open(userID: string, codec: Codec, variant = ''): LocalAccount {
-    const account = this.#accounts.get(variant + userID) ?? this.#create(userID, codec, variant);
+  open(userID: string, codec: Codec, variant = ''): Replica {
+    const account =
+      this.#accounts.get(variant + userID) ?? this.#create(this.#locate(userID, variant), codec);
     this.#accounts.set(variant + userID, account);
     if (account.codec !== codec) {
-      account.codec = codec;
-      void account.replica.decodeAgain(codec);
+      void account.useCodec(codec);
+      this.#loads.delete(account);
     }
+    return account;
+  }
+
+  /** Opens an account, and reads all that the device has of it. */
+  async load(userID: string, codec: Codec, variant = ''): Promise<Replica> {
+    const { storage } = this.#options;
+    const account = this.open(userID, codec, variant);
+    const openAt = (location: Location): Replica => this.#create(location, codec);
+    const earlier = this.#loads.get(account);
+    const loading =
+      earlier ??
+      (storage &&
+        takeEarlierRows(
+          storage,
+          this.#locate(userID, variant),
+          account,
+          openAt,
+          this.#context.platform.now(),
+        ));
+    if (loading) this.#loads.set(account, loading);
+    await loading?.catch((cause: unknown) => account.detach(cause));
+    if (earlier || !loading) await account.refresh();
+    if (account.isDetached) this.#loads.delete(account);
+    account.isLoaded = true;
     return account;
   }
 
   /** Returns the ids of the other accounts that have data of this store, saved or in memory. */
   async otherUserIDs(userID: string): Promise<string[]> {
-    const { storage, space } = this.#options;
+    const { storage, store } = this.#options;
     const keys = (await storage?.keys([this.#context.server, 'own']).catch(() => [])) ?? [];
-    const saved = keys.flatMap(([, , id = '', rowSpace]) => (rowSpace?.endsWith(space) ? id : []));
+    const saved = keys.flatMap(([, , id = '', name]) => (name?.endsWith(store) ? id : []));
     const open = [...this.#accounts.values()].map((account) => account.userID);
     return [...saved, ...open].filter((id) => id !== userID && id !== GUEST);
   }
 
   /** Resolves to the account that the session has named as the owner of the guest's edits, if any. */
   async guestOwner(): Promise<string | undefined> {
-    const { storage, space } = this.#options;
-    const key = guestOwnerKey(this.#context.server, space);
-    const found = await storage?.read<[GuestOwner[]]>(key).catch(() => undefined);
+    const { storage, store } = this.#options;
+    const found = await storage
+      ?.read<[GuestOwner[]]>(guestOwnerKey(this.#context.server, store))
+      .catch(() => undefined);
     return found?.[0][0]?.userID;
   }
 
   /** Deletes the row that names that owner. */
   async forgetGuestOwner(): Promise<void> {
-    const { storage, space } = this.#options;
+    const { storage, store } = this.#options;
     await storage
-      ?.write([{ key: guestOwnerKey(this.#context.server, space) }])
+      ?.write([{ key: guestOwnerKey(this.#context.server, store) }])
       .catch(() => undefined);
   }
 
   /** Drops from memory what a sign-out has erased from the device. */
   forgetAfterSignOut(epoch: Partial<Epoch>): Promise<unknown> {
-    return this.#forEach((account) => {
-      if (epoch.deleted === account.userID || epoch.deleted === EVERY_ACCOUNT)
-        account.dropUnsaved();
-      return account.replica.forgetAfterSignOut(epoch);
-    });
+    return this.#forEach((account) => account.forgetAfterSignOut(epoch));
   }
 
   /**
    * Drops the accounts that are no longer shown, so that their plain text and keys leave memory. One
-   * that is not fully saved stays, because memory may hold the only copy of its edits.
+   * that is detached stays, because memory may hold the only copy of its edits.
    */
-  async dropHidden(isShown: (account: LocalAccount) => boolean): Promise<void> {
+  async dropHidden(isShown: (account: Replica) => boolean): Promise<void> {
     if (!this.#options.storage) return;
     const accounts = [...this.#accounts];
-    await this.#saveAll();
+    await this.saveAll();
     for (const [name, account] of accounts)
-      if (name !== GUEST && !hasUnsavedData(account) && !isShown(account))
-        this.#accounts.delete(name);
+      if (name !== GUEST && !account.isDetached && !isShown(account)) this.#accounts.delete(name);
+  }
+
+  /** Asks the browser not to evict the storage, which has the only copy of some changes. */
+  keep(): void {
+    this.#options.storage?.keep?.();
   }
 
   /** See `Replica.setPageClosing`. */
   setPageClosing(isClosing: boolean): void {
-    for (const { replica } of this.#accounts.values()) replica.setPageClosing(isClosing);
+    for (const account of this.#accounts.values()) account.setPageClosing(isClosing);
   }
 
-  /** Saves what is left to save, and stops listening to other tabs. */
-  async close(): Promise<void> {
+  /** Tries now to save all that is only in memory. */
+  saveAll(): Promise<unknown> {
+    return this.#forEach((account) => account.flush().then(() => account.reattach(true)));
+  }
+
+  /** Stops listening to other tabs, and trying the storage. */
+  close(): void {
     this.#cancelRetry?.();
     this.#cancelRetry = () => undefined;
-    await this.#saveAll();
     this.#channel?.close();
   }
 
-  #saveAll(): Promise<unknown> {
-    return this.#forEach(async (account) => {
-      await account.replica.flush();
-      if (account.unsaved.size > 0) await account.save();
-    });
-  }
-
-  #retrySavingLater(): void {
+  #retryLater(): void {
     const { platform } = this.#context;
-    this.#cancelRetry ??= platform.after(
-      backOffMs(platform, this.#failedRetries++, 1000, 8000),
-      () => {
-        this.#cancelRetry = undefined;
-        void this.#saveAll();
-      },
+    const retry = async (): Promise<void> => {
+      await this.#forEach((account) => account.reattach());
+      if (this.#cancelRetry !== cancel) return;
+      this.#cancelRetry = undefined;
+      if ([...this.#accounts.values()].some((account) => account.isDetached))
+        return this.#retryLater();
+      this.#options.onRecovered?.();
+    };
+    const cancel = platform.after(
+      backOffMs(platform, this.#failedRetries++, 250, 4000),
+      () => void retry(),
     );
+    this.#cancelRetry = cancel;
   }
 
-  #forEach(action: (account: LocalAccount) => unknown): Promise<unknown> {
+  #forEach(action: (account: Replica) => unknown): Promise<unknown> {
     return Promise.all([...this.#accounts.values()].map(action));
   }
 
-  #create(userID: string, codec: Codec, variant: string): LocalAccount {
-    const { platform, session, server, stepContext } = this.#context;
-    const { storage, space, onChange } = this.#options;
-    const location = { server, userID, space: variant + space };
-    const account: LocalAccount = new LocalAccount({
-      userID,
+  #locate(userID: string, variant: string): Location {
+    return { server: this.#context.server, userID, store: variant + this.#options.store };
+  }
+
+  #create(location: Location, codec: Codec): Replica {
+    const { platform, session, stepContext } = this.#context;
+    const { storage, store, onChange } = this.#options;
+    const account: Replica = new Replica({
+      userID: location.userID,
       codec,
       stepContext,
       persistence: storage && new Persistence(platform, storage, location, () => account.codec),
-      onChange: (keys) => {
-        if (account.saveError || account.replica.hasDirtyRows) this.#retrySavingLater();
-        onChange(account, keys);
+      onChange: (touched) => {
+        if (account.isDetached && !this.#cancelRetry) this.#retryLater();
+        onChange?.(account, touched);
       },
-      onSaved: () => this.#channel?.post(space),
+      onSaved: () => this.#channel?.post(store),
       // The session's record went with the rest, and a reload without the network needs it.
       onCleared: () => void session.reload().then(() => session.persist()),
     });
     return account;
   }
-}
-
-function hasUnsavedData({ replica, unsaved }: LocalAccount): boolean {
-  return replica.hasDirtyRows || unsaved.size > 0;
 }

@@ -1,131 +1,139 @@
-// Sends the in-flight batch, and works out from the server's answers what became of it.
+// Sends the batch in flight, and works out from the server's answers what became of it.
 
 import { fallBackOn, isOurError, serverErrorOf, type ServerError } from '../errors.js';
-import type { ClientInternals } from '../internals.js';
 import { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { Call } from '../transport.js';
+import type { Codec } from './codec.js';
 import type { StoreContext } from './context.js';
-import { completeBatch, sentInBatch, type PushResult } from './core/complete.js';
-import { outboxOf, type State } from './core/state.js';
-import type { LocalAccount } from './local-account.js';
+import { changesIn, completeBatch, type PushResult } from './core/complete.js';
+import { sumOf } from './core/prepare.js';
+import type { Batch } from './core/rows.js';
+import type { State } from './core/state.js';
+import type { Replica } from './storage/replica.js';
 
-/** The server would answer these codes to every repeat, so the edit that causes one is set aside. */
-const PERMANENT = ['too_large', 'quota_exceeded', 'forbidden', 'invalid_key', 'invalid_request'];
+/** The server would answer these codes to every repeat. */
+const REFUSALS = ['too_large', 'quota_exceeded', 'forbidden', 'invalid_key', 'invalid_request'];
 /** How long the server remembers a writer after its last batch. */
 const WRITER_TTL_MS = 180 * 86_400_000;
 const OUTDATED: PushResult = { type: 'outdated' };
-const UNKNOWN: PushResult = { type: 'unknown' };
 
-/** The result of a push, and the error to show the app if its edits must now wait. */
+/** The result of a push, and the error to show the app if its changes must now wait. */
 export type PushReport = PushResult & { error?: unknown };
 
-type Sender = Pick<ClientInternals, 'api' | 'platform'> & { transport: { tokenEnd: string } };
+type Sender = Pick<StoreContext, 'api' | 'stepContext'>;
 type OnceAnswer = Pick<ServerError, 'writerForgotten'>;
 
-/** Sends the batch that is in flight when it is made, even if another tab completes that meanwhile. */
-export class Push {
-  readonly #post: (batch: object) => Promise<OnceAnswer & { revision: number }>;
-  readonly #batch: object;
-  readonly #isLastAttempt: boolean | undefined;
-  /** False if the batch was prepared with another token, or so long ago that its writer has expired. */
-  readonly #mayBeRemembered: boolean;
+/**
+ * Sends the replica's batch, and completes it. It rejects if the batch's fate is still open. With
+ * `mustNotApply` it only finds out whether an earlier attempt was applied.
+ */
+export async function endBatch(
+  context: Sender,
+  account: Replica,
+  call: Call,
+  mustNotApply = false,
+): Promise<PushReport | undefined> {
+  // A batch is saved before it is sent, so that another tab or a later visit sends the same one.
+  const { batch } = account.state.outbox;
+  await account.flush();
+  const { outbox } = account.state;
+  if (!batch || outbox.batch !== batch) return undefined;
+  // An edit has expired unsent only if its time was up before the request, however late the answer.
+  const { now } = context.stepContext();
+  const result = await push(context, account.state, account.codec, call, mustNotApply);
+  void account.change((state, stepContext) =>
+    completeBatch(state, outbox, result, { ...stepContext, now }),
+  );
+  return result;
+}
 
-  constructor({ api, platform, transport }: Sender, state: State, call: Call) {
-    const now = platform.now();
-    const { writer, sequence, sender, sentAt = 0 } = outboxOf(state);
-    this.#batch = toBatch(state, now);
-    this.#isLastAttempt = call.keepalive;
-    this.#mayBeRemembered = sender === transport.tokenEnd && now - sentAt < WRITER_TTL_MS;
-    this.#post = async (batch) => {
-      const json = { ...batch, once: { writer, sequence } };
-      const answer = await api.json<{ revision: number }>('POST', '/api/batch', { ...call, json });
-      if (typeof answer.revision !== 'number') throw new Error('The answer has no revision');
-      return answer;
-    };
-  }
-
-  /** Sends the batch. It rejects if the batch's fate is still open and it must be sent again. */
-  async send(): Promise<PushReport> {
-    try {
-      const { revision, writerForgotten } = await this.#post(this.#batch);
-      return { type: 'applied', revision, isWriterForgotten: writerForgotten };
-    } catch (error) {
-      const report = await this.#meaningOf(error);
-      if (report) return report;
-      throw error;
-    }
-  }
-
-  /**
-   * Finds out whether the batch was applied, without ever applying it now. This is for edits that
-   * must move to another state, such as an absorbed account's, whose revisions mean nothing any more.
-   */
-  async cancelOrConfirm(): Promise<PushReport> {
-    // If its sequence is used, sending it can only fetch the recorded answer.
-    return (await this.#cancelAs(OUTDATED)) ?? this.send();
-  }
-
-  async #meaningOf(error: unknown): Promise<PushReport | undefined> {
-    const refusal = serverErrorOf(error);
-    const code: string = refusal?.code ?? '';
-    if (PERMANENT.includes(code)) return { type: 'refused', reason: code };
-    if (refusal && code === 'revision_mismatch') return this.#ifNoRepeat(refusal, OUTDATED);
-    // The sequence was used by another batch. If that was an empty one, another tab cancelled ours.
-    if (code === 'stale_sequence') return (await this.#cancelAs(OUTDATED)) ?? UNKNOWN;
-    // The server has no record of the failures below, so a delayed copy could still be applied.
-    if (code === 'storage_full') return this.#cancelAs({ type: 'server_full', error });
-    // A closing page may see its request fail although it is still on its way.
-    if (refusal || !isOurError(error) || this.#isLastAttempt) return undefined;
-    // A proxy's refusal often lacks CORS headers, and then looks just like an outage. It is none if
-    // an empty batch gets through.
-    const message = 'One change cannot reach the server. A proxy or firewall may be refusing it.';
-    const details = { status: error.status, cause: error };
-    return this.#cancelAs({
-      type: 'blocked',
-      error: new PassKeyValueError(error.code, message, details),
+/** Sends the batch that is in flight when it is called, and resolves to what became of it. */
+export async function push(
+  { api, stepContext }: Sender,
+  state: State,
+  codec: Codec,
+  call: Call,
+  mustNotApply = false,
+): Promise<PushReport> {
+  const { now, sender } = stepContext();
+  const { outbox } = state;
+  const { writer, sequence } = outbox;
+  const batch = outbox.batch as Batch;
+  const isWhole = batch.changeIDs.every((id) => state.queue.has(id));
+  const body = await toBody(state, batch, codec, now);
+  const post = async (json: object, id?: string): Promise<OnceAnswer & { revision: number }> => {
+    const answer = await api.json<{ revision: number }>('POST', '/api/batch', {
+      ...call,
+      json: { ...json, once: { writer, sequence, id } },
     });
-  }
-
+    if (typeof answer.revision !== 'number') throw new Error('The answer has no revision');
+    return answer;
+  };
+  /** A server that does not know the writer may have applied an earlier attempt of this very batch. */
+  const unlessRepeat = ({ writerForgotten }: OnceAnswer, report: PushReport): PushReport =>
+    outbox.sender === sender && now - batch.preparedAt < WRITER_TTL_MS && !writerForgotten
+      ? report
+      : { type: 'unknown' };
   /**
    * Uses up the sequence with an empty batch, after which no copy of the real one can be applied. It
    * resolves to `report`, or to `undefined` if some other batch has used the sequence already.
    */
-  #cancelAs(report: PushReport): Promise<PushReport | undefined> {
-    return this.#post({}).then(
-      (answer) => this.#ifNoRepeat(answer, report),
+  const cancelAs = (report: PushReport): Promise<PushReport | undefined> =>
+    post({}).then(
+      (answer) => unlessRepeat(answer, report),
       fallBackOn('stale_sequence', undefined),
     );
-  }
 
-  /** A server that does not know the writer may have applied an earlier attempt of this very batch. */
-  #ifNoRepeat({ writerForgotten }: OnceAnswer, report: PushReport): PushReport {
-    return this.#mayBeRemembered && !writerForgotten ? report : UNKNOWN;
-  }
+  const meaningOf = async (error: unknown): Promise<PushReport | undefined> => {
+    const refusal = serverErrorOf(error);
+    const code: string = refusal?.code ?? '';
+    if (REFUSALS.includes(code)) return { type: 'refused', reason: code };
+    if (refusal && code === 'revision_mismatch')
+      return unlessRepeat(refusal, {
+        type: 'outdated',
+        keys: refusal.failed?.map(({ key }) => key),
+      });
+    // The sequence was used by another batch. If that was an empty one, another tab cancelled ours.
+    if (code === 'stale_sequence') return (await cancelAs(OUTDATED)) ?? { type: 'stale' };
+    // The server has no record of the failures below, so a delayed copy could still be applied.
+    if (code === 'storage_full') return cancelAs({ type: 'server_full', error });
+    // A closing page may see its request fail although it is still on its way.
+    if (refusal || !isOurError(error) || call.keepalive) return undefined;
+    // A proxy's refusal often lacks CORS headers, and then looks just like an outage. It is none if
+    // an empty batch gets through.
+    const message = 'One change cannot reach the server. A proxy or firewall may be refusing it.';
+    return cancelAs({
+      type: 'blocked',
+      error: new PassKeyValueError(error.code, message, { status: error.status, cause: error }),
+    });
+  };
+
+  // If the sequence turns out to be used, sending the batch can only fetch the recorded answer.
+  const cancelled = mustNotApply || !isWhole ? await cancelAs(OUTDATED) : undefined;
+  return (
+    cancelled ??
+    post(body, batch.id).then(
+      ({ revision }): PushReport => ({ type: 'applied', revision }),
+      async (error: unknown) => (await meaningOf(error)) ?? Promise.reject(error as Error),
+    )
+  );
 }
 
-/** Reads a saved state, and completes its in-flight batch without applying it, if it has one. */
-export async function endFlight(
-  context: StoreContext,
-  { replica, state }: LocalAccount,
-  call: Call,
-): Promise<void> {
-  await replica.refresh();
-  const { flight } = outboxOf(state);
-  if (!flight) return;
-  const result = await new Push(context, state, call).cancelOrConfirm();
-  await replica.change((current) => completeBatch(current, flight, result, context.stepContext()));
-}
-
-/** The server recognises a repeat by its content, `ttl`s aside, so every tab must build the same. */
-function toBatch(state: State, now: number): object {
-  const edits = sentInBatch(state).sort(([a], [b]) => (a < b ? -1 : 1));
-  const written = edits.filter(([, { isCheckOnly }]) => !isCheckOnly);
-  const ttlUntil = (deadline: number): number => Math.max(1, Math.ceil((deadline - now) / 1000));
+async function toBody(state: State, batch: Batch, codec: Codec, now: number): Promise<object> {
+  const sum = sumOf(changesIn(state, batch));
+  const written = batch.items.filter(({ action }) => action && action !== 'delete');
+  const set = written.map(async ({ key, action, stored }) => {
+    const { text = '', deadline } = sum.get(key) ?? {};
+    const ttl = deadline && Math.max(1, Math.ceil((deadline - now) / 1000));
+    return {
+      key,
+      value: stored ?? (await codec.encode(key, text)),
+      ...(action === 'keep' ? { keepTtl: true } : { ttl }),
+    };
+  });
   return {
-    checks: edits.map(([key, { revision }]) => ({ key, revision })),
-    set: written.flatMap(([key, { stored: value, deadline }]) =>
-      value === undefined ? [] : { key, value, ttl: deadline && ttlUntil(deadline) },
-    ),
-    delete: written.flatMap(([key, { stored }]) => (stored === undefined ? key : [])),
+    checks: batch.items.map(({ key, revision }) => ({ key, revision })),
+    set: await Promise.all(set),
+    delete: batch.items.flatMap(({ key, action }) => (action === 'delete' ? key : [])),
   };
 }

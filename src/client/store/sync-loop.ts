@@ -1,270 +1,236 @@
+import type { Notice } from '../change-notifier.js';
 import { accountChanged } from '../errors.js';
-import type { ChangeSet } from '../feed.js';
-import { backOffMs } from '../platform/timing.js';
 import type { Call } from '../transport.js';
-import { toEntries, VAULT_PREFIX, type StoredEntry } from './codec.js';
 import type { StoreContext } from './context.js';
-import { completeBatch } from './core/complete.js';
-import { hasUnheldEdits, isHeld, newestUnreadableRevision, prepareBatch } from './core/prepare.js';
-import { applyPull } from './core/pull.js';
-import { cursorOf, hasRows, outboxOf, type Entry, type Table } from './core/state.js';
-import type { LocalAccount } from './local-account.js';
-import { Push } from './push.js';
+import { releaseHeld } from './core/complete.js';
+import { prepareBatch } from './core/prepare.js';
+import { applyPull, type Pull } from './core/pull.js';
+import type { Outbox } from './core/rows.js';
+import { Pace } from './pace.js';
+import { decodeChanges, readPull } from './pulls.js';
+import { endBatch } from './push.js';
+import type { Replica } from './storage/replica.js';
 
-/** The least time between two batches, so that a run of keystrokes shares one. */
-const BATCH_INTERVAL_MS = 500;
-/** How long another tab may leave its edits or its batch unsent, before this tab sends them. */
+/** How long another tab may leave its changes or its batch unsent, before this tab sends them. */
 const TAKE_OVER_AFTER_MS = 2500;
-/** The tables of what waits to be sent. */
-const WAITING: Table[] = ['edits', 'queue'];
 
 /** How a sync loop reports to its store. */
 export interface SyncObserver {
-  /** Called as a pull starts. The function that it returns is called if that pull is applied. */
+  /** Called as the feed is asked. The function that it returns is called once that pull is saved. */
   beginPull: () => () => Promise<void>;
-  /** Called when the server has answered a batch. */
-  onPushed: () => void;
-  /** Called with the error for which some edits are held, and with `undefined` once none is. */
-  onHeld: (error: unknown) => void;
-  /** Whether a call of `synced()` is waiting. */
-  isAwaited: () => boolean;
+  /** Called when the server has answered a batch, with the error for which changes are now held. */
+  onPushed: (heldFor: unknown) => void;
+  /** Whether a call of `synced()` waits for nothing but a pull. */
+  wantsPull: () => boolean;
 }
 
-/**
- * Pulls and pushes for one account, one request at a time. It decides when to do which. The steps
- * in `core/` decide what each does to the state. All times here are on the monotonic clock.
- */
+/** A pull that has been received, and is not applied yet. */
+interface Received {
+  pull: Pull | Promise<Pull>;
+  onApplied?: () => Promise<void>;
+}
+
+/** Pulls and pushes for one account, one request at a time. The steps in `core/` say what each does. */
 export class SyncLoop {
   readonly #context: StoreContext;
-  readonly #account: LocalAccount;
+  readonly #account: Replica;
   readonly #signal: AbortSignal;
-  readonly #observer: SyncObserver | undefined;
-  /** `after_push` is for a change that is probably our own write, while the user is still typing. */
-  #pullWanted: 'now' | 'after_push' | undefined = 'now';
-  /** The earliest time for this tab's next batch. */
-  #nextBatchAt = 0;
-  /** The earliest time to retry the held edits. */
-  #retryHeldAt = 0;
-  /** When this tab pushes on behalf of another, unless that one makes progress first. */
-  #takeOverAt = 0;
-  /** A summary of the outbox when it last changed, by which progress is noticed. */
-  #lastProgress = '';
-  #timesHeld = 0;
-  #timesOutdated = 0;
-  /** See `BatchContext.isWriterConfirmed`. */
-  #isWriterConfirmed = false;
-  /** The id of the batch that this tab sends without waiting: its own, or one that it started with. */
-  #ownBatchID: string | undefined;
+  readonly #observer: SyncObserver;
+  readonly #pace: Pace;
+  readonly #epoch: number | undefined;
+  readonly #received: Received[] = [];
+  /** The notices so far have had no change of this store's between these two revisions. */
+  #quiet: { from?: number; to?: number } = {};
+  #isPullWanted = true;
+  /** Whether nothing has changed since a batch could not be prepared. */
+  #hasNothingToSend = false;
+  /** The outbox when it last changed, and when this tab takes over unless it changes again. */
+  #progress: { outbox?: Outbox; isIdle?: boolean; takeOverAt: number } = { takeOverAt: 0 };
+  /** The sequence of the batch that this tab sends without waiting: its own, or one that it started with. */
+  #ownSequence: number;
   /** The vault's keys were fetched after the unreadable entries up to this revision were written. */
-  #keysFetchedForRevision = 0;
+  #keysFetchedFor = 0;
 
   constructor(
     context: StoreContext,
-    account: LocalAccount,
+    account: Replica,
     signal: AbortSignal,
-    observer?: SyncObserver,
+    observer: SyncObserver,
   ) {
     this.#context = context;
     this.#account = account;
     this.#signal = signal;
     this.#observer = observer;
-    this.#ownBatchID = outboxOf(account.state).flight;
+    this.#pace = new Pace(context.platform);
+    this.#epoch = account.epoch;
+    this.#ownSequence = account.state.outbox.sequence;
     account.isPusher = true;
   }
 
-  /** Pushes and pulls as soon as possible, without the usual intervals. */
+  /** Pushes and pulls as soon as possible. */
   hurry(): void {
-    this.#nextBatchAt = 0;
-    this.#pullWanted = 'now';
-    this.#account.isPusher = true;
-    this.#context.wakeSignal.wake();
+    this.#isPullWanted = this.#account.isPusher = true;
+    this.wake();
   }
 
-  /** Sends the next batch now, beside whatever the loop is waiting for, as the page may be closing. */
-  async pushWithKeepalive(signal: AbortSignal): Promise<void> {
-    try {
-      await this.#prepareBatch();
-      const { flight } = outboxOf(this.#account.state);
-      if (flight) await this.#push(flight, { signal, keepalive: true });
-    } catch {
-      // If the page lives on, the loop meets the same failure and reports it.
-    }
+  /** Looks for work again, after the state has changed. */
+  wake(): void {
+    this.#hasNothingToSend = false;
+    this.#context.wakeSignal.wake();
   }
 
   /** Runs until the signal aborts. It rejects as soon as a request fails. */
   async run(): Promise<void> {
     const { platform, wakeSignal, listenForChanges } = this.#context;
-    listenForChanges(this.#account.userID, this.#signal, (keys) => this.#onServerChange(keys));
-    let hasJustPulled = false;
+    const { state, userID } = this.#account;
+    listenForChanges(userID, this.#signal, (notice) => this.#onNotice(notice));
+    let isPushsTurn = false;
     while (!this.#signal.aborted) {
-      this.#noteProgress();
-      const { flight } = outboxOf(this.#account.state);
-      const untilPushMs = this.#pushDueAt() - platform.monotonic();
+      // If another tab has signed out, no pull may fill the copy that it has erased.
+      if (this.#hasSignedOut) throw accountChanged();
+      const now = platform.monotonic();
+      const { batch, isBehind } = state.outbox;
+      const untilPushMs = this.#pushDueAt(now) - now;
+      const untilRestedMs = this.#pace.restUntil - now;
       // When both are due, pulls and pushes alternate, so that neither starves the other.
-      hasJustPulled = this.#shouldPull(hasJustPulled && untilPushMs <= 0);
-      if (hasJustPulled) await this.pull();
+      const mayPull = !isPushsTurn || untilPushMs > 0;
+      const needsPull =
+        isBehind ||
+        !state.feed.cursor ||
+        (mayPull && (this.#isPullWanted || this.#observer.wantsPull()));
+
+      if (untilRestedMs > 0) await wakeSignal.wait(platform, this.#signal, untilRestedMs);
+      else if (!batch && this.#received[0]) await this.#apply(this.#received.shift() as Received);
+      else if (!batch && needsPull) isPushsTurn = await this.#pull();
       else if (untilPushMs > 0) await wakeSignal.wait(platform, this.#signal, untilPushMs);
-      else if (flight) await this.#push(flight);
-      else await this.#prepareBatch();
+      else if (batch) await this.#push({ signal: this.#signal });
+      else isPushsTurn = await this.#prepare(now);
     }
   }
 
-  #onServerChange(changed: string[] | null): void {
-    const { prefix, wakeSignal } = this.#context;
-    const keys = changed?.filter((key) => key.startsWith(prefix));
-    if (keys?.length === 0) return;
-    if (keys?.every((key) => this.#account.pendingVersion(key))) this.#pullWanted ??= 'after_push';
-    else this.#pullWanted = 'now';
-    wakeSignal.wake();
+  get #hasSignedOut(): boolean {
+    return this.#epoch !== undefined && this.#account.epoch !== this.#epoch;
   }
 
-  /** Reacts to any tab having started or completed a batch, or having added the first edit. */
-  #noteProgress(): void {
-    const { state } = this.#account;
-    const { sequence, flight } = outboxOf(state);
-    const isAnyWaiting = hasRows(state, WAITING);
-    if (!flight && !isAnyWaiting) this.#account.isPusher = false;
-    const progress = `${sequence} ${flight} ${isAnyWaiting}`;
-    if (progress === this.#lastProgress) return;
-    this.#lastProgress = progress;
-    this.#takeOverAt = this.#context.platform.monotonic() + TAKE_OVER_AFTER_MS;
-    // `synced()` is settled after a pull, and the edits that it waits for may just have been applied.
-    if (this.#observer?.isAwaited()) this.#pullWanted = 'now';
-    this.#reportIfNoneHeld();
+  #onNotice({ keys, changes, cursor, history, from, revision }: Notice): void {
+    const { prefix } = this.#context;
+    // A deletion under any prefix may have made room in the account.
+    if (changes?.some((change) => 'deleted' in change)) this.#pace.retryHeldAt = 0;
+    const quiet = from === this.#quiet.to ? this.#quiet.from : from;
+    const isOurs =
+      !keys ||
+      keys.some((key) => key.startsWith(prefix)) ||
+      !!history?.restores[0] ||
+      Number(history?.mergeRevision) > Number(from);
+    this.#quiet = isOurs || !history ? {} : { from: quiet, to: revision };
+    if (isOurs && changes && cursor && history && quiet !== undefined) {
+      const ours = changes.filter(({ key }) => key.startsWith(prefix));
+      const pull = decodeChanges(this.#account.codec, ours).then((entries) => ({
+        from: quiet,
+        known: 0,
+        entries,
+        cursor,
+        history,
+      }));
+      this.#received.push({ pull });
+    } else if (isOurs) this.#isPullWanted = true;
+    this.#context.wakeSignal.wake();
   }
 
-  #reportIfNoneHeld(): void {
-    const { state } = this.#account;
-    const isAnyHeld = [...state.edits.values(), ...state.queue.values()].some(isHeld);
-    if (!outboxOf(state).flight && !isAnyHeld) this.#observer?.onHeld(undefined);
-  }
-
-  /** Returns when to send the in-flight batch, or to prepare the next one. */
-  #pushDueAt(): number {
-    const { state, isPusher } = this.#account;
-    const { flight } = outboxOf(state);
-    if (flight) return flight === this.#ownBatchID ? 0 : this.#takeOverAt;
-    if (!hasRows(state, WAITING)) return Infinity;
-    const dueAt = isPusher ? this.#nextBatchAt : this.#takeOverAt;
-    return hasUnheldEdits(state) ? dueAt : Math.max(dueAt, this.#retryHeldAt);
-  }
-
-  #shouldPull(isPushsTurn: boolean): boolean {
-    const { state } = this.#account;
-    const { flight, isBehind } = outboxOf(state);
-    // `applyPull` would refuse a pull that overlaps a batch.
-    if (flight) return false;
-    // `prepareBatch` needs a copy that is complete and current.
-    if (isBehind || !cursorOf(state)) return true;
-    // Changes that could not be saved are sent after a pull, which shows that the server is there.
-    if (this.#account.saveError && !hasUnheldEdits(state)) return true;
-    if (this.#pullWanted === 'now') return !isPushsTurn;
-    return this.#pullWanted === 'after_push' && !hasUnheldEdits(state);
-  }
-
-  /** Pulls once, and resolves to whether that was applied. A batch that overlaps it prevents that. */
-  async pull(): Promise<boolean> {
-    const { userID, replica, state } = this.#account;
-    const since = cursorOf(state);
-    const outbox = outboxOf(state);
-    const { epoch, error: earlierError } = replica;
-    // If another tab signs out meanwhile, this pull must not fill the copy that it has erased.
-    const hasSignedOut = (): boolean => epoch !== undefined && replica.epoch !== epoch;
-    const onApplied = this.#observer?.beginPull();
-    this.#pullWanted = undefined;
-
-    const changeSet = await this.#context.readChanges(userID, since, this.#signal);
-    const pull = { ...changeSet, since, outbox, entries: await this.#decode(changeSet) };
-    let isApplied = false;
-    await replica.change((current) => {
-      const isWanted = !this.#signal.aborted && !hasSignedOut();
-      const writes = isWanted ? applyPull(current, pull, this.#context.stepContext()) : undefined;
-      isApplied = writes !== undefined;
-      return writes ?? [];
-    });
-    isApplied &&= !!cursorOf(state);
-    if (hasSignedOut()) throw accountChanged();
-    // A tab whose storage fails does not hear of other tabs' batches, which this pull may show.
-    if ((earlierError ?? replica.error) && !outbox.isBehind) this.#isWriterConfirmed = false;
-    if (this.#account.saveError) await this.#account.sendFromMemory();
-    // This comes first, so that the app finds no stale error when `synced()` resolves.
-    this.#reportIfNoneHeld();
-    if (isApplied) await onApplied?.();
-    else this.#pullWanted = 'now';
-    return isApplied;
-  }
-
-  async #decode({ changes }: ChangeSet): Promise<Map<string, Entry | undefined>> {
-    const ours = [...changes].filter(([key]) => !key.startsWith(VAULT_PREFIX));
-    const present = ours.flatMap(([key, item]): [string, StoredEntry][] => {
-      if (!item) return [];
-      const { value: stored, revision, expiresAt } = item;
-      return [[key, { stored, revision, deadline: expiresAt ? Date.parse(expiresAt) : undefined }]];
-    });
-    const deleted = ours.filter(([, item]) => !item) as [string, undefined][];
-    return new Map<string, Entry | undefined>([
-      ...deleted,
-      ...(await toEntries(this.#account.codec, present)),
-    ]);
-  }
-
-  async #prepareBatch(): Promise<void> {
-    const { platform, transport, codecs, stepContext } = this.#context;
+  /** Returns when to send the batch in flight, or to prepare the next one. */
+  #pushDueAt(now: number): number {
     const account = this.#account;
-    account.isPusher = true;
-    // An entry may be unreadable only because another device wrote it with a key that our vault has
-    // yet to fetch. So the keys are fetched before an edit of that entry is set aside as unreadable.
-    let unreadableRevision = 0;
-    const needsKeys = (): boolean => unreadableRevision > this.#keysFetchedForRevision;
-
-    await account.replica.change(async (state) => {
-      unreadableRevision = newestUnreadableRevision(state);
-      if (needsKeys()) return [];
-      const writes = prepareBatch(state, {
-        ...stepContext(),
-        sender: transport.tokenEnd,
-        isWriterConfirmed: this.#isWriterConfirmed,
-      });
-      for (const [table, key, row] of writes) {
-        if (table === 'outbox') this.#ownBatchID = row?.flight;
-        const isSent = table === 'sent' || table === 'queueSent';
-        if (isSent && row?.text && !row.isCheckOnly)
-          row.stored = await account.codec.encode(key, row.text);
-      }
-      return writes;
-    });
-    if (needsKeys()) {
-      await codecs.refresh?.();
-      this.#keysFetchedForRevision = unreadableRevision;
-    }
-    // Edits that did not fit into this batch follow at once.
-    const { edits, queue } = account.state;
-    const hasBacklog = edits.size > 0 || [...queue.values()].some(({ flight }) => !flight);
-    this.#nextBatchAt = hasBacklog ? 0 : platform.monotonic() + BATCH_INTERVAL_MS;
-    this.#pullWanted ??= 'after_push';
+    const { outbox, queue } = account.state;
+    const isIdle = !outbox.batch && queue.size === 0;
+    if (isIdle) account.isPusher = false;
+    if (outbox !== this.#progress.outbox || isIdle !== this.#progress.isIdle)
+      this.#progress = { outbox, isIdle, takeOverAt: now + TAKE_OVER_AFTER_MS };
+    const { takeOverAt } = this.#progress;
+    // No other tab sends for one that is detached.
+    const isOurs =
+      account.isDetached ||
+      (outbox.batch ? outbox.sequence === this.#ownSequence : account.isPusher);
+    if (outbox.batch) return isOurs ? 0 : takeOverAt;
+    if (isIdle) return Infinity;
+    const retryAt = outbox.held ? this.#pace.retryHeldAt : Infinity;
+    return Math.max(
+      isOurs ? this.#pace.nextBatchAt : takeOverAt,
+      this.#hasNothingToSend ? retryAt : 0,
+    );
   }
 
-  async #push(batchID: string, call: Call = { signal: this.#signal }): Promise<void> {
-    const { platform, stepContext } = this.#context;
-    const { userID, state, replica } = this.#account;
-    this.#account.isPusher = true;
-    // An edit has expired unsent only if its time was up before the request, however late the answer.
-    const context = stepContext();
-    const result = await new Push(this.#context, state, { ...call, userID }).send();
-    await replica.change((current) => completeBatch(current, batchID, result, context));
-    this.#isWriterConfirmed = true;
-    this.#observer?.onPushed();
+  async #pull(): Promise<true> {
+    this.#isPullWanted = false;
+    const onApplied = this.#observer.beginPull();
+    // The notices that arrive meanwhile may build on this pull, so it goes before them.
+    this.#received.unshift({
+      pull: await readPull(this.#context, this.#account, this.#signal),
+      onApplied,
+    });
+    return true;
+  }
 
-    const now = platform.monotonic();
-    if (result.type !== 'applied') this.#nextBatchAt = 0;
-    else if (!hasRows(state, WAITING)) this.#timesHeld = 0;
-    // A check can keep failing for a while, as on an entry that has expired but is not yet swept.
-    this.#timesOutdated = result.type === 'outdated' ? this.#timesOutdated + 1 : 0;
-    if (this.#timesOutdated > 1)
-      this.#nextBatchAt = now + backOffMs(platform, this.#timesOutdated, 25, 2000);
-    if (result.error) {
-      this.#retryHeldAt = now + backOffMs(platform, this.#timesHeld++, 1000, 30_000);
-      this.#observer?.onHeld(result.error);
+  async #apply(received: Received): Promise<void> {
+    const pull = await received.pull;
+    const { feed } = this.#account.state;
+    let result: ReturnType<typeof applyPull> | undefined;
+    // The step is run again if another tab has saved first, and may then have another result.
+    const saved = this.#account.change((state, context) => {
+      if (this.#signal.aborted || this.#hasSignedOut || (result && result !== 'applied')) return;
+      result = applyPull(state, pull, context);
+      if (result === 'wait') this.#received.unshift(received);
+      if (result === 'repeat') this.#isPullWanted = true;
+    });
+    if (pull.entries.size > 0) this.#pace.noteNews();
+    if (this.#account.state.feed.conflictsAfter !== feed.conflictsAfter)
+      this.#isPullWanted ||= !received.onApplied;
+    if (!received.onApplied) return;
+    await saved;
+    if (result === 'applied' && !this.#signal.aborted) await received.onApplied();
+  }
+
+  async #prepare(now: number): Promise<false> {
+    const account = this.#account;
+    const { state } = account;
+    // An entry may be unreadable only because another device wrote it with a key that our vault has
+    // yet to fetch. So the keys are fetched before a change of that entry is set aside as unreadable.
+    let unreadable = 0;
+    for (const { edits } of state.queue.values())
+      for (const { key } of edits) {
+        const entry = state.entries.get(key);
+        if (entry?.stored !== undefined) unreadable = Math.max(unreadable, entry.revision);
+      }
+    if (unreadable > this.#keysFetchedFor) {
+      await this.#context.codecs.refresh?.();
+      this.#keysFetchedFor = unreadable;
+      return false;
     }
+    account.isPusher = true;
+    if (now >= this.#pace.retryHeldAt && state.outbox.held) {
+      this.#pace.retryHeldAt = now + TAKE_OVER_AFTER_MS;
+      void account.change(releaseHeld);
+    }
+    const waiting = state.queue.size;
+    void account.change((current, context) => {
+      if (current.outbox.batch) return;
+      prepareBatch(current, context);
+      this.#ownSequence = current.outbox.sequence;
+    });
+    this.#hasNothingToSend = !state.outbox.batch && state.queue.size === waiting;
+    return false;
+  }
+
+  async #push(call: Call): Promise<void> {
+    const account = this.#account;
+    const { sequence } = account.state.outbox;
+    const sentAt = this.#context.platform.monotonic();
+    this.#ownSequence = sequence;
+    const result = await endBatch(this.#context, account, { ...call, userID: account.userID });
+    if (!result) return;
+    account.isPusher = true;
+    // After `stale`, the batch that ends the writer follows at once.
+    if (result.type === 'stale') this.#ownSequence = account.state.outbox.sequence;
+    this.#pace.noteAnswer(result, sentAt, !!account.state.outbox.held?.length);
+    this.#observer.onPushed(result.error);
   }
 }

@@ -53,7 +53,7 @@ export interface Transaction<Value> {
   update: (
     key: string,
     change: (value: Value | undefined) => Value | undefined,
-    options?: { ttl?: number },
+    options?: { ttl?: number | null },
   ) => void;
   /** Deletes the key. One that is absent is no error. */
   delete: (key: string) => void;
@@ -79,6 +79,8 @@ export interface SetAsideItem<Value> {
   readonly key: string;
   /** The value that the edit wrote, or `undefined` for a deletion. */
   readonly value: Value | undefined;
+  /** The value that the edit was made on, or `undefined` if there was none or it is not known. */
+  readonly base: Value | undefined;
   /**
    * `conflict` if it clashed with another change, `restored` if the server was put back to a backup
    * from before it, `expired` if its `ttl` ran out before it was sent, or else the error that
@@ -124,7 +126,7 @@ export interface Store<Value> {
    * ended. It never rejects. Until then, edits fail with `not_ready`.
    */
   readonly ready: Promise<void>;
-  /** The key's value, or `undefined` if it has none or the store is not ready. */
+  /** A copy of the key's value, or `undefined` if it has none or the store is not ready. */
   get: (key: string) => Value | undefined;
   /**
    * Gives the key this value. `ttl` is its lifetime in seconds, and without it any expiry is
@@ -140,7 +142,7 @@ export interface Store<Value> {
   set: (key: string, value: Value, options?: { ttl?: number; base?: Value }) => Promise<void>;
   /**
    * Sets what `change` makes of the value, and fails as `set` does. `change` runs once, at once.
-   * `undefined` stands for no entry, both ways.
+   * `undefined` stands for no entry, both ways. The expiry stays, unless `ttl` sets one or is `null`.
    *
    * @example
    * await counters.update('visits', (visits = 0) => visits + 1);
@@ -148,7 +150,7 @@ export interface Store<Value> {
   update: (
     key: string,
     change: (value: Value | undefined) => Value | undefined,
-    options?: { ttl?: number },
+    options?: { ttl?: number | null },
   ) => Promise<void>;
   /** Deletes the key. One that is absent is no error. */
   delete: (key: string) => Promise<void>;
@@ -185,7 +187,8 @@ export interface Store<Value> {
   discard: () => Promise<void>;
   /**
    * Saves what is left to save, makes one last attempt to send it, and stops syncing, so that Node
-   * can exit. Later edits fail with `closed`.
+   * can exit. Later edits fail with `closed`. If edits would be lost, because they are only in memory,
+   * it rejects with `unsent_edits` and the store stays open. Call `discard` first to give them up.
    */
   close: () => Promise<void>;
 }

@@ -1,9 +1,11 @@
 import { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { Clock, Timers } from '../platform/platform.js';
-import { OVER_QUOTA, parseText, type SetAside } from './core/state.js';
+import { OVER_QUOTA } from './core/add.js';
+import type { Write } from './core/state.js';
 import { Items } from './items.js';
-import type { LocalAccount } from './local-account.js';
-import type { SetAsideItem, StoreSnapshot } from './types.js';
+import { SetAsideItems } from './set-aside-items.js';
+import type { Replica } from './storage/replica.js';
+import type { StoreSnapshot } from './types.js';
 
 type Snapshot = StoreSnapshot<unknown>;
 
@@ -25,9 +27,10 @@ export class View {
   /** It stays `LOADING` until `markReady`. */
   snapshot = LOADING;
   /** The account that is shown. */
-  account: LocalAccount | undefined;
+  account: Replica | undefined;
   items: Items;
   isLoading = true;
+  /** Set from the start of `close`, so that no more edits are taken. */
   isClosed = false;
   readonly ready: Promise<void>;
   readonly listeners = new Set<(snapshot: Snapshot) => void>();
@@ -39,10 +42,14 @@ export class View {
   #syncError: PassKeyValueError | null = null;
   /** Why some edits are held, although syncing works. */
   #heldError: PassKeyValueError | null = null;
-  #quotaError: PassKeyValueError | null = null;
-  /** The rows that the snapshot's `setAside` was made of. */
-  #setAsideRows = new Map<string, SetAside>();
-  #setAside: readonly SetAsideItem<unknown>[] = LOADING.setAside;
+  readonly #quotaError = new PassKeyValueError(
+    OVER_QUOTA,
+    'This account is over its quota, so some changes are only on this device.',
+  );
+  #heldIDs: string[] = [];
+  #setAside: SetAsideItems;
+  /** Whether the state had a copy when it was last read. Some changes show only while it has. */
+  #hadCopy = false;
   #resolveReady = (): void => undefined;
   #cancelExpiryCheck: (() => void) | undefined;
 
@@ -50,6 +57,7 @@ export class View {
     this.#time = time;
     this.#prefix = prefix;
     this.items = new Items(prefix);
+    this.#setAside = new SetAsideItems(prefix);
     this.ready = new Promise((resolve) => (this.#resolveReady = resolve));
   }
 
@@ -66,7 +74,7 @@ export class View {
   }
 
   /** Shows an account's data, as `connecting` until `reportSync` says otherwise. */
-  showAccount(account: LocalAccount): void {
+  showAccount(account: Replica): void {
     if (account !== this.account) this.#replace(account, 'connecting', account.userID);
   }
 
@@ -74,7 +82,7 @@ export class View {
   showNoAccount(
     status: 'connecting' | 'signed_out' | 'locked',
     userID: string | null,
-    guest?: LocalAccount,
+    guest?: Replica,
   ): void {
     const isSame = this.account === guest && status === this.#status && userID === this.#userID;
     if (!isSame) this.#replace(guest, status, userID);
@@ -86,38 +94,37 @@ export class View {
     // The same failure again keeps its error object, so that it makes no new snapshot.
     if (error?.message !== this.#syncError?.message) this.#syncError = error;
     // Whether an expired entry is shown depends on the status.
-    this.update([...this.items.deadlines.keys()]);
+    this.update([], [...this.items.deadlines.keys()]);
   }
 
-  /** Shows why some edits are held, or with `null` that none is. */
-  reportHeld(error: PassKeyValueError | null): void {
+  /** Shows why some changes are held, until none is. */
+  reportHeld(error: PassKeyValueError): void {
     this.#heldError = error;
+    this.#heldIDs = this.account?.state.outbox.held ?? [];
     this.update();
   }
 
-  /** Reads these keys from the account again, and publishes a snapshot if anything has changed. */
-  update(keys: Iterable<string> = []): void {
-    if (this.isClosed) return;
+  /** Reads these rows and keys from the state again, and publishes a snapshot if anything has changed. */
+  update(touched: Write[] = [], keys: string[] = []): void {
     const { account, items, snapshot: old } = this;
-    if (account) items.update(account, keys, this.#time.now(), this.#status === 'live');
-    this.#updateSetAside();
+    if (account) this.#read(account, touched, keys);
     const next: Snapshot = {
       status: this.#status,
       userID: this.#userID,
       items: items.list,
       pending: items.pending.size,
-      setAside: this.#setAside,
+      setAside: this.#setAside.list,
       unreadable: items.unreadable,
       error:
-        account?.replica.error ??
-        account?.saveError ??
+        account?.error ??
         this.#syncError ??
         this.#heldError ??
-        this.#quotaError,
+        (account?.state.overQuota.size ? this.#quotaError : null),
     };
     this.#scheduleExpiryCheck();
     const fields = Object.keys(next) as (keyof Snapshot)[];
-    if (this.isLoading || fields.every((field) => next[field] === old[field])) return;
+    if (this.isLoading || this.isClosed || fields.every((field) => next[field] === old[field]))
+      return;
     this.snapshot = next;
     for (const listener of this.listeners) {
       try {
@@ -132,6 +139,12 @@ export class View {
     }
   }
 
+  /** Publishes again, after a `close` that has failed. */
+  reopen(): void {
+    this.isClosed = false;
+    this.update();
+  }
+
   /** Stops publishing for good. */
   close(): void {
     this.isClosed = true;
@@ -140,49 +153,49 @@ export class View {
     this.#resolveReady();
   }
 
-  #replace(
-    account: LocalAccount | undefined,
-    status: Snapshot['status'],
-    userID: string | null,
-  ): void {
-    if (account !== this.account) this.items = new Items(this.#prefix);
+  #replace(account: Replica | undefined, status: Snapshot['status'], userID: string | null): void {
+    if (account !== this.account) {
+      this.items = new Items(this.#prefix);
+      this.#setAside = new SetAsideItems(this.#prefix);
+    }
     this.account = account;
     this.#status = status;
     this.#userID = userID;
     this.#syncError = null;
     this.#heldError = null;
-    this.update(account?.keys());
+    this.update(account?.state.rows(['queue', 'setAside']), [
+      ...(account?.state.entries.keys() ?? []),
+    ]);
   }
 
-  #updateSetAside(): void {
-    const rows = [...(this.account?.state.setAside ?? [])];
-    const old = this.#setAsideRows;
-    const isSame =
-      rows.length === old.size &&
-      rows.every(([id, { text }]) => old.has(id) && old.get(id)?.text === text);
-    if (isSame) return;
-    this.#setAsideRows = new Map(rows);
-    this.#setAside = rows
-      .sort(([, a], [, b]) => a.at - b.at)
-      .map(([id, { key, text, reason, transaction }]) => ({
-        id,
-        key: key.slice(this.#prefix.length),
-        value: parseText(text),
-        reason: reason as SetAsideItem<unknown>['reason'],
-        ...(transaction && { transaction }),
-      }));
-    const message = 'This account is over its quota, so some changes are only on this device.';
-    if (!rows.some(([id]) => id.startsWith(OVER_QUOTA))) this.#quotaError = null;
-    else this.#quotaError ??= new PassKeyValueError('quota_exceeded', message);
+  #read({ state }: Replica, touched: Write[], keys: string[]): void {
+    const hasCopy = state.feed.revision !== undefined;
+    const rows = hasCopy === this.#hadCopy ? touched : touched.concat(state.rows(['queue']));
+    this.#hadCopy = hasCopy;
+    const itemIDs: string[] = [];
+    let hasQueueChanged = false;
+    for (const [table, key, row] of rows) {
+      if (table === 'entries') keys.push(key);
+      if (table === 'setAside') itemIDs.push(key);
+      if (table !== 'queue') continue;
+      hasQueueChanged = true;
+      for (const edit of (row ?? state.queue.get(key))?.edits ?? []) keys.push(edit.key);
+    }
+    this.items.update(state, keys, this.#time.now(), this.#status === 'live');
+    this.#setAside.update(state, itemIDs, hasQueueChanged);
+    if (!this.#heldIDs.some((id) => state.queue.has(id))) this.#heldError = null;
   }
 
   #scheduleExpiryCheck(): void {
-    if (this.items.deadlines.size === 0 || this.#cancelExpiryCheck) return;
+    if (this.isClosed || this.items.deadlines.size === 0 || this.#cancelExpiryCheck) return;
     this.#cancelExpiryCheck = this.#time.after(EXPIRY_CHECK_MS, () => {
       this.#cancelExpiryCheck = undefined;
       const now = this.#time.now();
       const expired = [...this.items.deadlines].filter(([, deadline]) => deadline <= now);
-      this.update(expired.map(([key]) => key));
+      this.update(
+        [],
+        expired.map(([key]) => key),
+      );
     });
   }
 }

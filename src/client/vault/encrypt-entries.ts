@@ -75,7 +75,7 @@ export async function encryptEntries(
   let since = '';
   for (let pass = 0; pass < MAX_PASSES; pass++) {
     const { changes, cursor } = await readChanges(userID, since);
-    const plain = [...changes.values()].filter((item) => item !== undefined).filter(isPlain);
+    const plain = [...changes.values()].filter((item) => 'value' in item).filter(isPlain);
     if (plain.length === 0 && tooLarge) throw tooLarge;
     if (plain.length === 0) return result;
     for (const batch of inBatches(plain)) await send(batch);

@@ -22,6 +22,6 @@ export async function encryptExisting(
     for (const store of stores) await store.finish(revision);
     return { encrypted: count };
   } finally {
-    await Promise.all(stores.map((store) => store.close()));
+    for (const store of stores) store.close();
   }
 }

@@ -160,7 +160,7 @@ export class KeyManager {
     const user = transport.tokenEnd
       ? undefined
       : await api.json<User>('GET', '/passkeys', { userID });
-    const items = [...changes.values()].filter((item) => item !== undefined);
+    const items = [...changes.values()].filter((item) => 'value' in item);
     return toServerVault(userID, user, items);
   }
 
@@ -183,6 +183,8 @@ export class KeyManager {
 
   async #encryptedValues(userID: string): Promise<string[]> {
     const { changes } = await this.#internals.feedReader('')(userID, '');
-    return [...changes.values()].flatMap((item) => item?.value ?? []).filter(looksEncrypted);
+    return [...changes.values()]
+      .flatMap((item) => ('value' in item ? item.value : []))
+      .filter(looksEncrypted);
   }
 }

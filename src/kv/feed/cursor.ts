@@ -34,6 +34,11 @@ export function scopeOf(accountID: string, prefix: string): string {
   return hash('sha256', `${accountID}/${prefix}`, 'base64url').slice(0, 16);
 }
 
+/** The scope of a long poll's cursors. The feed of any prefix within `reach` can go on from one. */
+export function pollScopeOf(accountID: string, reach: string): string {
+  return scopeOf(`poll ${accountID}`, reach);
+}
+
 /** The cursor of someone who holds the account as it was at this revision. */
 export function caughtUp(scope: string, revision: number): Cursor {
   return { scope, start: revision, head: revision, revision, key: PAST_ALL_KEYS };

@@ -5,8 +5,8 @@ import type { Reader } from '../../db/database.js';
 import type { AccountRow } from '../../db/tables.js';
 import { item, toItem } from '../item.js';
 import { PAST_ALL_KEYS } from '../keys.js';
-import { findEntry, hasValue } from '../rows.js';
-import { caughtUp, encodeCursor, scopeOf, type Cursor } from './cursor.js';
+import { findEntry, hasValue, type BoundedEntry, type Entry } from '../rows.js';
+import { caughtUp, encodeCursor, scopeOf, type Cursor, type Place } from './cursor.js';
 import { history, historyFor } from './history.js';
 import { findChanges } from './rows.js';
 
@@ -68,17 +68,12 @@ export async function readPage(
   for (const row of rows) {
     if (taken === limit || bytes >= PAGE_BYTES) break;
     taken++;
-    const { key, revision } = row;
-    if ('size' in row && !hasExpired(row.expires_at, now)) {
-      const entry = hasValue(row)
-        ? row
-        : await findEntry(reader, { store, key, now, maxBytes: row.size });
-      if (hasValue(entry)) changes.push(toItem(entry));
-      bytes += row.size;
-    } else if (revision > cursor.start) {
-      // An expired entry is reported as deleted too, because the reader may hold an older value of it.
-      changes.push({ key, deleted: true, revision });
-    }
+    // Most rows come with their value, and need no promise.
+    const change = isLiveWithValue(row, now)
+      ? toItem(row)
+      : await toChange(reader, store, row, now);
+    if ('value' in change && 'size' in row) bytes += row.size;
+    if ('value' in change || row.revision > cursor.start) changes.push(change);
   }
 
   const last = taken < rows.length ? rows[taken - 1] : undefined;
@@ -94,4 +89,22 @@ export async function readPage(
     },
     next,
   };
+}
+
+/** An expired entry is reported as deleted, because the reader may hold an older value of it. */
+export async function toChange(
+  reader: Reader,
+  store: number,
+  row: BoundedEntry | Place,
+  now: number,
+): Promise<PageAnswer['changes'][number]> {
+  if (isLiveWithValue(row, now)) return toItem(row);
+  const { key, revision } = row;
+  const entry =
+    'size' in row ? await findEntry(reader, { store, key, now, maxBytes: row.size }) : undefined;
+  return hasValue(entry) ? toItem(entry) : { key, deleted: true, revision };
+}
+
+function isLiveWithValue(row: BoundedEntry | Place, now: number): row is BoundedEntry & Entry {
+  return 'size' in row && hasValue(row) && !hasExpired(row.expires_at, now);
 }

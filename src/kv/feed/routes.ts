@@ -14,7 +14,7 @@ import type { LargeBodies } from '../large.js';
 import { narrowToReach } from '../reach.js';
 import { keyBound, MAX_PAGE_SIZE, pageSize } from '../schemas.js';
 import { changedKeys, waitForChangedKeys } from './changed-keys.js';
-import { decodeCursor, resyncRequired } from './cursor.js';
+import { decodeCursor, pollScopeOf, resyncRequired, scopeOf, type Cursor } from './cursor.js';
 import type { LiveFeeds } from './live.js';
 import { pageAnswer, readPage, type PageAnswer, type PageRequest } from './page.js';
 
@@ -27,6 +27,10 @@ const feedQuery = z.object({
 const keysQuery = z.object({
   since: z.string().optional(),
   wait: z.coerce.number().int().min(0).max(60).optional().describe('Seconds to wait for a change.'),
+  changes: z
+    .stringbool()
+    .optional()
+    .describe('Whether to send the changes too, if they are small.'),
 });
 
 /** The routes that say what has changed. */
@@ -53,7 +57,7 @@ export function feedRoutes(services: Services, large: LargeBodies, feeds: LiveFe
         const request = {
           prefix: narrowToReach(caller, prefix),
           limit,
-          since: cursor ? decodeCursor(cursor) : undefined,
+          since: cursor ? cursorFor(caller, prefix, cursor) : undefined,
         };
         sayWhoseFeed(ctx, caller);
         keepOpenWhileAtWork(ctx);
@@ -85,17 +89,25 @@ export function feedRoutes(services: Services, large: LargeBodies, feeds: LiveFe
         errors: ['rate_limited'],
       },
       async handle(ctx, caller) {
-        const { since, wait = 0 } = readQuery(ctx, keysQuery);
+        const { since, wait = 0, changes = false } = readQuery(ctx, keysQuery);
         sayWhoseFeed(ctx, caller);
         keepOpenWhileAtWork(ctx);
         ctx.body = await waitForChangedKeys(services, feeds.watchers, caller, {
-          since: since ? decodeCursor(since) : undefined,
+          since: since ? cursorFor(caller, undefined, since) : undefined,
+          withChanges: changes,
           waitMs: wait * SECOND,
           onLeave: (stop) => whenAnswerEnds(ctx, stop),
         });
       },
     }),
   ];
+}
+
+/** Reads a cursor's text. One of a long poll becomes the same place in this prefix's feed. */
+function cursorFor(caller: Caller, prefix: string | undefined, text: string): Cursor {
+  const cursor = decodeCursor(text);
+  if (cursor.scope !== pollScopeOf(caller.accountID, narrowToReach(caller))) return cursor;
+  return { ...cursor, scope: scopeOf(caller.accountID, narrowToReach(caller, prefix)) };
 }
 
 function sayWhoseFeed(ctx: Context, caller: Caller): void {

@@ -8,6 +8,13 @@ export interface Merged {
   hasClash: boolean;
 }
 
+/** The app's own merge rule, for a key that includes the prefix. */
+export interface Merge {
+  (key: string, base: unknown, mine: unknown, theirs: unknown): Merged;
+  /** Whether it leaves some fields to the default rule. */
+  usesDefault?: boolean;
+}
+
 type Fields = Record<string, unknown>;
 
 /** Merges my change and their change of one base value. Arrays and strings count as one field. */
@@ -31,7 +38,12 @@ export function mergeObjects(
 ): Merged {
   let hasClash = false;
   const fields = Object.keys({ ...theirs, ...mine }).flatMap((name): [string, unknown][] => {
-    const merged = mergeField(field(base, name), field(mine, name), field(theirs, name), name);
+    const merged = mergeField(
+      field(isObject(base) && base, name),
+      field(mine, name),
+      field(theirs, name),
+      name,
+    );
     hasClash ||= merged.hasClash;
     return merged.value === undefined ? [] : [[name, merged.value]];
   });
@@ -53,6 +65,23 @@ export function runRule<Versions extends { theirs: unknown }>(
   }
 }
 
+/**
+ * Whether both sides changed a number to the same value, and the merge kept that value. If the app
+ * computed it, as in taking 10 from a balance, one of the two changes would be lost.
+ */
+export function hasEqualChange(
+  base: unknown,
+  mine: unknown,
+  theirs: unknown,
+  merged: unknown,
+): boolean {
+  if (typeof mine === 'number') return mine !== base && mine === theirs && mine === merged;
+  if (typeof mine !== 'object' || !mine) return false;
+  return Object.entries(mine).some(([name, part]) =>
+    hasEqualChange(field(base, name), part, field(theirs, name), field(merged, name)),
+  );
+}
+
 /** Compares two JSON values deeply. The order of an object's fields does not count. */
 export function isEqual(a: unknown, b: unknown): boolean {
   if (Array.isArray(a) && Array.isArray(b))
@@ -67,6 +96,8 @@ export function isObject(value: unknown): value is Fields {
 }
 
 /** Reads own fields only, so that a field named `constructor` is not taken from the prototype. */
-function field(value: unknown, name: string): unknown {
-  return isObject(value) && Object.hasOwn(value, name) ? value[name] : undefined;
+export function field(value: unknown, name: string): unknown {
+  return typeof value === 'object' && value && Object.hasOwn(value, name)
+    ? (value as Fields)[name]
+    : undefined;
 }

@@ -1,117 +1,120 @@
-// The step of a pull.
+// The step that puts the server's changes into the copy.
 
-import { settleDoubtfulChanges } from './queue.js';
-import { cursorOf, outboxOf, type Entry, type Outbox, type State, type Write } from './state.js';
-import { setAside, type StepContext } from './step.js';
+import type { History } from '../../feed-page.js';
+import { rebaseQueue, setAside } from './rebase.js';
+import { isUnreadable, type Entry, type Feed } from './rows.js';
+import type { State, StepContext } from './state.js';
 
-/** The key in the table `cursor` of the account's revision at the latest pull. */
-export const PULLED_REVISION = 'revision';
-/**
- * The key of a revision after which an account merge has moved values to `conflict/`. The row is
- * there until those values have been set aside.
- */
-export const CONFLICTS_AFTER = 'conflictsAfter';
-/**
- * The key of the revisions, separated by spaces, of this device's batches that have deleted an entry
- * since the latest pull. A deleted entry leaves nothing else in the copy by which to notice a rollback.
- */
-export const DELETED_AT = 'deletedAt';
+const MAX_DELETIONS_KEPT = 200;
 
-/** What the server says of the account's past. */
-export interface History {
-  revision: number;
-  /** The revision of its latest account merge, or 0. */
-  mergeRevision: number;
-  /** Gaps in the revisions. Any change above a `from` and below its `to` has been undone. */
-  restores: { from: number; to: number }[];
-}
-
-/** The server's changes, and what the state was when they were requested. */
+/** What the server has reported, in pages of the feed or in the answer to a long poll. */
 export interface Pull {
-  /** The state's cursor at the request. */
-  since: string;
-  /** The outbox at the request. */
-  outbox: Outbox;
-  /** Whether `entries` is every entry, so that any other key is gone. */
-  isComplete: boolean;
-  /** The value is `undefined` for a deleted key. */
-  entries: Map<string, Entry | undefined>;
+  /** It has every change after this revision. Without one it has every entry, and any other key is gone. */
+  from?: number;
+  /** The newest revision that the device knew of when it asked. The account can be lower only after a rollback. */
+  known: number;
+  /** For a deleted key, the revision of its deletion. */
+  entries: Map<string, Entry | number>;
   cursor: string;
   history: History;
 }
 
-/**
- * Puts the server's changes into the copy. It returns `undefined` if the pull is out of date and
- * must be repeated: another pull has moved the cursor, or a batch overlapped it. A pull that
- * overlaps a batch could be older than that batch, and would then undo this device's own write.
- */
-export function applyPull(state: State, pull: Pull, context: StepContext): Write[] | undefined {
-  const outbox = outboxOf(state);
-  const cursor = cursorOf(state);
-  const hasNewWriter = !!pull.outbox.writer && outbox.writer !== pull.outbox.writer;
-  if (outbox.flight || outbox.sequence !== pull.outbox.sequence || hasNewWriter) return undefined;
-  // The cursors are equal if another tab has applied the very same changes.
-  if (cursor !== pull.since && cursor !== pull.cursor) return undefined;
-  const undone = setAsideWhatWasUndone(state, pull, context);
-  // The feed reports no change of these entries, so only a complete pull can correct the copy.
-  if (undone && !pull.isComplete) return [['cursor', '']];
-
-  const gone = pull.isComplete
-    ? [...state.entries.keys()].filter((key) => !pull.entries.has(key))
-    : [];
-  const writes = gone.map((key): Write => ['entries', key]);
-  for (const [key, entry] of pull.entries) {
-    const known = state.entries.get(key);
-    const isUnchanged = known?.revision === entry?.revision && known?.stored === entry?.stored;
-    if (!isUnchanged) writes.push(['entries', key, entry]);
-  }
-  if (cursor !== pull.cursor) writes.push(['cursor', '', pull.cursor]);
-  if (outbox.isBehind) writes.push(['outbox', '', { ...outbox, isBehind: false }]);
-  const get = (key: string): Entry | undefined =>
-    (pull.isComplete || pull.entries.has(key) ? pull.entries : state.entries).get(key);
-  return writes.concat(
-    settleDoubtfulChanges(state, { get }),
-    noteHistory(state, pull.history),
-    undone ?? [],
-  );
+/** Returns the newest revision that a copy has any change of. */
+export function newestRevision({ revision = 0, written = [] }: Feed): number {
+  return written.reduce((newest, each) => Math.max(newest, each), revision);
 }
 
-function noteHistory({ cursor }: State, { revision, mergeRevision }: History): Write[] {
-  const writes: Write[] = [];
-  const pulled = cursor.get(PULLED_REVISION);
-  if (pulled !== `${revision}`) writes.push(['cursor', PULLED_REVISION, `${revision}`]);
-  if (mergeRevision > Number(pulled) && !cursor.has(CONFLICTS_AFTER))
-    writes.push(['cursor', CONFLICTS_AFTER, pulled]);
-  if (cursor.has(DELETED_AT)) writes.push(['cursor', DELETED_AT]);
-  return writes;
+/** Returns the feed's list of deletions, with these added. */
+export function withDeletions(
+  { deleted = [] }: Feed,
+  added: NonNullable<Feed['deleted']>,
+): Feed['deleted'] {
+  return [...deleted, ...added].slice(-MAX_DELETIONS_KEPT);
 }
 
 /**
- * The device may hold the only copy of what a restore or a rollback has undone. This returns the
- * writes that set it aside, given a complete pull, or `undefined` if the device has seen nothing undone.
+ * Applies a pull, and rebases the queue. It returns `wait` while a batch is in flight, whose effect the
+ * pull may or may not have, and `repeat` if the pull does not fit the copy, so that another is needed.
  */
-function setAsideWhatWasUndone(
+export function applyPull(
   state: State,
-  { entries, history: { revision, restores } }: Pull,
+  pull: Pull,
   context: StepContext,
-): Write[] | undefined {
-  /** For a revision that has been undone, the last one that the account had before it went on. */
-  const resumedAt = (at: number): number | undefined =>
-    at > revision ? revision : restores.find(({ from, to }) => from < at && at < to)?.to;
-  const isUndone = (at: number | string): boolean => resumedAt(Number(at)) !== undefined;
-  const pulled = Number(state.cursor.get(PULLED_REVISION));
-  const lost = [...state.entries].filter(([, entry]) => isUndone(entry.revision));
-  if (!lost[0] && !isUndone(pulled) && !state.cursor.get(DELETED_AT)?.split(' ').some(isUndone))
-    return undefined;
+  mayRebase = true,
+): 'applied' | 'wait' | 'repeat' {
+  const { feed, outbox } = state;
+  const { from, history } = pull;
+  const { revision: pulled = -1, written = [], deleted = [] } = feed;
+  const isUndone = (revision: number): boolean =>
+    (history.revision < revision && revision <= pull.known) ||
+    history.restores.some((gap) => gap.from < revision && revision < gap.to);
+  /** Whether the copy got this revision from a batch that was answered after the pull was read. */
+  const isNewer = (revision: number): boolean => revision > history.revision && !isUndone(revision);
+  const hasLostChanges = [pulled, ...written].some(isUndone);
 
-  // An entry that is old enough to be in the copy, and is not, had been deleted.
-  const copiedUpTo = resumedAt(pulled) ?? pulled;
-  const returned = [...entries].filter(
-    ([key, entry]) => entry && entry.revision <= copiedUpTo && !state.entries.has(key),
-  );
-  return [...lost, ...returned].flatMap(([key]) => {
-    const text = state.entries.get(key)?.text;
-    if (text === null || text === entries.get(key)?.text) return [];
-    return [setAside(context, { key, text, reason: 'restored' })];
-  });
+  if (from !== undefined && (!feed.cursor || pulled < from)) return 'repeat';
+  // Another tab may have applied as much already.
+  const isNews =
+    hasLostChanges ||
+    pulled < history.revision ||
+    (pulled === history.revision && from === undefined);
+  if (!isNews && !outbox.isBehind) return feed.cursor ? 'applied' : 'repeat';
+  if (outbox.batch) return 'wait';
+  // The feed reports no change of what was undone, so only a complete pull can correct the copy.
+  if (hasLostChanges && from !== undefined) {
+    state.setFeed({ cursor: undefined });
+    return 'repeat';
+  }
+
+  if (isNews) {
+    if (hasLostChanges) setAsideUndone(state, pull, isUndone, context);
+    const kept = deleted.filter(([, revision]) => !isUndone(revision));
+    const deletedLater = new Set(kept.flatMap(([key, revision]) => (isNewer(revision) ? key : [])));
+    const gone: [string, number][] = [];
+    const take = (entry: Entry | number, key: string): void => {
+      const old = state.entries.get(key);
+      if (old ? isNewer(old.revision) : deletedLater.has(key)) return;
+      if (typeof entry === 'number') {
+        if (old && !isUndone(old.revision)) gone.push([key, entry]);
+        state.write('entries', key);
+      } else if (
+        old?.revision !== entry.revision ||
+        old.text !== entry.text ||
+        old.deadline !== entry.deadline
+      )
+        state.write('entries', key, entry);
+    };
+    if (from === undefined)
+      for (const key of state.entries.keys())
+        if (!pull.entries.has(key)) take(history.revision, key);
+    pull.entries.forEach(take);
+    const hasMerged = pulled >= 0 && history.mergeRevision > pulled;
+    state.setFeed({
+      cursor: pull.cursor,
+      revision: history.revision,
+      written: written.filter(isNewer),
+      deleted: withDeletions({ deleted: kept }, gone),
+      conflictsAfter: feed.conflictsAfter ?? (hasMerged ? pulled : undefined),
+    });
+  }
+  if (mayRebase && outbox.isBehind) state.setOutbox({ isBehind: undefined });
+  if (mayRebase) rebaseQueue(state, context);
+  return state.feed.cursor ? 'applied' : 'repeat';
+}
+
+/** The device may hold the only copy of what a restore or a rollback has undone. */
+function setAsideUndone(
+  state: State,
+  pull: Pull,
+  isUndone: (revision: number) => boolean,
+  context: StepContext,
+): void {
+  const deletions = [...new Map(state.feed.deleted)].filter(([key]) => !state.entries.has(key));
+  const held = [...state.entries].map(([key, { revision }]) => [key, revision] as const);
+  for (const [key, revision] of [...held, ...deletions]) {
+    const [text, found] = [state.entries.get(key)?.text, pull.entries.get(key)];
+    const base = typeof found === 'object' ? found.text : undefined;
+    if (isUndone(revision) && text !== base && !isUnreadable(text))
+      setAside(state, `${revision} ${key}`, { key, text, base }, { reason: 'restored' }, context);
+  }
 }

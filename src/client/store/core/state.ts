@@ -1,224 +1,189 @@
-// The state of one store for one account. All tabs on a device share it.
+// The state of one store for one account: the device's _copy_ of the server's entries, the _queue_
+// of changes that the server has not applied, and the edits that were set aside.
 //
-// The state is a few tables of rows. `entries` and `cursor` are the device's copy of the server's
-// data. An edit waits in `edits`, moves to `sent` while a batch carries it to the server, and is
-// deleted once the server has applied it. If it cannot be applied, it ends in `setAside`.
+// A _step_ is a function that changes a state. It uses no storage and no network, so it can be undone
+// and run again when another tab has saved first. The steps are in this folder:
 //
-// Transactions, and the edits that build on them, wait in `queue` instead, because their order
-// matters. queue.ts has their rules.
+//   add.ts        addChanges, dismiss, discardChanges    the app edits
+//   prepare.ts    prepareBatch                           changes go to the server, a batch at a time
+//   complete.ts   completeBatch                          the server's answer takes effect
+//   pull.ts       applyPull                              the server's changes go into the copy
+//   move.ts       moveChanges                            changes come from another state
 //
-// Keys here include the store's prefix. Rows are saved on the device, so their field names are fixed.
+// docs/store-rules.md states them for other implementations, and test/cases has their cases.
 
-/** A value as JSON text, or `undefined` for no entry. */
-export type Text = string | undefined;
+import type { Merge } from './merge.js';
+import type { Change, Edit, Entry, Feed, Outbox, SetAside } from './rows.js';
 
-/** An entry as the server last reported it. */
-export interface Entry {
-  /** The value as the server holds it, which is ciphertext if the store has a vault. */
-  stored: string;
-  /** The value as JSON text, or `null` if it is not JSON or cannot be decrypted. */
-  text: string | null;
-  revision: number;
-  /** When it expires, in milliseconds since 1970. */
-  deadline?: number;
-}
-
-/** What a key holds. */
-export interface Version {
-  text: Text;
-  /** When it expires, in milliseconds since 1970. */
-  deadline?: number;
-}
-
-/** A new version of a key, with the version that it was made on. */
-export interface VersionWithBase extends Version {
-  base: Text;
-  baseDeadline?: number;
-}
-
-/** What an edit and a queued change have in common. */
-export interface RetryState {
-  /** It stays the same when a later edit replaces the text, so that `synced` can wait for it. */
-  id: string;
-  /**
-   * It must not be merged, because it may have been applied already or was made in another account.
-   * It applies only if its keys still hold their `base`.
-   */
-  isStrict?: boolean;
-  /** How many may go in a batch with this one. It is halved to find the cause of a refusal. */
-  batchLimit?: number;
-  /** It was refused by a full server or by a proxy. It is retried later, and others go first. */
-  isHeld?: boolean;
-}
-
-/** A change to one key that the server has not applied. A key has one, which later edits replace. */
-export interface Edit extends VersionWithBase, RetryState {
-  /** An earlier text of this edit that may have reached the server. */
-  maybeSent?: string;
-}
-
-/** What a change does to one key. */
-export interface KeyEdit extends VersionWithBase {
-  key: string;
-  /** The key is checked but not written, as when a transaction only read it. `text` is then `base`. */
-  isCheckOnly?: boolean;
-}
-
-/** One call of the app: a transaction, or a single edit. */
-export interface Change extends RetryState {
-  edits: KeyEdit[];
-  isTransaction?: boolean;
-  /** The id of the batch that carries it, until it is known what became of that batch. */
-  flight?: string;
-}
-
-/** An edit in the in-flight batch. */
-export interface SentEdit extends Edit, Pick<KeyEdit, 'isCheckOnly'> {
-  /** The text as it is sent. It is encrypted once, because a repeat must send the same bytes. */
-  stored: Text;
-  /** The batch applies only if the key is at this revision, or is absent for `null`. */
-  revision: number | null;
-}
-
-/** An edit that could not be written, kept until the app dismisses it. */
-export interface SetAside {
-  key: string;
-  text: Text;
-  reason: string;
-  /** When it was set aside, in milliseconds since 1970. */
-  at: number;
-  /** The same for all edits that were set aside with one transaction. */
-  transaction?: string;
-  /** For an edit that the quota refused: the text that it was made on. */
-  base?: string;
-}
-
-/** How far the pushing of batches has got. */
-export interface Outbox {
-  /** The `once.writer` of this device's batches. With `sequence`, it lets the server spot a repeat. */
-  writer: string;
-  /** The `once.sequence` of the latest batch. */
-  sequence: number;
-  /** The id of the in-flight batch, which is prepared but not answered. There is at most one. */
-  flight?: string;
-  /** The end of the token that the in-flight batch was prepared with. Each has its own writers. */
-  sender?: string;
-  /** When the in-flight batch was prepared, in milliseconds since 1970. */
-  sentAt?: number;
-  /** The copy may be out of date, so a pull must come before the next batch. */
-  isBehind?: boolean;
-}
-
-/** The row type of each table. */
+/** The row type of each table. `outbox` and `feed` have one row each, under the empty key. */
 export interface Rows {
   entries: Entry;
-  /** The feed's cursor is under the empty key. pull.ts keeps some revisions here too. */
-  cursor: string;
-  edits: Edit;
-  sent: SentEdit;
-  /** Its keys sort in the order in which the changes were made. */
   queue: Change;
-  /** The sum of the queued changes that a batch carries. */
-  queueSent: SentEdit;
   setAside: SetAside;
-  /** It has one row, under the empty key. */
   outbox: Outbox;
+  feed: Feed;
 }
 
 /** The name of a table. */
 export type Table = keyof Rows;
 
-/** Every table, with its rows by key. */
-export type State = { readonly [Name in Table]: Map<string, Rows[Name]> };
-
 /** Puts a row into a table. Without a row, it deletes the key. */
 export type Write = { [Name in Table]: [table: Name, key: string, row?: Rows[Name]] }[Table];
 
-/** The tables that copy the server's data. Signing out erases them. */
-export const COPY_TABLES: readonly Table[] = ['entries', 'cursor'];
-/** The tables that format 2 added. A tab that runs the script of format 1 must not see them. */
-export const QUEUE_TABLES: readonly Table[] = ['queue', 'queueSent'];
-/** The tables of the edits that the server has not answered. */
-export const UNSENT_TABLES: readonly Table[] = ['edits', 'sent', ...QUEUE_TABLES];
-/** The tables whose rows exist only on this device. Signing out keeps them. */
-export const LOCAL_TABLES: readonly Table[] = [...UNSENT_TABLES, 'setAside', 'outbox'];
+/** The tables that signing out erases. */
+export const COPY_TABLES: Table[] = ['entries', 'feed'];
 /** Every table. */
-export const ALL_TABLES: readonly Table[] = [...COPY_TABLES, ...LOCAL_TABLES];
+export const ALL_TABLES: Table[] = [...COPY_TABLES, 'queue', 'setAside', 'outbox'];
 
-/** Makes a state with no rows. */
-export function emptyState(): State {
-  return Object.fromEntries(ALL_TABLES.map((table) => [table, new Map()])) as State;
+/** What a step needs beside the state. */
+export interface StepContext {
+  /** The app's own merge rule, if it has one. */
+  merge?: Merge;
+  /** Milliseconds since 1970. */
+  now: number;
+  /** Makes a unique id. */
+  newID: () => string;
+  /** The end of the client's token, or empty for the cookie. */
+  sender: string;
+  /** Set in a tab that goes on in memory: the writer and the changes that other tabs have too. */
+  shared?: { writer: string; has: (change: Change) => boolean };
 }
 
-/** Changes the state in place. */
-export function applyWrites(state: State, writes: Write[]): void {
-  for (const [table, key, row] of writes) {
-    if (row === undefined) state[table].delete(key);
-    else (state[table] as Map<string, unknown>).set(key, row);
+const NO_OUTBOX: Outbox = { writer: '', sequence: 0, sender: '' };
+
+/** A state's tables, with an index of its queue. Rows are replaced, and never changed in place. */
+export class State {
+  readonly tables: { [Name in Table]: Map<string, Rows[Name]> } = {
+    entries: new Map(),
+    queue: new Map(),
+    setAside: new Map(),
+    outbox: new Map(),
+    feed: new Map(),
+  };
+  readonly entries: ReadonlyMap<string, Entry> = this.tables.entries;
+  /** By id, and in order. */
+  readonly queue: ReadonlyMap<string, Change> = this.tables.queue;
+  readonly setAside: ReadonlyMap<string, SetAside> = this.tables.setAside;
+  /** The ids of the changes that the quota has refused. */
+  readonly overQuota = new Set<string>();
+  /** For each key, the ids of the changes that read or write it, in order. */
+  readonly #idsByKey = new Map<string, string[]>();
+  #lastPosition = 0;
+  #isInOrder = true;
+  #undo: Write[] = [];
+
+  get outbox(): Outbox {
+    return this.tables.outbox.get('') ?? NO_OUTBOX;
+  }
+
+  get feed(): Feed {
+    return this.tables.feed.get('') ?? {};
+  }
+
+  /** Runs a step, and returns the writes that undo it. */
+  run(step: () => unknown): Write[] {
+    const undo: Write[] = (this.#undo = []);
+    step();
+    this.#undo = [];
+    if (!this.#isInOrder) this.#sortQueue();
+    return undo.reverse();
+  }
+
+  /** Makes these writes, and returns the writes that undo them. */
+  apply(writes: Write[]): Write[] {
+    return this.run(() => writes.forEach((write) => this.write(...write)));
+  }
+
+  /** Makes one write, as a part of a step. */
+  write(...[table, key, row]: Write): void {
+    const rows: Map<string, Rows[Table]> = this.tables[table];
+    const old = rows.get(key);
+    if (old === row) return;
+    this.#undo.push([table, key, old] as Write);
+    if (row) rows.set(key, row);
+    else rows.delete(key);
+    if (table === 'queue') this.#index(key, old as Change | undefined, row);
+  }
+
+  /** Changes some fields of the outbox. */
+  setOutbox(fields: Partial<Outbox>): void {
+    this.write('outbox', '', { ...this.outbox, ...fields });
+  }
+
+  /** Changes some fields of the feed's position. */
+  setFeed(fields: Feed): void {
+    this.write('feed', '', { ...this.feed, ...fields });
+  }
+
+  /** Replaces the change that has this one's id. */
+  put(change: Change): void {
+    this.write('queue', change.id, change);
+  }
+
+  /** Adds a change to the end of the queue. */
+  append(change: Change): void {
+    this.write('queue', change.id);
+    this.put({ ...change, position: this.#lastPosition + 1 });
+  }
+
+  /** Deletes every row of these tables. */
+  clear(tables: Table[]): void {
+    for (const [table, key] of this.rows(tables)) this.write(table, key);
+  }
+
+  /** Returns every row of these tables, as the write that makes it. */
+  rows(tables = ALL_TABLES): Write[] {
+    return tables.flatMap((table) =>
+      [...this.tables[table]].map((row) => [table, ...row] as Write),
+    );
+  }
+
+  /** Returns the ids of the changes that read or write a key, in order. */
+  idsOf(key: string): readonly string[] {
+    return this.#idsByKey.get(key) ?? [];
+  }
+
+  /** Returns the last change that reads or writes a key, leaving out those that wait for a copy. */
+  lastChange(key: string, isWanted?: (change: Change) => boolean): Change | undefined {
+    const id = this.#idsByKey.get(key)?.findLast((each) => {
+      const change = this.queue.get(each) as Change;
+      return (
+        !(change.needsCopy && this.feed.revision === undefined) && (isWanted?.(change) ?? true)
+      );
+    });
+    return this.queue.get(id ?? '');
+  }
+
+  #index(id: string, old: Change | undefined, change: Change | undefined): void {
+    if (change?.isOverQuota) this.overQuota.add(id);
+    else this.overQuota.delete(id);
+    if (old && change) return;
+    for (const { key } of (old ?? change)?.edits ?? []) {
+      const ids = this.#idsByKey.get(key) ?? [];
+      if (change) ids.push(id);
+      else ids.splice(ids.indexOf(id), 1);
+      if (ids.length > 0) this.#idsByKey.set(key, ids);
+      else this.#idsByKey.delete(key);
+    }
+    if (!change) return;
+    if (change.position < this.#lastPosition) this.#isInOrder = false;
+    else this.#lastPosition = change.position;
+  }
+
+  #sortQueue(): void {
+    const { queue } = this.tables;
+    const sorted = [...queue.values()].sort((a, b) => a.position - b.position);
+    queue.clear();
+    this.#idsByKey.clear();
+    for (const change of sorted) {
+      queue.set(change.id, change);
+      this.#index(change.id, undefined, change);
+    }
+    this.#isInOrder = true;
   }
 }
 
-/** Returns the writes that empty these tables. */
-export function deleteAll(state: State, tables: readonly Table[]): Write[] {
-  return tables.flatMap((table) => [...state[table].keys()].map((key): Write => [table, key]));
-}
-
-/** Whether any of these tables has a row. */
-export function hasRows(state: State, tables: readonly Table[]): boolean {
-  return tables.some((table) => state[table].size > 0);
-}
-
-/** Returns the feed's cursor. It is empty until the copy is complete. */
-export function cursorOf(state: State): string {
-  return state.cursor.get('') ?? '';
-}
-
-/** Returns the outbox. Before the first edit it has no writer. */
-export function outboxOf(state: State): Outbox {
-  return state.outbox.get('') ?? { writer: '', sequence: 0 };
-}
-
-/** Returns the key's newest edit that the server has not answered, leaving out the queue. */
-export function unansweredEdit(state: State, key: string): Edit | undefined {
-  return state.edits.get(key) ?? state.sent.get(key);
-}
-
-/**
- * Returns an entry's text. An unreadable entry gets a placeholder that is not JSON and that changes
- * with its revision, so that an edit's `base` can be compared with it like any other text.
- */
-export function textOf(entry: Entry | undefined): Text {
-  return entry && (entry.text ?? `?${entry.revision}`);
-}
-
-/** Whether this is the placeholder of an unreadable entry. */
-export function isUnreadable(text: Text): boolean {
-  return text?.[0] === '?';
-}
-
-/** Returns an entry as a version. */
-export function versionOf(entry: Entry | undefined): Version {
-  return { text: textOf(entry), deadline: entry?.deadline };
-}
-
-/** With a key after it, this is the id in `setAside` of that key's edit that the quota refused. */
-export const OVER_QUOTA = 'quota ';
-
-/**
- * Returns the key's edit that the quota refused, while the key still holds what that was made on.
- * The store goes on showing its text, so that a field does not lose what is typed into it.
- */
-export function overQuotaEdit(state: State, key: string): SetAside | undefined {
-  const row = state.setAside.size > 0 ? state.setAside.get(OVER_QUOTA + key) : undefined;
-  return row && row.base === textOf(state.entries.get(key)) ? row : undefined;
-}
-
-/** Whether a text is long enough to be the reason why a save has failed. */
-export function isLarge(text = ''): boolean {
-  return text.length > 10_000;
-}
-
-/** Returns the value of a text, or `undefined` for no entry and for an unreadable one. */
-export function parseText(text: Text): unknown {
-  return text === undefined || isUnreadable(text) ? undefined : JSON.parse(text);
+/** Returns what a change does to a key. */
+export function editOf(change: Change | undefined, key: string): Edit | undefined {
+  return change?.edits.find((edit) => edit.key === key);
 }

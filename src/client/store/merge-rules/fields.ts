@@ -17,7 +17,7 @@ export type FieldRules<Value> = {
  */
 export function mergeFields<Value>(rules: NoInfer<FieldRules<Value>>): MergeRule<Value> {
   const byName = new Map(Object.entries(rules) as [string, MergeRule<unknown> | undefined][]);
-  return (versions) => {
+  const merge: MergeRule<Value> = (versions) => {
     const { key, base, mine, theirs } = versions;
     return applyRule(versions, () => {
       if (!isObject(mine) || !isObject(theirs)) return mergeValues(base, mine, theirs);
@@ -29,4 +29,5 @@ export function mergeFields<Value>(rules: NoInfer<FieldRules<Value>>): MergeRule
       });
     });
   };
+  return Object.assign(merge, { usesDefault: true });
 }
