@@ -11,6 +11,7 @@ import { signIns } from './sign-ins.js';
 import { slowDisk } from './slow-disk.js';
 import { startUp } from './start-up.js';
 import { store } from './store.js';
+import { storePeers } from './store-peers.js';
 import { swift } from './swift.js';
 import { throughput } from './throughput.js';
 
@@ -28,6 +29,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   'postgres-slow-commit': postgresSlowCommit,
   'postgres-import': postgresImport,
   store,
+  'store-peers': storePeers,
   swift,
 };
 

@@ -2,17 +2,17 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { platformFromGlobals } from '../../src/client/platform/globals.js';
+import { PLAIN } from '../../src/client/store/codec.js';
+import { addChanges, discardChanges, dismiss } from '../../src/client/store/core/add.js';
 import { completeBatch } from '../../src/client/store/core/complete.js';
-import { addChanges, discardEdits } from '../../src/client/store/core/edits.js';
 import { mergeValues, runRule } from '../../src/client/store/core/merge.js';
 import { prepareBatch } from '../../src/client/store/core/prepare.js';
 import { applyPull } from '../../src/client/store/core/pull.js';
-import { queueOf } from '../../src/client/store/core/queue.js';
-import { rebase } from '../../src/client/store/core/rebase.js';
-import { applyWrites, emptyState, OVER_QUOTA } from '../../src/client/store/core/state.js';
+import { rebaseEdit } from '../../src/client/store/core/rebase.js';
+import { State } from '../../src/client/store/core/state.js';
 import { mergeCounter, mergeFields, mergeList, mergeText } from '../../src/client/store/index.js';
-import { Push } from '../../src/client/store/push.js';
-import { toTextMerge } from '../../src/client/store/input.js';
+import { toMerge } from '../../src/client/store/input.js';
+import { push } from '../../src/client/store/push.js';
 import { Transport } from '../../src/client/transport.js';
 
 const NOW = 200 * 86_400_000;
@@ -32,62 +32,61 @@ const RULES = {
 const ruleOf = (name) =>
   RULES[name] ??
   mergeFields(Object.fromEntries(Object.entries(name).map(([field, of]) => [field, ruleOf(of)])));
-const mergeOf = (name) => name && toTextMerge(ruleOf(name), '');
+const mergeOf = (name) => name && toMerge(ruleOf(name), '');
 
-const CURSOR_ROWS = {
-  cursor: '',
-  pulledRevision: 'revision',
-  conflictsAfter: 'conflictsAfter',
-  deletedAt: 'deletedAt',
-};
-
-function toState(given) {
-  const state = emptyState();
-  for (const table of ['entries', 'edits', 'sent', 'queueSent'])
-    for (const [key, row] of Object.entries(given[table] ?? {})) state[table].set(key, row);
-  for (const [field, key] of Object.entries(CURSOR_ROWS))
-    if (given[field]) state.cursor.set(key, [given[field]].flat().join(' '));
-  if (given.outbox) state.outbox.set('', given.outbox);
-  given.queue?.forEach((change, index) => state.queue.set(`00000000${index}`, change));
-  given.setAside?.forEach(({ isShown, ...row }, index) =>
-    state.setAside.set(isShown ? OVER_QUOTA + row.key : `${index}`, row),
-  );
+function toState({ entries = {}, feed, outbox, queue = [], setAside = [] }) {
+  const state = new State();
+  for (const [key, entry] of Object.entries(entries)) state.write('entries', key, entry);
+  state.write('feed', '', feed);
+  state.write('outbox', '', outbox);
+  for (const change of queue) state.append(change);
+  for (const [index, { id = `${index}`, ...item }] of setAside.entries())
+    state.write('setAside', id, item);
   return state;
 }
 
-/** Leaves out what a case does not fix: ids that were made up, times, order, and false flags. */
-function comparable(state) {
-  const setAside = [...state.setAside]
-    .map(([id, { at: _at, ...row }]) => ({ ...row, isShown: id.startsWith(OVER_QUOTA) }))
-    .sort((a, b) => `${a.key} ${a.text}`.localeCompare(`${b.key} ${b.text}`));
-  const tables = { ...state, queue: [...queueOf(state).values()], setAside };
-  const json = JSON.stringify(tables, (_name, part) =>
-    part instanceof Map ? Object.fromEntries(part) : part === false ? undefined : part,
+/** Leaves out what a case does not fix: ids that were made up, times, positions, and empty fields. */
+function comparable({ entries, feed, outbox, queue, setAside }) {
+  const items = [...setAside.values()].sort((a, b) =>
+    `${a.key} ${a.text}`.localeCompare(`${b.key} ${b.text}`),
   );
+  const batch = outbox.batch && { ...outbox.batch, id: undefined };
+  const tables = {
+    entries: Object.fromEntries(entries),
+    feed,
+    outbox: { ...outbox, batch },
+    queue: [...queue.values()],
+    items,
+  };
+  const isLeftOut = (name, part) =>
+    ['at', 'position'].includes(name) || part === false || part?.length === 0;
+  const json = JSON.stringify(tables, (name, part) => (isLeftOut(name, part) ? undefined : part));
   return JSON.parse(json.replaceAll(/"new\d+"/g, '"new"'));
 }
 
 const STEPS = {
   add: (state, { changes }, context) => addChanges(state, changes, context),
-  discard: (state, _event, context) => discardEdits(state, context),
-  prepare: (state, event, context) => prepareBatch(state, { ...context, ...event, sender: '' }),
-  complete: (state, { batch, result }, context) => completeBatch(state, batch, result, context),
-  pull(state, event, context) {
-    const entries = Object.entries(event.entries).map(([key, row]) => [key, row ?? undefined]);
-    return applyPull(state, { ...event, entries: new Map(entries) }, context);
-  },
+  discard: discardChanges,
+  dismiss: (state, { id }, context) => dismiss(state, id, context),
+  prepare: (state, _event, context) => prepareBatch(state, context),
+  complete: (state, { result, sequence = state.outbox.sequence }, context) =>
+    completeBatch(state, { ...state.outbox, sequence }, result, context),
+  pull: (state, event, context) =>
+    applyPull(state, { ...event, entries: new Map(Object.entries(event.entries)) }, context),
 };
 
 test.each(casesOf('add', 'prepare', 'complete', 'pull'))('%s', (_name, row) => {
   let ids = 0;
-  const context = { merge: mergeOf(row.merge), now: NOW, newID: () => `new${ids++}` };
+  let result;
+  const context = { merge: mergeOf(row.merge), now: NOW, sender: '', newID: () => `new${ids++}` };
   const state = toState(row.state);
-  const writes = STEPS[row.event.type](state, row.event, context);
-  expect(comparable(state), 'a step alters nothing').toEqual(comparable(toState(row.state)));
-  if (writes) applyWrites(state, writes);
-  expect(writes ? comparable(state) : 'repeat').toEqual(
-    row.expect === 'repeat' ? 'repeat' : comparable(toState({ ...row.state, ...row.expect })),
-  );
+  const undo = state.run(() => (result = STEPS[row.event.type](state, row.event, context)));
+  expect({ result, ...comparable(state) }).toEqual({
+    result: row.result,
+    ...comparable(toState({ ...row.state, ...row.expect })),
+  });
+  state.apply(undo);
+  expect(comparable(state), 'a step can be undone').toEqual(comparable(toState(row.state)));
 });
 
 test.each(casesOf('answers'))('what it means when a batch meets %s', async (_name, row) => {
@@ -99,15 +98,21 @@ test.each(casesOf('answers'))('what it means when a batch meets %s', async (_nam
   });
   const transport = new Transport(platform, { baseUrl: 'http://localhost' });
   const api = { json: async (...request) => transport.parse(await transport.send(...request)) };
-  const outbox = { writer: 'w', sequence: 4, flight: 'f', sender: '', sentAt: NOW, ...row.outbox };
-  const state = toState({ outbox, sent: { k: { text: '2', stored: '2', revision: 7 } } });
-  const push = new Push({ api, transport, platform: { now: () => NOW } }, state, {});
-  const { type } = await push.send().catch(() => ({ type: 'send again' }));
+  const items = [{ key: 'k', revision: 7, action: 'set' }];
+  const batch = { changeIDs: ['a'], items, preparedAt: row.preparedAt ?? NOW };
+  const outbox = { writer: 'w', sequence: 4, sender: '', batch, ...row.outbox };
+  const state = toState({ outbox, queue: [{ id: 'a', edits: [{ key: 'k', text: '2' }] }] });
+  const sender = { api, stepContext: () => ({ now: NOW, sender: '' }) };
+  const { type } = await push(sender, state, PLAIN, {}).catch(() => ({ type: 'send again' }));
   expect([type, left]).toEqual([row.expect, []]);
 });
 
 test.each(casesOf('rebases'))('an edit is rebased onto %s', (_name, row) => {
-  expect(rebase('k', row.edit, row.theirs, mergeOf(row.merge))).toEqual(row.expect);
+  expect(
+    rebaseEdit({ key: 'k', ...row.edit }, row.theirs, row.change ?? {}, {
+      merge: mergeOf(row.merge),
+    }),
+  ).toEqual(row.expect);
 });
 
 test.each(casesOf('merges'))('the value merge of %s', (_name, row) => {

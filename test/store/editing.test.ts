@@ -99,6 +99,7 @@ test('edits survive a reload with no network, fold, and go in few batches', asyn
   await second.close();
 
   network.isOffline = false;
+  network.requests.length = 0;
   const third = await open();
   expect(third.getSnapshot().pending).toBe(701);
   await third.synced();
@@ -115,7 +116,8 @@ test.each([
     { a: 2, o: { b: 2 } },
     false,
   ],
-  ['equal changes', { a: [1] }, { a: [2], b: 1 }, { a: [2] }, { a: [2], b: 1 }, false],
+  ['equal changes', { a: ['x'] }, { a: ['y'], b: 1 }, { a: ['y'] }, { a: ['y'], b: 1 }, false],
+  ['a number that both changed alike', { n: 100 }, { n: 90 }, { n: 90 }, { n: 90 }, true],
   ['my edit and their deletion', 1, 2, undefined, 2, false],
   ['my deletion and their edit', 1, undefined, 3, 3, false],
   ['one field', { a: 1, b: 1 }, { a: 2, b: 2 }, { a: 3, b: 1 }, { a: 3, b: 2 }, true],
@@ -182,8 +184,11 @@ test('a refused edit holds up no other, and a deletion makes room first', async 
   expect(await storedBy(user)).toEqual({ a: 'a', bb: 'bb', y: 0 });
   expect(asideOf(store).sort()).toEqual([
     ['ccc', 'ccc', 'quota_exceeded'],
-    ['huge', huge, 'too_large'],
+    ['huge', huge, 'quota_exceeded'],
   ]);
+  await Promise.all([store.delete('a'), store.delete('bb')]);
+  await expect.poll(() => asideOf(store)).toEqual([['huge', huge, 'too_large']]);
+  expect(await storedBy(user)).toEqual({ ccc: 'ccc', y: 0 });
 
   const reader = await user.token('read');
   const readOnly = await profileOf(reader).open({ storage: 'memory' });

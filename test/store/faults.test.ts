@@ -156,7 +156,7 @@ test('once its storage works again, it saves what it owes', async () => {
 });
 
 test('after an eviction it says so, and puts its edits and its copy back', async () => {
-  const { user, baseUrl, network, store } = await setUp({ 'n/a': '1' });
+  const { user, network, store, open } = await setUp({ 'n/a': '1' });
   network.isOffline = true;
   await store.set('b', 2);
   await new Promise((resolve) => (indexedDB.deleteDatabase('passkeyvalue').onsuccess = resolve));
@@ -166,7 +166,8 @@ test('after an eviction it says so, and puts its edits and its copy back', async
   await store.set('c', 3);
   await store.synced();
   expect([await storedBy(user), store.getSnapshot().error]).toEqual([{ a: 1, b: 2, c: 3 }, null]);
-  expect((await rowsOnDevice(baseUrl)).filter(([key]) => key[4] === 'entries')).toHaveLength(3);
+  network.isOffline = true;
+  expect(valuesOf(await open())).toEqual({ a: 1, b: 2, c: 3 });
 });
 
 test('a connection that was cut in silence is opened again', async () => {

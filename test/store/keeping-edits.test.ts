@@ -40,8 +40,7 @@ test.each([1, 2])('what a restore undid is set aside, after %i restores', async 
     { edited: 1, gone: 1, same: 1 },
     [
       ['edited', 2, 'restored'],
-      // After a second restore the entry could as well be a new one.
-      ...(count === 1 ? [['gone', undefined, 'restored']] : []),
+      ['gone', undefined, 'restored'],
       ['new', 2, 'restored'],
     ],
   ]);
@@ -115,7 +114,7 @@ test('over the quota a field keeps its text, and one item has the latest', async
   for (const letter of 'abc') await store.update('a', (text) => text + letter).then(store.synced);
   for (const tab of [store, await open()]) {
     expect([tab.get('a'), asideOf(tab)]).toEqual(['abc', [['a', 'abc', 'quota_exceeded']]]);
-    expect(tab.getSnapshot()).toMatchObject({ pending: 0, error: { code: 'quota_exceeded' } });
+    expect(tab.getSnapshot()).toMatchObject({ pending: 1, error: { code: 'quota_exceeded' } });
   }
   await store.delete('ballast').then(store.synced);
   await store.set('a', 'abcd').then(store.synced);

@@ -117,13 +117,13 @@ test('edits under a key that is not held are not overwritten, and come back with
   await vault.setUp({ startOver: true });
   await notes.set('unsent', 'new').then(notes.synced);
   await vault.unlock({ recoveryCode: code });
-  expect(await shownBy(device)).toEqual({ a: 'secret', unsent: 'new' });
+  expect(await shownBy(device)).toEqual({ a: 'secret', sent: 'old', unsent: 'new' });
   expect(
     notes
       .getSnapshot()
       .setAside.map(({ key, value }) => [key, value].join(' '))
       .sort(),
-  ).toEqual(['sent old', 'unsent old']);
+  ).toEqual(['unsent old']);
   for (const { id } of notes.getSnapshot().setAside) await notes.dismiss(id);
   expect(asideOf((await device.openTab()).notes)).toEqual([]);
 });

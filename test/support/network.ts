@@ -39,6 +39,8 @@ export function networkOf(device) {
             cookie: `passkv_session=${cookie}`,
           },
         });
+        // A long poll that was sent earlier must not bring news either.
+        if (network.isOffline && path === '/api/changes/keys') throw new TypeError('Offline');
         const [, issued] =
           /^passkv_session=([^;]+)/.exec(answer.headers.get('set-cookie') ?? '') ?? [];
         if (issued) network.device.cookie = issued;

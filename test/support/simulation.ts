@@ -180,7 +180,9 @@ async function play(seed, withVault, scheduler, network) {
       );
     for (const { notes, counters } of tabs()) {
       // A note that the quota refused is still shown.
-      const overQuota = notes.getSnapshot().setAside.filter(({ id }) => id.startsWith('quota'));
+      const overQuota = notes
+        .getSnapshot()
+        .setAside.filter(({ reason }) => reason === 'quota_exceeded');
       const synced = (values) =>
         new Map(
           Object.entries(values).filter(([key]) => !overQuota.some((item) => item.key === key)),
@@ -192,7 +194,10 @@ async function play(seed, withVault, scheduler, network) {
       const refusals = counters
         .getSnapshot()
         .setAside.filter(({ reason }) => reason !== 'restored');
-      expect([notes.getSnapshot().pending, refusals], when).toEqual([0, []]);
+      const pending = notes
+        .getSnapshot()
+        .items.filter((item) => item.pending && !overQuota.some(({ key }) => key === item.key));
+      expect([pending, refusals], when).toEqual([[], []]);
     }
     const aside = tabs().flatMap(({ notes }) =>
       notes.getSnapshot().setAside.map(({ value }) => value),

@@ -38,8 +38,23 @@ export function memoryStorage(
   };
 }
 
+/**
+ * While `disk.fault` is `full`, only deletions work. While it is `stalled`, a write times out, and is
+ * made all the same or not.
+ */
+function withFaults(storage, disk, random): DeviceStorage {
+  const write = async (changes, preconditions) => {
+    if (disk.fault === 'full' && changes.some(({ row }) => row))
+      throw new DOMException('Full', 'QuotaExceededError');
+    if (disk.fault !== 'stalled') return storage.write(changes, preconditions);
+    if (random.below(2)) await storage.write(changes, preconditions);
+    throw new DOMException('Stalled', 'TimeoutError');
+  };
+  return { ...storage, write };
+}
+
 /** Returns the function that opens a tab. After `kill`, nothing more of that tab runs. */
-export function virtualDevice(scheduler, random, fetch, clientOptions = {}) {
+export function virtualDevice(scheduler, random, fetch, clientOptions = {}, disk = {}) {
   const rows = new Map();
   const channelEnds = new Set<{ name; deliver }>();
   return () => {
@@ -55,7 +70,11 @@ export function virtualDevice(scheduler, random, fetch, clientOptions = {}) {
       onReconnect: () => () => undefined,
       onPageChange: () => () => undefined,
       pageUrl: BASE_URL,
-      storage: memoryStorage(rows, () => later(2)),
+      storage: withFaults(
+        memoryStorage(rows, () => later(2)),
+        disk,
+        random,
+      ),
       openChannel(name, onMessage) {
         const deliver = (message) => after(1, () => channelEnds.has(end) && onMessage(message));
         const end = { name, deliver };

@@ -1,5 +1,6 @@
 import { OVER_QUOTA } from './core/add.js';
-import { parseText, type Change, type SetAside } from './core/rows.js';
+import { sendable } from './core/prepare.js';
+import { parseText, type SetAside } from './core/rows.js';
 import { editOf, type State } from './core/state.js';
 import type { SetAsideItem } from './types.js';
 
@@ -35,13 +36,15 @@ export class SetAsideItems {
       this.list = list;
   }
 
-  /** Each key of a refused change has one item, with the text that the key shows. */
+  /** Each key of a change that is refused, or waits for one that is, has one item with its latest text. */
   #refusedIn(state: State): Map<string, [Row, Item]> {
     const refused = new Map<string, [Row, Item]>();
+    if (state.overQuota.size === 0) return refused;
+    const others = new Set(sendable(state, undefined, [...state.overQuota]));
     const keys = new Set<string>();
-    for (const changeID of state.overQuota) {
-      const { edits, isTransaction } = state.queue.get(changeID) as Change;
-      for (const { key, base, isCheckOnly } of edits) {
+    for (const [changeID, change] of state.queue) {
+      const { edits, isTransaction } = change;
+      for (const { key, base, isCheckOnly } of others.has(change) ? [] : edits) {
         const last = editOf(state.lastChange(key), key);
         if (isCheckOnly || !last || keys.has(key)) continue;
         keys.add(key);

@@ -182,7 +182,7 @@ export class View {
       for (const edit of (row ?? state.queue.get(key))?.edits ?? []) keys.push(edit.key);
     }
     this.items.update(state, keys, this.#time.now(), this.#status === 'live');
-    this.#setAside.update(state, itemIDs, hasQueueChanged);
+    this.#setAside.update(state, itemIDs.reverse(), hasQueueChanged);
     if (!this.#heldIDs.some((id) => state.queue.has(id))) this.#heldError = null;
   }
 

@@ -14,8 +14,8 @@ struct CaseTests {
         let given = try #require(row.json["state"])
         let event = try #require(row.json["event"])
         var state = try State(given)
-        let isApplied = try apply(event, to: &state, row.context())
-        #expect(isApplied == (row.json["expect"] != JSON("repeat")))
+        let result = try apply(event, to: &state, row.context())
+        #expect(result?.rawValue == row.json["result"]?.string)
         let expected = try State(given.overlaid(with: row.json["expect"]))
         #expect(state.comparable == expected.comparable)
     }
@@ -23,9 +23,13 @@ struct CaseTests {
     @MainActor @Test(arguments: try Case.all(in: "answers"))
     func meaningOfAnswers(_ row: Case) async throws {
         var answers = try #require(row.json["answers"]?.array)[...]
-        let outbox = try JSON.parse(#"{"writer":"w","sequence":4,"flight":"f","sender":"","sentAt":\#(Case.now)}"#)
-        let sent = try JSON.parse(#"{"k":{"text":"2","revision":7}}"#)
-        let state = try State(JSON(["outbox": outbox.overlaid(with: row.json["outbox"]), "sent": sent]))
+        var state = State()
+        state.queue.append(Change(id: "a", edits: [Edit(key: "k", text: .json("2"))]))
+        let batch = Batch(
+            changeIDs: ["a"], items: [Batch.Item(key: "k", revision: 7, action: .set)],
+            preparedAt: row.json["preparedAt"]?.number?.integer ?? Case.now)
+        state.outbox = Outbox(
+            writer: "w", sequence: 4, sender: row.json["outbox"]?["sender"]?.string ?? "", batch: batch)
         let push = Push(state, sender: "", now: Case.now) { _ in
             let answer = answers.popFirst()
             guard let status = answer?["status"]?.number?.integer else {
@@ -40,6 +44,7 @@ struct CaseTests {
             case .applied: "applied"
             case .outdated: "outdated"
             case .unknown: "unknown"
+            case .stale: "stale"
             case .refused: "refused"
             case .serverFull: "server_full"
             case .blocked: "blocked"
@@ -53,8 +58,9 @@ struct CaseTests {
     func rebase(_ row: Case) throws {
         let (edit, theirs, expected) = try (row.edit("edit"), row.edit("theirs"), row.edit("expect"))
         let reason = row.json["expect"]?["setAsideAs"]?.string.map(SetAsideReason.init(rawValue:))
+        let change = try Change(JSON(["id": JSON(""), "edits": .array([])]).overlaid(with: row.json["change"]))
         #expect(
-            row.context().rebase(edit, onto: theirs.version)
+            row.context().rebase(edit, of: change, onto: theirs.version)
                 == Rebased(version: expected.version, setAsideReason: reason))
     }
 
@@ -65,35 +71,34 @@ struct CaseTests {
         #expect(merged == Merged(value: row.json["expect"], hasClash: row.json["hasClash"] == .bool(true)))
     }
 
-    /// Returns `false` for a pull that is refused.
-    private func apply(_ event: JSON, to state: inout State, _ context: StepContext) throws -> Bool {
+    private func apply(_ event: JSON, to state: inout State, _ context: StepContext) throws -> PullResult? {
         switch event["type"]?.string {
-        case "add": state.add(try #require(event["changes"]).decode(), context)
-        case "discard": state.discardEdits(context)
-        case "prepare":
-            state.prepareBatch(sender: "", isWriterConfirmed: event["isWriterConfirmed"] == .bool(true), context)
+        case "add": state.add(try #require(event["changes"]?.array).map(Change.init), context)
+        case "discard": state.queue.removeAll()
+        case "dismiss": state.dismiss(try #require(event["id"]?.string), context)
+        case "prepare": state.prepareBatch(context)
         case "complete":
-            state.completeBatch(
-                try #require(event["batch"]?.string), with: try result(#require(event["result"])), context)
+            var sent = state.outbox
+            sent.sequence = event["sequence"]?.number?.integer ?? sent.sequence
+            state.completeBatch(of: sent, with: try result(#require(event["result"])), context)
         default:
-            let entries = Dictionary(uniqueKeysWithValues: (event["entries"]?.fields ?? []).map { ($0, Entry($1)) })
-            let changes = ChangeSet(
-                isComplete: event["isComplete"] == .bool(true), entries: entries,
-                cursor: try #require(event["cursor"]?.string), history: try #require(event["history"]).decode())
-            let outbox: Outbox? = try event["outbox"]?.decode()
-            let since = event["since"]?.nonEmptyString
-            return state.apply(changes, since: since, outboxAtRequest: outbox?.writer == "" ? nil : outbox, context)
+            let changes = (event["entries"]?.fields ?? []).map { key, row in
+                (key, Entry(row).map(FeedChange.written) ?? .deleted(revision: row.number?.integer ?? 0))
+            }
+            let pull = Pull(
+                from: event["from"]?.number?.integer, known: try #require(event["known"]?.number?.integer),
+                changes: Dictionary(uniqueKeysWithValues: changes), cursor: try #require(event["cursor"]?.string),
+                history: try #require(event["history"]).decode())
+            return state.apply(pull, context)
         }
-        return true
+        return nil
     }
 
     private func result(_ json: JSON) throws -> PushResult {
         switch json["type"]?.string {
-        case "applied":
-            .applied(
-                revision: try #require(json["revision"]?.number?.integer),
-                isWriterForgotten: json["isWriterForgotten"] == .bool(true))
-        case "outdated": .outdated
+        case "applied": .applied(revision: try #require(json["revision"]?.number?.integer))
+        case "outdated": .outdated(keys: try json["keys"]?.decode())
+        case "stale": .stale
         case "refused": .refused(try #require(json["reason"]).decode())
         case "server_full": .serverFull(PassKeyValueError("storage_full", ""))
         case "blocked": .blocked

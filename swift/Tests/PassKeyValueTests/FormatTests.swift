@@ -24,7 +24,7 @@ struct FormatTests {
         let session = phone.client.connection.session
         #expect((session.credential, session.cookiesToEnd) == (.cookie("made-up-cookie"), ["made-up-old-cookie"]))
         let state = session.localData[StateName(account: try #require(session.userID), prefix: "n/")]
-        #expect((Array(state.batchEdits.keys), state.outbox?.sequence) == (["n/flight"], 2))
+        #expect((state.changesInFlight.flatMap(\.keys), state.outbox.sequence) == (["n/flight"], 2))
         try store.set("later", 7)
         try await store.saved()
     }

@@ -77,8 +77,7 @@ function releaseHeldBefore(state: State, { edits }: Change): void {
 /** Forgets a set-aside item, or gives up a change that the quota has refused. */
 export function dismiss(state: State, itemID: string, context: StepContext): void {
   const [, id = '', key = ''] = /^(\S+) (.*)/s.exec(itemID) ?? [];
-  if (state.setAside.has(itemID) || !state.overQuota.has(id))
-    return state.write('setAside', itemID);
+  if (state.setAside.has(itemID) || !state.queue.has(id)) return state.write('setAside', itemID);
   // The other keys of a transaction become ordinary items.
   const { lost } = rebaseQueue(state, context, { refused: { id, reason: OVER_QUOTA } });
   state.write('setAside', lost.get(key)?.itemID ?? itemID);

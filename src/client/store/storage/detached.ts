@@ -3,7 +3,7 @@
 
 import { addChanges } from '../core/add.js';
 import { newestRevision } from '../core/pull.js';
-import { toStrict } from '../core/rebase.js';
+import { setAside, toStrict } from '../core/rebase.js';
 import { latestID, type Change } from '../core/rows.js';
 import { COPY_TABLES, type State, type StepContext } from '../core/state.js';
 import type { SavedVersion } from './persistence.js';
@@ -24,8 +24,8 @@ export interface Detachment extends SavedVersion {
 export type Step = (state: State, context: StepContext, version: SavedVersion) => unknown;
 
 /** Returns the ids by which `Detachment.saved` knows a state's changes and items. */
-export function idsIn({ queue, setAside }: State): string[] {
-  return [...[...queue.values()].map(latestID), ...setAside.keys()];
+export function idsIn(state: State): string[] {
+  return [...[...state.queue.values()].map(latestID), ...state.setAside.keys()];
 }
 
 /**
@@ -52,8 +52,8 @@ export function movesBack(memory: State, left: Detachment): [small: Step, large:
     const present = new Set(idsIn(state));
     const isWanted = (id: string): boolean => isAlone || !(wasSaved(id) || present.has(id));
     for (const [id, item] of memory.setAside)
-      if ((item.text ?? '').length > LARGE === takesLarge && isWanted(id))
-        state.write('setAside', id, item);
+      if ((item.text ?? '').length > LARGE === takesLarge && (isAlone || !wasSaved(id)))
+        setAside(state, id, item, item, { ...context, now: item.at });
     const stillInFlight = new Set(state.outbox.batch?.changeIDs);
     const hasOwnWriter = memory.outbox.writer !== left.writer;
     const changes = [...memory.queue.values()]

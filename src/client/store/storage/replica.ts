@@ -70,6 +70,9 @@ export class Replica {
   /** Reports rows that were cleared or are damaged. It stays until the user has made another edit. */
   #loss: PassKeyValueError | null = null;
   #outdated: PassKeyValueError | null = null;
+  #reattaching: Promise<void> | undefined;
+  /** Whose deletion the replica has acted on, before it has read the epoch that records it. */
+  #forgotten: string | undefined;
   #isPageClosing = false;
   /** Ends the present wait for the storage. */
   #stopWaiting: (() => void) | undefined;
@@ -121,6 +124,9 @@ export class Replica {
     this.isPusher = true;
     this.#loss = null;
     await this.change(step);
+    // What was typed may fit, although something else has not.
+    if (this.#detachment)
+      await (this.#reattaching ??= this.reattach().finally(() => (this.#reattaching = undefined)));
   }
 
   /** Reads what other tabs have saved. It resolves after every earlier step has been saved. */
@@ -198,10 +204,16 @@ export class Replica {
 
   /** Drops from memory what a sign-out erases. The session erases the same from the storage. */
   forgetAfterSignOut({ tag, deleted }: Partial<Epoch>): Promise<unknown> {
+    const earlier = new Set(this.#unsaved);
     return this.#enqueue(async () => {
       // A replica that has already read the new epoch may since have been filled again.
       if (tag && tag === this.epoch) return;
-      this.#replay(() => this.#erase(deleted));
+      this.#replay(() => {
+        if (this.#isErasedBy(deleted))
+          this.#unsaved = this.#unsaved.filter((step) => !earlier.has(step) || step.resolve(false));
+        return this.#erase(deleted);
+      });
+      this.#forgotten = deleted;
       if (tag) await this.#catchUp(this.version);
     });
   }
@@ -329,14 +341,24 @@ export class Replica {
   }
 
   #eraseIfSignedOut({ epoch }: SavedVersion): Write[] {
-    const hasSignedOut = this.version && epoch && epoch.tag !== this.epoch;
-    return hasSignedOut ? this.#erase(deletedSince(this.version?.epoch?.erased, epoch)) : [];
+    if (!this.version || !epoch || epoch.tag === this.epoch) return [];
+    const deleted = deletedSince(this.version.epoch?.erased, epoch);
+    // What was typed after the session had told of the erasure is the next user's.
+    const isDone = deleted === this.#forgotten;
+    this.#forgotten = undefined;
+    if (!isDone && this.#isErasedBy(deleted))
+      for (const { resolve } of this.#unsaved.splice(0)) resolve(false);
+    return this.#erase(isDone ? undefined : deleted);
+  }
+
+  #isErasedBy(deletedUserID: string | undefined): boolean {
+    return deletedUserID === this.userID || deletedUserID === EVERY_ACCOUNT;
   }
 
   #erase(deletedUserID: string | undefined): Write[] {
-    const isDeleted = deletedUserID === this.userID || deletedUserID === EVERY_ACCOUNT;
-    if (isDeleted) for (const { resolve } of this.#unsaved.splice(0)) resolve(false);
-    return this.state.run(() => this.state.clear(isDeleted ? ALL_TABLES : COPY_TABLES));
+    return this.state.run(() =>
+      this.state.clear(this.#isErasedBy(deletedUserID) ? ALL_TABLES : COPY_TABLES),
+    );
   }
 
   /** Goes on in memory. The first `timedOut` of the unsaved steps may yet be saved, with `otherTag`. */

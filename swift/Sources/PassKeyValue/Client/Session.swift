@@ -85,7 +85,7 @@ final class Session {
     /// Makes the context for a step that runs now.
     func stepContext() -> StepContext {
         let deviceID = record.deviceID
-        return StepContext(now: Date().timestamp, newID: { "\(deviceID)-\(String.randomID())" })
+        return StepContext(now: Date().timestamp, sender: sender, newID: { "\(deviceID)-\(String.randomID())" })
     }
 
     /// Whether this device made the writer. One that came with a backup may be in use on another.

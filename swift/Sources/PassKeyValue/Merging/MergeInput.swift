@@ -25,6 +25,20 @@ struct MergeInput {
         return mergingFields { $1.mergedByDefault() } ?? Merged(value: theirs, hasClash: true)
     }
 
+    /// Whether both sides changed a number to the same value, and the merge kept that value. If the app
+    /// computed it, as in taking 10 from a balance, one of the two changes would be lost.
+    func hasEqualChange(in merged: JSON?) -> Bool {
+        func check(_ part: (JSON?) -> JSON?) -> Bool {
+            MergeInput(base: part(base), mine: part(mine), theirs: part(theirs)).hasEqualChange(in: part(merged))
+        }
+        switch mine {
+        case .number: return mine != base && mine == theirs && mine == merged
+        case .object(let object): return object.names.contains { name in check { $0?[name] } }
+        case .array(let items): return items.indices.contains { index in check { $0?.array?.dropFirst(index).first } }
+        default: return false
+        }
+    }
+
     /// Merges each field that either side has, or returns `nil` unless both are objects.
     func mergingFields(_ mergeField: (JSONString, MergeInput) -> Merged) -> Merged? {
         guard let mine = mine?.object, let theirs = theirs?.object else { return nil }

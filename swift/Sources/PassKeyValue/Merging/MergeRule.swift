@@ -7,6 +7,8 @@
 ///     Store<Note>(client, prefix: "notes/", merge: .fields(["text": .text, "tags": .list]))
 public struct MergeRule: Sendable {
     let merge: @Sendable (MergeInput) -> Merged
+    /// Whether it leaves some fields to the default rule.
+    var usesDefault = false
 
     /// Merges strings word by word. Edits to different words are all kept, and so are two insertions
     /// at one place, theirs first. Edits to the same word clash.
@@ -38,11 +40,13 @@ public struct MergeRule: Sendable {
     /// clash in one field, the others still merge.
     public static func fields(_ rules: [String: MergeRule]) -> MergeRule {
         let rules = Dictionary(uniqueKeysWithValues: rules.map { (JSONString($0), $1) })
-        return MergeRule(whenBothChanged: { input in
+        var rule = MergeRule(whenBothChanged: { input in
             input.mergingFields { name, field in
                 rules[name].map { field.onlyChange ?? $0.merge(field) } ?? field.mergedByDefault()
             }
         })
+        rule.usesDefault = true
+        return rule
     }
 
     /// Merges with your own function, in which `nil` stands for no entry. Throw to report a clash. It

@@ -1,140 +1,118 @@
-// The last step of a push, which acts on what became of the in-flight batch.
+// The step that acts on what became of the batch in flight.
 
-/// What became of the in-flight batch.
+/// What became of a batch.
 enum PushResult: Equatable {
-    /// With `isWriterForgotten`, the server may also have applied batches that it has no record of.
-    case applied(revision: Int64, isWriterForgotten: Bool)
-    /// It was not applied and never will be, because the copy or the sequence was out of date.
-    case outdated
-    /// Nobody can tell whether it was applied.
+    case applied(revision: Int64)
+    /// It was not applied and never will be. `keys` are those whose checks failed.
+    case outdated(keys: [String]?)
+    /// The server does not know the writer, so nobody can tell whether it was applied before.
     case unknown
-    /// The server will never accept one of its edits.
+    /// The writer has sent batches that this state has no record of, which may have had any change.
+    case stale
+    /// The server does not accept one of its changes.
     case refused(SetAsideReason)
     /// It was not applied, because the server's storage is full. That may pass.
     case serverFull(PassKeyValueError)
-    /// It did not reach the server, although an empty batch did. A proxy may refuse one of its edits.
+    /// It did not reach the server, although an empty batch did. A proxy may refuse one of its changes.
     case blocked
 }
 
 extension State {
-    /// The edits of the in-flight batch, by key.
-    var batchEdits: [String: SentEdit] {
-        queue.contains { $0.flight != nil && $0.flight == outbox?.flight } ? queueSent.rows : sent.rows
-    }
+    /// An empty batch with this sequence ends its writer: the server refuses every later one.
+    private static let lastSequence: Int64 = 1 << 53 - 1
 
-    /// Ends the in-flight batch with this id. It does nothing if another store has ended it already.
-    mutating func completeBatch(_ batchID: String, with result: PushResult, _ context: StepContext) {
-        guard let before = outbox, before.flight == batchID else { return }
-        let batch = batchEdits
-        let singles = sent.rows.mapValues(\.edit)
-        let carried = queue.indices.filter { queue[$0].flight == batchID }
-        sent.removeAll()
-        // An empty batch is sent only when the state is in doubt, so a pull follows it too.
-        outbox = Outbox(
-            writer: before.writer, sequence: before.sequence, isBehind: result == .outdated || batch.isEmpty)
-        // After an unknown result the queued changes keep their batch, until there is a fresh copy to judge by.
-        if !carried.isEmpty, result != .unknown { queueSent.removeAll() }
+    /// The changes of the batch in flight. Some are missing if they were discarded.
+    var changesInFlight: [Change] { outbox.batch?.changeIDs.compactMap { queue[$0] } ?? [] }
+
+    /// Ends the batch that was sent with this outbox. It does nothing if another store has ended it already.
+    mutating func completeBatch(of sent: Outbox, with result: PushResult, _ context: StepContext) {
+        guard let batch = outbox.batch, outbox.writer == sent.writer, outbox.sequence == sent.sequence else { return }
+        let changes = changesInFlight
+        outbox.batch = nil
+        guard outbox.sequence != Self.lastSequence else { return takeNewWriter(context) }
 
         switch result {
-        case .applied(let revision, let isWriterForgotten):
-            queue.removeAll { $0.flight == batchID }
-            if isWriterForgotten { makeWaitingStrict() }
-            if feed.cursor != nil, batch.values.contains(where: { $0.edit.text == nil && !$0.isCheckOnly }) {
-                feed.deletedAt = (feed.deletedAt ?? []) + [revision]
-            }
-            for (key, sent) in batch where !sent.isCheckOnly {
-                recordApplied(sent.edit, of: key, at: revision, context)
-            }
+        case .applied(let revision): recordApplied(changes, in: batch, at: revision, context)
         case .unknown:
-            feed.cursor = nil
-            for (key, sent) in singles {
-                var edit = withLatestVersion(sent, of: key)
-                edit.maybeSent = sent.text
-                edits[key] = edit
-            }
-            takeNewWriter(context)
-        case .outdated, .refused, .serverFull, .blocked:
-            returnEdits(singles, after: result, context)
-            returnChanges(at: carried, after: result, context)
+            for change in changes { queue[change.id] = change.strict }
+            outbox.isBehind = true
+        case .stale:
+            makeAllStrict()
+            // Whoever else has this writer must stop too, or they could merge a change that we have sent.
+            (outbox.isBehind, outbox.sequence, outbox.batch) = (true, Self.lastSequence, Batch(preparedAt: context.now))
+        case .outdated(let keys):
+            _ = foldFollowers(of: changes)
+            (outbox.isBehind, outbox.contested) = (true, keys)
+        case .serverFull:
+            let growing = changes.filter { $0.growth.length > 0 }
+            hold(growing.isEmpty ? changes : growing)
+        case .blocked: recordRefusal(of: changes, as: nil, context)
+        case .refused(let reason): recordRefusal(of: changes, as: reason, context)
         }
     }
 
-    private mutating func recordApplied(_ edit: Edit, of key: String, at revision: Int64, _ context: StepContext) {
-        // With no cursor the copy was erased by a sign-out, and must stay empty.
-        if feed.cursor != nil {
-            entries[key] = edit.text.map { Entry(json: $0.json, revision: revision, deadline: edit.deadline) }
-        }
-        if edit.version.hasExpired(at: context.now) { setAside(edit.text, of: key, as: .expired, context) }
-        let id = SetAside.overQuotaPrefix + key
-        if let overQuota = setAside[id], overQuota.text == withLatestVersion(edit, of: key).text { setAside[id] = nil }
-    }
-
-    /// Makes the edits of a batch that was not applied wait again, or sets a refused one aside.
-    private mutating func returnEdits(_ singles: [String: Edit], after result: PushResult, _ context: StepContext) {
-        let doesAnyGrow = singles.values.contains { $0.growth > 0 }
-        for (key, sent) in singles {
-            // A later edit of the key has not been tried yet, so it counts as a second edit of the batch.
-            let count = singles.count == 1 && edits[key] != nil ? 2 : singles.count
-            var edit = withLatestVersion(sent, of: key)
-            if count == 1, case .refused(let reason) = result {
-                edits[key] = nil
-                setAsideRefused(edit, of: key, as: reason, context)
-                continue
-            }
-            edit.batchLimit = result.batchLimit(after: count) ?? edit.batchLimit
-            edit.isHeld = result.holds(oneOf: count)
-            // A full server may still take the edits that need no room.
-            if case .serverFull = result, doesAnyGrow, edit.growth <= 0 { edit.isHeld = false }
-            edits[key] = edit
-        }
-    }
-
-    private mutating func setAsideRefused(
-        _ edit: Edit, of key: String, as reason: SetAsideReason, _ context: StepContext
+    private mutating func recordApplied(
+        _ changes: [Change], in batch: Batch, at revision: Int64, _ context: StepContext
     ) {
-        guard reason == .quotaExceeded else { return setAside(edit.text, of: key, as: reason, context) }
-        let id = SetAside.overQuotaPrefix + key
-        // An earlier refusal with another text is one that this edit was not made on, so it must stay.
-        if let earlier = setAside[id], earlier.text != edit.text { setAside[context.newID()] = earlier }
-        setAside[id] = SetAside(key: key, text: edit.text, reason: reason, at: context.now, base: edit.base)
+        let sum = Dictionary(uniqueKeysWithValues: Self.sum(of: changes).map { ($0.key, $0) })
+        for change in changes { queue[change.id] = nil }
+        for edit in sum.values where edit.hasExpiredUnsent(at: context.now) {
+            setAside(expired: edit, id: context.newID(), context)
+        }
+        outbox.limit = outbox.limit.flatMap { $0 < Batch.maxOperations ? 2 * $0 : nil }
+        if changes.contains(where: { $0.growth.length < 0 }) { outbox.held = nil }
+
+        // After a sign-out there is no copy, and there must stay none.
+        guard let pulled = feed.revision else { return }
+        // Only a pull can tell what the keys hold if changes are missing, or if the copy is past this batch.
+        guard changes.count == batch.changeIDs.count, revision > pulled else { return outbox.isBehind = true }
+        for item in batch.items where item.action != nil {
+            let edit = sum[item.key]
+            entries[item.key] = edit?.text.map { Entry(json: $0.json, revision: revision, deadline: edit?.deadline) }
+        }
+        feed.written = (feed.written ?? []) + [revision]
+        feed.note(batch.items.filter { $0.action == .delete }.map { Deletion(key: $0.key, revision: revision) })
     }
 
-    /// Makes the queued changes of a batch that was not applied wait again. A refused one is set aside,
-    /// with the changes that were made on top of it.
-    private mutating func returnChanges(at indices: [Int], after result: PushResult, _ context: StepContext) {
-        for index in indices {
-            queue[index].flight = nil
-            queue[index].batchLimit = result.batchLimit(after: indices.count) ?? queue[index].batchLimit
-            queue[index].isHeld = result.holds(oneOf: indices.count)
+    /// A refusal does not name its change, so batches are made smaller until one has only that.
+    private mutating func recordRefusal(of changes: [Change], as reason: SetAsideReason?, _ context: StepContext) {
+        guard changes.count == 1, let culprit = changes.first else {
+            // Changes are sent smallest first, so after the quota's refusal the first tells whether any fits.
+            outbox.limit = reason == .quotaExceeded ? 1 : changes.isEmpty ? nil : (changes.count + 1) / 2
+            return
         }
-        if indices.count == 1, case .refused(let reason) = result {
-            setAsideFailures(of: rebasedQueue(context, refusals: [queue[indices[0]].id: reason]))
-        }
-    }
-
-    /// Returns a sent edit with the version of any edit that was made on top of it.
-    private func withLatestVersion(_ sent: Edit, of key: String) -> Edit {
-        var edit = sent
-        if let later = edits[key] { edit.version = later.version }
-        return edit
-    }
-}
-
-extension PushResult {
-    /// A refusal does not name the edit that caused it, so batches are halved until that one is alone.
-    fileprivate func batchLimit(after count: Int) -> Int? {
-        switch self {
-        case .refused, .blocked: (count + 1) / 2
-        default: nil
+        // A later edit of the key has not been tried yet, and may be one that the server takes.
+        let hasChanged = foldFollowers(of: changes)
+        if reason == .quotaExceeded {
+            let (keys, length) = culprit.growth
+            let refused = queue.all.filter {
+                let needsAsMuch =
+                    length > 0 && queue.isFirst($0) && $0.growth.keys >= keys && $0.growth.length >= length
+                return needsAsMuch || ($0.id == culprit.id && !hasChanged)
+            }
+            for change in refused { queue[change.id]?.isOverQuota = true }
+            let held = Set(outbox.held ?? [])
+            hold(refused.filter { !held.contains($0.id) })
+        } else if !hasChanged {
+            if let reason { rebaseQueue(context, refusing: (culprit.id, reason)) } else { hold(changes) }
         }
     }
 
-    /// Whether each of a batch's edits or changes now waits for a back-off.
-    fileprivate func holds(oneOf count: Int) -> Bool {
-        switch self {
-        case .serverFull: true
-        case .blocked: count == 1
-        default: false
+    private mutating func hold(_ changes: [Change]) {
+        outbox.held = (outbox.held ?? []).filter { queue[$0] != nil } + changes.map(\.id)
+    }
+
+    /// Folds into each change the edit that was made on it while it was in flight. Returns whether it did.
+    private mutating func foldFollowers(of changes: [Change]) -> Bool {
+        var hasFolded = false
+        for id in changes.map(\.id) {
+            guard let change = queue[id], !change.isTransaction,
+                let nextID = queue.ids(of: change.edits[0].key).drop(while: { $0 != id }).dropFirst().first,
+                let next = queue[nextID], fold(next, into: change)
+            else { continue }
+            queue[nextID] = nil
+            hasFolded = true
         }
+        return hasFolded
     }
 }

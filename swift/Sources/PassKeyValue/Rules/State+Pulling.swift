@@ -1,11 +1,31 @@
+// The step that puts the server's changes into the copy.
+
 /// All that has changed under a prefix since a cursor. It never holds only a part of a batch.
-struct ChangeSet: Sendable {
-    /// Whether `entries` is every entry, so that any other key is gone.
-    var isComplete: Bool
-    /// The value is `nil` for a deleted key.
-    var entries: [String: Entry?]
+struct Pull: Sendable {
+    /// It has every change after this revision. Without one it has every entry, and any other key is gone.
+    var from: Int64?
+    /// The newest revision that the device knew of when it asked. The account can be lower only after a rollback.
+    var known: Int64
+    var changes: [String: FeedChange]
     var cursor: String
     var history: History
+
+    /// Whether a restore or a rollback has undone the change with this revision.
+    func hasUndone(_ revision: Int64) -> Bool {
+        (history.revision < revision && revision <= known)
+            || history.restores.contains { $0.from < revision && revision < $0.to }
+    }
+
+    /// Whether the copy got this revision from a batch that was answered after the pull was read.
+    func isOlder(than revision: Int64) -> Bool { revision > history.revision && !hasUndone(revision) }
+}
+
+/// The latest change of a key.
+enum FeedChange: Sendable {
+    case written(Entry)
+    case deleted(revision: Int64)
+
+    var entry: Entry? { if case .written(let entry) = self { entry } else { nil } }
 }
 
 /// What the server says of the account's past.
@@ -20,67 +40,75 @@ struct History: Decodable, Sendable {
     /// The revision of the latest account merge, or 0.
     let mergeRevision: Int64
     let restores: [Restore]
+}
 
-    /// For a revision that has been undone, the last one that the account had before it went on.
-    func resumedAt(after seen: Int64) -> Int64? {
-        seen > revision ? revision : restores.first { $0.from < seen && seen < $0.to }?.to
-    }
-
-    func hasUndone(_ seen: Int64) -> Bool { resumedAt(after: seen) != nil }
+/// What came of applying a pull.
+enum PullResult: String {
+    case applied
+    /// A batch is in flight, whose effect the pull may or may not have.
+    case wait
+    /// The pull does not fit the copy, so another is needed.
+    case `repeat`
 }
 
 extension State {
-    /// Puts the server's changes into the copy. `since` and `outboxAtRequest` are from before the request.
-    ///
-    /// It returns `false` if the pull is out of date and must be repeated. One that overlaps a batch
-    /// could be older than that batch, and would then undo this device's own write.
-    mutating func apply(_ changes: ChangeSet, since: String?, outboxAtRequest: Outbox?, _ context: StepContext) -> Bool
-    {
-        let hasNewWriter = outboxAtRequest != nil && outbox?.writer != outboxAtRequest?.writer
-        let hasNewBatch = outbox?.flight != nil || outbox?.sequence ?? 0 != outboxAtRequest?.sequence ?? 0
-        // The cursors are equal if another store has applied the very same changes.
-        guard !hasNewWriter, !hasNewBatch, feed.cursor == since || feed.cursor == changes.cursor else { return false }
-
-        let history = changes.history
-        if hasSeenWhatWasUndone(history) {
-            // The feed reports no change of these entries, so only a complete pull can correct the copy.
-            guard changes.isComplete else {
+    /// Applies a pull, and rebases the queue.
+    mutating func apply(_ pull: Pull, _ context: StepContext) -> PullResult {
+        let (pulled, revision) = (feed.revision ?? -1, pull.history.revision)
+        let hasLostChanges = ([pulled] + (feed.written ?? [])).contains(where: pull.hasUndone)
+        if let from = pull.from, feed.cursor == nil || pulled < from { return .repeat }
+        // Another store may have applied as much already.
+        let isNews = hasLostChanges || pulled < revision || (pulled == revision && pull.from == nil)
+        if isNews || outbox.isBehind {
+            guard outbox.batch == nil else { return .wait }
+            // The feed reports no change of what was undone, so only a complete pull can correct the copy.
+            if hasLostChanges, pull.from != nil {
                 feed.cursor = nil
-                return true
+                return .repeat
             }
-            setAsideWhatWasUndone(by: changes, context)
+            if hasLostChanges { setAsideUndone(by: pull, context) }
+            if isNews { copy(pull) }
+            outbox.isBehind = false
+            rebaseQueue(context)
         }
-        if let pulled = feed.pulledRevision, history.mergeRevision > pulled, feed.conflictsAfter == nil {
-            feed.conflictsAfter = pulled
-        }
-        feed.pulledRevision = history.revision
-        feed.deletedAt = nil
-        if changes.isComplete {
-            for key in entries.rows.keys.filter({ changes.entries[$0] == nil }) { entries[key] = nil }
-        }
-        for (key, entry) in changes.entries where entries[key] != entry { entries[key] = entry }
-        feed.cursor = changes.cursor
-        outbox?.isBehind = false
-        settleDoubtfulChanges()
-        return true
+        return feed.cursor == nil ? .repeat : .applied
     }
 
-    private func hasSeenWhatWasUndone(_ history: History) -> Bool {
-        entries.rows.values.contains { history.hasUndone($0.revision) }
-            || feed.pulledRevision.map(history.hasUndone) == true
-            || feed.deletedAt?.contains(where: history.hasUndone) == true
+    private mutating func copy(_ pull: Pull) {
+        let history = pull.history
+        feed.deleted?.removeAll { pull.hasUndone($0.revision) }
+        let deletedLater = Set((feed.deleted ?? []).filter { pull.isOlder(than: $0.revision) }.map(\.key))
+        var changes = pull.changes
+        if pull.from == nil {
+            for key in entries.rows.keys where changes[key] == nil {
+                changes[key] = .deleted(revision: history.revision)
+            }
+        }
+        var gone: [Deletion] = []
+        for (key, change) in changes {
+            let old = entries[key]
+            if old.map({ pull.isOlder(than: $0.revision) }) ?? deletedLater.contains(key) { continue }
+            if case .deleted(let revision) = change, let old, !pull.hasUndone(old.revision) {
+                gone.append(Deletion(key: key, revision: revision))
+            }
+            if old != change.entry { entries[key] = change.entry }
+        }
+        if let pulled = feed.revision, history.mergeRevision > pulled, feed.conflictsAfter == nil {
+            feed.conflictsAfter = pulled
+        }
+        (feed.cursor, feed.revision) = (pull.cursor, history.revision)
+        feed.written = (feed.written ?? []).filter(pull.isOlder)
+        feed.note(gone)
     }
 
     /// The device may hold the only copy of what a restore or a rollback has undone.
-    private mutating func setAsideWhatWasUndone(by changes: ChangeSet, _ context: StepContext) {
-        for (key, entry) in entries.rows where entry.json != nil && changes.history.hasUndone(entry.revision) {
-            if entry.text != changes.entries[key]??.text { setAside(entry.text, of: key, as: .restored, context) }
-        }
-        // An entry that is old enough to be in the copy, and is not, had been deleted.
-        guard let pulled = feed.pulledRevision else { return }
-        let copiedUpTo = changes.history.resumedAt(after: pulled) ?? pulled
-        for case (let key, let entry?) in changes.entries where entry.revision <= copiedUpTo && entries[key] == nil {
-            setAside(nil, of: key, as: .restored, context)
+    private mutating func setAsideUndone(by pull: Pull, _ context: StepContext) {
+        let deletions = Dictionary((feed.deleted ?? []).map { ($0.key, $0.revision) }) { $1 }
+        for (key, revision) in deletions.merging(entries.rows.mapValues(\.revision), uniquingKeysWith: { $1 }) {
+            let (text, base) = (entries[key]?.text, pull.changes[key]?.entry?.text)
+            guard pull.hasUndone(revision), text != base, text == nil || text?.json != nil else { continue }
+            let item = SetAside(key: key, text: text, base: base, reason: .restored, at: context.now)
+            setAside(item, id: "\(revision) \(key)", context)
         }
     }
 }

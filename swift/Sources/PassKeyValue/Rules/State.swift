@@ -1,76 +1,57 @@
-/// One account's data under one prefix, and the steps that change it.
+/// One account's data under one prefix: the copy of the server's entries, the queue of changes that the
+/// server has not applied, and the edits that were set aside.
 ///
-/// An edit waits in `edits`, moves to `sent` while a batch carries it, and goes once the server has
-/// applied it. If it cannot be applied, it ends in `setAside`. Transactions, and the edits that build
-/// on them, wait in `queue` instead, because their order matters.
-///
-/// The steps are in this folder, and use neither the disk nor the network. They follow
+/// The steps that change it are in this folder, and use neither the disk nor the network. They follow
 /// docs/store-rules.md, and pass the same cases as the JavaScript store.
 struct State: Equatable, Sendable {
-    /// The device's copy of the server's entries.
     var entries = Table<Entry>()
     var feed = FeedPosition()
-    var edits = Table<Edit>()
-    var sent = Table<SentEdit>()
-    var queue: [Change] = []
-    /// For each key, the sum of the queued changes that the in-flight batch carries.
-    var queueSent = Table<SentEdit>()
+    var queue = Queue()
     var setAside = Table<SetAside>()
-    /// `nil` before the first edit.
-    var outbox: Outbox?
+    var outbox = Outbox()
 
-    /// The ids of the edits and changes that the server has not answered.
+    /// The ids of the changes that the server has not answered. The quota's refusal is an answer.
     var unsentIDs: Set<String> {
-        Set(edits.rows.values.map(\.id) + sent.rows.values.map(\.edit.id) + queue.map(\.id))
+        Set(sendable(holding: outbox.held?.filter { queue[$0]?.isOverQuota == true }).map(\.id))
     }
 
-    /// Whether any single edit or queued change is waiting for a batch.
-    var hasWaitingEdits: Bool { !edits.rows.isEmpty || !queue.isEmpty }
+    /// Whether any change that waits is held.
+    var hasHeldChanges: Bool { outbox.held?.contains { queue[$0] != nil } == true }
 
-    /// Whether any of those is held.
-    var hasHeldEdits: Bool { edits.rows.values.contains(where: \.isHeld) || queue.contains(where: \.isHeld) }
-
-    /// Returns the key's newest edit that the server has not answered, leaving out the queue.
-    func unansweredEdit(of key: String) -> Edit? { edits[key] ?? sent[key]?.edit }
-
-    /// Returns the key's edit that the quota refused, while the key still holds what that was made on.
-    /// The store goes on showing its text, so that a field does not lose what is typed into it.
-    func overQuotaEdit(of key: String) -> SetAside? {
-        guard !setAside.rows.isEmpty, let row = setAside[SetAside.overQuotaPrefix + key] else { return nil }
-        return row.base == entries[key]?.text ? row : nil
+    /// Returns the last change that reads or writes a key, leaving out those that wait for a copy.
+    func lastChange(of key: String, where isWanted: (Change) -> Bool = { _ in true }) -> Change? {
+        queue.ids(of: key).reversed().lazy.compactMap { queue[$0] }
+            .first { !($0.needsCopy && feed.revision == nil) && isWanted($0) }
     }
 
-    /// Returns the version of the key's entry. Where the copy cannot tell, it returns the edit's own
-    /// base, and the edit is rebased when its batch is prepared.
-    func versionInCopy(of key: String, for edit: some Rebasable, at now: Timestamp) -> Version {
-        let entry = entries[key]
-        let isKnown = entry.map { $0.json != nil } ?? (feed.cursor != nil)
-        guard isKnown else { return Version(text: edit.base, deadline: edit.baseDeadline) }
-        return edit.seeing(entry?.version ?? Version(), at: now)
+    /// Returns a key's version in the copy, or `nil` if the copy cannot tell.
+    func versionInCopy(of key: String) -> Version? {
+        if let entry = entries[key] { return entry.json == nil ? nil : entry.version }
+        return feed.cursor == nil ? nil : Version()
     }
 
-    /// Returns what the key will hold once its edits outside the queue are applied, if it has any. An
-    /// edit that a pull has overtaken is merged, so that it hides no part of another device's transaction.
-    func editedVersion(of key: String, _ context: StepContext) -> Version? {
-        guard let edit = edits[key], sent[key] == nil else { return unansweredEdit(of: key)?.version }
-        let rebased = context.rebase(edit, onto: versionInCopy(of: key, for: edit, at: context.now))
-        // One that clashes shows as it is, until a step sets it aside.
-        return rebased.setAsideReason == nil ? rebased.version : edit.version
+    /// Sets an item aside, and returns its id. No other text is overwritten.
+    @discardableResult
+    mutating func setAside(_ item: SetAside, id: String, _ context: StepContext) -> String {
+        let freeID = setAside[id].map { $0.text == item.text } == false ? context.newID() : id
+        setAside[freeID] = item
+        return freeID
     }
 
-    mutating func setAside(_ text: Text?, of key: String, as reason: SetAsideReason, _ context: StepContext) {
-        setAside[context.newID()] = SetAside(key: key, text: text, reason: reason, at: context.now)
+    /// Sets an edit aside as one that has expired.
+    mutating func setAside(expired edit: Edit, id: String, _ context: StepContext) {
+        let item = SetAside(key: edit.key, text: edit.text, base: edit.base, reason: .expired, at: context.now)
+        setAside(item, id: id, context)
     }
 
-    /// Starts a new writer. It has no record of what the old one sent, so all that waits becomes strict.
+    /// Starts a writer that the server has never heard of.
     mutating func takeNewWriter(_ context: StepContext) {
-        makeWaitingStrict()
-        outbox = Outbox(writer: context.newID())
+        (outbox.writer, outbox.sequence, outbox.sender) = (context.newID(), 0, context.sender)
     }
 
-    mutating func makeWaitingStrict() {
-        for key in edits.rows.keys { edits[key]?.isStrict = true }
-        for index in queue.indices { queue[index].isStrict = true }
+    /// Makes every change strict, because its writer may have sent batches that the state has no record of.
+    mutating func makeAllStrict() {
+        for change in queue.all { queue[change.id] = change.strict }
     }
 
     /// Erases what the server has too, as signing out does.
@@ -82,12 +63,9 @@ struct State: Equatable, Sendable {
     /// Erases the copy and every edit.
     mutating func eraseAll() {
         eraseCopy()
-        edits.removeAll()
-        sent.removeAll()
-        queueSent.removeAll()
+        queue.removeAll()
         setAside.removeAll()
-        queue = []
-        outbox = nil
+        outbox = Outbox()
     }
 }
 

@@ -74,9 +74,9 @@ final class LocalData {
     func change<Result>(_ name: StateName, _ step: (inout State) -> Result) -> Result {
         // The state is taken out, so that the step changes its tables in place and does not copy them.
         var state = states.removeValue(forKey: name) ?? State()
-        let (head, queue) = (state.head, state.queue)
+        let head = state.head
         let result = step(&state)
-        let changes = state.takeChanges(earlierQueue: queue)
+        let changes = state.takeChanges(since: head)
         states[name] = state
         guard changes.hasRows || changes.head != head else { return result }
 

@@ -12,7 +12,7 @@ struct StoreFile: Sendable {
         var lastEventID: String?
     }
 
-    private static let formatVersion: Int64 = 1
+    private static let formatVersion: Int64 = 2
     private static let schema = """
         CREATE TABLE entries (
             account TEXT NOT NULL, prefix TEXT NOT NULL, key TEXT NOT NULL,
@@ -38,8 +38,11 @@ struct StoreFile: Sendable {
             try database.run("PRAGMA quick_check(1)") { row in
                 if row.text(0) != "ok" { throw SQLite.Failure.damage("its integrity check failed") }
             }
-            var contents = Contents(states: try readStates(from: database))
+            var version = Self.formatVersion
+            try database.run("PRAGMA user_version") { version = $0.integer(0) ?? version }
+            var contents = Contents(states: try readStates(from: database, version: version))
             try database.run("SELECT id FROM last_event") { contents.lastEventID = $0.text(0) }
+            if version < Self.formatVersion { try upgrade(database, to: contents.states) }
             return contents
         }
     }
@@ -106,7 +109,18 @@ struct StoreFile: Sendable {
         return database
     }
 
-    private func readStates(from database: SQLite) throws -> [StateName: State] {
+    /// Rewrites the rows in the present format. It is one transaction, so an interruption leaves the old ones.
+    private func upgrade(_ database: SQLite, to states: [StateName: State]) throws {
+        try database.execute("DELETE FROM rows; PRAGMA user_version = \(Self.formatVersion)")
+        for (name, state) in states {
+            let queue = Dictionary(uniqueKeysWithValues: state.queue.all.map { ($0.id, Optional($0)) })
+            try write(
+                StateChanges(head: state.head, queue: queue, setAside: state.setAside.rows), of: name, to: database)
+        }
+        try database.execute("COMMIT")
+    }
+
+    private func readStates(from database: SQLite, version: Int64) throws -> [StateName: State] {
         func name(in row: SQLite.Row) -> StateName { StateName(account: row.text(0) ?? "", prefix: row.text(1) ?? "") }
 
         var states: [StateName: State] = [:]
@@ -114,9 +128,19 @@ struct StoreFile: Sendable {
             let entry = Entry(json: row.text(3), revision: row.integer(4) ?? 0, deadline: row.integer(5))
             states[name(in: row), default: State()].entries.load(entry, as: row.text(2) ?? "")
         }
+        var rows: [StateName: [SavedRow]] = [:]
         try database.run("SELECT account, prefix, kind, key, json FROM rows") { row in
-            let json = Data((row.text(4) ?? "").utf8)
-            try states[name(in: row), default: State()].load(json, kind: row.text(2), key: row.text(3) ?? "")
+            let saved = SavedRow(kind: row.text(2) ?? "", key: row.text(3) ?? "", json: Data((row.text(4) ?? "").utf8))
+            rows[name(in: row), default: []].append(saved)
+        }
+        for (name, rows) in rows {
+            var state = states.removeValue(forKey: name) ?? State()
+            if version == 1 {
+                try state.loadFormat1(rows, isGuest: name.account == StateName.guest)
+            } else {
+                try state.load(rows)
+            }
+            states[name] = state
         }
         return states
     }
@@ -148,33 +172,41 @@ struct StoreFile: Sendable {
             }
         }
         try write(["": changes.head == StateHead() ? nil : changes.head], as: .head)
-        if let queue = changes.queue { try write(["": queue.isEmpty ? nil : queue], as: .queue) }
-        try write(changes.edits, as: .edits)
-        try write(changes.sent, as: .sent)
-        try write(changes.queueSent, as: .queueSent)
+        try write(changes.queue, as: .queue)
         try write(changes.setAside, as: .setAside)
     }
 }
 
+/// A row of the table `rows`.
+struct SavedRow {
+    let kind: String
+    let key: String
+    let json: Data
+
+    func decoded<Row: Decodable>() throws -> Row { try JSONDecoder().decode(Row.self, from: json) }
+}
+
 /// The column `kind` of the table `rows`.
 private enum RowKind: String {
-    case head, queue, edits, sent, queueSent, setAside
+    case head, queue, setAside
 }
 
 extension State {
-    fileprivate mutating func load(_ json: Data, kind: String?, key: String) throws {
-        func row<Row: Decodable>() throws -> Row { try JSONDecoder().decode(Row.self, from: json) }
-
-        switch kind.flatMap(RowKind.init) {
-        case .head:
-            let head: StateHead = try row()
-            (feed, outbox) = (head.feed, head.outbox)
-        case .queue: queue = try row()
-        case .edits: edits.load(try row(), as: key)
-        case .sent: sent.load(try row(), as: key)
-        case .queueSent: queueSent.load(try row(), as: key)
-        case .setAside: setAside.load(try row(), as: key)
-        case nil: throw SQLite.Failure.damage("it has a row of an unknown kind")
+    fileprivate mutating func load(_ rows: [SavedRow]) throws {
+        var changes: [Change] = []
+        for row in rows {
+            switch RowKind(rawValue: row.kind) {
+            case .head:
+                let head: StateHead = try row.decoded()
+                (feed, outbox) = (head.feed, head.outbox)
+            case .queue: changes.append(try row.decoded())
+            case .setAside: setAside.load(try row.decoded(), as: row.key)
+            case nil: throw SQLite.Failure.damage("it has a row of an unknown kind")
+            }
         }
+        guard changes.allSatisfy({ !$0.edits.isEmpty }) else {
+            throw SQLite.Failure.damage("one of its changes is empty")
+        }
+        queue.load(changes)
     }
 }

@@ -29,12 +29,14 @@ final class AccountMerges {
             .decoded()
         absorbedIDs = Array(Set(absorbedIDs).union(account.mergedFrom.filter(others.contains)))
         for source in absorbedStates {
-            guard let batchID = data[source].outbox?.flight else { continue }
-            let push = Push(data[source], sender: "", now: context().now) { [connection, name] in
-                try await connection.send($0, as: name.account)
+            while data[source].outbox.batch != nil {
+                let sent = data[source].outbox
+                let push = Push(data[source], sender: "", now: context().now) { [connection, name] in
+                    try await connection.send($0, as: name.account)
+                }
+                let result = try await push.result(mustNotApply: true)
+                data.change(source) { $0.completeBatch(of: sent, with: result, context()) }
             }
-            let result = try await push.resultWithoutApplying()
-            data.change(source) { $0.completeBatch(batchID, with: result, context()) }
         }
     }
 
@@ -43,10 +45,11 @@ final class AccountMerges {
     func finish() async throws {
         var replaced: [String: Text?] = [:]
         for source in absorbedStates where data[source].head != StateHead() {
-            replaced.merge(data[source].edits.rows.mapValues(\.base)) { $1 }
+            replaced.merge(data[source].queue.all.flatMap(\.edits).map { ($0.key, $0.base) }) { first, _ in first }
             // The account merge came after the absorbed account's last pull, and has a higher revision.
-            if let pulled = data[source].feed.pulledRevision { data.change(name) { $0.feed.conflictsAfter = pulled } }
+            if let pulled = data[source].feed.revision { data.change(name) { $0.feed.conflictsAfter = pulled } }
             data.moveEdits(from: source, to: name, isStrict: true, context())
+            data.change(name) { if $0.outbox.batch == nil { $0.rebaseQueue(context()) } }
         }
         try await setAsideConflicts(except: replaced)
     }
@@ -57,12 +60,12 @@ final class AccountMerges {
     private func setAsideConflicts(except replaced: [String: Text?]) async throws {
         guard let after = data[name].feed.conflictsAfter else { return }
         let feed = Feed(connection: connection, name: StateName(account: name.account, prefix: Self.conflictPrefix))
-        let moved = try await feed.changes(since: nil).entries
+        let moved = try await feed.pull(after: FeedPosition()).changes
         try Task.checkCancellation()
         data.change(name) { state in
             guard state.feed.conflictsAfter == after else { return }
             state.feed.conflictsAfter = nil
-            for case (let savedAs, let entry?) in moved where entry.revision > after && entry.json != nil {
+            for case (let savedAs, .written(let entry)) in moved where entry.revision > after && entry.json != nil {
                 guard let key = Self.originalKey(of: savedAs), key.after(prefix: name.prefix) != nil,
                     key.after(prefix: .vaultPrefix) == nil, replaced[key] != entry.text
                 else { continue }

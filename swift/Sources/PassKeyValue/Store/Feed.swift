@@ -13,8 +13,9 @@ final class Feed {
         self.name = name
     }
 
-    /// Reads to the end of the feed, from a cursor or from its start.
-    func changes(since: String?) async throws -> ChangeSet {
+    /// Reads to the end of the feed, from the position's cursor or from the start.
+    func pull(after position: FeedPosition) async throws -> Pull {
+        let since = position.cursor
         var read = PagesRead(from: since)
         if let unfinished, unfinished.since == since { read = unfinished.read }
         unfinished = nil
@@ -26,8 +27,9 @@ final class Feed {
                 read.entries.merge(page.entries) { $1 }
                 read.cursor = page.cursor
                 if page.hasMore { continue }
-                return ChangeSet(
-                    isComplete: read.isComplete, entries: read.entries, cursor: page.cursor, history: page.history)
+                return Pull(
+                    from: read.isComplete ? nil : position.revision, known: position.newestRevision,
+                    changes: read.entries, cursor: page.cursor, history: page.history)
             } catch let error as PassKeyValueError where error.code == "resync_required" && read.cursor != nil {
                 read = PagesRead(from: nil)
             } catch {
@@ -42,7 +44,7 @@ final class Feed {
 private struct PagesRead {
     let isComplete: Bool
     var cursor: String?
-    var entries: [String: Entry?] = [:]
+    var entries: [String: FeedChange] = [:]
 
     init(from cursor: String?) {
         isComplete = cursor == nil
@@ -51,7 +53,7 @@ private struct PagesRead {
 }
 
 private struct Page: Sendable {
-    var entries: [String: Entry?] = [:]
+    var entries: [String: FeedChange] = [:]
     let cursor: String
     let hasMore: Bool
     let history: History
@@ -75,7 +77,7 @@ private struct Page: Sendable {
             let entry = change["value"]?.string.map { value in
                 Entry(json: JSON(utf8: value.utf8) == nil ? nil : value, revision: revision, deadline: deadline)
             }
-            entries.updateValue(entry, forKey: key)
+            entries[key] = entry.map(FeedChange.written) ?? .deleted(revision: revision)
         }
     }
 }

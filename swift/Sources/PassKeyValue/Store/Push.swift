@@ -13,7 +13,7 @@ struct Push {
         var knowsWriter: Bool { json["writerForgotten"] != .bool(true) }
     }
 
-    /// The server would answer these codes to every repeat, so the edit that causes one is set aside.
+    /// The server would answer these codes to every repeat, so sending it again would not help.
     private static let permanentCodes: [PassKeyValueError.Code] = [
         .tooLarge, .quotaExceeded, "forbidden", .invalidKey, .invalidRequest,
     ]
@@ -21,24 +21,31 @@ struct Push {
     private static let writerLifetime: Timestamp = 180 * 86_400_000
 
     private let send: @MainActor (Request) async throws -> Answer
-    private let once: JSON
-    private let batch: JSON
+    private let outbox: Outbox
+    private let body: JSON
+    /// False if some of the batch's changes have been discarded.
+    private let isWhole: Bool
     /// False if the batch was prepared with another token, or so long ago that its writer has expired.
     private let mayBeRemembered: Bool
 
     init(_ state: State, sender: String, now: Timestamp, send: @escaping @MainActor (Request) async throws -> Answer) {
-        let outbox = state.outbox ?? Outbox(writer: "")
+        outbox = state.outbox
         self.send = send
-        once = JSON(["writer": JSON(outbox.writer), "sequence": JSON(outbox.sequence)])
-        batch = Self.batch(of: state.batchEdits, now: now)
-        mayBeRemembered = outbox.sender == sender && now - (outbox.sentAt ?? 0) < Self.writerLifetime
+        body = Self.body(of: state, now: now)
+        isWhole = state.changesInFlight.count == outbox.batch?.changeIDs.count
+        mayBeRemembered = outbox.sender == sender && now - (outbox.batch?.preparedAt ?? 0) < Self.writerLifetime
     }
 
     /// Sends the batch. It throws if the batch's fate is still open, and it must be sent again.
-    func result() async throws -> PushResult {
+    ///
+    /// With `mustNotApply` it only finds out whether an earlier attempt was applied. That is for the batch
+    /// of an absorbed account, whose revisions mean nothing in the account that absorbed it.
+    func result(mustNotApply: Bool = false) async throws -> PushResult {
+        // If the sequence turns out to be used, sending the batch can only fetch the recorded answer.
+        if mustNotApply || !isWhole, let result = try await cancel(as: .outdated(keys: nil)) { return result }
         let reply: Reply
         do {
-            reply = try await post(batch)
+            reply = try await post(body, id: outbox.batch?.id)
         } catch let error as PassKeyValueError where error.code == .network {
             // A proxy's refusal looks just like an outage. It is none if an empty batch gets through.
             guard let result = try await cancel(as: .blocked) else { throw error }
@@ -46,26 +53,20 @@ struct Push {
         }
         guard let refusal = reply.refusal else {
             guard let revision = reply.json["revision"]?.number?.integer else { throw PassKeyValueError.notOurAnswer }
-            return .applied(revision: revision, isWriterForgotten: reply.json["writerForgotten"] == .bool(true))
+            return .applied(revision: revision)
         }
         switch refusal.code {
         case let code where Self.permanentCodes.contains(code): return .refused(SetAsideReason(rawValue: code.rawValue))
-        case "revision_mismatch": return unlessRepeat(.outdated, reply)
+        case "revision_mismatch":
+            return unlessRepeat(.outdated(keys: reply.json["failed"]?.array?.compactMap { $0["key"]?.string }), reply)
         // The sequence was used by another batch. If that was an empty one, ours has been cancelled.
-        case "stale_sequence": return try await cancel(as: .outdated) ?? .unknown
+        case "stale_sequence": return try await cancel(as: .outdated(keys: nil)) ?? .stale
         case "storage_full":
             // The server keeps no record of this refusal, so a delayed copy could still be applied.
             if let result = try await cancel(as: .serverFull(refusal)) { return result }
             throw refusal
         default: throw refusal
         }
-    }
-
-    /// Finds out whether the batch was applied, without ever applying it now. This is for the batch of an
-    /// absorbed account, whose revisions mean nothing in the account that absorbed it.
-    func resultWithoutApplying() async throws -> PushResult {
-        // If its sequence is used, sending it can only fetch the recorded answer.
-        if let result = try await cancel(as: .outdated) { result } else { try await result() }
     }
 
     /// Uses up the sequence with an empty batch, after which no copy of the real one can be applied. It
@@ -83,9 +84,11 @@ struct Push {
     }
 
     /// Returns the server's own answer, and throws if there is none.
-    private func post(_ batch: JSON) async throws -> Reply {
+    private func post(_ batch: JSON, id: String? = nil) async throws -> Reply {
         var body = batch.object ?? JSONObject()
-        body["once"] = once
+        body["once"] = JSON([
+            "writer": JSON(outbox.writer), "sequence": JSON(outbox.sequence), "id": id.map { JSON($0) },
+        ])
         let answer = try await send(.post("/api/batch", .object(body)))
         do {
             let json = try answer.json()
@@ -96,18 +99,19 @@ struct Push {
         }
     }
 
-    /// The server recognises a repeat by its keys and values in order, so every attempt must build the same
-    /// from the saved rows. Only each `ttl` differs, which the server leaves out of the comparison.
-    private static func batch(of edits: [String: SentEdit], now: Timestamp) -> JSON {
+    /// Every attempt builds the same body, apart from each `ttl`, which the server leaves out of its comparison.
+    private static func body(of state: State, now: Timestamp) -> JSON {
+        let edits = Dictionary(uniqueKeysWithValues: State.sum(of: state.changesInFlight).map { ($0.key, $0) })
         var (checks, sets, deletions) = ([JSON](), [JSON](), [JSON]())
-        for (key, sent) in edits.sorted(by: { $0.key.sortsBefore($1.key) }) {
-            checks.append(JSON(["key": JSON(key), "revision": sent.revision.map(JSON.init) ?? .null]))
-            guard !sent.isCheckOnly else { continue }
-            if let value = sent.edit.text?.json {
-                let ttl = sent.edit.deadline.map { JSON(max(1, ($0 - now + 999) / 1000)) }
-                sets.append(JSON(["key": JSON(key), "value": JSON(value), "ttl": ttl]))
-            } else {
-                deletions.append(JSON(key))
+        for item in state.outbox.batch?.items ?? [] {
+            let (key, value) = (JSON(item.key), JSON(edits[item.key]?.text?.json ?? ""))
+            let ttl = edits[item.key]?.deadline.map { JSON(max(1, ($0 - now + 999) / 1000)) }
+            checks.append(JSON(["key": key, "revision": item.revision.map(JSON.init) ?? .null]))
+            switch item.action {
+            case .set: sets.append(JSON(["key": key, "value": value, "ttl": ttl]))
+            case .keep: sets.append(JSON(["key": key, "value": value, "keepTtl": .bool(true)]))
+            case .delete: deletions.append(key)
+            case nil: break
             }
         }
         return JSON(["checks": .array(checks), "set": .array(sets), "delete": .array(deletions)])

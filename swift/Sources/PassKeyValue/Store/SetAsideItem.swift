@@ -6,6 +6,8 @@ public struct SetAsideItem<Value: Sendable>: Identifiable, Sendable {
     public let key: String
     /// The whole value that was written. It is `nil` for a deletion, and if ``json`` no longer decodes.
     public let value: Value?
+    /// The value that the edit was made on, or `nil` if there was none or it is not known.
+    public let base: Value?
     /// The value's JSON, or `nil` for a deletion.
     public let json: String?
     /// Why it could not be written.

@@ -22,26 +22,23 @@ struct ShownEntries<Value: Codable & Sendable> {
     private(set) var deadlines: [String: Timestamp] = [:]
 
     private let prefix: String
-    private var queueVersions: [String: Version] = [:]
     private var sortedItems: [StoreItem<Value>] = []
     /// The keys that have changed since `sortedItems` was last read.
     private var unsortedKeys: Set<String> = []
 
     init(prefix: String) { self.prefix = prefix }
 
-    /// Reads these keys from the state again, and those of the queue. Returns whether any item changed.
+    /// Reads these keys from the state again. Returns whether any item changed.
     ///
     /// While `isLive`, an entry is shown until the server reports that it has expired, because the
     /// device's date may be wrong.
-    mutating func update(_ keys: Set<String>, from state: State, isLive: Bool, _ context: StepContext) -> Bool {
-        let earlierQueueKeys = queueVersions.keys
-        queueVersions = state.queue.isEmpty ? [:] : state.rebasedQueue(context).versions
+    mutating func update(_ keys: Set<String>, from state: State, isLive: Bool, now: Timestamp) -> Bool {
         var hasChanged = false
-        for key in keys.union(earlierQueueKeys).union(queueVersions.keys) {
-            let pending = queueVersions[key] ?? state.editedVersion(of: key, context)
-            let answered = state.overQuotaEdit(of: key).map { Version(text: $0.text) } ?? state.entries[key]?.version
-            let version = pending ?? answered ?? Version()
-            let isHidden = version.text == nil || ((pending != nil || !isLive) && version.hasExpired(at: context.now))
+        for key in keys {
+            let pending = state.lastChange(of: key) { $0.edit(of: key)?.isCheckOnly == false }?.edit(of: key)
+            let version = pending?.version ?? state.entries[key]?.version ?? Version()
+            let isExpired = pending?.hasExpiredUnsent(at: now) == true || (!isLive && version.hasExpired(at: now))
+            let isHidden = version.text == nil || isExpired
             if pending == nil { pendingKeys.remove(key) } else { pendingKeys.insert(key) }
             deadlines[key] = version.text == nil ? nil : version.deadline
             if show(isHidden ? nil : version, of: key, isPending: pending != nil) { hasChanged = true }

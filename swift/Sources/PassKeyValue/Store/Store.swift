@@ -86,6 +86,8 @@ public final class Store<Value: Codable & Sendable> {
     }
 
     /// Gives the key what the closure makes of its value. In both, `nil` stands for no entry.
+    ///
+    /// - Parameter ttl: How long from now the entry lasts. Without it, the expiry stays. `set` clears it.
     public func update(_ key: String, ttl: Duration? = nil, _ transform: (Value?) throws -> Value?) throws {
         try edit { try $0.update(key, ttl: ttl, transform) }
     }
@@ -106,12 +108,12 @@ public final class Store<Value: Codable & Sendable> {
 
     /// Forgets one of ``setAside``.
     public func dismiss(_ id: SetAsideItem<Value>.ID) throws {
-        try engine.change { state, _ in state.setAside[id] = nil }
+        try engine.change { $0.dismiss(id, $1) }
     }
 
     /// Forgets every unsent edit, but nothing that is set aside.
     public func discard() throws {
-        try engine.change { $0.discardEdits($1) }
+        try engine.change { state, _ in state.queue.removeAll() }
         // The pull that follows ends any `synced()` that waited for those edits.
         engine.resume()
     }
@@ -158,11 +160,16 @@ public final class Store<Value: Codable & Sendable> {
         let result = Swift.Result { try body(transaction) }
         let edits = transaction.end()
         let value = try result.get()
-        guard edits.map(\.operationCount).reduce(0, +) <= BatchCapacity.maxOperations else {
+        guard edits.map(\.operationCount).reduce(0, +) <= Batch.maxOperations else {
             throw PassKeyValueError(.tooLarge, "A transaction may write 500 keys. A read counts as half.")
         }
         if !edits.allSatisfy(\.isCheckOnly) {
-            try engine.change { $0.add([Change(id: $1.newID(), edits: edits, isTransaction: isTransaction)], $1) }
+            try engine.change { state, context in
+                let change = Change(
+                    id: context.newID(), edits: edits, isTransaction: isTransaction,
+                    isComputed: isTransaction || transaction.isComputed, needsCopy: state.feed.revision != nil)
+                state.add([change], context)
+            }
         }
         return value
     }
@@ -176,13 +183,13 @@ extension Store: StoreEngineDelegate {
         if isNewState {
             shownState = engine.shown
             withMutation(keyPath: \.items) { shown = ShownEntries(prefix: engine.prefix) }
-            keys = Set(state.entries.rows.keys).union(state.edits.rows.keys).union(state.sent.rows.keys)
-                .union(state.setAside.rows.values.map(\.key))
+            keys = Set(state.entries.rows.keys).union(state.queue.keys)
         }
         // Whether an expired entry is shown depends on the status.
         if engine.status != status { keys.formUnion(shown.deadlines.keys) }
         if isNewState || changes != nil || !keys.isEmpty { show(keys, of: state) }
-        if isNewState || changes?.setAside.isEmpty == false { showSetAside(of: state) }
+        let hasRefusals = changes != nil && (isOverQuota || !state.queue.overQuota.isEmpty)
+        if isNewState || hasRefusals || changes?.setAside.isEmpty == false { showSetAside(of: state) }
 
         // Observation tells of every assignment, so only real changes are made.
         if status != engine.status { status = engine.status }
@@ -193,7 +200,7 @@ extension Store: StoreEngineDelegate {
     }
 
     private func show(_ keys: Set<String>, of state: State) {
-        if shown.update(keys, from: state, isLive: engine.status == .live, engine.stepContext()) {
+        if shown.update(keys, from: state, isLive: engine.status == .live, now: Date().timestamp) {
             withMutation(keyPath: \.items) {}
         }
         if pending != shown.pendingKeys.count { pending = shown.pendingKeys.count }
@@ -215,10 +222,11 @@ extension Store: StoreEngineDelegate {
         let rows = state.setAside.rows.sorted {
             ($0.value.at, $0.value.key, $0.key) < ($1.value.at, $1.value.key, $1.key)
         }
-        isOverQuota = rows.contains { $0.key.after(prefix: SetAside.overQuotaPrefix) != nil }
-        setAside = rows.map { id, row in
+        isOverQuota = !state.queue.overQuota.isEmpty
+        let decode = { (text: Text?) in text?.json.flatMap(ShownEntries<Value>.decode) }
+        setAside = (rows.map { (id: $0, item: $1) } + state.refusedItems(at: Date().timestamp)).map { id, row in
             SetAsideItem(
-                id: id, key: shown.relative(row.key), value: row.text?.json.flatMap(ShownEntries<Value>.decode),
+                id: id, key: shown.relative(row.key), value: decode(row.text), base: decode(row.base),
                 json: row.text?.json, reason: row.reason, transaction: row.transaction)
         }
     }

@@ -10,7 +10,7 @@ protocol StoreEngineDelegate: AnyObject {
 @MainActor
 final class StoreEngine: SessionObserver, LocalDataObserver {
     /// The last pull that was applied.
-    private struct Pull {
+    private struct LastPull {
         let startedAt: ContinuousClock.Instant
         /// The account, and those that it has absorbed.
         let accounts: [String]
@@ -38,7 +38,7 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
     private let resumed = Signal()
     private var starting: Task<Void, Never>?
     private var loop: SyncLoop?
-    private var lastPull: Pull?
+    private var lastPull: LastPull?
     private var syncError: PassKeyValueError?
     private var heldError: PassKeyValueError?
     private var failureCount = 0
@@ -98,7 +98,7 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
 
     func synced() async throws {
         await ready()
-        let (calledAt, editor) = (ContinuousClock.now, state.unsentIDs.isEmpty ? nil : session.userID)
+        let (calledAt, editor) = (ContinuousClock.now, state.queue.isEmpty ? nil : session.userID)
         var awaitedIDs: Set<String>?
         resume()
         while true {
@@ -172,7 +172,8 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
         try? await data?.save()
         loop?.hurry()
         await progress.wait(atMost: Self.patience) {
-            loop == nil || failureCount > failures || (state.outbox?.flight == nil && !state.hasUnheldEdits)
+            loop == nil || failureCount > failures
+                || (state.outbox.batch == nil && state.sendable(holding: state.outbox.held).isEmpty)
         }
         try? await data?.save()
     }
@@ -218,7 +219,7 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
         switch event {
         case .pulled(let startedAt, let absorbed):
             let accounts = absorbed + [shown?.account].compactMap { $0 }
-            lastPull = Pull(startedAt: startedAt, accounts: accounts, unsentIDs: state.unsentIDs)
+            lastPull = LastPull(startedAt: startedAt, accounts: accounts, unsentIDs: state.unsentIDs)
             (status, syncError) = (.live, nil)
         case .pushed(let heldFor):
             heldError = heldFor ?? heldError
@@ -226,7 +227,7 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
             failureCount += 1
             (status, syncError) = (.offline, error)
         }
-        if !state.hasHeldEdits { heldError = nil }
+        if !state.hasHeldChanges { heldError = nil }
         publish()
     }
 

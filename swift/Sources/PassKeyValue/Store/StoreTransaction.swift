@@ -7,8 +7,10 @@ public final class StoreTransaction<Value: Codable & Sendable> {
     private let now: Timestamp
     private let shownEntry: (String) -> ShownEntries<Value>.Shown?
     /// Each key that was read or written, with its latest value.
-    private var touched: [String: (edit: KeyEdit, value: Value?)] = [:]
+    private var touched: [String: (edit: Edit, value: Value?)] = [:]
     private var hasEnded = false
+    /// Whether a new value was computed from the old one.
+    private(set) var isComputed = false
 
     init(prefix: String, now: Timestamp, shownEntry: @escaping (String) -> ShownEntries<Value>.Shown?) {
         self.prefix = prefix
@@ -30,7 +32,12 @@ public final class StoreTransaction<Value: Codable & Sendable> {
 
     /// Gives the key what the closure makes of its value. See ``Store/update(_:ttl:_:)``.
     public func update(_ key: String, ttl: Duration? = nil, _ transform: (Value?) throws -> Value?) throws {
-        if let value = try transform(get(key)) { try set(key, value, ttl: ttl) } else { try delete(key) }
+        isComputed = true
+        guard let value = try transform(get(key)) else { return try delete(key) }
+        var edit = try readable(key).edit
+        edit.text = try Self.text(of: value, replacing: edit.text)
+        edit.deadline = try deadline(after: ttl) ?? edit.deadline
+        try record(edit)
     }
 
     /// Deletes the key. See ``Store/delete(_:)``.
@@ -49,12 +56,12 @@ public final class StoreTransaction<Value: Codable & Sendable> {
     }
 
     /// Returns the edits in key order. Any later use of the transaction throws.
-    func end() -> [KeyEdit] {
+    func end() -> [Edit] {
         hasEnded = true
         return touched.values.map(\.edit).sorted { $0.key.sortsBefore($1.key) }
     }
 
-    private func record(_ edit: KeyEdit) throws {
+    private func record(_ edit: Edit) throws {
         var edit = edit
         edit.isCheckOnly = false
         let value = edit.text?.json.flatMap(ShownEntries<Value>.decode)
@@ -65,7 +72,7 @@ public final class StoreTransaction<Value: Codable & Sendable> {
     }
 
     /// Returns the key's edit, which starts as a read.
-    private func touch(_ shortKey: String) throws -> (edit: KeyEdit, value: Value?) {
+    private func touch(_ shortKey: String) throws -> (edit: Edit, value: Value?) {
         guard !hasEnded else { throw PassKeyValueError(.invalidRequest, "This transaction has ended.") }
         let key = try (prefix + shortKey).validKey()
         guard key.after(prefix: prefix) != nil, key.after(prefix: .vaultPrefix) == nil else {
@@ -74,13 +81,13 @@ public final class StoreTransaction<Value: Codable & Sendable> {
         if let known = touched[key] { return known }
         let shown = shownEntry(key)
         let (text, deadline) = (shown?.version.text, shown?.version.deadline)
-        let read = KeyEdit(
+        let read = Edit(
             key: key, base: text, baseDeadline: deadline, text: text, deadline: deadline, isCheckOnly: true)
         touched[key] = (read, shown?.value)
         return (read, shown?.value)
     }
 
-    private func readable(_ key: String) throws -> (edit: KeyEdit, value: Value?) {
+    private func readable(_ key: String) throws -> (edit: Edit, value: Value?) {
         let (edit, value) = try touch(key)
         guard edit.text == nil || value != nil else {
             throw PassKeyValueError(.unreadable, "This entry cannot be read here, so it can only be deleted.")

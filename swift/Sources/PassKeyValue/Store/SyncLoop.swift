@@ -27,7 +27,8 @@ final class SyncLoop {
     private var wantsPull = true
     private var nextBatchAt = ContinuousClock.now
     private var retryHeldAt = ContinuousClock.now
-    private var isWriterConfirmed = false
+    /// Whether nothing has changed since a batch could not be prepared.
+    private var hasNothingToSend = false
     private var failures = BackOff(from: .milliseconds(500), to: .seconds(30))
     private var holds = BackOff(from: .seconds(1), to: .seconds(30))
     private var mismatches = BackOff(from: .milliseconds(10), to: .seconds(2))
@@ -61,7 +62,10 @@ final class SyncLoop {
     }
 
     /// Looks for work again, after the state has changed.
-    func wake() { wakeUp.notify() }
+    func wake() {
+        hasNothingToSend = false
+        wakeUp.notify()
+    }
 
     private var state: State { data[name] }
 
@@ -81,7 +85,7 @@ final class SyncLoop {
 
     /// Runs until a request fails or the loop is stopped.
     private func sync() async throws {
-        (wantsPull, isWriterConfirmed) = (true, false)
+        wantsPull = true
         try await accountMerges.findAbsorbed()
         var hasJustPulled = false
         while true {
@@ -90,10 +94,10 @@ final class SyncLoop {
             let isBatchDue = batchDueAt.map { $0 <= .now } ?? false
             // When a pull and a batch are both due they alternate, so that neither starves the other.
             let isBatchesTurn = isBatchDue && hasJustPulled
-            let needsPull = state.outbox?.isBehind == true || state.feed.cursor == nil
+            let needsPull = state.outbox.isBehind || state.feed.cursor == nil
             hasJustPulled = false
-            if let batchID = state.outbox?.flight {
-                try await push(batchID)
+            if state.outbox.batch != nil {
+                try await push()
             } else if needsPull || (wantsPull && !isBatchesTurn) {
                 try await pull()
                 hasJustPulled = true
@@ -106,18 +110,19 @@ final class SyncLoop {
     }
 
     private var batchDueAt: ContinuousClock.Instant? {
-        guard state.hasWaitingEdits else { return nil }
-        return state.hasUnheldEdits ? nextBatchAt : max(nextBatchAt, retryHeldAt)
+        guard !state.queue.isEmpty else { return nil }
+        return hasNothingToSend ? state.outbox.held.map { _ in max(nextBatchAt, retryHeldAt) } : nextBatchAt
     }
 
     private func pull() async throws {
-        let (since, outbox, startedAt) = (state.feed.cursor, state.outbox, ContinuousClock.now)
+        let startedAt = ContinuousClock.now
         wantsPull = false
-        let changes = try await feed.changes(since: since)
+        let pull = try await feed.pull(after: state.feed)
         // After a sign-out the pull must not fill the copy that has been erased.
         try Task.checkCancellation()
-        let isApplied = data.change(name) { $0.apply(changes, since: since, outboxAtRequest: outbox, context()) }
-        guard isApplied, state.feed.cursor != nil else {
+        if !pull.changes.isEmpty { mismatches.reset() }
+        if pull.changes.values.contains(where: { $0.entry == nil }) { retryHeldAt = .now }
+        guard data.change(name, { $0.apply(pull, context()) }) == .applied else {
             wantsPull = true
             return
         }
@@ -136,49 +141,61 @@ final class SyncLoop {
 
     private func prepareBatch() {
         let session = connection.session
+        let isRetryDue = retryHeldAt <= .now
         data.change(name) { state in
-            if let writer = state.outbox?.writer, !session.isOwn(writer: writer) { state.takeNewWriter(context()) }
-            state.prepareBatch(sender: session.sender, isWriterConfirmed: isWriterConfirmed, context())
+            // A writer from a backup of another device may still be in use there.
+            if !session.isOwn(writer: state.outbox.writer) {
+                state.makeAllStrict()
+                state.takeNewWriter(context())
+            }
+            if isRetryDue { state.outbox.held = nil }
+            state.prepareBatch(context())
         }
-        // Edits that did not fit into this batch follow at once.
-        let hasBacklog = !state.edits.rows.isEmpty || state.queue.contains { $0.flight == nil }
-        nextBatchAt = hasBacklog ? .now : .now + Self.batchInterval
-        if state.outbox?.flight == nil { wantsPull = true }
+        // Changes that did not fit into this batch follow at once.
+        let left = state.sendable(holding: state.outbox.held).count - (state.outbox.batch?.changeIDs.count ?? 0)
+        nextBatchAt = left > 0 ? .now : .now + Self.batchInterval
+        guard state.outbox.batch == nil else { return }
+        (hasNothingToSend, wantsPull) = (left == 0, true)
     }
 
-    private func push(_ batchID: String) async throws {
+    private func push() async throws {
         // The batch is saved before it is sent, so that a relaunch sends the same one. If the disk is full
-        // it goes all the same, and the relaunch finds that out from the empty batch that it sends first.
+        // it goes all the same, and the relaunch learns that from the server's `stale_sequence`.
+        let batch = state.outbox.batch
         try? await data.save()
         try Task.checkCancellation()
-        guard state.outbox?.flight == batchID else { return }
+        let sent = state.outbox
+        guard sent.batch == batch else { return }
         // An edit has expired unsent only if its time was up before the request, however late the answer.
         let context = context()
-        let push = Push(state, sender: connection.session.sender, now: context.now) { [connection, name] in
+        let push = Push(state, sender: context.sender, now: context.now) { [connection, name] in
             try await connection.send($0, as: name.account)
         }
         let result = try await push.result()
-        data.change(name) { $0.completeBatch(batchID, with: result, context) }
+        data.change(name) { $0.completeBatch(of: sent, with: result, context) }
         // The pull that follows tells `synced()` that the copy has caught up.
-        (isWriterConfirmed, wantsPull) = (true, true)
+        wantsPull = true
         failures.reset()
-        pace(after: result)
+        try await pace(after: result)
     }
 
-    private func pace(after result: PushResult) {
+    private func pace(after result: PushResult) async throws {
         var heldFor: PassKeyValueError?
         switch result {
         case .applied:
             mismatches.reset()
-            if !state.hasWaitingEdits { holds.reset() }
-        // A check can keep failing for a while, as on an entry that has expired but is not yet swept.
-        case .outdated: nextBatchAt = .now + mismatches.next()
-        case .unknown, .refused: nextBatchAt = .now
+            if !state.hasHeldChanges { holds.reset() }
+            return report(.pushed(heldFor: nil))
+        // A check can keep failing for a while, as on an entry that has expired but is not yet swept. The
+        // pause comes before the pull, so that the next batch is made on a fresh copy.
+        case .outdated: try await Task.sleep(for: mismatches.next())
+        case .unknown, .stale, .refused: break
         case .serverFull(let error): heldFor = error
         case .blocked:
             heldFor = PassKeyValueError(.network, "One change cannot reach the server. A proxy may be refusing it.")
         }
-        if heldFor != nil { (nextBatchAt, retryHeldAt) = (.now, .now + holds.next()) }
+        nextBatchAt = .now
+        if state.hasHeldChanges { retryHeldAt = .now + holds.next() }
         report(.pushed(heldFor: heldFor))
     }
 }

@@ -66,56 +66,43 @@ extension JSON {
 extension Entry {
     init?(_ json: JSON) {
         guard let revision = json["revision"]?.number?.integer else { return nil }
-        self.init(json: json["text"]?.string, revision: revision, deadline: json["deadline"]?.number?.integer)
+        self.init(
+            json: json["text"]?.string.flatMap { $0.hasPrefix("?") ? nil : $0 }, revision: revision,
+            deadline: json["deadline"]?.number?.integer)
     }
 }
 
 extension Edit {
-    init(_ json: JSON) throws { self = try JSON(["id": JSON("")]).overlaid(with: json).decode() }
+    init(_ json: JSON) throws { self = try JSON(["key": JSON("k")]).overlaid(with: json).decode() }
+}
+
+extension Change {
+    init(_ json: JSON) throws { self = try JSON(["position": JSON(0)]).overlaid(with: json).decode() }
 }
 
 extension State {
     init(_ json: JSON) throws {
-        func sentEdit(_ row: JSON) throws -> SentEdit {
-            SentEdit(
-                edit: try Edit(row), revision: row["revision"]?.number?.integer,
-                isCheckOnly: row["isCheckOnly"] == .bool(true))
-        }
-
         self.init()
         for (key, row) in json["entries"]?.fields ?? [] { entries[key] = Entry(row) }
-        for (key, row) in json["edits"]?.fields ?? [] { edits[key] = try Edit(row) }
-        for (key, row) in json["sent"]?.fields ?? [] { sent[key] = try sentEdit(row) }
-        for (key, row) in json["queueSent"]?.fields ?? [] { queueSent[key] = try sentEdit(row) }
-        queue = try json["queue"]?.decode() ?? []
-        outbox = try json["outbox"].flatMap { $0 == .null ? nil : try $0.decode() }
-        feed = FeedPosition(
-            cursor: json["cursor"]?.nonEmptyString, pulledRevision: json["pulledRevision"]?.number?.integer,
-            conflictsAfter: json["conflictsAfter"]?.number?.integer,
-            deletedAt: json["deletedAt"]?.array?.compactMap { $0.number?.integer })
+        for change in json["queue"]?.array ?? [] { queue.append(try Change(change)) }
+        outbox = try json["outbox"]?.decode() ?? Outbox()
+        feed = try json["feed"]?.decode() ?? FeedPosition()
         for (index, row) in (json["setAside"]?.array ?? []).enumerated() {
-            let item: SetAside = try row.overlaid(with: JSON(["at": JSON(Case.now)])).decode()
-            setAside[row["isShown"] == .bool(true) ? SetAside.overQuotaPrefix + item.key : "\(index)"] = item
+            setAside[row["id"]?.string ?? "\(index)"] = try row.overlaid(with: JSON(["at": JSON(Case.now)])).decode()
         }
     }
 
-    /// The state without what a case does not fix, which is the ids that were made up.
+    /// The state without what a case does not fix: ids that were made up, positions, and empty lists.
     var comparable: State {
-        func plain(_ id: String) -> String { id.hasPrefix("new") ? "new" : id }
-
-        var state = self
-        state.outbox?.writer = plain(outbox?.writer ?? "")
-        state.outbox?.flight = outbox?.flight.map(plain)
-        for index in queue.indices { state.queue[index].flight = queue[index].flight.map(plain) }
-        state.setAside = Table()
-        let rows = setAside.rows.map { (isShown: $0.hasPrefix(SetAside.overQuotaPrefix), row: $1) }
-        for (index, item) in rows.sorted(by: { "\($0.row)" < "\($1.row)" }).enumerated() {
-            state.setAside["\(index) \(item.isShown)"] = item.row
+        var state = State(entries: entries, feed: feed, outbox: outbox)
+        if outbox.writer.hasPrefix("new") { state.outbox.writer = "new" }
+        state.outbox.batch?.id = nil
+        state.outbox.held = outbox.held ?? []
+        (state.feed.written, state.feed.deleted) = (feed.written ?? [], feed.deleted ?? [])
+        for change in queue.all { state.queue.append(change) }
+        for (index, item) in setAside.rows.values.sorted(by: { "\($0)" < "\($1)" }).enumerated() {
+            state.setAside["\(index)"] = item
         }
         return state
     }
-}
-
-extension JSON {
-    var nonEmptyString: String? { string.flatMap { $0.isEmpty ? nil : $0 } }
 }

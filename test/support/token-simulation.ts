@@ -1,0 +1,183 @@
+// Tabs edit before they hear of each other, over a bad network, while their storage fails and recovers,
+// the account fills up, devices sign out, and one account absorbs another. The seed fixes the whole run.
+//
+// Each edit appends a unique token to a list. Every token must end on the server once, or set aside.
+// One store has the default rule. The other appends what each side has added, so that an edit which
+// is merged twice shows as a token that is there twice.
+
+import { vi } from 'vitest';
+import { createStore } from '../../src/client/store/index.js';
+import { startApp } from './app.js';
+import { succeeded } from './device.js';
+import { seeded } from './network.js';
+import { Scheduler } from './scheduler.js';
+import { valuesOf } from './stores.js';
+import { virtualDevice } from './virtual-device.js';
+import { VirtualNetwork } from './virtual-network.js';
+
+const STEPS_PER_PHASE = 60;
+const BALLAST = 20;
+const SETTINGS = { MAX_KEYS: BALLAST + 12, LOG_LEVEL: 'silent' };
+const NOT_TAKEN = ['unauthenticated', 'not_ready'];
+
+function appending({ base = [], mine = [], theirs = [] }) {
+  const seen = [...base];
+  const added = mine.filter(
+    (token) => !(seen.includes(token) && seen.splice(seen.indexOf(token), 1)),
+  );
+  return [...theirs, ...added];
+}
+
+/** Resolves to what went wrong, and to how many requests it took to sync once the faults had stopped. */
+export async function simulateTokens(seed) {
+  const scheduler = new Scheduler();
+  const network = new VirtualNetwork(scheduler, seeded(seed + 1000));
+  return scheduler.run(() => play(seed, scheduler, network)).finally(() => vi.restoreAllMocks());
+}
+
+async function play(seed, scheduler, network) {
+  const random = seeded(seed);
+  const onServer = (work) => scheduler.real(work).finally(() => network.wakePolls());
+  const app = await onServer(() => startApp(SETTINGS, undefined, { now: scheduler.now }));
+  const signIn = (passkey) => onServer(() => app.signedInWith(passkey));
+  const [owner, second] = [await onServer(() => app.user()), await onServer(() => app.user())];
+
+  const openTab = async ({ newTab }) => {
+    const { client, kill } = newTab();
+    const stores = [
+      createStore(client, { prefix: 'd/' }),
+      createStore(client, { prefix: 'a/', merge: appending }),
+    ];
+    await Promise.all(stores.map(({ ready }) => ready));
+    return { client, kill, stores };
+  };
+  const devices = [];
+  for (const [index, { passkey }] of [owner, owner, second].entries()) {
+    const link = { name: `device${index}`, caller: await signIn(passkey), isOffline: false };
+    const disk = { fault: undefined };
+    const newTab = virtualDevice(
+      scheduler,
+      seeded(seed + 3000 + index),
+      network.fetchFor(link),
+      { timeout: 1000 },
+      disk,
+    );
+    const device = { link, disk, newTab, passkey, tabs: [] };
+    while (device.tabs.length < 3 - (index % 2)) device.tabs.push(await openTab(device));
+    devices.push(device);
+  }
+  const allStores = () => devices.flatMap(({ tabs }) => tabs.flatMap(({ stores }) => stores));
+
+  const made = new Set<string>();
+  let count = 0;
+  const edit = ({ stores }, which, keys) => {
+    const tokens = keys.map(() => `t${count++}`);
+    const append = (target, index) =>
+      target.update(keys[index], (list = []) => [...list, tokens[index]]);
+    for (const token of tokens) made.add(token);
+    const store = stores[which];
+    const done =
+      keys.length === 1
+        ? append(store, 0)
+        : store.transaction((tx) => [append(tx, 0), append(tx, 1)]);
+    done.catch((error) => {
+      if (!NOT_TAKEN.includes(error.code)) throw error;
+      for (const token of tokens) made.delete(token);
+    });
+  };
+  const signInAgain = async (device) => {
+    const wasOffline = device.link.isOffline;
+    // A sign-in first finishes a sign-out that is pending.
+    device.link.isOffline = false;
+    await scheduler.until(() =>
+      device.tabs[0].client.currentUser().then(
+        () => true,
+        () => false,
+      ),
+    );
+    Object.assign(device.link, { caller: await signIn(device.passkey), isOffline: wasOffline });
+  };
+  const step = async (keyCount) => {
+    const device = random.pick(devices);
+    const at = random.below(device.tabs.length);
+    const tab = device.tabs[at];
+    const [choice, which, first] = [random.next(), random.below(2), random.below(keyCount)];
+    const keys = random.below(3) ? [`k${first}`] : [`k${first}`, `k${(first + 1) % keyCount}`];
+    if (choice < 0.04) {
+      // A user heeds the error that says to keep the page open.
+      const isSafe = () =>
+        tab.stores.every((store) => store.getSnapshot().error?.code !== 'storage_failed');
+      if (device.disk.fault || !isSafe()) return;
+      await Promise.all(tab.stores.map((store) => store.close()));
+      tab.kill();
+      device.tabs[at] = await openTab(device);
+    } else if (choice < 0.1) device.link.isOffline = !device.link.isOffline;
+    else if (choice < 0.2)
+      device.disk.fault = device.disk.fault ? undefined : random.pick(['full', 'full', 'stalled']);
+    else if (choice < 0.22) {
+      await tab.client.signOut().catch(() => undefined);
+      await signInAgain(device);
+    } else if (choice < 0.45) for (const each of device.tabs) edit(each, which, keys);
+    else edit(tab, which, keys);
+    await scheduler.sleep(random.below(random.below(8) ? 30 : 600));
+  };
+  const run = async (keyCount) => {
+    for (let n = 0; n < STEPS_PER_PHASE; n++) await step(keyCount);
+  };
+  const ballast = Array.from({ length: BALLAST }, (_, n) => `ballast/${n}`);
+  const asOwner = async (work) => {
+    const user = await signIn(owner.passkey);
+    return onServer(() => work(user));
+  };
+
+  network.isCalm = false;
+  await run(3);
+  await asOwner(async (user) => succeeded(await user.merge(second.passkey)));
+  await asOwner((user) =>
+    user.fill(Object.fromEntries(ballast.map((key) => [key, '0']))).catch(() => undefined),
+  );
+  await run(3);
+  await signInAgain(devices[2]);
+  await run(9);
+  await run(9);
+
+  network.isCalm = true;
+  for (const device of devices) {
+    device.disk.fault = undefined;
+    device.link.isOffline = false;
+  }
+  const requestsBefore = network.log.length;
+  // A tab that could not record a sign-out may yet end the cookie's session.
+  await scheduler.sleep(25_000);
+  for (const device of devices) await signInAgain(device);
+  await scheduler.sleep(40_000);
+  for (let round = 0; round < 2; round++) for (const store of allStores()) await store.synced();
+  const requests = network.log.length - requestsBefore;
+
+  const entries = await asOwner((user) => user.entries());
+  const lists = Object.entries<string>(entries).filter(([key]) => !key.startsWith('ballast/'));
+  const onTheServer = lists.flatMap(([, text]) => JSON.parse(text));
+  const setAside = new Set(
+    allStores().flatMap((store) => store.getSnapshot().setAside.flatMap(({ value }) => value)),
+  );
+  const faults = [...made].flatMap((token) => {
+    const times = onTheServer.filter((each) => each === token).length;
+    return times === 1 || (times === 0 && setAside.has(token))
+      ? []
+      : `${token} is there ${times} times`;
+  });
+  for (const { link, tabs } of devices)
+    for (const { stores } of tabs)
+      for (const [index, store] of stores.entries()) {
+        const refused = store
+          .getSnapshot()
+          .setAside.filter(({ reason }) => reason === 'quota_exceeded');
+        for (const [key, value] of Object.entries(valuesOf(store)))
+          if (
+            JSON.stringify(value) !== entries[`${'da'[index]}/${key}`] &&
+            !refused.some((item) => item.key === key)
+          )
+            faults.push(`${link.name} differs from the server in ${'da'[index]}/${key}`);
+      }
+  return { faults, requests, tokens: made.size };
+}
