@@ -28,7 +28,24 @@ test.each(['1', '2', '2-guest'])(
     const { network, open } = profileOf((await startApp()).device());
     network.isOffline = true;
     const store = await open({ guest: true }, createClient({ baseUrl, fetch: network.fetch }));
-    expect(store.getSnapshot()).toMatchObject(snapshot);
+    // An edit that the quota refused is now pending, and is listed under another id.
+    const refused = snapshot.setAside
+      .filter(({ id }) => id.startsWith('quota '))
+      .map(({ key }) => key);
+    const byKey = (items) =>
+      items
+        .map(({ id: _id, base: _base, ...item }) => item)
+        .sort((a, b) => a.key.localeCompare(b.key));
+    const shown = store.getSnapshot();
+    expect({ ...shown, setAside: byKey(shown.setAside) }).toMatchObject({
+      ...snapshot,
+      items: snapshot.items.map((item) => ({
+        ...item,
+        pending: item.pending || refused.includes(item.key),
+      })),
+      pending: snapshot.pending + refused.length,
+      setAside: byKey(snapshot.setAside),
+    });
     await store.set('later', 1);
     expect(store.getSnapshot().error?.code).not.toBe('storage_failed');
   },

@@ -24,6 +24,18 @@ test('users and their devices are signed in through real ceremonies, and kept ap
   expect((await fetch(`${server.url}/api/kv`)).status).toBe(401);
 });
 
+test("a token's client can be taken offline too", async () => {
+  const server = await startTestServer();
+  onTestFinished(server.close);
+  const { client } = await server.signUp();
+  const { token } = await client.tokens.create({ name: 'Script', access: 'write' });
+  const script = server.newDevice({ token });
+  await script.set('a', '1');
+  server.setOffline(script, true);
+  await expect(script.get('a')).rejects.toMatchObject({ code: 'network' });
+  expect((await client.get('a')).value).toBe('1');
+});
+
 test('it has no back door', async () => {
   const server = await startTestServer({ SIGNUP: 'closed' });
   onTestFinished(server.close);

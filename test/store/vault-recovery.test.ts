@@ -4,10 +4,10 @@ import { createVault } from '../../src/client/vault/index.js';
 import { startApp } from '../support/app.js';
 import { changePrompts, withoutPrf } from '../support/device-faults.js';
 import { isBatch } from '../support/network.js';
-import { releasedTab } from '../support/released.js';
+import { codeSlot, OLD_CODE, passkeySlot, userWithVault1 } from '../support/vault-format-1.js';
 import { backUp } from '../support/restore.js';
 import { expectSnapshot, profileOf } from '../support/stores.js';
-import { headerOf, readWithCode } from '../support/vault-reader.js';
+import { dataKeys, headerOf, readWithCode } from '../support/vault-reader.js';
 import {
   deleteVault,
   LOCKED,
@@ -81,40 +81,25 @@ test('nor by a repair that is overtaken by the change', async () => {
   expect(await opens(phone, laptop.code)).toBe(false);
 });
 
-test('nor after a released tab replaced it, whose code can be confirmed', async () => {
+test('nor after format 1 replaced it, whose code can be confirmed', async () => {
   const device = await owner(await startApp());
-  const old = await releasedTab(device, device.passkeys);
-  const { recoveryCode } = await old.vault.newRecoveryCode();
+  const entries = await device.api.entries();
+  const set = [codeSlot(dataKeys(entries, device.code)[0], OLD_CODE, device)];
+  const replaced = slotsIn(entries).filter((key) => headerOf(entries[key]).by === 'code');
+  await device.api.post('/api/batch', { set, delete: replaced });
   await expectSnapshot(device.vault, { needsRecoveryCode: true });
-  await device.vault.confirmRecoveryCode(recoveryCode);
-  expect([await opens(device, device.code), await opens(device, recoveryCode)]).toEqual([
-    false,
-    true,
-  ]);
-  await old.notes.set('b', 1).then(old.notes.synced);
-  expect(await shownBy(device)).toEqual({ a: 'secret', b: 1 });
-  for (const { vault } of [device, old])
-    await expectSnapshot(vault, { status: 'unlocked', needsRecoveryCode: false });
+  await device.vault.confirmRecoveryCode(OLD_CODE);
+  expect([await opens(device, device.code), await opens(device, OLD_CODE)]).toEqual([false, true]);
+  await expectSnapshot(device.vault, { status: 'unlocked', needsRecoveryCode: false });
 });
 
-test("a released vault is opened with nothing to report, and the present script's by the released", async () => {
+test('a vault of format 1 is opened with nothing to report', async () => {
   const app = await startApp();
-  const old = await releasedTab(profileOf(app.device()), []);
-  await old.client.signUp('Me');
-  const first = await old.vault.setUp();
-  await old.notes.set('a', 1).then(old.notes.synced);
-  const present = await lockedDevice(app, old.passkeys);
-  await present.vault.unlock(first);
+  const old = await userWithVault1(app, { 'n/a': 1 });
+  const present = await lockedDevice(app, [old.passkey]);
+  await present.vault.unlock({ recoveryCode: OLD_CODE });
   expect(present.vault.getSnapshot()).toMatchObject({ unopenedKeys: 0, needsRecoveryCode: false });
-
-  const second = await present.vault.newRecoveryCode();
-  await old.vault.lock();
-  const other = await releasedTab(profileOf(await app.signedInWith(old.passkeys[0])), []);
-  await other.vault.unlock(second);
-  expect([await shownBy(other), other.vault.getSnapshot().needsRecoveryCode]).toEqual([
-    { a: 1 },
-    false,
-  ]);
+  expect(await shownBy(present)).toEqual({ a: 1 });
 });
 
 test('a code is unconfirmed on every device until it is typed back on one', async () => {
@@ -222,13 +207,16 @@ test('a confirmation counts for an own key of another device too', async () => {
   await expectSnapshot(laptop.vault, { isCodeConfirmed: true });
 });
 
-test('confirming the code of an export that the released script took over ends the asking', async () => {
+test('confirming the code of an export that format 1 took over ends the asking', async () => {
   const app = await startApp();
-  const [source, old] = [await owner(app), await releasedTab(profileOf(app.device()), [])];
-  await old.client.signUp('Me');
-  await old.client.import(await source.client.export());
-  await old.vault.unlock({ recoveryCode: source.code });
-  const present = await signedIn(app, old.passkeys);
+  const [source, old] = [await owner(app), await app.user()];
+  const entries = await source.api.entries();
+  const [key] = dataKeys(entries, source.code);
+  await old.fill(entries);
+  await old.post('/api/batch', {
+    set: [codeSlot(key, source.code, old), passkeySlot(key, old.passkey)],
+  });
+  const present = await signedIn(app, [old.passkey]);
   await present.vault.confirmRecoveryCode(source.code);
   expect([
     present.vault.getSnapshot().needsRecoveryCode,

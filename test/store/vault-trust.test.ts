@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { createClient } from '../../src/client/index.js';
 import { createVault } from '../../src/client/vault/index.js';
 import { startApp } from '../support/app.js';
-import { releasedTab } from '../support/released.js';
+import { OLD_CODE, userWithVault1 } from '../support/vault-format-1.js';
 import { expectSnapshot, profileOf } from '../support/stores.js';
 import {
   dataKeys,
@@ -95,22 +95,19 @@ test('a header or a listing that is changed in the database makes no key an own 
   expect(readWithCode(everyCopy, stranger.code)).toEqual({ 'n/z': '"secret"' });
 });
 
-test('a vault that only the released script has opened refuses a forged owner too', async () => {
+test('a vault of format 1 refuses a forged owner too', async () => {
   const app = await startApp();
-  const [old, stranger] = [await releasedTab(profileOf(app.device()), []), await strangerIn(app)];
-  const user = await old.client.signUp('Me');
-  const { recoveryCode } = await old.vault.setUp();
-  await old.notes.close();
-  await old.client.import(fileOf(stranger.entries, [claim(stranger, user)]));
+  const [old, stranger] = [await userWithVault1(app), await strangerIn(app)];
+  await old.post('/api/import', JSON.parse(fileOf(stranger.entries, [claim(stranger, old)])));
 
-  const { vault, notes } = await lockedDevice(app, old.passkeys);
-  for (const code of [recoveryCode, stranger.code, recoveryCode])
+  const { vault, notes } = await lockedDevice(app, [old.passkey]);
+  for (const code of [OLD_CODE, stranger.code, OLD_CODE])
     await expect(vault.unlock({ recoveryCode: code })).rejects.toMatchObject(LOCKED);
   // The two codes cannot be told apart, but a new key can read with both.
   await vault.setUp({ startOver: true });
   await notes.set('b', 1);
   expect(await shownBy({ notes })).toEqual({ z: 'secret', b: 1 });
-  expect(readWithCode(await old.api.entries(), stranger.code)).toEqual({ 'n/z': '"secret"' });
+  expect(readWithCode(await old.entries(), stranger.code)).toEqual({ 'n/z': '"secret"' });
 });
 
 test('an export leaves out the listings, and an import skips them', async () => {
@@ -143,12 +140,9 @@ test('after a merge on our pages each code unlocks, and the other key is reporte
 
 test("a merged account's code only reads if its key is not listed, and the vault says so", async () => {
   const app = await startApp();
-  const [me, old] = [await owner(app), await releasedTab(profileOf(app.device()), [])];
-  await old.client.signUp('Old');
-  const { recoveryCode } = await old.vault.setUp();
-  await old.notes.set('old', 1).then(old.notes.synced);
-  await me.api.merge(old.passkeys[0]);
-  await me.vault.unlock({ recoveryCode });
+  const [me, old] = [await owner(app), await userWithVault1(app, { 'n/old': 1 })];
+  await me.api.merge(old.passkey);
+  await me.vault.unlock({ recoveryCode: OLD_CODE });
   expect(me.vault.getSnapshot()).toMatchObject({ unopenedKeys: 0, needsRecoveryCode: true });
   const made = await me.vault.newRecoveryCode();
   expect(me.vault.getSnapshot().needsRecoveryCode).toBe(false);
@@ -158,17 +152,16 @@ test("a merged account's code only reads if its key is not listed, and the vault
   ]);
 });
 
-test('a slot or a value of a later version, marked with crit, is refused by both scripts', async () => {
+test('a slot or a value of a later version, marked with crit, is refused', async () => {
   const app = await startApp();
   const me = await owner(app);
   const [{ id, bytes }] = dataKeys(await me.api.entries(), me.code);
   const valueWith = (more) => encrypt(bytes, 'values', 'text', { kid: id, key: 'k', ...more });
-  for (const { vault } of [me, await releasedTab(me, [])]) {
-    expect(await vault.decrypt('k', valueWith({}))).toBe('text');
-    await expect(vault.decrypt('k', valueWith({ v: 3, crit: ['v'] }))).rejects.toMatchObject({
-      code: 'unreadable',
-    });
-  }
+  const { vault } = me;
+  expect(await vault.decrypt('k', valueWith({}))).toBe('text');
+  await expect(vault.decrypt('k', valueWith({ v: 3, crit: ['v'] }))).rejects.toMatchObject({
+    code: 'unreadable',
+  });
 });
 
 test('a token whose prefix leaves the vault out is told so', async () => {
@@ -216,14 +209,12 @@ test('an account whose slots are gone does not take over an export', async () =>
   expect(readWithCode(await me.api.entries(), stranger.code)).toEqual({ 'n/z': '"secret"' });
 });
 
-test('nor does a released vault trust a slot that names an account which it absorbed', async () => {
+test('nor does a vault of format 1 trust a slot that names an account which it absorbed', async () => {
   const app = await startApp();
-  const [old, stranger] = [await releasedTab(profileOf(app.device()), []), await strangerIn(app)];
-  await old.client.signUp('Me');
-  await old.vault.setUp();
+  const [old, stranger] = [await userWithVault1(app), await strangerIn(app)];
   const absorbed = await app.user();
-  await old.api.merge(absorbed.passkey);
-  await old.client.import(fileOf({}, [claim(stranger, absorbed)]));
-  const { vault } = await lockedDevice(app, old.passkeys);
+  await old.merge(absorbed.passkey);
+  await old.post('/api/batch', { set: [claim(stranger, absorbed)] });
+  const { vault } = await lockedDevice(app, [old.passkey]);
   await expect(vault.unlock({ recoveryCode: stranger.code })).rejects.toMatchObject(LOCKED);
 });

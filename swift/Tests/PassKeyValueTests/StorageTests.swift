@@ -22,7 +22,7 @@ struct StorageTests {
         case .overwritten: bytes = Data(repeating: 7, count: bytes.count)
         case .badPage: bytes.replaceSubrange(bytes.count - 4096..<bytes.count, with: Data(repeating: 7, count: 4096))
         case .badRow: bytes[try #require(bytes.range(of: Data("\"feed\"".utf8))).lowerBound] = 7
-        case .newerFormat: bytes[63] = 2
+        case .newerFormat: bytes[63] = 3
         }
         try bytes.write(to: phone.storeFile)
 
@@ -62,7 +62,8 @@ struct StorageTests {
         try saved.write(to: copy.appendingPathComponent("stores.sqlite"))
         let relaunched = await Device(phone.server, directory: copy).open(Int.self, merge: .counter)
         try await relaunched.synced()
-        #expect((relaunched.values, relaunched.asideSummary) == (["n": 2, "unsaved": 1], []))
+        // The device cannot tell this increment from another device's equal one, so it is set aside too.
+        #expect((relaunched.values, relaunched.asideSummary) == (["n": 2, "unsaved": 1], ["n 2 conflict"]))
 
         try saved.write(to: phone.storeFile)
         try await store.saved()

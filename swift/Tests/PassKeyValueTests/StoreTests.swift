@@ -196,8 +196,13 @@ struct StoreTests {
         }
         try await store.synced()
         #expect(try await phone.entries().keys.sorted() == ["n/a", "n/b"])
-        #expect(Set(store.setAside.map { "\($0.key) \($0.reason)" }) == ["c quota_exceeded", "large too_large"])
-        #expect((store.values["c"], store.error?.code) == ("xxx", .quotaExceeded))
+        #expect(Set(store.setAside.map { "\($0.key) \($0.reason)" }) == ["c quota_exceeded", "large quota_exceeded"])
+        #expect((store.values["c"], store.pending, store.error?.code) == ("xxx", 2, .quotaExceeded))
+
+        for key in ["a", "b"] { try store.delete(key) }
+        try await eventually { store.pending == 0 }
+        #expect(try await phone.entries().keys.sorted() == ["n/c"])
+        #expect(store.setAside.map { "\($0.key) \($0.reason)" } == ["large too_large"])
     }
 
     @Test func anEditThatAProxyRefusesWaitsAndOthersGoOn() async throws {
