@@ -46,8 +46,6 @@ export function closeNote() {
 }
 
 field.oninput = action(() => notes.set(shownKey, noteOf(field.value)));
-// A browser may evict a site's storage, and with it the unsent edits, unless it is asked not to.
-field.addEventListener('input', () => void navigator.storage?.persist(), { once: true });
 $('new').onclick = newNote;
 $('back').onclick = closeNote;
 

@@ -7,7 +7,7 @@ import { action, toast } from './toast.js';
 const REASONS = {
   conflict: 'This note was changed elsewhere at the same time. Your version is kept here.',
   too_large: 'This note is too long to sync. Your version is kept here.',
-  quota_exceeded: 'Your account is full. Delete some notes, then restore this one.',
+  quota_exceeded: 'Your account is full. This note is sent once you have deleted some others.',
   restored: 'The server went back to a backup, which lacks this version. It is kept here.',
 };
 

@@ -111,7 +111,8 @@ class Draft<Value> implements Transaction<Value> {
   setBase(key: string, base: Value | undefined): void {
     const edit = this.#editOf(key);
     // A form often shares an array with its base, so the base may already show the edit.
-    edit.base = originalTexts.get(base as object) ?? keepNumbers(toTextOrNone(base), edit.base);
+    if (base !== this.#view.items.shown.get(edit.key)?.item.value)
+      edit.base = originalTexts.get(base as object) ?? keepNumbers(toTextOrNone(base), edit.base);
   }
 
   /** Without `newText` it deletes. Without a `ttl` the expiry stays, and `null` clears it. */

@@ -5,7 +5,7 @@ import { dismiss } from './core/add.js';
 import { createContext } from './context.js';
 import { StoreController } from './controller.js';
 import { editMethods, requireAccount } from './editing.js';
-import { toValue } from './items.js';
+import { withText } from './items.js';
 import { LocalAccounts } from './local-accounts.js';
 import { storeName } from './storage/names.js';
 import type { Store, StoreOptions, StoreSnapshot } from './types.js';
@@ -69,7 +69,7 @@ export function createStore<Value = unknown>(
     get: (key) =>
       view.isLoading
         ? undefined
-        : (toValue(view.items.shown.get(normaliseKey(prefix + key))?.text) as Value),
+        : (withText(view.items.shown.get(normaliseKey(prefix + key))?.text) as Value),
     ...editMethods(context, view),
 
     getSnapshot: () => view.snapshot as StoreSnapshot<Value>,

@@ -5,12 +5,11 @@ import type { StoreItem } from './types.js';
 /** With more changes than this at once, sorting the list is quicker than placing each change. */
 const MAX_CHANGES_TO_PLACE = 16;
 
-/** The text that each object was parsed from. An app may have changed the object since. */
+/** The text of each object that the app has got and that is not in the snapshot. It may have changed the object since. */
 export const originalTexts = new WeakMap<object, string>();
 
-/** Returns a text's value for the app. */
-export function toValue(text: Text): unknown {
-  const value = parseText(text);
+/** Notes the text that a value was parsed from, and returns the value. */
+export function withText(text: Text, value = parseText(text)): unknown {
   if (typeof value === 'object' && value) originalTexts.set(value, text as string);
   return value;
 }
@@ -75,10 +74,11 @@ export class Items {
   /** Returns whether that changed the key's item. */
   #show(key: string, text: Text, deadline: number | undefined, pending: boolean): boolean {
     const old = this.shown.get(key);
+    if (old) withText(old.text, old.item.value);
     if (text === undefined) return this.shown.delete(key);
     if (old?.text === text && old.deadline === deadline && old.item.pending === pending)
       return false;
-    const value = old?.text === text ? old.item.value : toValue(text);
+    const value = old?.text === text ? old.item.value : parseText(text);
     const expiresAt = deadline ? new Date(deadline).toISOString() : null;
     this.shown.set(key, {
       text,

@@ -38,7 +38,11 @@ const edits: Shape = (value) =>
 /** The schema of the head, and of the rows of each table. */
 export const SHAPES = {
   head: fields({ id: string, tag: number, recent: listOf(tuple(number, listOf(strings))) }),
-  page: listOf(tuple(string, string, number, time, optional(string))),
+  // This one is spelt out, because opening a store runs it for every entry.
+  page: listOf(
+    (item) =>
+      Array.isArray(item) && string(item[0]) && string(item[1]) && number(item[2]) && time(item[3]),
+  ),
   queue: fields({ id: string, position: number, edits, asMade: optional(edits) }),
   setAside: fields({ key: string, text, base: text, reason: string, at: number }),
   outbox: fields({
