@@ -76,6 +76,25 @@ const TYPE = `(async () => {
   await store.synced();
 })()`;
 
+/** Resolves to the times that it takes to make this many transactions offline, to open them and to send them. */
+const timeLongQueue = (count: number): string => `(async () => {
+  const { createClient } = await import('/client.js');
+  const { createStore } = await import('/store.js');
+  let isOffline = false;
+  const client = createClient({ baseUrl: '', fetch: (...request) => (isOffline ? Promise.reject(new TypeError()) : fetch(...request)) });
+  const time = async (work) => { const startedAt = performance.now(); await work(); return performance.now() - startedAt; };
+  let store = createStore(client, { prefix: 'queue/' });
+  await store.synced();
+  isOffline = true;
+  const made = await time(async () => {
+    for (let n = 0; n < ${count}; n++) await store.transaction((tx) => [tx.update('total', (sum = 0) => sum + 1), tx.set('item' + (n % 500), n)]);
+  });
+  await store.close();
+  const opened = await time(() => (store = createStore(client, { prefix: 'queue/' })).ready);
+  isOffline = false;
+  return [made, opened, await time(store.synced)];
+})()`;
+
 const FILL_SEALED = `(async () => {
   delete window.PublicKeyCredential;
   const vault = newVault();
@@ -110,6 +129,7 @@ function sizes(): void {
     bundle: true,
     minify: true,
     format: 'esm',
+    external: ['*/migrate.js'],
     write: false,
   }).outputFiles;
   const kilobytes = (bytes: Uint8Array): number => gzipSync(bytes, { level: 9 }).length / 1024;
@@ -206,6 +226,14 @@ export async function store(): Promise<void> {
     'Opening encrypted entries, against plain ones',
     `${(ms('sealed again') / ms('large again')).toFixed(1)} ×`,
   );
+
+  for (const count of [500, 5000]) {
+    const page = await openPage(browser, origin, typist);
+    const times = await page.evaluate<number[]>(timeLongQueue(count));
+    for (const [index, work] of ['Making', 'Opening', 'Sending'].entries())
+      figure(`${work} ${count} unsent transactions`, times[index], 'ms');
+    await page.context().close();
+  }
 
   for (const [index, roundTripMs] of ROUND_TRIPS_MS.entries()) {
     const page = await openPage(browser, slowOrigins[index], typist);

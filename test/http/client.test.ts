@@ -79,7 +79,15 @@ test("a batch with keepTtl leaves an entry's expiry as it is, and gives a new en
 
 test('gzipped, the client is under 13 KB, and with the store but no merge rule under 28 KB', async () => {
   const main = `export * from 'passkeyvalue/client'; export { createStore } from 'passkeyvalue/store';`;
-  const both = await bundle({ 'main.tsx': main }, { minify: true, target: 'es2022' });
+  const both = await bundle(
+    { 'main.tsx': main },
+    {
+      minify: true,
+      target: 'es2022',
+      // A bundler keeps the migration in a file of its own, which only a device with old data loads.
+      external: ['*/migrate.js'],
+    },
+  );
   expect(gzipSync(readFileSync('dist/assets/client.js')).length).toBeLessThan(13 * 1024);
   expect(gzipSync(both).length).toBeLessThan(28 * 1024);
   expect(both).not.toMatch(/EMod|maxEditLength|Both sides/);

@@ -39,7 +39,10 @@ test('two devices that keep editing one key, at a 100 ms round trip, both get th
   isTyping = false;
   await Promise.all(typists);
   for (const store of stores) await store.synced();
-  expect([(await storedBy(user)).busy, stores.flatMap(asideOf)]).toEqual([{ ...counts }, []]);
+  expect([(await storedBy(user)).busy, stores.flatMap(asideOf)]).toEqual([
+    { 0: counts[0], 1: counts[1] },
+    [],
+  ]);
 }, 30_000);
 
 test("another device's edit arrives in the long poll's answer, for every store", async () => {

@@ -179,7 +179,7 @@ test("the bodies of a page's keepalive requests are counted together", async () 
 });
 
 test('it asks for persistent storage at the first edit that it cannot send', async () => {
-  const persist = vi.fn(async () => true);
+  const persist = vi.fn<() => Promise<boolean>>(async () => true);
   vi.stubGlobal('navigator', { storage: { persist } });
   const { network, store } = await setUp();
   await store.set('a', 1).then(store.synced);

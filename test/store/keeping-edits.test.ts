@@ -270,7 +270,7 @@ test('an oversized value that is set aside keeps no later edit from being saved'
   expect(store.getSnapshot().setAside[0].reason).toBe('too_large');
   network.isOffline = true;
   await store.set('small', 1);
-  await store.close();
+  await expect(store.close()).rejects.toMatchObject({ code: 'unsent_edits' });
   expect((await open()).get('small')).toBe(1);
 });
 

@@ -2,7 +2,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { mergeCounter } from '../../src/client/store/index.js';
 import { createVault } from '../../src/client/vault/index.js';
 import { startApp } from '../support/app.js';
-import { isBatch, loseAnswer } from '../support/network.js';
+import { loseAnswer } from '../support/network.js';
 import { asideOf, expectSnapshot, profileOf, storedBy, valuesOf } from '../support/stores.js';
 
 const move = (store, from, to, amount) =>

@@ -4,7 +4,7 @@ import { createClient } from '../../src/client/index.js';
 import { createVault } from '../../src/client/vault/index.js';
 import { startApp } from '../support/app.js';
 import { OLD_CODE, userWithVault1 } from '../support/vault-format-1.js';
-import { expectSnapshot, profileOf } from '../support/stores.js';
+import { expectSnapshot } from '../support/stores.js';
 import {
   dataKeys,
   encrypt,

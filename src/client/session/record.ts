@@ -54,6 +54,8 @@ const SIGNED_OUT_UNRECORDED = 'sign-out';
 export class SessionRecord {
   /** The epoch as it was last read or written. */
   epoch: Epoch = { tag: NO_TAG };
+  /** Whether `epoch` has ever been read from the storage. */
+  isRead = false;
   /** A page that stores nothing else on the device does not start a record. */
   shouldPersist = false;
   readonly #platform: Platform;
@@ -94,6 +96,7 @@ export class SessionRecord {
       )
       .catch(() => undefined);
     if (!found) return undefined;
+    this.isRead = true;
     const [[epoch = { tag: NO_TAG }], [ownRow], [vaultRow]] = found;
     const row = ownRow ?? (vaultRow?.epoch === epoch.tag ? vaultRow : undefined);
     const rowJson = JSON.stringify(row);

@@ -71,6 +71,11 @@ export class Session {
     return this.#record.epoch.tag;
   }
 
+  /** The whole of that epoch, or `undefined` if the device's record could not be read. */
+  get epochRead(): Epoch | undefined {
+    return this.#record.isRead ? this.#record.epoch : undefined;
+  }
+
   /**
    * Calls the listener when the status or the account changes, and after each sign-in. A sign-in
    * waits for the promise that the listener returns. Returns the function that stops the calls.

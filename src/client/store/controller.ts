@@ -134,7 +134,8 @@ export class StoreController {
     if (account === this.#view.account && (hasChanges || !isGuest || !session.userID))
       this.#view.update(touched);
     // A tab that had not heard of the sign-in may have edited as the guest.
-    else if (isGuest && hasChanges && !account.isDetached) void this.#loadAndShow();
+    else if (isGuest && hasChanges && touched.length > 0 && !account.isDetached)
+      void this.#loadAndShow();
     this.#syncLoop?.wake();
     this.#progress.wake();
   }
@@ -216,7 +217,9 @@ export class StoreController {
     if (account?.isLoaded && !isGuestStillShown) this.#view.showAccount(account);
     else if (userID && codecs.lockedError?.()) this.#view.showNoAccount('locked', userID);
     else {
-      const guest = !userID || this.#view.account === this.#guest ? this.#guest : undefined;
+      const isGuestFree = !userID && !this.#accounts.pendingOwner;
+      const guest =
+        isGuestFree || (userID && this.#view.account === this.#guest) ? this.#guest : undefined;
       this.#view.showNoAccount(
         session.hasNoAccountToShow ? 'signed_out' : 'connecting',
         null,

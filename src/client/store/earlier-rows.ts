@@ -36,6 +36,7 @@ export async function takeEarlierRows(
   for (const server of oldFormat) {
     const { migrate } = await import('./storage/migrate.js');
     for (let isMoved = false; !isMoved && !target.isDetached;) {
+      const { epoch } = target;
       const { entries, writes, erasure } = await migrate(
         storage,
         { ...location, server },
@@ -48,6 +49,8 @@ export async function takeEarlierRows(
           (await toEntries(target.codec, entries)).map((row): Write => ['entries', ...row]),
         ),
       );
+      // A sign-out meanwhile has erased the copy that was read.
+      if (target.epoch !== epoch) continue;
       isMoved = await target.change(
         (state, context) => moveChanges(state, source, 'same', context),
         { together: erasure },

@@ -45,6 +45,7 @@ export async function giveGuestEdits(
   // Edits from after a sign-out that this tab has yet to hear of are the next guest's.
   const isAllowed = (): boolean => !!namedOwner || (guest.epoch ?? epoch) === epoch;
   const target = account?.userID === owner ? account : accounts.open(owner, PLAIN, AWAITING_UNLOCK);
-  if ((await move(guest, target, 'guest', { isAllowed })) && namedOwner)
-    await accounts.forgetGuestOwner();
+  const isMoved = await move(guest, target, 'guest', { isAllowed });
+  accounts.pendingOwner = !isMoved && isAllowed() ? owner : undefined;
+  if (isMoved && namedOwner) await accounts.forgetGuestOwner();
 }

@@ -25,6 +25,8 @@ export interface LocalAccountsOptions {
 
 /** The accounts that one store has opened in this tab, each with its replica. */
 export class LocalAccounts {
+  /** The account that the guest's edits belong to, while the storage fails to move them there. */
+  pendingOwner: string | undefined;
   readonly #context: StoreContext;
   readonly #options: LocalAccountsOptions;
   readonly #channel: Channel<string> | undefined;
@@ -108,7 +110,7 @@ export class LocalAccounts {
     const found = await storage
       ?.read<[GuestOwner[]]>(guestOwnerKey(this.#context.server, store))
       .catch(() => undefined);
-    return found?.[0][0]?.userID;
+    return found?.[0][0]?.userID ?? this.pendingOwner;
   }
 
   /** Deletes the row that names that owner. */
@@ -190,6 +192,7 @@ export class LocalAccounts {
       userID: location.userID,
       codec,
       stepContext,
+      atStart: session.epochRead && { epoch: session.epochRead },
       persistence: storage && new Persistence(platform, storage, location, () => account.codec),
       onChange: (touched) => {
         if (account.isDetached && !this.#cancelRetry) this.#retryLater();

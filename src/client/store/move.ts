@@ -30,7 +30,8 @@ export async function move(
     if (rows.length === 0) return true;
     const together = source.erasure();
     const isStuck = source.isDetached ? !source.isOnlyInMemory : together && target.isDetached;
-    if (isStuck || isAllowed?.() === false) return false;
+    // A closing page reads nothing more, so it would never find the source empty.
+    if (isStuck || target.isPageClosing || isAllowed?.() === false) return false;
     // A source with unsaved steps has no erasure yet.
     if (!together && !source.isOnlyInMemory) continue;
 

@@ -125,6 +125,7 @@ export class SyncLoop {
     this.#quiet = isOurs || !history ? {} : { from: quiet, to: revision };
     if (isOurs && changes && cursor && history && quiet !== undefined) {
       const ours = changes.filter(({ key }) => key.startsWith(prefix));
+      // A notice may be older than this device's latest batch, so no revision is `known` to it.
       const pull = decodeChanges(this.#account.codec, ours).then((entries) => ({
         from: quiet,
         known: 0,

@@ -130,7 +130,7 @@ function chooseWriter(state: State, context: StepContext): void {
   // A tab in memory leaves the shared writer once only its own changes are left to send.
   const isLeaving = writer === shared?.writer && sendable(state, shared.has).length === 0;
   // Each token has writers of its own.
-  if ((isLeaving || sender !== context.sender) && sendable(state).length > 0)
+  if ((!writer || isLeaving || sender !== context.sender) && sendable(state).length > 0)
     takeNewWriter(state, context);
 }
 

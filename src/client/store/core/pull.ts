@@ -1,6 +1,5 @@
 // The step that puts the server's changes into the copy.
 
-import type { History } from '../../feed-page.js';
 import { rebaseQueue, setAside } from './rebase.js';
 import { isUnreadable, type Entry, type Feed } from './rows.js';
 import type { State, StepContext } from './state.js';
@@ -16,7 +15,12 @@ export interface Pull {
   /** For a deleted key, the revision of its deletion. */
   entries: Map<string, Entry | number>;
   cursor: string;
-  history: History;
+  history: {
+    revision: number;
+    mergeRevision: number;
+    /** Gaps in the revisions. Any change above a `from` and below its `to` has been undone. */
+    restores: { from: number; to: number }[];
+  };
 }
 
 /** Returns the newest revision that a copy has any change of. */

@@ -98,7 +98,8 @@ export class State {
   write(...[table, key, row]: Write): void {
     const rows: Map<string, Rows[Table]> = this.tables[table];
     const old = rows.get(key);
-    if (old === row) return;
+    // The storage may have a change that memory lacks, because it cannot be decrypted.
+    if (old === row && (row || table !== 'queue')) return;
     this.#undo.push([table, key, old] as Write);
     if (row) rows.set(key, row);
     else rows.delete(key);

@@ -4,8 +4,8 @@
 import { addChanges } from '../core/add.js';
 import { newestRevision } from '../core/pull.js';
 import { setAside, toStrict } from '../core/rebase.js';
-import { latestID, type Change } from '../core/rows.js';
-import { COPY_TABLES, type State, type StepContext } from '../core/state.js';
+import { latestID } from '../core/rows.js';
+import type { State, StepContext } from '../core/state.js';
 import type { SavedVersion } from './persistence.js';
 
 /** In UTF-16 units. A text that is longer may be the reason why a save has failed. */
@@ -34,75 +34,84 @@ export function idsIn(state: State): string[] {
  */
 export function movesBack(memory: State, left: Detachment): [small: Step, large: Step] {
   const inFlight = new Set(memory.outbox.batch?.changeIDs);
-  const largeKeys = new Set<string>();
-  const isLarge = (change: Change): boolean => {
-    const isIt =
-      !left.saved.get(latestID(change)) &&
-      change.edits.some(({ key, text = '' }) => text.length > LARGE || largeKeys.has(key));
-    if (isIt) for (const { key } of change.edits) largeKeys.add(key);
-    return isIt;
-  };
-  const large = new Set([...memory.queue.values()].filter(isLarge));
+  const kept = new Set(idsIn(memory));
+  const large = largeIDs(memory, left);
+  /** The head that the first step ran on. */
+  let head: SavedVersion['head'];
   /** Whether no other tab has saved, so that this one's memory is simply the later state. */
   let isAlone = false;
-  /** Returns `undefined` for an id that only this tab has had, and `false` for one that may be lost. */
-  let wasSaved = (id: string): boolean | undefined => left.saved.get(id);
+  /** Whether the saved state had this id for certain. If it lacks it now, another tab has dealt with it. */
+  const wasSaved = (id: string): boolean => !!left.saved.get(id) && head?.id === left.head?.id;
 
-  const add = (state: State, context: StepContext, takesLarge: boolean): void => {
-    const present = new Set(idsIn(state));
-    const isWanted = (id: string): boolean => isAlone || !(wasSaved(id) || present.has(id));
-    for (const [id, item] of memory.setAside)
-      if ((item.text ?? '').length > LARGE === takesLarge && (isAlone || !wasSaved(id)))
-        setAside(state, id, item, item, { ...context, now: item.at });
+  const moveBack = (state: State, context: StepContext, isLarge: boolean): void => {
+    const isWanted = (id: string): boolean =>
+      large.has(id) === isLarge && (isAlone || !wasSaved(id));
     const stillInFlight = new Set(state.outbox.batch?.changeIDs);
+    const isDone = (id: string): boolean => left.saved.has(id) && !kept.has(id);
+    const keysSetAside = new Set([...large].map((id) => memory.setAside.get(id)?.key));
+    for (const [id, change] of state.queue) {
+      if (!isDone(latestID(change)) || (!isAlone && stillInFlight.has(id))) continue;
+      // A change's row is the only saved copy of its text until its set-aside item is saved.
+      const isNeeded = !isLarge && change.edits.some(({ key }) => keysSetAside.has(key));
+      state.write('queue', id, isNeeded ? toStrict(change) : undefined);
+    }
+    for (const id of state.setAside.keys()) if (!isLarge && isDone(id)) state.write('setAside', id);
+    for (const [id, item] of memory.setAside)
+      if (isWanted(id)) setAside(state, id, item, item, { ...context, now: item.at });
+
+    const present = new Set(isAlone ? [] : idsIn(state));
     const hasOwnWriter = memory.outbox.writer !== left.writer;
-    const changes = [...memory.queue.values()]
-      .filter((change) => large.has(change) === takesLarge && isWanted(latestID(change)))
-      .map((change) => {
-        // It must not be merged if it may be sent, or have been, under another writer than it has from now on.
-        const isShared = wasSaved(latestID(change)) !== undefined;
-        const isInDoubt = inFlight.has(change.id)
-          ? !stillInFlight.has(change.id)
-          : isShared && (hasOwnWriter || !isAlone);
-        return isInDoubt ? toStrict(change) : change;
-      });
-    if (isAlone) for (const change of changes) state.put(change);
-    // A change that was folded after its save timed out would otherwise replace the saved one.
-    else
-      addChanges(
-        state,
-        changes.map((change) => ({ ...change, id: latestID(change) })),
-        context,
-        true,
-      );
+    for (const made of memory.queue.values()) {
+      const id = latestID(made);
+      if (!isWanted(id) || present.has(id)) continue;
+      // It must not be merged if it may have been sent under another writer than it has from now on.
+      const isInDoubt = inFlight.has(made.id)
+        ? !stillInFlight.has(made.id)
+        : left.saved.has(id) && (hasOwnWriter || !isAlone);
+      const change = isInDoubt ? toStrict(made) : made;
+      if (isAlone) state.put(change);
+      // Another tab may have folded a different edit into the saved change that has this id.
+      else
+        addChanges(state, [state.queue.has(change.id) ? { ...change, id } : change], context, true);
+    }
   };
 
   return [
-    (state, context, { head }) => {
+    (state, context, version) => {
+      ({ head } = version);
       isAlone = !head || [left.head?.tag, left.otherTag].includes(head.tag);
-      if (head?.id !== left.head?.id) wasSaved = (id) => (left.saved.has(id) ? false : undefined);
       if (isAlone) state.write('outbox', '', memory.tables.outbox.get(''));
-      const kept = new Set(idsIn(memory));
-      const isDone = (id: string): boolean => left.saved.has(id) && !kept.has(id);
-      for (const [id, change] of state.queue)
-        if (isDone(latestID(change)) && (isAlone || !state.outbox.batch?.changeIDs.includes(id)))
-          state.write('queue', id);
-      for (const id of state.setAside.keys()) if (isDone(id)) state.write('setAside', id);
-      add(state, context, false);
+      moveBack(state, context, false);
       // The changes were made on the copy in memory, which may be newer than the saved one.
       if (state.queue.size > 0) state.setOutbox({ isBehind: true });
     },
-    (state, context) => {
-      add(state, context, true);
+    (state, context, version) => {
+      // This step is run again if its save fails, or if another tab has saved since the first.
+      isAlone &&= !!context.shared || version.head === head;
+      moveBack(state, context, true);
       const isNewer =
         !state.outbox.batch && newestRevision(memory.feed) > newestRevision(state.feed);
       if (!isAlone && !isNewer) return;
       for (const key of state.entries.keys())
         if (!memory.entries.has(key)) state.write('entries', key);
-      for (const write of memory.rows(COPY_TABLES))
-        if (JSON.stringify(write[2]) !== JSON.stringify(state.tables[write[0]].get(write[1])))
-          state.write(...write);
+      for (const [key, entry] of memory.entries)
+        if (JSON.stringify(entry) !== JSON.stringify(state.entries.get(key)))
+          state.write('entries', key, entry);
       state.write('feed', '', memory.tables.feed.get(''));
     },
   ];
+}
+
+/** Returns the ids of the large items and changes that are not saved, and of the changes that wait for those. */
+function largeIDs({ queue, setAside: items }: State, { saved }: Detachment): Set<string> {
+  const ids = new Set<string>();
+  const keys = new Set<string>();
+  for (const [id, { text = '' }] of items) if (text.length > LARGE && !saved.get(id)) ids.add(id);
+  for (const change of queue.values()) {
+    const isLarge = change.edits.some(({ key, text = '' }) => text.length > LARGE || keys.has(key));
+    if (!isLarge || saved.get(latestID(change))) continue;
+    ids.add(latestID(change));
+    for (const { key } of change.edits) keys.add(key);
+  }
+  return ids;
 }

@@ -60,7 +60,7 @@ export async function migrate(
   const own = [server, 'own', userID, store];
   const queued = [server, 'own', userID, `queue ${store}`];
   const keyOf = ([table, key]: string[]): Key => [
-    ...(/^queue/.test(`${table}`) ? queued : own),
+    ...(table?.startsWith('queue') ? queued : own),
     `${table}`,
     `${key}`,
   ];

@@ -33,6 +33,8 @@ export interface ReplicaOptions {
   codec: Codec;
   /** `undefined` for a state that is kept in memory only. */
   persistence: Persistence | undefined;
+  /** The epoch that the session had read when the replica was made, if it had read one. */
+  atStart: SavedVersion | undefined;
   stepContext: () => StepContext;
   /** Called after the state or `error` has changed, with a write for each row that may have. */
   onChange: (touched: Write[]) => void;
@@ -60,6 +62,8 @@ export class Replica {
   isPusher = true;
   /** The saved version that the state is based on, or `undefined` if none has been read. */
   version: SavedVersion | undefined;
+  /** See `setPageClosing`. */
+  isPageClosing = false;
   readonly #options: ReplicaOptions;
   /** Runs each read and each save after the one before. */
   readonly #enqueue = createQueue();
@@ -71,9 +75,8 @@ export class Replica {
   #loss: PassKeyValueError | null = null;
   #outdated: PassKeyValueError | null = null;
   #reattaching: Promise<void> | undefined;
-  /** Whose deletion the replica has acted on, before it has read the epoch that records it. */
+  /** A deletion that the session has told of. Reading its epoch later must not erase what was typed since. */
   #forgotten: string | undefined;
-  #isPageClosing = false;
   /** Ends the present wait for the storage. */
   #stopWaiting: (() => void) | undefined;
 
@@ -103,13 +106,11 @@ export class Replica {
     return !this.#options.persistence || this.#detachment?.saved.size === 0;
   }
 
-  /** Whether there is a change that is neither on the server nor in the storage. */
+  /** Whether there is a change that is neither on the server nor saved, or an item that failed to be saved. */
   get hasUnsavedChanges(): boolean {
     const saved = this.#detachment?.saved;
-    const isAttached = this.#options.persistence && !saved;
-    return (
-      !isAttached && [...this.state.queue.values()].some((change) => !saved?.get(latestID(change)))
-    );
+    if (!this.#options.persistence) return this.state.queue.size > 0;
+    return !!saved && idsIn(this.state).some((id) => !saved.get(id));
   }
 
   /** Runs a step at once. It resolves when saving it has been tried, to `false` if it was dropped. */
@@ -181,7 +182,7 @@ export class Replica {
    * set, each save is taken to succeed, and the next one follows at once.
    */
   setPageClosing(isClosing: boolean): void {
-    this.#isPageClosing = isClosing;
+    this.isPageClosing = isClosing;
     if (isClosing) this.#stopWaiting?.();
   }
 
@@ -277,7 +278,9 @@ export class Replica {
         this.detach(result);
     } else if (typeof result === 'object') {
       const isTimeout = (result.cause as Error | undefined)?.name === 'TimeoutError';
-      this.detach(result.cause, isTimeout && !together ? steps.length : 0, head.tag);
+      // A move that lands after its time is up counts as another tab's save, as memory has dropped it.
+      if (isTimeout && !together) this.detach(result.cause, steps.length, head.tag);
+      else this.detach(result.cause);
     } else {
       this.version = { head, epoch: base.epoch };
       finish();
@@ -291,16 +294,17 @@ export class Replica {
   #unlessPageCloses<Result>(wait: Promise<Result>): Promise<Result | undefined> {
     return new Promise((resolve) => {
       this.#stopWaiting = () => resolve(undefined);
-      if (this.#isPageClosing) resolve(undefined);
+      if (this.isPageClosing) resolve(undefined);
       void wait.then(resolve);
     });
   }
 
   /** Reads the rows that have changed since a version, or all. A failure detaches the replica. */
   async #read(since?: SavedVersion): Promise<Found | undefined> {
-    const reading = this.#options.persistence
-      ?.read(since)
-      .catch((cause: unknown) => void this.detach(cause));
+    const reading = this.#options.persistence?.read(since).catch((cause: unknown) => {
+      this.detach(cause);
+      return undefined;
+    });
     return reading && this.#unlessPageCloses(reading);
   }
 
@@ -341,8 +345,9 @@ export class Replica {
   }
 
   #eraseIfSignedOut({ epoch }: SavedVersion): Write[] {
-    if (!this.version || !epoch || epoch.tag === this.epoch) return [];
-    const deleted = deletedSince(this.version.epoch?.erased, epoch);
+    const known = this.version ?? this.#options.atStart;
+    if (!known || !epoch || epoch.tag === known.epoch?.tag) return [];
+    const deleted = deletedSince(known.epoch?.erased, epoch);
     // What was typed after the session had told of the erasure is the next user's.
     const isDone = deleted === this.#forgotten;
     this.#forgotten = undefined;
