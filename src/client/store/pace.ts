@@ -2,8 +2,8 @@ import type { Platform } from '../platform/platform.js';
 import { backOffMs } from '../platform/timing.js';
 import type { PushReport } from './push.js';
 
-/** The least time between the starts of two batches. Only a server that is very near answers sooner. */
-const BATCH_INTERVAL_MS = 50;
+/** The least time between the starts of two batches. Shorter ones would slow down the saving of keystrokes. */
+const BATCH_INTERVAL_MS = 100;
 /** A device that has written without a break for this long takes one. */
 const STREAK_MS = 2000;
 const MIN_BREAK_MS = 300;
