@@ -28,4 +28,33 @@ struct FormatTests {
         try store.set("later", 7)
         try await store.saved()
     }
+
+    /// The pinned file's batch sets `n/flight` from 1 to 2, at revision 1, as sequence 2 of its writer.
+    @Test(arguments: [true, false])
+    func itsBatchInFlightCountsOnce(wasApplied: Bool) async throws {
+        let phone = try await Device.signedUp()
+        let userID = try #require(phone.client.connection.session.userID)
+        try await phone.quit()
+        try await phone.fill(["n/flight": "1"])
+        let revision = try #require(try await phone.send(Request(path: "/api/kv"))["items"]?.array?[0]["revision"]).text
+        let once = #""once":{"writer":"cbe7bc53fda447c6-923df8b2a3233e07","sequence":"#
+        let batch = #""checks":[{"key":"n/flight","revision":\#(revision)}],"set":[{"key":"n/flight","value":"2"}]"#
+        _ = try await phone.send(.post("/api/batch", JSON.parse("{\(once)1}}")))
+        if wasApplied { _ = try await phone.send(.post("/api/batch", JSON.parse("{\(batch),\(once)2}}"))) }
+
+        try? FileManager.default.removeItem(at: phone.storeFile)
+        try FileManager.default.copyItem(
+            at: repository.appendingPathComponent("test/formats/swift-1.db"), to: phone.storeFile)
+        try SQLite(phone.storeFile).execute(
+            """
+            DELETE FROM entries WHERE key != 'n/flight'; DELETE FROM rows WHERE account = 'guest' OR kind IN ('queue', 'edits');
+            UPDATE entries SET account = '\(userID)', revision = \(revision);
+            UPDATE rows SET account = '\(userID)', json = replace(json, '"revision":1', '"revision":\(revision)');
+            UPDATE rows SET json = json_set(json, '$.outbox.sentAt', \(Date().timestamp)) WHERE kind = 'head'
+            """)
+        try phone.launch()
+        let store = await phone.open(Int.self, merge: .counter)
+        try await store.synced()
+        #expect((try await phone.entries(), store.asideSummary) == (["n/flight": "2"], ["clash 1 conflict"]))
+    }
 }
