@@ -36,6 +36,10 @@ export function movesBack(memory: State, left: Detachment): [small: Step, large:
   const inFlight = new Set(memory.outbox.batch?.changeIDs);
   const kept = new Set(idsIn(memory));
   const large = largeIDs(memory, left);
+  // Another detached tab may yet send a shared change under the shared writer, so that writer must stay.
+  const mustKeepWriter =
+    memory.outbox.writer !== left.writer &&
+    [...memory.queue.values()].some((change) => left.saved.has(latestID(change)));
   /** The head that the first step ran on. */
   let head: SavedVersion['head'];
   /** Whether no other tab has saved, so that this one's memory is simply the later state. */
@@ -60,14 +64,13 @@ export function movesBack(memory: State, left: Detachment): [small: Step, large:
       if (isWanted(id)) setAside(state, id, item, item, { ...context, now: item.at });
 
     const present = new Set(isAlone ? [] : idsIn(state));
-    const hasOwnWriter = memory.outbox.writer !== left.writer;
     for (const made of memory.queue.values()) {
       const id = latestID(made);
       if (!isWanted(id) || present.has(id)) continue;
       // It must not be merged if it may have been sent under another writer than it has from now on.
       const isInDoubt = inFlight.has(made.id)
         ? !stillInFlight.has(made.id)
-        : left.saved.has(id) && (hasOwnWriter || !isAlone);
+        : left.saved.has(id) && !isAlone;
       const change = isInDoubt ? toStrict(made) : made;
       if (isAlone) state.put(change);
       // Another tab may have folded a different edit into the saved change that has this id.
@@ -79,7 +82,7 @@ export function movesBack(memory: State, left: Detachment): [small: Step, large:
   return [
     (state, context, version) => {
       ({ head } = version);
-      isAlone = !head || [left.head?.tag, left.otherTag].includes(head.tag);
+      isAlone = !mustKeepWriter && (!head || [left.head?.tag, left.otherTag].includes(head.tag));
       if (isAlone) state.write('outbox', '', memory.tables.outbox.get(''));
       moveBack(state, context, false);
       // The changes were made on the copy in memory, which may be newer than the saved one.

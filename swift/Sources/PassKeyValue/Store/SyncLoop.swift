@@ -143,9 +143,12 @@ final class SyncLoop {
         let session = connection.session
         let isRetryDue = retryHeldAt <= .now
         data.change(name) { state in
-            // A writer from a backup of another device may still be in use there.
+            // A writer from a backup of another device may still be in use there, and may have sent the
+            // changes that came with it. An id starts with the device that made it, as a writer does.
             if !session.isOwn(writer: state.outbox.writer) {
-                state.makeAllStrict()
+                for change in state.queue.all where !session.isOwn(writer: change.id) {
+                    state.queue[change.id] = change.strict
+                }
                 state.takeNewWriter(context())
             }
             if isRetryDue { state.outbox.held = nil }
