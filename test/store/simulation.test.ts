@@ -10,7 +10,7 @@ function seedsOr(fallback) {
   });
 }
 
-test.each(seedsOr('1-3,38'))(
+test.each(seedsOr('1,38,57,77'))(
   'every token ends on the server once, or set aside (seed %i)',
   async (seed) => {
     const { faults, requests, tokens } = await simulateTokens(seed);

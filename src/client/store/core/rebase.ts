@@ -174,7 +174,8 @@ export class Rebaser {
     const replaced = lost?.text === edit.base ? lost : undefined;
     if (replaced) this.#state.write('setAside', replaced.itemID);
     const { base } = replaced ?? edit;
-    const id = replaced?.itemID ?? `${changeID} ${key}`;
+    // An id never gets another text, so that tabs can tell by the id alone whether an item is saved.
+    const id = `${changeID} ${key}`;
     const itemID = setAside(this.#state, id, { key, text, base }, cause, this.#context);
     this.lost.set(key, { itemID, text, base, fate });
   }

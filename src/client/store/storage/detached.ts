@@ -4,7 +4,7 @@
 import { addChanges } from '../core/add.js';
 import { newestRevision } from '../core/pull.js';
 import { setAside, toStrict } from '../core/rebase.js';
-import { latestID } from '../core/rows.js';
+import type { Change } from '../core/rows.js';
 import type { State, StepContext } from '../core/state.js';
 import type { SavedVersion } from './persistence.js';
 
@@ -23,9 +23,14 @@ export interface Detachment extends SavedVersion {
 /** A step that is also given the version of the saved state that it runs on. */
 export type Step = (state: State, context: StepContext, version: SavedVersion) => unknown;
 
+/** Names a change with the edits that it holds, so that folding gives it another name. */
+export function versionID({ id, foldedID = '' }: Change): string {
+  return `${id}/${foldedID}`;
+}
+
 /** Returns the ids by which `Detachment.saved` knows a state's changes and items. */
 export function idsIn(state: State): string[] {
-  return [...[...state.queue.values()].map(latestID), ...state.setAside.keys()];
+  return [...[...state.queue.values()].map(versionID), ...state.setAside.keys()];
 }
 
 /**
@@ -39,7 +44,7 @@ export function movesBack(memory: State, left: Detachment): [small: Step, large:
   // Another detached tab may yet send a shared change under the shared writer, so that writer must stay.
   const mustKeepWriter =
     memory.outbox.writer !== left.writer &&
-    [...memory.queue.values()].some((change) => left.saved.has(latestID(change)));
+    [...memory.queue.values()].some((change) => left.saved.has(versionID(change)));
   /** The head that the first step ran on. */
   let head: SavedVersion['head'];
   /** Whether no other tab has saved, so that this one's memory is simply the later state. */
@@ -54,7 +59,7 @@ export function movesBack(memory: State, left: Detachment): [small: Step, large:
     const isDone = (id: string): boolean => left.saved.has(id) && !kept.has(id);
     const keysSetAside = new Set([...large].map((id) => memory.setAside.get(id)?.key));
     for (const [id, change] of state.queue) {
-      if (!isDone(latestID(change)) || (!isAlone && stillInFlight.has(id))) continue;
+      if (!isDone(versionID(change)) || (!isAlone && stillInFlight.has(id))) continue;
       // A change's row is the only saved copy of its text until its set-aside item is saved.
       const isNeeded = !isLarge && change.edits.some(({ key }) => keysSetAside.has(key));
       state.write('queue', id, isNeeded ? toStrict(change) : undefined);
@@ -65,7 +70,7 @@ export function movesBack(memory: State, left: Detachment): [small: Step, large:
 
     const present = new Set(isAlone ? [] : idsIn(state));
     for (const made of memory.queue.values()) {
-      const id = latestID(made);
+      const id = versionID(made);
       if (!isWanted(id) || present.has(id)) continue;
       // It must not be merged if it may have been sent under another writer than it has from now on.
       const isInDoubt = inFlight.has(made.id)
@@ -75,7 +80,12 @@ export function movesBack(memory: State, left: Detachment): [small: Step, large:
       if (isAlone) state.put(change);
       // Another tab may have folded a different edit into the saved change that has this id.
       else
-        addChanges(state, [state.queue.has(change.id) ? { ...change, id } : change], context, true);
+        addChanges(
+          state,
+          [state.queue.has(change.id) ? { ...change, id: context.newID() } : change],
+          context,
+          true,
+        );
     }
   };
 
@@ -112,8 +122,8 @@ function largeIDs({ queue, setAside: items }: State, { saved }: Detachment): Set
   for (const [id, { text = '' }] of items) if (text.length > LARGE && !saved.get(id)) ids.add(id);
   for (const change of queue.values()) {
     const isLarge = change.edits.some(({ key, text = '' }) => text.length > LARGE || keys.has(key));
-    if (!isLarge || saved.get(latestID(change))) continue;
-    ids.add(latestID(change));
+    if (!isLarge || saved.get(versionID(change))) continue;
+    ids.add(versionID(change));
     for (const { key } of change.edits) keys.add(key);
   }
   return ids;

@@ -4,9 +4,9 @@ import { createQueue } from '../../platform/timing.js';
 import { deletedSince, EVERY_ACCOUNT, type Epoch } from '../../session/record.js';
 import { toEntries, type Codec } from '../codec.js';
 import { toStrict } from '../core/rebase.js';
-import { latestID, type Change } from '../core/rows.js';
+import type { Change } from '../core/rows.js';
 import { ALL_TABLES, COPY_TABLES, State, type StepContext, type Write } from '../core/state.js';
-import { idsIn, movesBack, type Detachment, type Step } from './detached.js';
+import { idsIn, movesBack, versionID, type Detachment, type Step } from './detached.js';
 import type { Found, Persistence, Save, SavedVersion } from './persistence.js';
 
 /** A batch that is younger than this is probably about to be answered. */
@@ -224,7 +224,7 @@ export class Replica {
     const left = this.#detachment;
     const shared = left && {
       writer: left.writer,
-      has: (change: Change) => left.saved.has(latestID(change)),
+      has: (change: Change) => left.saved.has(versionID(change)),
     };
     const context = { ...this.#options.stepContext(), shared };
     const isSavable = this.#options.persistence && !left;

@@ -118,10 +118,10 @@ struct Rebaser {
 
     /// An edit that was made on a text that has just been set aside takes that text's place.
     private mutating func setAside(_ item: SetAside, id: String, takesAlong: Bool, in state: inout State) {
-        var (item, id) = (item, id)
+        var item = item
         if let replaced = lost[item.key], replaced.item.text == item.base {
             state.setAside[replaced.itemID] = nil
-            (item.base, id) = (replaced.item.base, replaced.itemID)
+            item.base = replaced.item.base
         }
         lost[item.key] = Lost(itemID: state.setAside(item, id: id, context), item: item, takesAlong: takesAlong)
     }
