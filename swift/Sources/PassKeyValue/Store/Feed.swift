@@ -19,6 +19,7 @@ final class Feed {
         var read = PagesRead(from: since)
         if let unfinished, unfinished.since == since { read = unfinished.read }
         unfinished = nil
+        var mayRestart = true
         while true {
             do {
                 let query = ["prefix": name.prefix, "since": read.cursor]
@@ -30,8 +31,10 @@ final class Feed {
                 return Pull(
                     from: read.isComplete ? nil : position.revision, known: position.newestRevision,
                     changes: read.entries, cursor: page.cursor, history: page.history)
-            } catch let error as PassKeyValueError where error.code == "resync_required" && read.cursor != nil {
-                read = PagesRead(from: nil)
+            } catch let error as PassKeyValueError where error.code == "resync_required" {
+                // The second time it is a failure, so that a pause comes before the next try.
+                guard mayRestart else { throw error }
+                (read, mayRestart) = (PagesRead(from: nil), false)
             } catch {
                 unfinished = (since, read)
                 throw error

@@ -31,7 +31,7 @@ final class SyncLoop {
     private var hasNothingToSend = false
     private var failures = BackOff(from: .milliseconds(500), to: .seconds(30))
     private var holds = BackOff(from: .seconds(1), to: .seconds(30))
-    private var mismatches = BackOff(from: .milliseconds(10), to: .seconds(2))
+    private var setbacks = BackOff(from: .milliseconds(10), to: .seconds(2))
     /// Counts the calls of `hurry`, each of which ends the pause after a failure.
     private var hurryCount = 0
 
@@ -120,7 +120,7 @@ final class SyncLoop {
         let pull = try await feed.pull(after: state.feed)
         // After a sign-out the pull must not fill the copy that has been erased.
         try Task.checkCancellation()
-        if !pull.changes.isEmpty { mismatches.reset() }
+        if !pull.changes.isEmpty { setbacks.reset() }
         if pull.changes.values.contains(where: { $0.entry == nil }) { retryHeldAt = .now }
         guard data.change(name, { $0.apply(pull, context()) }) == .applied else {
             wantsPull = true
@@ -186,13 +186,10 @@ final class SyncLoop {
         var heldFor: PassKeyValueError?
         switch result {
         case .applied:
-            mismatches.reset()
+            setbacks.reset()
             if !state.hasHeldChanges { holds.reset() }
             return report(.pushed(heldFor: nil))
-        // A check can keep failing for a while, as on an entry that has expired but is not yet swept. The
-        // pause comes before the pull, so that the next batch is made on a fresh copy.
-        case .outdated: try await Task.sleep(for: mismatches.next())
-        case .unknown, .stale, .refused: break
+        case .outdated, .unknown, .stale, .refused: break
         case .serverFull(let error): heldFor = error
         case .blocked:
             heldFor = PassKeyValueError(.network, "One change cannot reach the server. A proxy may be refusing it.")
@@ -200,5 +197,10 @@ final class SyncLoop {
         nextBatchAt = .now
         if state.hasHeldChanges { retryHeldAt = .now + holds.next() }
         report(.pushed(heldFor: heldFor))
+        // A refusal cannot repeat itself: the next batch is smaller, or its change is held or set aside.
+        if case .refused = result { return }
+        // Any other result can, as with a check on an entry that has expired but is not yet swept. The
+        // pause comes before the pull, so that the next batch is made on a fresh copy.
+        try await Task.sleep(for: setbacks.next())
     }
 }
