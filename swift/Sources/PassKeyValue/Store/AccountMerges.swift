@@ -69,7 +69,8 @@ final class AccountMerges {
                 guard let key = Self.originalKey(of: savedAs), key.after(prefix: name.prefix) != nil,
                     key.after(prefix: .vaultPrefix) == nil, replaced[key] != entry.text
                 else { continue }
-                state.setAside[savedAs] = SetAside(key: key, text: entry.text, reason: .conflict, at: context().now)
+                let item = SetAside(key: key, text: entry.text, reason: .conflict, at: context().now)
+                state.setAside(item, id: savedAs, context())
             }
         }
     }
