@@ -34,6 +34,19 @@ struct Queue: Equatable, Sendable {
     /// Returns the ids of the changes that read or write a key, in order.
     func ids(of key: String) -> [String] { idsByKey[key] ?? [] }
 
+    /// Returns a change and all that are linked to it by shared keys, directly or through others, in order.
+    func linked(to change: Change) -> [Change] {
+        var found: [String: Change] = [:]
+        var (unvisited, seen) = (change.keys, Set(change.keys))
+        while let key = unvisited.popLast() {
+            for id in ids(of: key) where found[id] == nil {
+                found[id] = table[id]
+                unvisited += (table[id]?.keys ?? []).filter { seen.insert($0).inserted }
+            }
+        }
+        return found.values.sorted { $0.position < $1.position }
+    }
+
     /// Whether no earlier change names any of this one's keys.
     func isFirst(_ change: Change) -> Bool { change.edits.allSatisfy { idsByKey[$0.key]?.first == change.id } }
 

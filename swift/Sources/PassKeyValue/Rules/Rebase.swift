@@ -129,14 +129,15 @@ struct Rebaser {
 
 extension State {
     /// Rebases the changes whose keys have changed beneath them. The others cost one comparison each.
-    /// With `isFinal`, an edit of an unreadable entry is set aside.
+    /// With `isFinal`, an edit of an unreadable entry is set aside. Refusing a change rebases only those
+    /// that are linked to it, so that giving up many costs no more for each than giving up one.
     @discardableResult
     mutating func rebaseQueue(
         _ context: StepContext, refusing refused: (id: String, reason: SetAsideReason)? = nil, isFinal: Bool = false
     ) -> Rebaser {
         var rebaser = Rebaser(context)
         var latest: [String: Version] = [:]
-        for change in queue.all {
+        for change in refused.flatMap({ queue[$0.id] }).map(queue.linked) ?? queue.all {
             let versions = change.keys.map {
                 latest[$0] ?? versionInCopy(of: $0) ?? (isFinal ? entries[$0]?.version : nil)
             }

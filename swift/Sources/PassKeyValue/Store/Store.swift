@@ -15,8 +15,6 @@ public final class Store<Value: Codable & Sendable> {
     public private(set) var status = StoreStatus.loading
     /// How many keys have edits that the server has not answered.
     public private(set) var pending = 0
-    /// The edits that could not be written, oldest first. Show each, and then ``dismiss(_:)`` it.
-    public private(set) var setAside: [SetAsideItem<Value>] = []
     /// What is wrong with the device's storage, or else with syncing or the quota.
     public private(set) var error: PassKeyValueError?
 
@@ -24,6 +22,12 @@ public final class Store<Value: Codable & Sendable> {
     public var items: [StoreItem<Value>] {
         access(keyPath: \.items)
         return shown.items()
+    }
+
+    /// The edits that could not be written, oldest first. Show each, and then ``dismiss(_:)`` it.
+    public var setAside: [SetAsideItem<Value>] {
+        access(keyPath: \.setAside)
+        return shownSetAside.items(in: engine.state, now: Date().timestamp)
     }
 
     /// The sorted keys whose values are encrypted, are not JSON, or do not decode as `Value`. They can
@@ -35,6 +39,7 @@ public final class Store<Value: Codable & Sendable> {
 
     private let engine: StoreEngine
     @ObservationIgnored private var shown: ShownEntries<Value>
+    @ObservationIgnored private var shownSetAside: ShownSetAside<Value>
     @ObservationIgnored private var shownState: StateName?
     @ObservationIgnored private var isOverQuota = false
     @ObservationIgnored private var expiryCheck: Task<Void, Never>?
@@ -49,6 +54,7 @@ public final class Store<Value: Codable & Sendable> {
     public init(_ client: Client, prefix: String = "", guest: Bool = false, merge: MergeRule? = nil) {
         let prefix = prefix.composed
         shown = ShownEntries(prefix: prefix)
+        shownSetAside = ShownSetAside(prefix: prefix)
         engine = StoreEngine(connection: client.connection, prefix: prefix, hasGuest: guest, rule: merge) {
             ShownEntries<Value>.decode($0) != nil
         }
@@ -182,6 +188,7 @@ extension Store: StoreEngineDelegate {
         let isNewState = engine.shown != shownState
         if isNewState {
             shownState = engine.shown
+            shownSetAside = ShownSetAside(prefix: engine.prefix)
             withMutation(keyPath: \.items) { shown = ShownEntries(prefix: engine.prefix) }
             keys = Set(state.entries.rows.keys).union(state.queue.keys)
         }
@@ -189,7 +196,12 @@ extension Store: StoreEngineDelegate {
         if engine.status != status { keys.formUnion(shown.deadlines.keys) }
         if isNewState || changes != nil || !keys.isEmpty { show(keys, of: state) }
         let hasRefusals = changes != nil && (isOverQuota || !state.queue.overQuota.isEmpty)
-        if isNewState || hasRefusals || changes?.setAside.isEmpty == false { showSetAside(of: state) }
+        let itemIDs = isNewState ? Array(state.setAside.rows.keys) : changes.map { Array($0.setAside.keys) } ?? []
+        if isNewState || hasRefusals || !itemIDs.isEmpty {
+            isOverQuota = !state.queue.overQuota.isEmpty
+            shownSetAside.noteChange(of: itemIDs, inQueue: isNewState || hasRefusals)
+            withMutation(keyPath: \.setAside) {}
+        }
 
         // Observation tells of every assignment, so only real changes are made.
         if status != engine.status { status = engine.status }
@@ -197,6 +209,11 @@ extension Store: StoreEngineDelegate {
             .quotaExceeded, "This account is full, so some changes are only on this device.")
         let latestError = engine.error ?? (isOverQuota ? quotaError : nil)
         if error != latestError { error = latestError }
+    }
+
+    func engineWillClose() {
+        // A closed store keeps its last items, and has no state to read them from.
+        _ = shownSetAside.items(in: engine.state, now: Date().timestamp)
     }
 
     private func show(_ keys: Set<String>, of state: State) {
@@ -216,18 +233,5 @@ extension Store: StoreEngineDelegate {
         guard engine.data != nil else { return }
         let now = Date().timestamp
         show(Set(shown.deadlines.filter { $0.value <= now }.keys), of: engine.state)
-    }
-
-    private func showSetAside(of state: State) {
-        let rows = state.setAside.rows.sorted {
-            ($0.value.at, $0.value.key, $0.key) < ($1.value.at, $1.value.key, $1.key)
-        }
-        isOverQuota = !state.queue.overQuota.isEmpty
-        let decode = { (text: Text?) in text?.json.flatMap(ShownEntries<Value>.decode) }
-        setAside = (rows.map { (id: $0, item: $1) } + state.refusedItems(at: Date().timestamp)).map { id, row in
-            SetAsideItem(
-                id: id, key: shown.relative(row.key), value: decode(row.text), base: decode(row.base),
-                json: row.text?.json, reason: row.reason, transaction: row.transaction)
-        }
     }
 }

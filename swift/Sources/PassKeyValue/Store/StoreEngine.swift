@@ -3,6 +3,8 @@
 protocol StoreEngineDelegate: AnyObject {
     /// `changes` is `nil` if no row of the shown state has changed.
     func engineDidChange(_ changes: StateChanges?)
+    /// The engine's state can be read for the last time.
+    func engineWillClose()
 }
 
 /// The part of a store that does not depend on its type. It follows the session, chooses the state to
@@ -120,6 +122,7 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
     func close() async {
         guard data != nil else { return }
         await flush()
+        delegate?.engineWillClose()
         let data = data
         self.data = nil
         starting?.cancel()
