@@ -66,6 +66,9 @@ extension JSON {
             part.names.allSatisfy { name in part[name].flatMap { whole[name]?.has($0) } ?? true }
         case (.array(let whole), .array(let part)):
             part.allSatisfy { item in whole.contains { $0.has(item) } }
+        // The type may hold the number as a `Double`, which rounds it.
+        case (.number(let whole), .number(let part)) where whole.integer == nil || part.integer == nil:
+            whole.double == part.double
         default:
             self == view || (date != nil && date == view.date)
         }

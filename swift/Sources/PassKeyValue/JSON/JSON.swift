@@ -37,12 +37,24 @@ struct JSONNumber: Hashable, Sendable {
     var integer: Int64? { Int64(literal) }
     var double: Double { Double(literal) ?? 0 }
 
-    /// `1` equals `1.0`, but two integers that a `Double` cannot tell apart still differ.
+    /// `1` equals `1.0`, but two numbers that a `Double` cannot tell apart still differ.
     static func == (a: Self, b: Self) -> Bool {
-        if let a = a.integer, let b = b.integer { a == b } else { a.double == b.double }
+        a.literal == b.literal || (a.double == b.double && a.normalForm == b.normalForm)
     }
 
     func hash(into hasher: inout Hasher) { hasher.combine(double) }
+
+    /// The one spelling of this value: its digits with no zero at either end, and a power of ten.
+    private var normalForm: String {
+        let parts = literal.split { $0 == "e" || $0 == "E" }
+        // An exponent this large may not leave room for the sums below, so it is taken as it is written.
+        guard let mantissa = parts.first, let exponent = Int32(parts.dropFirst().first ?? "0") else { return literal }
+        let decimals = mantissa.drop { $0 != "." }.dropFirst().count
+        let digits = mantissa.filter(\.isNumber).drop { $0 == "0" }
+        guard !digits.isEmpty else { return "0" }
+        let zeros = digits.reversed().prefix { $0 == "0" }.count
+        return "\(mantissa.first == "-" ? "-" : "")\(digits.dropLast(zeros))e\(Int(exponent) - decimals + zeros)"
+    }
 }
 
 /// A string that is compared by its bytes.
