@@ -82,6 +82,7 @@ extension PassKeyValueError {
     static let storeClosed = Self(.closed, "This store has been closed.")
     static let stillLoading = Self(.notReady, "Still loading. Try again in a moment.")
     static let notOurAnswer = Self(.network, "Something other than the server answered. Check its address.")
+    static let nestedTooDeeply = Self(.invalidRequest, "A value may be nested \(JSON.maxDepth) levels deep.")
     static let needsPasskey = Self(.notSupported, "A token opens only the account's entries. This needs a passkey.")
     package static let promptCancelled = Self(.cancelled, "The passkey prompt was cancelled.")
 

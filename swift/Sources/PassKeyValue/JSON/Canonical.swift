@@ -8,6 +8,8 @@ struct Canonical: Encodable {
     let value: any Encodable
 
     func encode(to encoder: any Encoder) throws {
+        // Foundation checks the depth only after it has recursed to the bottom.
+        guard encoder.codingPath.count <= JSON.maxDepth else { throw PassKeyValueError.nestedTooDeeply }
         if value is Date || value is Data || value is URL || value is Decimal {
             // Foundation's encoder has its own way with these.
             var container = encoder.singleValueContainer()

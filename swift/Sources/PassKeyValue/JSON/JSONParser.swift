@@ -1,4 +1,7 @@
 extension JSON {
+    /// How deep a value may be nested. Parsing and merging recurse, and a background thread's stack is small.
+    static let maxDepth = 100
+
     /// Parses UTF-8 as RFC 8259 says, or returns `nil`.
     init?(utf8 bytes: some Sequence<UInt8>) {
         var parser = JSONParser(bytes: Array(bytes))
@@ -8,9 +11,6 @@ extension JSON {
 }
 
 private struct JSONParser {
-    /// Parsing and merging recurse, and a background thread's stack is small.
-    static let maxDepth = 100
-
     let bytes: [UInt8]
     var index = 0
 
@@ -20,7 +20,7 @@ private struct JSONParser {
     }
 
     mutating func value(depth: Int) -> JSON? {
-        guard depth <= Self.maxDepth, let first = peekAfterSpace() else { return nil }
+        guard depth <= JSON.maxDepth, let first = peekAfterSpace() else { return nil }
         switch Unicode.Scalar(first) {
         case "{": return object(depth: depth)
         case "[": return array(depth: depth)

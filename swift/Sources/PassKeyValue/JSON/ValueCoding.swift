@@ -26,9 +26,7 @@ enum ValueCoding {
             let path = (["value"] + context.codingPath.map(\.stringValue)).joined(separator: ".")
             throw PassKeyValueError(.invalidRequest, "JSON cannot hold what is in \(path).")
         }
-        guard let json = JSON(utf8: data) else {
-            throw PassKeyValueError(.invalidRequest, "The value is nested too deeply.")
-        }
+        guard let json = JSON(utf8: data) else { throw PassKeyValueError.nestedTooDeeply }
         return json
     }
 
