@@ -107,6 +107,78 @@ struct AccountTests {
         #expect((store.values, store.asideSummary) == (["answerLost": 1, "unsent": 1, "both": 5], ["both 1 conflict"]))
     }
 
+    @Test(arguments: [true, false])
+    func editsFollowAnAbsorbedAccountAlthoughTheDiskFailed(isMendedFirst: Bool) async throws {
+        let phone = try await Device.signedUp()
+        let store = await phone.open(Int.self)
+        phone.isOffline = true
+        try store.set("saved", 1)
+        try await store.saved()
+        let away = URL.scratch()
+        try FileManager.default.moveItem(at: phone.storeFile, to: away)
+        try store.set("unsaved", 2)
+        #expect(await failure { try await store.saved() } == .storageFailed)
+        if isMendedFirst { try FileManager.default.moveItem(at: away, to: phone.storeFile) }
+
+        let other = Device(phone.server)
+        try await other.client.signUp("Other")
+        await other.passkeys.add(await phone.passkeys.ids)
+        try await other.client.mergeAccount(keeping: .current)
+        phone.isOffline = false
+        try await phone.client.signIn()
+        try await store.synced()
+        #expect(try await other.entries() == ["n/saved": "1", "n/unsaved": "2"])
+        if !isMendedFirst { try FileManager.default.moveItem(at: away, to: phone.storeFile) }
+        try await store.saved()
+        try await phone.relaunch()
+        let reopened = await phone.open(Int.self)
+        try await reopened.synced()
+        #expect((reopened.values, reopened.asideSummary) == (["saved": 1, "unsaved": 2], []))
+    }
+
+    @Test func aSecondAccountMergeOverwritesNoItemOfTheFirst() async throws {
+        let phone = try await Device.signedUp()
+        try await phone.fill(["n/a": "1"])
+        let store = await phone.open(Int.self)
+        func absorbAccount(with entries: [String: String]) async throws {
+            let other = Device(phone.server)
+            try await other.client.signUp("Other")
+            try await other.fill(entries)
+            await phone.passkeys.add(await other.passkeys.ids)
+            try await phone.client.mergeAccount(keeping: .current)
+        }
+        try await absorbAccount(with: ["n/a": "2"])
+        try await store.synced()
+        #expect(store.asideSummary == ["a 2 conflict"])
+        await store.close()
+
+        let moved = try #require(await phone.entries().keys.first { $0.hasPrefix("conflict/") })
+        try await phone.fill([moved: "3"])
+        try await absorbAccount(with: ["n/b": "0"])
+        let reopened = await phone.open(Int.self)
+        try await reopened.synced()
+        #expect(reopened.asideSummary == ["a 2 conflict", "a 3 conflict"])
+    }
+
+    @Test func halfOfATransactionNeverShowsAfterASignOutAndASignIn() async throws {
+        let phone = try await Device.signedUp()
+        let store = await phone.open(Int.self)
+        try store.transaction { for key in ["a", "b"] { try $0.set(key, 1) } }
+        try await store.synced()
+        phone.isOffline = true
+        try store.set("a", 2)
+        try? await phone.client.signOut()
+        var shown: Set<[String]> = []
+        phone.intercept = { _, send in
+            shown.insert(store.items.map(\.key))
+            return try await send()
+        }
+        phone.isOffline = false
+        try await phone.client.signIn()
+        try await store.synced()
+        #expect((shown, store.values) == ([[], ["a", "b"]], ["a": 2, "b": 1]))
+    }
+
     @Test func aSignOutReachesEveryClientOfTheDirectoryAndAClosedStore() async throws {
         let phone = try await Device.signedUp()
         try await phone.fill(["n/a": "1"])

@@ -161,6 +161,46 @@ struct StorageTests {
         #expect(try await phone.entries() == ["n/n": "3"])
     }
 
+    @Test(arguments: [1, 3])
+    func afterItsOwnBackupIsPutBackAnIncrementIsAppliedOrSetAside(batchesSince: Int) async throws {
+        let phone = try await Device.signedUp()
+        let store = await phone.open(Int.self, merge: .counter)
+        try store.addOne()
+        try await store.synced()
+        try await phone.quit()
+        let backup = phone.directory
+        try phone.launch()
+        let later = await phone.open(Int.self, merge: .counter)
+        for _ in 0..<batchesSince {
+            try later.addOne()
+            try await later.synced()
+        }
+        try await phone.quit()
+
+        let restored = Device(phone.server, directory: try backup.copied())
+        restored.isOffline = true
+        let reopened = await restored.open(Int.self, merge: .counter)
+        try reopened.addOne()
+        restored.isOffline = false
+        try await reopened.synced()
+        let stored = try #require(await phone.entries()["n/n"].flatMap { Int($0) })
+        #expect(stored + reopened.setAside.count == batchesSince + 2)
+    }
+
+    @Test func editsThatAreOnlyInMemoryOutlastTheirStore() async throws {
+        let phone = try await Device.signedUp()
+        let store = await phone.open(Int.self)
+        try await store.synced()
+        phone.isOffline = true
+        let away = URL.scratch()
+        try FileManager.default.moveItem(at: phone.storeFile, to: away)
+        try store.addOne()
+        await store.close()
+        try FileManager.default.moveItem(at: away, to: phone.storeFile)
+        try await phone.relaunch()
+        #expect(await phone.open(Int.self).values == ["n": 1])
+    }
+
     @Test func onlyItsOwnerCanReadTheCookie() async throws {
         let path = try await Device.signedUp().directory.appendingPathComponent("session.json").path
         #expect(

@@ -77,6 +77,59 @@ struct StoreTests {
         #expect(reopened.setAside.isEmpty)
     }
 
+    @Test func twoEqualUpdatesOfANumberClashButTwoEqualSetsAgree() async throws {
+        let phone = try await Device.signedUp()
+        try await phone.fill(["n/updated": #"{"balance":100}"#, "n/set": #"{"balance":100}"#])
+        let store = await phone.open([String: Int].self)
+        phone.isOffline = true
+        try store.update("updated") { $0?.mapValues { $0 - 10 } }
+        try store.set("set", ["balance": 90])
+        try await phone.fill(["n/updated": #"{"balance":90}"#, "n/set": #"{"balance":90}"#])
+        phone.isOffline = false
+        try await store.synced()
+        #expect(store.asideSummary == [#"updated {"balance":90} conflict"#])
+    }
+
+    @Test func aRuleThatThrowsAndADeepValueHarmOnlyTheirOwnKeys() async throws {
+        let phone = try await Device.signedUp()
+        let rule = MergeRule.custom(Int.self) { _, mine, theirs in
+            guard theirs != 13 else { throw CancellationError() }
+            return (mine ?? 0) + (theirs ?? 0)
+        }
+        let store = await phone.open(Int.self, merge: rule)
+        phone.isOffline = true
+        for key in ["deep", "fine", "throws"] { try store.set(key, 1) }
+        let deep = String(repeating: "[", count: 1500) + String(repeating: "]", count: 1500)
+        try await phone.fill(["n/deep": deep, "n/fine": "2", "n/throws": "13"])
+        phone.isOffline = false
+        try await store.synced()
+        try await phone.relaunch()
+        let reopened = await phone.open(Int.self, merge: rule)
+        #expect((reopened.values, reopened.unreadable) == (["fine": 3, "throws": 13], ["deep"]))
+        #expect(reopened.asideSummary.sorted() == ["deep 1 unreadable", "throws 1 conflict"])
+    }
+
+    @Test func aClosedStoreKeepsItsSetAsideItemsUntilTheirAccountLeaves() async throws {
+        let phone = try await Device.signedUp()
+        let store = await phone.open(Int.self)
+        phone.isOffline = true
+        try store.set("a", 1)
+        try await phone.fill(["n/a": "2"])
+        phone.isOffline = false
+        try await confirmation { heard in
+            withObservationTracking {
+                _ = store.setAside
+            } onChange: {
+                heard()
+            }
+            try await store.synced()
+        }
+        await store.close()
+        #expect(store.asideSummary == ["a 1 conflict"])
+        try await phone.client.signOut()
+        #expect(store.setAside.isEmpty)
+    }
+
     @Test func aBatchWhoseAnswerIsLostIsSentAgainAsItWasAndCountsOnce() async throws {
         let phone = try await Device.signedUp()
         let store = await phone.open(Int.self, merge: .counter)
@@ -186,6 +239,23 @@ struct StoreTests {
         try store.set("b", 1, ttl: .seconds(1))
         try await eventually { store.items.map(\.key) == ["a"] }
         #expect(await failure { try store.set("c", 1, ttl: .zero) } == .invalidRequest)
+    }
+
+    @Test func updateKeepsTheExpiryAndSetClearsIt() async throws {
+        let phone = try await Device.signedUp()
+        let store = await phone.open(Int.self)
+        func expiry() async throws -> String? {
+            try await store.synced()
+            return try await phone.send(Request(path: "/api/kv/n%2Fn"))["item"]?["expiresAt"]?.string
+        }
+        try store.set("n", 1, ttl: .seconds(1000))
+        try store.addOne()
+        let first = try #require(await expiry())
+        try store.addOne()
+        try store.transaction { try $0.update("n") { ($0 ?? 0) + 1 } }
+        #expect((try await expiry(), store.values) == (first, ["n": 4]))
+        try store.set("n", 4)
+        #expect(try await expiry() == nil)
     }
 
     @Test func whatTheServerRefusesHoldsUpNothingElse() async throws {

@@ -118,6 +118,46 @@ struct ValueTests {
         #expect(JSON(utf8: String(repeating: "[", count: 100_000).utf8) == nil)
     }
 
+    @Test func aValueIsRefusedAtTheStatedDepthBeforeItFillsTheStack() throws {
+        struct Nest: Encodable {
+            let depth: Int
+
+            func encode(to encoder: any Encoder) throws {
+                var container = encoder.unkeyedContainer()
+                if depth == 1 { try container.encode(0) } else { try container.encode(Nest(depth: depth - 1)) }
+            }
+        }
+        #expect(try ValueCoding.encode(Nest(depth: 100)).text.count == 201)
+        for depth in [101, 1500, 1_000_000] {
+            #expect(throws: PassKeyValueError(.invalidRequest, "A value may be nested 100 levels deep.")) {
+                try ValueCoding.encode(Nest(depth: depth))
+            }
+        }
+    }
+
+    @Test func aChangeInTheLastDigitOfALongNumberIsAChange() throws {
+        let (old, new) = (#"{"id":12345678901234567890,"n":0}"#, #"{"id":12345678901234567891,"n":0}"#)
+        let edited: [String: UInt64] = ["id": 12_345_678_901_234_567_891, "n": 0]
+        #expect(try ValueCoding.encode(edited, replacing: .parse(old)).text == new)
+        let input = try MergeInput(
+            base: .parse(old), mine: .parse(#"{"id":12345678901234567890,"n":1}"#), theirs: .parse(new))
+        #expect(input.mergedByDefault().value?.text == #"{"id":12345678901234567891,"n":1}"#)
+    }
+
+    @Test func numbersAreEqualIfTheirExactValuesAre() throws {
+        let groups = [
+            ["0", "-0", "0.00", "0e5"], ["100", "1e2", "1.00E+2", "1000e-1"], ["-100", "-1e2"],
+            ["0.1", "1e-1", "0.10"],
+            ["0.10000000000000000001"], ["9007199254740992", "9007199254740992.0"], ["9007199254740993.0"],
+            ["1e400"], ["2e400"], ["1e99999999999999999999"], ["10e9223372036854775807"],
+        ]
+        let numbers = try groups.enumerated().flatMap { group, texts in try texts.map { (group, try JSON.parse($0)) } }
+        for (group, number) in numbers {
+            #expect(numbers.filter { $0.1 == number }.map(\.1.text) == groups[group])
+        }
+        #expect(Set(numbers.map(\.1)).count == groups.count)
+    }
+
     @Test func escapesAreReadAndWrittenAgain() throws {
         let json = try JSON.parse(#" [ "\u0000\b\"\\\/\n\ud83d\ude00\udc00\uD7FF" , -0.5e-2 , true ] "#)
         #expect(json.text == "[\"\\u0000\\u0008\\\"\\\\/\\n😀\\udc00\u{D7FF}\",-0.5e-2,true]")

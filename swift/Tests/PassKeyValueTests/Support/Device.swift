@@ -135,6 +135,7 @@ extension URL {
 }
 
 extension URLRequest {
+    var isPull: Bool { url?.path.hasSuffix("/api/changes") == true }
     var isBatch: Bool { url?.path.hasSuffix("/api/batch") == true }
 }
 
