@@ -7,6 +7,7 @@ import { up as history } from './0005_history.js';
 import { up as protectVault } from './0006_protect_vault.js';
 import { up as rollbacks } from './0007_rollbacks.js';
 import { up as safeDefaults } from './0008_safe_defaults.js';
+import { up as sealing } from './0009_sealing.js';
 
 type Migration = (db: Kysely<unknown>, dialect: 'sqlite' | 'postgres') => Promise<void>;
 
@@ -20,4 +21,5 @@ export const MIGRATIONS: Readonly<Record<string, Migration>> = {
   '0006_protect_vault': protectVault,
   '0007_rollbacks': rollbacks,
   '0008_safe_defaults': safeDefaults,
+  '0009_sealing': sealing,
 };

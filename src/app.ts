@@ -4,6 +4,7 @@ import { identityRoutes } from './account/identity/routes.js';
 import { enrollmentRoutes } from './account/links/routes.js';
 import { passkeyRoutes } from './account/passkeys/routes.js';
 import { accountRoutes } from './account/routes.js';
+import { sealingRoutes } from './account/sealing/routes.js';
 import { sessionRoutes } from './account/sessions/routes.js';
 import { tokenRoutes } from './account/tokens/routes.js';
 import { sessionCookie } from './callers/cookie.js';
@@ -37,6 +38,7 @@ export function allRoutes(services: Services, feeds: LiveFeeds): Route[] {
     ...passkeyRoutes(services),
     ...accountRoutes(services),
     ...sessionRoutes(services),
+    ...sealingRoutes(services),
     ...tokenRoutes(services),
     ...enrollmentRoutes(services),
     ...identityRoutes(services),

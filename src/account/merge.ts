@@ -34,7 +34,7 @@ export async function mergeAccounts(
   await moveWriters(tx, { from: other.id, to: kept.id });
   const absorbed = [other.id, ...mergedFrom(other), ...mergedFrom(kept)];
   await recordMerge(tx, { id: kept.id, ids: absorbed.slice(0, MERGES_REMEMBERED).join() });
-  await removeAccount(tx, other);
+  await removeAccount(tx, other, kept);
   await recordActivity(tx, kept, services.now(), { type: 'accounts_merged', name: other.name });
   return conflicts;
 }

@@ -72,7 +72,7 @@ export async function carryOver(
     const other = await lock(tx, account);
     await mergeEntries(services, tx, { kept, other });
     await moveWriters(tx, { from: other.id, to: kept.id });
-    await removeAccount(tx, other);
+    await removeAccount(tx, other, kept);
   }
 }
 

@@ -10,6 +10,7 @@ import { carryOver } from './carry-over.js';
 import { compareAccounts, type Comparison } from './compare.js';
 import { requireUnused, withReplacedFile, type Replaced } from './replaced-file.js';
 import { markRestored } from './restored.js';
+import { copyRows } from './rows.js';
 
 /** How a restored database differs from the one that it replaces, or why that is not known. */
 export type Findings = Comparison | { unreadable: string };
@@ -61,6 +62,8 @@ export function finishRestore(
       await markRestored(tx, services.now());
       return replaced;
     }
+    // Devices may have sealed their only copy of some edits under either database's keys.
+    await copyRows(replaced, tx, 'sealing_secrets');
     const comparison = await compareAccounts(tx, replaced);
     await (isExact
       ? markRestored(tx, services.now())

@@ -15,6 +15,7 @@ const PRIMARY_KEYS: { [Name in keyof Tables]: (keyof Tables[Name] & string)[] } 
   facts: ['name'],
   accounts: ['id'],
   ended_accounts: ['id'],
+  sealing_secrets: ['secret'],
   passkeys: ['id'],
   sessions: ['hash'],
   challenges: ['session_hash', 'challenge'],

@@ -1,7 +1,7 @@
 import { accountBlocked } from '../base/errors.js';
 import type { Reader, Transaction } from '../db/database.js';
 import { command, queryOne } from '../db/statements.js';
-import type { AccountRow } from '../db/tables.js';
+import type { AccountRow, Tables } from '../db/tables.js';
 
 declare const locked: unique symbol;
 
@@ -70,11 +70,11 @@ const deleteAccountRow = command((db, p: { id: string }) =>
 );
 
 /** Records that an account was deleted or merged into another. */
-const insertEndedAccount = command((db, p: { id: string }) =>
+const insertEndedAccount = command((db, p: Tables['ended_accounts']) =>
   db
     .insertInto('ended_accounts')
     .values(p)
-    .onConflict((conflict) => conflict.doNothing()),
+    .onConflict((conflict) => conflict.column('id').doUpdateSet({ kept_id: p.kept_id })),
 );
 
 /** Inserts an empty account. */
@@ -108,9 +108,16 @@ export async function createAccount(
   return row as LockedAccount;
 }
 
-/** Deletes an account. Foreign keys delete every other row of it, and only its id stays. */
-export async function removeAccount(tx: Transaction, account: LockedAccount): Promise<void> {
+/**
+ * Deletes an account. Foreign keys delete every other row of it, and only its id stays, with that of
+ * the account that is `kept` in an account merge.
+ */
+export async function removeAccount(
+  tx: Transaction,
+  account: LockedAccount,
+  kept?: LockedAccount,
+): Promise<void> {
   await deleteAccountRow(tx, { id: account.id });
-  await insertEndedAccount(tx, { id: account.id });
+  await insertEndedAccount(tx, { id: account.id, kept_id: kept?.id ?? null });
   tx.announce(account.id);
 }

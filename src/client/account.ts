@@ -59,6 +59,7 @@ export function accountMethods(internals: ClientInternals, withProof: WithProof)
       get: () => api.json('GET', '/api/account'),
       async rename(name) {
         const account = await api.json<Account>('PATCH', '/api/account', { json: { name } });
+        await session.updateAccount(account.userID, { name: account.name });
         // The rename has happened, so a failure to tell the password manager is not reported.
         const user = await getUser().catch(() => undefined);
         if (user) await signalPasskeys(platform, user);
@@ -69,11 +70,7 @@ export function accountMethods(internals: ClientInternals, withProof: WithProof)
           const before = await getUser();
           // The request names the account, so that we signal the passkeys of the one that was deleted.
           await api.remove('/api/account', { userID: before.userID });
-          await Promise.all([
-            session.signOut(before.userID),
-            session.dispatch({ type: 'unauthenticated' }),
-          ]);
-          session.expectNobody();
+          await session.forgetDeleted(before.userID);
           await signalPasskeys(platform, before, before.passkeys);
         }),
       revoke: (json) =>

@@ -7,11 +7,14 @@ import { createFeedReader } from './feed.js';
 import { createIdentity } from './identity.js';
 import { INTERNALS, type ClientInternals } from './internals.js';
 import { createLiveView } from './live.js';
+import { lostAccountMethods, type LostAccountMethods } from './lost-accounts.js';
 import { passkeyMethods, type PasskeyMethods } from './passkeys.js';
 import type { Platform } from './platform/platform.js';
 import { createWithProof } from './proof.js';
 import { Api } from './session/api.js';
 import { followSession } from './session/follow.js';
+import { FormerAccounts } from './session/former-accounts.js';
+import { KeyFetcher } from './session/key-fetcher.js';
 import { Session } from './session/session.js';
 import { Transport } from './transport.js';
 import type { ClientOptions, Identity, LiveView } from './types.js';
@@ -23,7 +26,7 @@ import type { ClientOptions, Identity, LiveView } from './types.js';
  * `unavailable` or `account_blocked`. One that needs an account fails with `unauthenticated` when
  * nobody is signed in, and with `account_mismatch` when another tab has switched accounts.
  */
-export interface Client extends PasskeyMethods, AccountMethods, EntryMethods {
+export interface Client extends PasskeyMethods, AccountMethods, EntryMethods, LostAccountMethods {
   /**
    * Makes a read-only copy of the entries under `prefix`, or of all, which is kept current while it
    * has subscribers. It never throws: a failure shows in its snapshot, and it keeps trying.
@@ -46,24 +49,10 @@ export interface Client extends PasskeyMethods, AccountMethods, EntryMethods {
  * @internal
  */
 export function assembleClient(platform: Platform, options: ClientOptions): Client {
-  const transport = new Transport(platform, options);
-  const { baseUrl, tokenEnd } = transport;
-  const server = tokenEnd ? `${baseUrl} token` : baseUrl;
-  const session = new Session(platform, server, tokenEnd, options.userID);
-  const api = new Api(transport, session);
-  const internals: ClientInternals = {
-    platform,
-    transport,
-    session,
-    api,
-    server,
-    followSession: (follower) => followSession(internals, follower),
-    listenForChanges: createChangeNotifier(platform, transport, server),
-    feedReader: (prefix) => createFeedReader(internals, prefix),
-    authenticator: options.authenticator && promptWith(options.authenticator),
-    promptLocally: (request) => promptLocally(internals, request),
-  };
+  const internals = createInternals(platform, options);
+  const { api, session, formerAccounts } = internals;
 
+  session.subscribe(() => void formerAccounts.settle());
   // A failure leaves the sign-out pending, and the next request tries again.
   const finishSignOut = (): void => void api.finishSignOut().catch(() => undefined);
   finishSignOut();
@@ -74,8 +63,39 @@ export function assembleClient(platform: Platform, options: ClientOptions): Clie
     ...passkeyMethods(internals, withProof),
     ...accountMethods(internals, withProof),
     ...entryMethods(internals),
+    ...lostAccountMethods(internals),
     identity: createIdentity(internals),
     live: ({ prefix = '' } = {}) => createLiveView(internals, prefix.normalize('NFC')),
   };
   return Object.assign(client, { [INTERNALS]: () => internals });
+}
+
+function createInternals(platform: Platform, options: ClientOptions): ClientInternals {
+  const transport = new Transport(platform, options);
+  const { baseUrl, tokenEnd } = transport;
+  const server = tokenEnd ? `${baseUrl} token` : baseUrl;
+  const session = new Session(platform, server, tokenEnd, options.userID);
+  const keyFetcher = new KeyFetcher(transport, session);
+  const formerAccounts = new FormerAccounts(transport, session, platform.storage, server);
+  const internals: ClientInternals = {
+    platform,
+    transport,
+    session,
+    keyFetcher,
+    formerAccounts,
+    api: new Api(transport, session, keyFetcher, formerAccounts),
+    server,
+    followSession: (follower) => followSession(internals, follower),
+    listenForChanges: createChangeNotifier(platform, transport, server),
+    feedReader: (prefix) => createFeedReader(internals, prefix),
+    authenticator: options.authenticator && promptWith(options.authenticator),
+    promptLocally: (request) => promptLocally(internals, request),
+    beforeSignOut: new Set(),
+    onCopyWanted: new Set(),
+    lastInternals: (userID) => ({
+      ...createInternals({ ...platform, storage: undefined }, { ...options, userID }),
+      listenForChanges() {},
+    }),
+  };
+  return internals;
 }

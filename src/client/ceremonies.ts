@@ -153,9 +153,19 @@ async function finish<Answer extends User>(
   // The vault is told first, so that it has the passkey's secret when it hears of the sign-in.
   await Promise.all([
     internals.vault?.onPasskeysChanged(user, result),
-    ceremony.signsIn && internals.session.signIn(user),
+    ceremony.signsIn && signIn(internals, user),
   ]);
   return user;
+}
+
+async function signIn({ keyFetcher, session }: ClientInternals, user: User): Promise<void> {
+  const { userID, accountName: name } = user;
+  const isSealed = await keyFetcher.admit(userID).then(
+    () => false,
+    () => true,
+  );
+  if (session.accounts.get(userID)?.name !== name) session.accounts.update(userID, { name });
+  await session.signIn(userID, isSealed);
 }
 
 function callFor({ anyAccount }: Ceremony, json: object): Call {

@@ -12,7 +12,7 @@ export type * from './types.js';
 
 /**
  * Makes a client for one server. Make it once, and share it. It sends nothing until it is used,
- * unless the device has a sign-out that the server has yet to hear of.
+ * unless the device has a sign-out to finish, or the data of an account whose session has ended.
  *
  * @example
  * const client = createClient({ baseUrl: 'http://localhost:8080' });
@@ -21,6 +21,6 @@ export type * from './types.js';
  */
 export function createClient(options: ClientOptions): Client {
   const platform = platformFromGlobals(options.fetch);
-  const device = options.storage && deviceOn(options.storage, platform);
+  const device = options.storage && deviceOn(options.storage, options.secureStorage, platform);
   return assembleClient({ ...platform, ...device }, options);
 }

@@ -4,6 +4,8 @@ import type { Platform } from './platform/platform.js';
 import type { prompt, PromptOptions, PromptResult } from './prompt.js';
 import type { Api } from './session/api.js';
 import type { Follower, Following } from './session/follow.js';
+import type { FormerAccounts } from './session/former-accounts.js';
+import type { KeyFetcher } from './session/key-fetcher.js';
 import type { Session } from './session/session.js';
 import type { Transport } from './transport.js';
 import type { User } from './types.js';
@@ -17,17 +19,28 @@ export interface ClientInternals {
   transport: Transport;
   session: Session;
   api: Api;
+  keyFetcher: KeyFetcher;
+  formerAccounts: FormerAccounts;
   /** Begins each key in the device's storage, and names the channel between tabs. */
   server: string;
   followSession: (follower: Follower) => Following;
   listenForChanges: ListenForChanges;
   feedReader: (prefix: string) => ReadChanges;
   promptLocally: (options: PromptOptions) => Promise<PromptResult>;
+  /** Each is called just before this tab signs out, and returns how to send what it still has, if anything. */
+  beforeSignOut: Set<() => SendLast | undefined>;
+  /** Each is called when a lost account is to be copied, and resolves once its store has done its part. */
+  onCopyWanted: Set<() => Promise<void>>;
+  /** Makes the internals of a client that knows nothing of the device, and so still sends after a sign-out. */
+  lastInternals: (userID: string) => ClientInternals;
   /** Replaces the browser's passkey prompt. */
   authenticator?: typeof prompt;
   /** Set by `createVault`. */
   vault?: VaultHooks;
 }
+
+/** Makes the last requests of a session, through `lastInternals`. It must end soon after the signal aborts. */
+export type SendLast = (internals: ClientInternals, signal: AbortSignal) => Promise<void>;
 
 /** How a vault takes part in the client's ceremonies. */
 export interface VaultHooks {

@@ -5,6 +5,7 @@ import type { ClientInternals } from './internals.js';
 import { PassKeyValueError } from './passkeyvalue-error.js';
 import { hasWebAuthn } from './prompt.js';
 import type { WithProof } from './proof.js';
+import { eraseDevice, signOut } from './sign-out.js';
 import { signalPasskeys } from './signals.js';
 import type {
   EnrollmentLink,
@@ -53,11 +54,14 @@ export interface PasskeyMethods {
   /** Ends the open prompt or autofill, which then fails with `cancelled`. */
   cancel: () => void;
   /**
-   * Ends the session, and erases the stores' copies and the vault's keys on this device. Unsent
-   * edits stay, for when that account signs in again. Offline it still erases, and then fails with
-   * `network`. Any page of this origin then ends the session as soon as it can reach the server.
+   * Hides the account at once, and erases its copies and its vault's keys on this device. It then
+   * sends the open stores' edits, for a few seconds at most, and ends the session. `unsent` counts the
+   * edits and set-aside items that are left. They stay encrypted until that account signs in again.
+   *
+   * Offline it does the same on the device, and then fails with a `network` error that has `unsent`.
+   * Any page of this origin ends the session as soon as it can reach the server.
    */
-  signOut: () => Promise<void>;
+  signOut: () => Promise<{ unsent: number }>;
   /**
    * Signs out, and erases all that this server has on the device, for every account. That includes
    * unsent edits, which are then lost. It works offline, and leaves ending the session for later as
@@ -138,8 +142,8 @@ export function passkeyMethods(internals: ClientInternals, withProof: WithProof)
     signIn: () => signIn({ begin: { stage: 'authentication' } }),
     autofill: () => runAutofill(internals).then(signal),
     cancel: () => void cancelPrompt(),
-    signOut: () => api.signOut(),
-    eraseDevice: () => api.eraseDevice(),
+    signOut: () => signOut(internals),
+    eraseDevice: () => eraseDevice(internals),
     async currentUser() {
       const user = await api
         .json<User>('GET', '/passkeys', { userID: null })

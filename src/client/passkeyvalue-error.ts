@@ -81,6 +81,8 @@ export class PassKeyValueError extends Error {
   readonly status: number | undefined;
   /** With `revision_mismatch`: the current revision of each key whose check failed. */
   readonly failed: { key: string; revision: number | null }[] | undefined;
+  /** From `signOut`, which has taken effect on the device: how many edits and set-aside items are left. */
+  declare readonly unsent?: number;
   /** For the developer: a setting that may be the cause. */
   readonly hint: string | undefined;
 

@@ -77,8 +77,13 @@ export interface ClientOptions {
   baseUrl: string;
   /** Replaces the browser's passkey prompts, as with a native passkey library. */
   authenticator?: Authenticator;
-  /** Replaces IndexedDB. Stores keep their copy and their unsent edits here, and a vault its keys. */
+  /** Replaces IndexedDB. Stores keep their copy and their unsent edits here. */
   storage?: AppStorage;
+  /**
+   * Beside `storage`, the place for a vault's keys, such as the Keychain. Without it they stay in
+   * memory, and the vault is locked at each launch.
+   */
+  secureStorage?: AppStorage;
   /**
    * Use this bearer token and no cookie. A token opens only the entry calls, live views and stores.
    */
@@ -212,6 +217,18 @@ export interface Identity {
   token: string;
   /** When it stops being valid. */
   expiresAt: string;
+}
+
+/** A session that has ended without a sign-out: it was shut out, it expired, or a restore ended it. */
+export interface EndedSession {
+  /** The id of its account. */
+  readonly userID: string;
+  /** The account's name, or `null` if this device has never learnt it. */
+  readonly name: string | null;
+  /** How many unsent edits and set-aside items wait on this device, in all stores, for it to sign in. */
+  readonly pending: number;
+  /** Whether the server has no record of the account, so that nobody can sign in to it. */
+  readonly isLost: boolean;
 }
 
 /** What a live view shows at one moment. It never changes once it is made. */

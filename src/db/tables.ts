@@ -169,7 +169,9 @@ export interface Tables {
   facts: { name: 'rp_id' | 'swift_import'; value: string };
   accounts: AccountRow;
   /** The accounts that were deleted or merged into another, which no restore may bring back. */
-  ended_accounts: { id: string };
+  ended_accounts: { id: string; kept_id: string | null };
+  /** What sealing keys are derived from. There is one, unless a restore has joined two databases. */
+  sealing_secrets: { secret: string; created_at: number };
   passkeys: PasskeyRow;
   sessions: SessionRow;
   challenges: ChallengeRow;

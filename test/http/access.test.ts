@@ -52,6 +52,8 @@ const TABLE = {
   'GET /api/sessions': OWN_ACCOUNT,
   'DELETE /api/sessions': '401 204 204 204 401 401 401 401 401',
   'DELETE /api/sessions/:id': '401 204 204 404 401 401 401 401 401',
+  'GET /api/sealing-keys/:id': '401 200 200 403 401 401 401 401 401',
+  'GET /api/account-status/:id': OPEN(200),
   'GET /api/tokens': OWN_ACCOUNT,
   'POST /api/tokens': '401 403 201 201 401 401 401 401 401',
   'DELETE /api/tokens/:id': '401 204 204 404 401 401 401 401 401',
@@ -94,6 +96,8 @@ const MAKE_ID = {
   '/api/kv/:key': () => 'outside',
   '/assets/:file': () => 'style.css',
   '/passkeys/:credentialID': async (owner) => (await owner.addPasskey()).id,
+  '/api/sealing-keys/:id': (owner) => owner.userID,
+  '/api/account-status/:id': (owner) => owner.userID,
   '/api/tokens/:id': async (owner) => (await owner.token()).made.id,
   '/api/sessions/:id': async (owner) => (await owner.get('/api/sessions')).body.sessions[0].id,
 };

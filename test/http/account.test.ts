@@ -46,7 +46,7 @@ test('deleting an account leaves only its id, and all of the others', async () =
   await app.signedInWith(user.passkey);
   expect(outcome(await user.delete('/api/account'))).toBe('204');
   expect(user.cookie).toBeUndefined();
-  expect(await app.dump()).toEqual([...before, user.userID].sort());
+  expect(await app.dump()).toEqual([...before, `${user.userID}|`].sort());
 });
 
 test('sessions are listed, and one that is ended loses its requests and its feed', async () => {

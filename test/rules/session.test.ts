@@ -15,7 +15,17 @@ test.each([
   ['signed_out', BOB, 'signed_in bob s2'],
   ['signing_out ada s1', BOB, 'signed_in bob s2'],
 
-  ['signed_in ada s1', { type: 'unauthenticated' }, 'signed_out'],
+  ['signed_in ada s1', { type: 'unauthenticated' }, 'ended ada s1'],
+  ['remembered ada', { type: 'unauthenticated' }, 'ended ada'],
+  ['ended ada s1', { type: 'unauthenticated' }, 'ended ada s1'],
+  ['unknown', { type: 'unauthenticated' }, 'signed_out'],
+  ['ended ada s1', { type: 'account_deleted' }, 'signed_out'],
+  ['ended ada s1', { type: 'contradicted' }, 'ended ada s1'],
+  ['ended ada s1', { type: 'sign_out' }, 'signing_out'],
+  ['ended ada s1', BOB, 'signed_in bob s2'],
+  ['ended ada s1', record('unknown'), 'ended ada s1'],
+  ['ended ada s1', record('remembered ada s2'), 'remembered ada s2'],
+  ['signed_in ada s1', record('ended ada s1'), 'ended ada s1'],
   ['signing_out ada s1', { type: 'unauthenticated' }, 'signed_out'],
 
   ['signed_in ada s1', { type: 'contradicted' }, 'unknown'],

@@ -45,6 +45,7 @@ test('an edit shows before its call returns, and reaches the server as JSON', as
     setAside: [],
     unreadable: [],
     error: null,
+    endedSession: null,
   });
   await saved;
   await store.synced();

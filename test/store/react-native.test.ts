@@ -63,7 +63,7 @@ test("with no browser's globals, an app signs up, edits offline, is killed, and 
 });
 
 /** A client of one app launch, with a native library's JSON and pairs of strings in a `Map`. */
-function nativeClient({ fetch, device }, passkey, pairs) {
+function nativeClient({ fetch, device }, passkey, pairs, secrets) {
   const answer = (method) => async (options) => {
     const credential = passkey[method](options, device.target.origin);
     const input = Buffer.from(options.extensions.prf.eval.first, 'base64url');
@@ -79,41 +79,78 @@ function nativeClient({ fetch, device }, passkey, pairs) {
     baseUrl: 'http://native.localhost',
     fetch,
     authenticator: { create: answer('create'), get: answer('get') },
-    storage: {
-      load: async () => [...pairs],
-      save: async (changes) =>
-        changes.forEach(([key, value]) => (value ? pairs.set(key, value) : pairs.delete(key))),
-    },
+    storage: storageOn(pairs),
+    secureStorage: secrets && storageOn(secrets),
   });
 }
 
-test("a vault unlocks with the authenticator's PRF, which is never sent, and opens offline", async () => {
+const storageOn = (pairs) => ({
+  load: async () => [...pairs],
+  save: async (changes) =>
+    changes.forEach(([key, value]) => (value ? pairs.set(key, value) : pairs.delete(key))),
+});
+
+const hasDataKey = (pairs) => [...pairs.values()].some((json) => json.includes('"wrapped"'));
+
+async function nativeDevice() {
   const [network, passkey, pairs] = [
     networkOf((await startApp()).device()),
     new Passkey(),
     new Map(),
   ];
-  const launch = () => {
-    const client = nativeClient(network, passkey, pairs);
+  const launch = (secrets?) => {
+    const client = nativeClient(network, passkey, pairs, secrets);
     const vault = createVault(client);
     const store = createStore(client, { vault });
     onTestFinished(store.close);
     return { client, vault, store };
   };
-  const { client, vault, store } = launch();
-  await client.signUp('Native');
-  await vault.setUp();
-  await store.set('a', 'secret').then(store.synced);
+  const signUp = async (secrets?) => {
+    const { client, vault, store } = launch(secrets);
+    await client.signUp('Native');
+    await vault.setUp();
+    await store.set('a', 'secret').then(store.synced);
+    return { client, store };
+  };
+  return { network, pairs, launch, signUp };
+}
+
+test("a vault unlocks with the authenticator's PRF, which is never sent, and opens offline", async () => {
+  const { network, pairs, launch, signUp } = await nativeDevice();
+  const secrets = new Map();
+  const { client, store } = await signUp(secrets);
   await client.signOut();
   await client.signIn();
   await store.synced();
   await store.close();
 
   network.isOffline = true;
-  await expectSnapshot(launch().store, { items: [{ value: 'secret' }] });
+  await expectSnapshot(launch(secrets).store, { items: [{ value: 'secret' }] });
+  expect([hasDataKey(pairs), hasDataKey(secrets)]).toEqual([false, true]);
   expect(JSON.stringify([[...pairs], network.requests])).not.toMatch(
     /secret|clientExtensionResults/,
   );
+});
+
+test("without a secure storage, the vault's key lasts only until the next launch", async () => {
+  const { pairs, launch, signUp } = await nativeDevice();
+  await (await signUp()).store.close();
+  expect(hasDataKey(pairs)).toBe(false);
+  const { store, vault } = launch();
+  await expectSnapshot(store, { status: 'locked' });
+  await vault.unlock();
+  await expectSnapshot(store, { items: [{ value: 'secret' }] });
+});
+
+test('a key that release 1.2 kept beside the values moves to the secure storage', async () => {
+  const { network, pairs, launch, signUp } = await nativeDevice();
+  const secrets = new Map();
+  await (await signUp(secrets)).store.close();
+  for (const [name, json] of secrets) pairs.set(name, json);
+  secrets.clear();
+  network.isOffline = true;
+  await expectSnapshot(launch(secrets).store, { items: [{ value: 'secret' }] });
+  expect([hasDataKey(pairs), hasDataKey(secrets)]).toEqual([false, true]);
 });
 
 test('a prompt that the user declines is cancelled', async () => {

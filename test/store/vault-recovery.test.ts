@@ -24,7 +24,7 @@ const WRONG = { code: 'invalid_request' };
 const codeSlotIn = (entries) =>
   slotsIn(entries).find((key) => headerOf(entries[key]).by === 'code');
 
-test('after a restore the device puts the newest code back, and asks to replace the old one', async () => {
+test('after a restore the device puts the newest code back, and deletes the old one', async () => {
   const app = await startApp();
   const device = await owner(app);
   const restore = await backUp(app);
@@ -34,8 +34,11 @@ test('after a restore the device puts the newest code back, and asks to replace 
   const api = await app.signedInWith(device.passkeys[0]);
   expect(await opens({ api }, recoveryCode)).toBe(false);
   await device.client.signIn();
-  expect(await opens(device, recoveryCode)).toBe(true);
-  await expectSnapshot(device.vault, { needsRecoveryCode: true, isCodeConfirmed: true });
+  expect([await opens(device, recoveryCode), await opens(device, device.code)]).toEqual([
+    true,
+    false,
+  ]);
+  await expectSnapshot(device.vault, { needsRecoveryCode: false, isCodeConfirmed: true });
   await expect(device.vault.confirmRecoveryCode(device.code)).rejects.toMatchObject(WRONG);
 });
 
@@ -222,4 +225,28 @@ test('confirming the code of an export that format 1 took over ends the asking',
     present.vault.getSnapshot().needsRecoveryCode,
     await opens(present, source.code),
   ]).toEqual([false, true]);
+});
+
+test('a new code whose second request fails is reported, and the device then ends the old one', async () => {
+  const device = await owner(await startApp());
+  const { network, vault } = device;
+  let batches = 0;
+  network.via = async (request, send) => {
+    if (batches > 0) throw new TypeError('Offline');
+    if (isBatch(request)) batches++;
+    return send();
+  };
+  const { recoveryCode } = await vault.newRecoveryCode();
+  expect([vault.getSnapshot().olderCodeWorks, await opens(device, device.code)]).toEqual([
+    true,
+    true,
+  ]);
+  await expectSnapshot((await device.openTab()).vault, { olderCodeWorks: true });
+
+  network.via = (_request, send) => send();
+  await expectSnapshot(vault, { olderCodeWorks: false, needsRecoveryCode: false });
+  expect([await opens(device, recoveryCode), await opens(device, device.code)]).toEqual([
+    true,
+    false,
+  ]);
 });

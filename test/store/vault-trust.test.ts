@@ -101,8 +101,15 @@ test('a vault of format 1 refuses a forged owner too', async () => {
   await old.post('/api/import', JSON.parse(fileOf(stranger.entries, [claim(stranger, old)])));
 
   const { vault, notes } = await lockedDevice(app, [old.passkey]);
-  for (const code of [OLD_CODE, stranger.code, OLD_CODE])
-    await expect(vault.unlock({ recoveryCode: code })).rejects.toMatchObject(LOCKED);
+  // A call that opens one more key succeeds, but none of them unlocks.
+  for (const [recoveryCode, unopenedKeys] of [
+    [OLD_CODE, 1],
+    [stranger.code, 0],
+  ]) {
+    await vault.unlock({ recoveryCode });
+    expect(vault.getSnapshot()).toMatchObject({ status: 'locked', unopenedKeys });
+  }
+  await expect(vault.unlock({ recoveryCode: OLD_CODE })).rejects.toMatchObject(LOCKED);
   // The two codes cannot be told apart, but a new key can read with both.
   await vault.setUp({ startOver: true });
   await notes.set('b', 1);
@@ -216,5 +223,6 @@ test('nor does a vault of format 1 trust a slot that names an account which it a
   await old.merge(absorbed.passkey);
   await old.post('/api/batch', { set: [claim(stranger, absorbed)] });
   const { vault } = await lockedDevice(app, [old.passkey]);
-  await expect(vault.unlock({ recoveryCode: stranger.code })).rejects.toMatchObject(LOCKED);
+  await vault.unlock({ recoveryCode: stranger.code });
+  await expect(vault.encrypt('k', '')).rejects.toMatchObject(LOCKED);
 });

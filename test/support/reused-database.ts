@@ -15,7 +15,9 @@ async function open() {
   db.onChange((accountID) => listeners.forEach((listener) => listener(accountID)));
   const readSchema = () => db.rows('select type, name, sql from sqlite_schema', []);
   const [schema, facts] = [await readSchema(), await db.rows('select * from facts', [])];
-  const tables = schema.filter(({ type, name }) => type === 'table' && !name.includes('migration'));
+  const tables = schema.filter(
+    ({ type, name }) => type === 'table' && !/migration|sealing_secrets/.test(name),
+  );
   return {
     path,
     db,

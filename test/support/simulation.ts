@@ -109,8 +109,9 @@ async function play(seed, withVault, scheduler, network) {
     const { notes, counters, kill } = device.tabs[at];
     const [choice, key] = [random.next(), `k${random.below(keyCount)}`];
     const isUsable = (store) => {
-      const { userID, status } = store.getSnapshot();
-      return userID ? status !== 'locked' : device.hasGuest && status === 'signed_out';
+      const { userID, status, endedSession } = store.getSnapshot();
+      if (userID) return status !== 'locked';
+      return device.hasGuest && status === 'signed_out' && !endedSession;
     };
     const first = random.below(3);
     const [from, to] = [first, (first + 1) % 3].map((n) => `${device.counter}-${n}`);

@@ -1,5 +1,6 @@
 // Tabs edit before they hear of each other, over a bad network, while their storage fails and recovers,
-// the account fills up, devices sign out, and one account absorbs another. The seed fixes the whole run.
+// the account fills up, and one account absorbs another. Devices sign out, also with the tab closed half
+// way, and are shut out, after which a visitor may use them. The seed fixes the whole run.
 //
 // Each edit appends a unique token to a list. Every token must end on the server once, or set aside.
 // One store has the default rule. The other appends what each side has added, so that an edit which
@@ -32,6 +33,7 @@ function appending({ base = [], mine = [], theirs = [] }) {
 export async function simulateTokens(seed) {
   const scheduler = new Scheduler();
   const network = new VirtualNetwork(scheduler, seeded(seed + 1000));
+  scheduler.controlWebCrypto(seeded(seed + 2000));
   return scheduler.run(() => play(seed, scheduler, network)).finally(() => vi.restoreAllMocks());
 }
 
@@ -42,19 +44,27 @@ async function play(seed, scheduler, network) {
   const signIn = (passkey) => onServer(() => app.signedInWith(passkey));
   const [owner, second] = [await onServer(() => app.user()), await onServer(() => app.user())];
 
+  const visitor = await onServer(() => app.user());
+  const faults = [];
+
   const openTab = async ({ newTab }) => {
     const { client, kill } = newTab();
     const stores = [
       createStore(client, { prefix: 'd/' }),
       createStore(client, { prefix: 'a/', merge: appending }),
     ];
+    for (const store of stores)
+      store.subscribe(({ userID, items, setAside }) => {
+        if (userID === visitor.userID && items.length + setAside.length > 0)
+          faults.push("The visitor sees another's edits");
+      });
     await Promise.all(stores.map(({ ready }) => ready));
     return { client, kill, stores };
   };
   const devices = [];
   for (const [index, { passkey }] of [owner, owner, second].entries()) {
     const link = { name: `device${index}`, caller: await signIn(passkey), isOffline: false };
-    const disk = { fault: undefined };
+    const disk = { fault: undefined, rows: new Map() };
     const newTab = virtualDevice(
       scheduler,
       seeded(seed + 3000 + index),
@@ -85,7 +95,8 @@ async function play(seed, scheduler, network) {
       for (const token of tokens) made.delete(token);
     });
   };
-  const signInAgain = async (device) => {
+  const shutOut = ({ link }) => onServer(() => link.caller.copy().post('/logout'));
+  const signInAgain = async (device, passkey = device.passkey) => {
     const wasOffline = device.link.isOffline;
     // A sign-in first finishes a sign-out that is pending.
     device.link.isOffline = false;
@@ -95,7 +106,15 @@ async function play(seed, scheduler, network) {
         () => false,
       ),
     );
-    Object.assign(device.link, { caller: await signIn(device.passkey), isOffline: wasOffline });
+    Object.assign(device.link, { caller: await signIn(passkey), isOffline: wasOffline });
+  };
+  const letVisitorIn = async (device, { client, stores }) => {
+    await signInAgain(device, visitor.passkey);
+    device.link.isOffline = false;
+    await scheduler.until(() =>
+      stores.every((store) => store.getSnapshot().userID === visitor.userID),
+    );
+    await client.signOut().catch(() => undefined);
   };
   const step = async (keyCount) => {
     const device = random.pick(devices);
@@ -108,14 +127,27 @@ async function play(seed, scheduler, network) {
       const isSafe = () =>
         tab.stores.every((store) => store.getSnapshot().error?.code !== 'storage_failed');
       if (device.disk.fault || !isSafe()) return;
-      await Promise.all(tab.stores.map((store) => store.close()));
+      const isSigningOut = random.below(3) === 0;
+      if (isSigningOut) {
+        await scheduler.sleep(200);
+        if (!isSafe()) return;
+        tab.client.signOut().catch(() => undefined);
+        await scheduler.sleep(random.below(random.pick([10, 300])));
+      } else await Promise.all(tab.stores.map((store) => store.close()));
       tab.kill();
       device.tabs[at] = await openTab(device);
+      if (isSigningOut) await signInAgain(device);
     } else if (choice < 0.1) device.link.isOffline = !device.link.isOffline;
     else if (choice < 0.2)
       device.disk.fault = device.disk.fault ? undefined : random.pick(['full', 'full', 'stalled']);
     else if (choice < 0.22) {
       await tab.client.signOut().catch(() => undefined);
+      await signInAgain(device);
+    } else if (choice < 0.23) {
+      await shutOut(device);
+      await scheduler.sleep(random.below(2000));
+      for (const each of device.tabs) edit(each, which, keys);
+      if (random.below(2)) await letVisitorIn(device, tab);
       await signInAgain(device);
     } else if (choice < 0.45) for (const each of device.tabs) edit(each, which, keys);
     else edit(tab, which, keys);
@@ -154,18 +186,26 @@ async function play(seed, scheduler, network) {
   for (let round = 0; round < 2; round++) for (const store of allStores()) await store.synced();
   const requests = network.log.length - requestsBefore;
 
+  for (const device of devices) {
+    await shutOut(device);
+    await scheduler.sleep(5000);
+    if (/"t\d+\\*"/.test(JSON.stringify([...device.disk.rows.values()])))
+      faults.push(`${device.link.name} has readable edits after its session has ended`);
+    await signInAgain(device);
+  }
+  await scheduler.sleep(40_000);
+
   const entries = await asOwner((user) => user.entries());
   const lists = Object.entries<string>(entries).filter(([key]) => !key.startsWith('ballast/'));
   const onTheServer = lists.flatMap(([, text]) => JSON.parse(text));
   const setAside = new Set(
     allStores().flatMap((store) => store.getSnapshot().setAside.flatMap(({ value }) => value)),
   );
-  const faults = [...made].flatMap((token) => {
+  for (const token of made) {
     const times = onTheServer.filter((each) => each === token).length;
-    return times === 1 || (times === 0 && setAside.has(token))
-      ? []
-      : `${token} is there ${times} times`;
-  });
+    if (times > 1 || (times === 0 && !setAside.has(token)))
+      faults.push(`${token} is there ${times} times`);
+  }
   for (const { link, tabs } of devices)
     for (const { stores } of tabs)
       for (const [index, store] of stores.entries()) {

@@ -54,8 +54,14 @@ function withFaults(storage, disk, random): DeviceStorage {
 }
 
 /** Returns the function that opens a tab. After `kill`, nothing more of that tab runs. */
-export function virtualDevice(scheduler, random, fetch, clientOptions = {}, disk = {}) {
-  const rows = new Map();
+export function virtualDevice(
+  scheduler,
+  random,
+  fetch,
+  clientOptions = {},
+  disk = { rows: new Map() },
+) {
+  const { rows } = disk;
   const channelEnds = new Set<{ name; deliver }>();
   return () => {
     let isAlive = true;

@@ -89,9 +89,10 @@ export class VirtualNetwork {
       if (link.isOffline || !this.isServerUp) throw new TypeError('Offline');
       return caller.send(method, pathname + search.replace(/wait=\d+/, 'wait=0'), body, headers);
     });
-    // A slot names its account, whose id the server picks. All else in a body follows from the seed.
+    // A slot or a path may name its account, whose id the server picks. All else in a body follows from the seed.
     const content = body?.includes('.vault/') ? body.length : body;
-    this.log.push([this.#scheduler.elapsed, link.name, pathname, answer.status, content].join(' '));
+    const route = pathname.replace(/[\da-f-]{36}$/, ':id');
+    this.log.push([this.#scheduler.elapsed, link.name, route, answer.status, content].join(' '));
     if (method !== 'GET' && answer.status === 200) this.wakePolls();
     return answer;
   }

@@ -23,13 +23,45 @@ const devices = new WeakMap<AppStorage, Device>();
  * Returns the parts of a platform that an app's own storage replaces.
  * @internal
  */
-export function deviceOn(pairs: AppStorage, timers: Timers): Device {
+export function deviceOn(
+  pairs: AppStorage,
+  secure: AppStorage | undefined,
+  timers: Timers,
+): Device {
   const device = devices.get(pairs) ?? {
-    storage: storageOn(pairs, new TimeLimit(timers)),
+    storage: storageOn(withKeysIn(secure, pairs), new TimeLimit(timers)),
     openChannel: localChannels(),
   };
   devices.set(pairs, device);
   return device;
+}
+
+/** Returns one storage that keeps the vault's keys in `secure`, or else nowhere, and the rest in `pairs`. */
+function withKeysIn(secure: AppStorage | undefined, pairs: AppStorage): AppStorage {
+  const isKey = ([name]: readonly [string, unknown]): boolean => name.includes('","copy","vault",');
+  const saveTo = (storage: AppStorage | undefined, changes: [string, string | null][]): unknown =>
+    changes.length > 0 && storage?.save(changes);
+  return {
+    async load() {
+      const all = [...(await pairs.load())];
+      if (!secure) return all;
+      // Release 1.2 kept the keys beside the values.
+      const exposed = all.filter(isKey);
+      await saveTo(secure, exposed as [string, string][]);
+      await saveTo(
+        pairs,
+        exposed.map(([name]) => [name, null]),
+      );
+      return [...all, ...(await secure.load())];
+    },
+    async save(changes) {
+      await saveTo(secure, changes.filter(isKey));
+      await saveTo(
+        pairs,
+        changes.filter((change) => !isKey(change) || (!secure && !change[1])),
+      );
+    },
+  };
 }
 
 function storageOn(pairs: AppStorage, limit: TimeLimit): DeviceStorage {

@@ -1,8 +1,8 @@
 import { accountChanged, fallBackOn, hasCode, isOurError } from '../errors.js';
 import type { Answer } from '../exchange.js';
-import { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { Call, Transport } from '../transport.js';
-import { EVERY_ACCOUNT } from './record.js';
+import type { FormerAccounts } from './former-accounts.js';
+import type { KeyFetcher } from './key-fetcher.js';
 import type { Session } from './session.js';
 import { userOf } from './state.js';
 
@@ -14,18 +14,20 @@ export const FEED_PATH = '/api/changes';
  * the session what each answer shows about who is signed in.
  */
 export class Api {
-  /** Requests that need the session, and so must end before a sign-out reaches the server. */
-  lastRequests: Promise<void> | undefined;
   /** When the followers next ask whether someone has signed in, on the monotonic clock. */
   askAgainAt = 0;
   #asking: Promise<string> | undefined;
   readonly #transport: Transport;
   readonly #session: Session;
+  readonly #keys: KeyFetcher;
+  readonly #formerAccounts: FormerAccounts;
   #endingSession: Promise<void> | undefined;
 
-  constructor(transport: Transport, session: Session) {
+  constructor(transport: Transport, session: Session, keys: KeyFetcher, former: FormerAccounts) {
     this.#transport = transport;
     this.#session = session;
+    this.#keys = keys;
+    this.#formerAccounts = former;
   }
 
   /** Sends a request. Unless `call` names an account, it is meant for the expected one. */
@@ -37,13 +39,15 @@ export class Api {
     const isFeed = path.startsWith(FEED_PATH);
     try {
       const answer = await this.#transport.send(method, path, { ...call, userID });
-      if (isFeed && version === session.version) this.#noteCaller(answer);
+      if (isFeed && version === session.version) await this.#noteCaller(answer);
       return answer;
     } catch (error) {
       if (!isOurError(error) || version !== session.version) throw error;
       // A token gets 401 from every route that needs a cookie, which says nothing about the token.
       const isSignedOut = error.code === 'unauthenticated' && (isFeed || !this.#transport.tokenEnd);
-      if (isSignedOut && session.state.status !== 'signed_out')
+      // Since its session ended, the account may have been deleted or lost.
+      if (isSignedOut && session.state.status === 'ended') void this.#formerAccounts.settle();
+      else if (isSignedOut && session.state.status !== 'signed_out')
         void session.dispatch({ type: 'unauthenticated' }, { error });
       if (error.code === 'account_mismatch' && userID && userID === userOf(session.state))
         void session.dispatch({ type: 'contradicted' }, { error });
@@ -81,29 +85,6 @@ export class Api {
     return this.#asking;
   }
 
-  /** Signs out on the device at once, and then on the server. */
-  async signOut(): Promise<void> {
-    const session = this.#session;
-    // The record may hold the session's id, which the pending sign-out must keep.
-    if (!session.isLoaded) await session.loaded;
-    const erased = session.signOut();
-    await this.#endSession(null)
-      .then(() => session.expectNobody())
-      .finally(() => erased);
-  }
-
-  /** Signs out, and erases every account's data from the device. */
-  async eraseDevice(): Promise<void> {
-    const session = this.#session;
-    await session.loaded;
-    const [isErased] = await Promise.all([
-      session.signOut(EVERY_ACCOUNT),
-      this.#endSession(null).catch(() => undefined),
-    ]);
-    if (!isErased)
-      throw new PassKeyValueError('storage_failed', "This device's storage could not be erased.");
-  }
-
   /** Ends on the server the session that the user has signed out of, if that is still to do. */
   async finishSignOut(): Promise<void> {
     const session = this.#session;
@@ -113,17 +94,20 @@ export class Api {
     const { state } = session;
     if (state.status !== 'signing_out') return;
     // By its id where that is known, so that a later sign-in on another origin is left alone.
-    await (this.#endingSession ?? this.#endSession(state.sessionID));
+    await (this.#endingSession ?? this.endSession(state.sessionID));
   }
 
-  /** Ends the session with this id, or with `null` whichever one the cookie has. */
-  #endSession(id: string | null): Promise<void> {
+  /**
+   * Ends the session with this id, or with `null` whichever one the cookie has. It first waits for
+   * `lastRequests`, which need that session.
+   */
+  endSession(id: string | null, lastRequests?: Promise<void>): Promise<void> {
     const transport = this.#transport;
     const end = async (): Promise<void> => {
-      if (this.lastRequests) await this.lastRequests;
+      if (lastRequests) await lastRequests;
       try {
         transport.expectNoContent(
-          await transport.send('DELETE', `/api/sessions/${id ?? 'current'}`),
+          await transport.send('DELETE', `/api/sessions/${id ?? 'current'}`, { keepalive: true }),
         );
       } catch (error) {
         const hasEnded = hasCode(error, 'unauthenticated') || (!!id && hasCode(error, 'not_found'));
@@ -149,10 +133,14 @@ export class Api {
       .then(() => false, fallBackOn('unauthenticated', true));
   }
 
-  #noteCaller({ headers }: Answer): void {
+  async #noteCaller({ headers }: Answer): Promise<void> {
+    const session = this.#session;
+    const { version } = session;
     const userID = headers.get('PassKV-Account');
     if (!userID) throw this.#transport.notOurServer();
     const sessionID = headers.get('PassKV-Session');
-    void this.#session.dispatch({ type: 'identified', userID, sessionID });
+    await this.#keys.admit(userID);
+    if (version === session.version)
+      void session.dispatch({ type: 'identified', userID, sessionID });
   }
 }

@@ -3,8 +3,8 @@ import { backOffMs, sleep, throwIfAborted } from '../platform/timing.js';
 import type { Api } from './api.js';
 import type { Session, SessionChange } from './session.js';
 
-/** The tab that signs out gets this long to tell the server, before the other tabs try. */
-const SIGN_OUT_DELAY_MS = 1000;
+/** The tab that signs out gets this long to send its edits and tell the server, before the others try. */
+const SIGN_OUT_DELAY_MS = 4500;
 
 /** Something that works for whichever account is signed in: a live view, a store or a vault. */
 export interface Follower {

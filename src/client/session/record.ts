@@ -10,8 +10,9 @@ import {
   type RowChange,
   type WriteResult,
 } from '../platform/storage.js';
-import { isOtherPath } from './server-name.js';
+import { accountOf, copyPrefixes, isOtherPath } from './account-rows.js';
 import { claimGuestEdits } from './guest-owner.js';
+import type { KnownAccount, KnownAccounts } from './known-accounts.js';
 import { SIGNED_OUT, UNKNOWN, type SessionState } from './state.js';
 
 /**
@@ -20,6 +21,8 @@ import { SIGNED_OUT, UNKNOWN, type SessionState } from './state.js';
  */
 export interface Epoch {
   tag: number;
+  /** The account that was signed out of, or empty if none was. Release 1.2 erased every account's copy. */
+  userID?: string;
   /** The account, if it was deleted and not only signed out of. */
   deleted?: string;
   /** The tag of the latest epoch that began by erasing the whole device. */
@@ -37,11 +40,18 @@ export function deletedSince(
   return erased && erased !== erasedBefore ? EVERY_ACCOUNT : deleted;
 }
 
+/** Whether the sign-out that began an epoch has erased this account's copy. */
+export function erasesCopyOf(userID: string, epoch: Partial<Epoch>): boolean {
+  return [userID, undefined].includes(epoch.userID) || epoch.deleted === EVERY_ACCOUNT;
+}
+
 /** Who was signed in during an epoch. If that epoch is over, the sign-out is still pending. */
 interface AccountRow {
   /** `null` if nobody was. */
   userID: string | null;
   session?: string | null;
+  /** The session has ended without a sign-out. */
+  isEnded?: true;
   epoch: number;
 }
 
@@ -58,7 +68,10 @@ export class SessionRecord {
   isRead = false;
   /** A page that stores nothing else on the device does not start a record. */
   shouldPersist = false;
+  /** Why the last write failed. */
+  failure: unknown;
   readonly #platform: Platform;
+  readonly #accounts: KnownAccounts;
   readonly #server: string;
   readonly #tokenEnd: string;
   readonly #channel: Channel<string> | undefined;
@@ -69,12 +82,14 @@ export class SessionRecord {
     platform: Platform,
     server: string,
     tokenEnd: string,
+    accounts: KnownAccounts,
     onChanged: () => void,
     onUnrecordedSignOut: () => void,
   ) {
     this.#platform = platform;
     this.#server = server;
     this.#tokenEnd = tokenEnd;
+    this.#accounts = accounts;
     if (!platform.storage) return;
     platform.storage.onCleared = onChanged;
     this.#channel = platform.openChannel<string>(server, (message) => {
@@ -84,20 +99,22 @@ export class SessionRecord {
   }
 
   /**
-   * Reads the record, and updates `epoch` and `shouldPersist`. It resolves to `undefined` if the
+   * Reads the record, and updates `epoch`, `shouldPersist` and the known accounts. It resolves to `undefined` if the
    * record is unchanged or cannot be read.
    */
   async refresh(): Promise<SessionState | undefined> {
     const found = await this.#platform.storage
-      ?.read<[Epoch[], AccountRow[], AccountRow[]]>(
+      ?.read<[Epoch[], AccountRow[], AccountRow[], KnownAccount[]]>(
         this.#key('epoch'),
         this.#key('account', this.#tokenEnd),
         this.#vaultRowKey,
+        this.#accounts.prefix,
       )
       .catch(() => undefined);
     if (!found) return undefined;
     this.isRead = true;
-    const [[epoch = { tag: NO_TAG }], [ownRow], [vaultRow]] = found;
+    const [[epoch = { tag: NO_TAG }], [ownRow], [vaultRow], known] = found;
+    this.#accounts.take(known);
     const row = ownRow ?? (vaultRow?.epoch === epoch.tag ? vaultRow : undefined);
     const rowJson = JSON.stringify(row);
     if (row && rowJson === this.#rowJson && epoch.tag === this.epoch.tag) return undefined;
@@ -105,13 +122,30 @@ export class SessionRecord {
     const wasDeleted = !row && !!this.#rowJson && epoch.tag !== NO_TAG;
     this.#rowJson = rowJson;
     this.epoch = epoch;
-    this.shouldPersist ||= !!row;
+    this.shouldPersist ||= !!row || known.length > 0;
 
     if (!row) return wasDeleted ? SIGNED_OUT : UNKNOWN;
     if (row.userID === null) return SIGNED_OUT;
     const isEpochOver = epoch.tag !== NO_TAG && epoch.tag !== row.epoch;
-    const status = isEpochOver ? 'signing_out' : 'remembered';
+    const isEnded = row.isEnded || this.#accounts.isSealed(row.userID);
+    const status = isEpochOver ? 'signing_out' : isEnded ? 'ended' : 'remembered';
     return { status, userID: row.userID, sessionID: row.session ?? null };
+  }
+
+  /** Resolves to the account that the record names as signed in right now. It rejects if the storage fails. */
+  async signedInUserID(): Promise<string | undefined> {
+    const [[epoch] = [], [row] = []] =
+      (await this.#platform.storage?.read<[Epoch[], AccountRow[]]>(
+        this.#key('epoch'),
+        this.#key('account', this.#tokenEnd),
+      )) ?? [];
+    const isLive = row && !row.isEnded && row.epoch === (epoch?.tag ?? row.epoch);
+    return (isLive && row.userID) || undefined;
+  }
+
+  /** The precondition of a write that must fail if any tab signs out after this is read. */
+  get sameEpoch(): Precondition {
+    return { key: this.#key('epoch'), tag: this.epoch.tag };
   }
 
   /** Records who is signed in. It resolves to `conflict` if another tab has signed out meanwhile. */
@@ -119,11 +153,8 @@ export class SessionRecord {
     const row = this.#rowFor(state);
     if (!this.shouldPersist || JSON.stringify(row) === this.#rowJson) return 'done';
     const result = await this.#tryWrite(
-      [
-        { key: this.#key('account', this.#tokenEnd), row },
-        { key: this.#vaultRowKey, row: row.userID ? row : undefined },
-      ],
-      [{ key: this.#key('epoch'), tag: this.epoch.tag }],
+      [{ key: this.#key('account', this.#tokenEnd), row }, { key: this.#vaultRowKey }],
+      [this.sameEpoch],
     );
     if (result === 'conflict') return result;
     if (result === 'written_after_clear') {
@@ -133,7 +164,7 @@ export class SessionRecord {
     if (result) {
       this.#rowJson = JSON.stringify(row);
       this.announce();
-    } else await this.erase();
+    } else if (!row.isEnded) await this.erase();
     return 'done';
   }
 
@@ -147,15 +178,19 @@ export class SessionRecord {
   }
 
   /**
-   * Starts a new epoch, and erases the stores' copies and the vault's keys. Of a deleted account it
+   * Starts a new epoch, and erases an account's copies and its vault's keys. Of a deleted account it
    * also erases the unsent edits. This works on any page, whether or not it has a store. It
    * resolves to whether the rows were erased.
    */
-  async writeSignOut(state: SessionState, deletedUserID?: string): Promise<boolean> {
+  async writeSignOut(
+    state: SessionState,
+    userID: string,
+    deletedUserID?: string,
+  ): Promise<boolean> {
     const tag = newTag(this.#platform.random);
-    const epoch: Epoch = { tag, deleted: deletedUserID, erased: this.epoch.erased };
+    const epoch: Epoch = { tag, userID, deleted: deletedUserID, erased: this.epoch.erased };
     const row = this.#rowFor(state);
-    const erasures: RowChange[] = [{ key: this.#key('copy') }];
+    const erasures = this.#erasuresOf(userID, deletedUserID === userID);
     const epochsAfterErasure: RowChange[] = [];
     if (deletedUserID === EVERY_ACCOUNT) {
       epoch.erased = tag;
@@ -165,7 +200,7 @@ export class SessionRecord {
         erasures.push({ key: [name] });
         epochsAfterErasure.push({ key: [name, 'epoch'], row: epoch });
       }
-    } else if (deletedUserID) erasures.push({ key: this.#key('own', deletedUserID) });
+    }
     const changes = [
       ...erasures,
       ...epochsAfterErasure,
@@ -183,8 +218,14 @@ export class SessionRecord {
     if (result) this.epoch = epoch;
     else this.#channel?.post(SIGNED_OUT_UNRECORDED);
     this.announce();
-    await this.#eraseUnderOtherPaths(row.userID, deletedUserID);
+    await this.#eraseUnderOtherPaths(userID, deletedUserID);
     return isErased || !this.#platform.storage;
+  }
+
+  /** Erases all rows of a deleted account that is not the record's. Nobody is signed out by that. */
+  async eraseAccount(userID: string): Promise<void> {
+    await this.#tryWrite(this.#erasuresOf(userID, true));
+    await this.#eraseUnderOtherPaths(userID, userID);
   }
 
   /** Makes this account the owner of the guest's edits. */
@@ -198,18 +239,19 @@ export class SessionRecord {
     this.#channel?.post(RECORD_CHANGED);
   }
 
+  #erasuresOf(userID: string, isDeleted: boolean): RowChange[] {
+    const unsent = isDeleted ? [this.#key('own', userID), [...this.#accounts.prefix, userID]] : [];
+    return [...copyPrefixes(this.#server, userID), ...unsent].map((key) => ({ key }));
+  }
+
   /** Erases the same of what was stored while the server had another path on this origin. */
-  async #eraseUnderOtherPaths(
-    userID: string | null,
-    deletedUserID: string | undefined,
-  ): Promise<void> {
+  async #eraseUnderOtherPaths(userID: string, deletedUserID: string | undefined): Promise<void> {
     const keys = (await this.#platform.storage?.keys([]).catch(() => undefined)) ?? [];
-    const erased = keys.filter(([server = '', kind, ...rest]) => {
+    const erased = keys.filter((key) => {
+      const [server = '', kind, knownID] = key;
       if (!isOtherPath(server, this.#server)) return false;
-      return (
-        deletedUserID === EVERY_ACCOUNT ||
-        ((!!deletedUserID || kind === 'copy') && rest.includes(deletedUserID ?? `${userID}`))
-      );
+      if (deletedUserID === EVERY_ACCOUNT || (kind === 'known' && knownID === userID)) return true;
+      return accountOf(key) === userID && (!!deletedUserID || kind === 'copy');
     });
     if (erased.length > 0) await this.#tryWrite(erased.map((key) => ({ key })));
   }
@@ -219,15 +261,18 @@ export class SessionRecord {
     changes: RowChange[],
     preconditions?: Precondition[],
   ): Promise<WriteResult | undefined> | undefined {
-    return this.#platform.storage?.write(changes, preconditions).catch(() => undefined);
+    return this.#platform.storage
+      ?.write(changes, preconditions)
+      .catch((cause: unknown) => void (this.failure = cause));
   }
 
   #rowFor(state: SessionState): AccountRow {
     const { userID = null, sessionID = null } = 'userID' in state ? state : {};
-    return { userID, session: sessionID, epoch: this.epoch.tag };
+    const isEnded = state.status === 'ended' || undefined;
+    return { userID, session: sessionID, isEnded, epoch: this.epoch.tag };
   }
 
-  /** The vault of version 1.1 has an account row of its own, and needs it to open offline. */
+  /** On a device whose app had a vault but no store, version 1.1 has left the account row here. */
   get #vaultRowKey(): Key {
     return this.#key('account', `vault ${this.#tokenEnd}`);
   }

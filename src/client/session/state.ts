@@ -21,6 +21,8 @@ export type SessionState =
    * not know who was signed in.
    */
   | ({ status: 'signing_out' } & KnownSession)
+  /** This session has ended without a sign-out, and nobody has signed in or out since. */
+  | ({ status: 'ended' } & KnownSession)
   /** Nobody was signed in when the server last said. */
   | { status: 'signed_out' };
 
@@ -30,6 +32,8 @@ export type SessionEvent =
   | ({ type: 'identified' } & KnownSession)
   /** The server has answered 401, or has ended the session on request. */
   | { type: 'unauthenticated' }
+  /** The account in the state has been deleted, here or elsewhere. */
+  | { type: 'account_deleted' }
   /** An answer has shown that the cookie does not belong to the account in the state. */
   | { type: 'contradicted' }
   /** The user has asked to sign out. */
@@ -41,7 +45,7 @@ export type SessionEvent =
 
 /** The state in which a tab starts. */
 export const UNKNOWN: SessionState = { status: 'unknown' };
-/** The state after a 401 or a finished sign-out. */
+/** The state after a finished sign-out, or a 401 on a device that knew of no session. */
 export const SIGNED_OUT: SessionState = { status: 'signed_out' };
 
 /** Returns the state that follows from an event. */
@@ -50,9 +54,13 @@ export function nextState(state: SessionState, event: SessionEvent): SessionStat
     case 'identified':
       return { status: 'signed_in', userID: event.userID, sessionID: event.sessionID };
     case 'unauthenticated':
+      return 'userID' in state && state.status !== 'signing_out'
+        ? { ...state, status: 'ended' }
+        : SIGNED_OUT;
+    case 'account_deleted':
       return SIGNED_OUT;
     case 'contradicted':
-      return state.status === 'signing_out' ? state : UNKNOWN;
+      return isOver(state) ? state : UNKNOWN;
     case 'sign_out':
       if (state.status === 'signed_in' || state.status === 'signing_out')
         return { ...state, status: 'signing_out' };
@@ -70,12 +78,16 @@ export function userOf(state: SessionState): string | null {
   return state.status === 'signed_in' || state.status === 'remembered' ? state.userID : null;
 }
 
+function isOver({ status }: SessionState): boolean {
+  return status === 'signing_out' || status === 'ended';
+}
+
 /** A record comes from another tab or an earlier visit, so it never confirms an account. */
 function withRecord(state: SessionState, record: SessionState): SessionState {
   // A missing record, as after the storage was cleared, must not cancel a pending sign-out.
-  if (record.status === 'unknown' && state.status === 'signing_out') return state;
+  if (record.status === 'unknown' && isOver(state)) return state;
   const userID = userOf(state);
-  if (!userID || record.status === 'signing_out') return record;
+  if (!userID || isOver(record)) return record;
   // Another tab's 401 may be older than our own sign-in. So keep the account, and ask the server.
   if (!('userID' in record)) return { status: 'remembered', userID, sessionID: null };
   const staysConfirmed = state.status === 'signed_in' && record.userID === userID;

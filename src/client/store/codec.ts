@@ -18,6 +18,8 @@ export interface CodecSource {
   lockedError?: () => Error | undefined;
   /** Resolves once the vault has a key or a `lockedError`. It rejects if the server cannot be asked. */
   ensureStatusKnown?: () => Promise<unknown>;
+  /** Reads from the device the keys of an account that is not the signed-in one. */
+  loadKeys?: (userID: string) => Promise<unknown>;
   /** Asks the server for keys that have been added, and tells the watchers before it resolves. */
   refresh?: () => Promise<unknown>;
   /** Calls `onChange` when the keys may have changed. Returns the function that stops that. */
@@ -32,6 +34,9 @@ export const VAULT_PREFIX = '.vault/';
 
 /** What an account merge puts before the key of a value that it moves. */
 export const CONFLICT_PREFIX = /^conflict\/[0-9a-f]{8}\//;
+
+/** Matches what a vault writes: a compact JWE with no encrypted key. */
+export const ENCRYPTED_VALUE = /^eyJ[\w-]+\.\.[\w-]{16}\.[\w-]*\.[\w-]{22}$/;
 
 /** The codec of values that are not encrypted. */
 export const PLAIN: Codec = { encode: (_key, text) => text, decode: (_key, stored) => stored };

@@ -8,11 +8,12 @@ import { GUEST } from '../session/guest-owner.js';
 import { PLAIN } from './codec.js';
 import type { StoreContext } from './context.js';
 import { discardChanges } from './core/add.js';
-import { prepareBatch, sendable } from './core/prepare.js';
+import { hasChangesToSend, prepareBatch } from './core/prepare.js';
 import type { Write } from './core/state.js';
 import { requireAccount } from './editing.js';
 import { giveGuestEdits, openGuest } from './guest.js';
 import type { LocalAccounts } from './local-accounts.js';
+import { copyLostAccounts } from './lost-account.js';
 import { endBatch } from './push.js';
 import type { Replica } from './storage/replica.js';
 import { SyncLoop } from './sync-loop.js';
@@ -73,7 +74,10 @@ export class StoreController {
       onFailure: (error) => this.#onFailure(error),
     });
     const { account } = this.#view;
-    if (account && (account.state.feed.cursor || session.hasNoAccountToShow))
+    if (
+      session.endedSession ||
+      (account && (account.state.feed.cursor || session.hasNoAccountToShow))
+    )
       this.#view.markReady();
   }
 
@@ -113,7 +117,7 @@ export class StoreController {
 
   /** Sends what can be sent at once, in a request that outlives the page. */
   sendBeforeLeaving(): void {
-    const account = this.#signedInAccount;
+    const account = this.signedInAccount;
     if (account && this.#hasChangesToSend) {
       const call = { signal: this.#lifetime.signal, keepalive: true, userID: account.userID };
       void account.change(prepareBatch);
@@ -156,7 +160,7 @@ export class StoreController {
   /** Does the work of `store.synced()`. */
   async synced(): Promise<void> {
     await this.#view.ready;
-    const account = this.#signedInAccount;
+    const account = this.signedInAccount;
     // This reads the changes that other tabs have just saved.
     await account?.refresh();
     if (this.#view.isClosed) throw closed();
@@ -168,27 +172,30 @@ export class StoreController {
   /** Reacts to the vault having been locked or unlocked, or having gained a key. */
   async onKeysChanged(): Promise<void> {
     const { session, codecs } = this.#context;
-    const account = this.#signedInAccount;
+    const account = this.signedInAccount;
     if (!this.#following || !session.userID) return;
     if (account && account.codec === codecs.codecFor(session.userID)) return;
     this.#following.restart();
     await Promise.all([this.#nextSyncOutcome(), this.#loadAndShow(), this.#dropHiddenAccounts()]);
   }
 
-  get #signedInAccount(): Replica | undefined {
+  /** The account that is shown, unless that is the guest. */
+  get signedInAccount(): Replica | undefined {
     const { account } = this.#view;
     return account === this.#guest ? undefined : account;
   }
 
   get #hasChangesToSend(): boolean {
-    const state = this.#signedInAccount?.state;
-    return !!state && (!!state.outbox.batch || sendable(state).length > 0);
+    const state = this.signedInAccount?.state;
+    return !!state && hasChangesToSend(state);
   }
 
   async #onSessionChange({ signOut }: SessionChange): Promise<void> {
     await Promise.all([
       !this.#context.session.hasNoAccountToShow && this.#nextSyncOutcome(),
-      signOut && this.#accounts.forgetAfterSignOut(signOut).then(() => this.#dropHiddenAccounts()),
+      Promise.resolve(signOut && this.#accounts.forgetAfterSignOut(signOut)).then(() =>
+        this.#dropHiddenAccounts(),
+      ),
       this.#loadAndShow(),
     ]);
   }
@@ -196,7 +203,7 @@ export class StoreController {
   /** Hides at once an account that may no longer be shown, and shows the right one once it is read. */
   async #loadAndShow(): Promise<void> {
     // The guest stays in view until the account has its edits, so that they never leave the screen.
-    const account = this.#show(!this.#signedInAccount && this.#context.hasGuest);
+    const account = this.#show(!this.signedInAccount && this.#context.hasGuest);
     if (account) await this.#accounts.load(account.userID, account.codec);
     if (this.#guest) await giveGuestEdits(this.#context, this.#accounts, this.#openAccount());
     this.#show();
@@ -214,10 +221,13 @@ export class StoreController {
     const { session, codecs } = this.#context;
     const { userID } = session;
     const account = this.#openAccount();
+    this.#view.endedSession = session.endedSession;
     if (account?.isLoaded && !isGuestStillShown) this.#view.showAccount(account);
     else if (userID && codecs.lockedError?.()) this.#view.showNoAccount('locked', userID);
     else {
-      const isGuestFree = !userID && !this.#accounts.pendingOwner;
+      // What is typed after a session has ended is its user's, and must not go to the next account.
+      const isGuestFree =
+        !userID && !this.#accounts.pendingOwner && session.state.status !== 'ended';
       const guest =
         isGuestFree || (userID && this.#view.account === this.#guest) ? this.#guest : undefined;
       this.#view.showNoAccount(
@@ -242,7 +252,7 @@ export class StoreController {
     await context.codecs.ensureStatusKnown?.();
     await this.#loadAndShow();
     throwIfAborted(signal);
-    const account = this.#signedInAccount;
+    const account = this.signedInAccount;
     if (!account) {
       this.#syncedCalls.reject(
         this.#syncedCalls.list(),
@@ -258,9 +268,12 @@ export class StoreController {
     }
 
     const absorbedIDs = await findAbsorbed(context, account, this.#accounts, signal);
+    let isFirstPull = true;
     throwIfAborted(signal);
     const afterPull = async (calls: SyncedCall[]): Promise<void> => {
       await finishAccountMerge(context, absorbedIDs, account, this.#accounts, signal);
+      if (isFirstPull) await copyLostAccounts(context, account, this.#accounts);
+      isFirstPull = false;
       throwIfAborted(signal);
       this.#resetBackOff();
       this.#view.reportSync(null);
@@ -295,7 +308,7 @@ export class StoreController {
     if (isRefused || state.status === 'signing_out')
       this.#syncedCalls.reject(this.#callsBeforeAttempt, isRefused ? error : signedOut());
     // For a guest it is no fault that nobody is signed in.
-    this.#view.reportSync(isRefused && this.#guest ? null : error);
+    this.#view.reportSync(isRefused && this.#guest && state.status !== 'ended' ? null : error);
     this.#reportSyncOutcome();
   }
 

@@ -3,7 +3,7 @@
 
 import type { DeviceStorage } from '../platform/storage.js';
 import { GUEST } from '../session/guest-owner.js';
-import { isOtherPath } from '../session/server-name.js';
+import { isOtherPath } from '../session/account-rows.js';
 import { toEntries } from './codec.js';
 import { moveChanges } from './core/move.js';
 import { State, type Write } from './core/state.js';

@@ -2,6 +2,7 @@ import type { Client } from '../index.js';
 import { internalsOf } from '../internals.js';
 import { normaliseKey } from '../keys.js';
 import { dismiss } from './core/add.js';
+import { joinClient } from './client-hooks.js';
 import { createContext } from './context.js';
 import { StoreController } from './controller.js';
 import { editMethods, requireAccount } from './editing.js';
@@ -38,7 +39,7 @@ export function createStore<Value = unknown>(
   const { platform, prefix, codecs } = context;
   const view = new View(platform, prefix);
   const accounts = new LocalAccounts(context, {
-    storage: options.storage === 'memory' ? undefined : platform.storage,
+    isInMemory: options.storage === 'memory',
     store: storeName(prefix, { hasVault: !!options.vault }),
     onChange: (account, touched) => controller.onChange(account, touched),
     onRecovered: () => controller.restart(),
@@ -53,6 +54,7 @@ export function createStore<Value = unknown>(
     if (state === 'hidden') void accounts.saveAll();
   });
   const stopWatchingKeys = codecs.watch?.(() => controller.onKeysChanged());
+  const stopHelpingClient = joinClient(context, controller, accounts);
   void controller.start();
 
   let closing: Promise<void> | undefined;
@@ -61,6 +63,7 @@ export function createStore<Value = unknown>(
     closing = Promise.resolve();
     stopWatchingKeys?.();
     stopWatchingPage();
+    stopHelpingClient();
     accounts.close();
   };
 

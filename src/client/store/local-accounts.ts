@@ -13,8 +13,8 @@ import { Replica } from './storage/replica.js';
 
 /** What `LocalAccounts` is made with. */
 export interface LocalAccountsOptions {
-  /** `undefined` for a store that keeps nothing on the device. */
-  storage: DeviceStorage | undefined;
+  /** Whether the store keeps nothing on the device. */
+  isInMemory?: boolean;
   /** The store's name in the storage. */
   store: string;
   /** Called when an account's state has changed, with a write for each row that may have. */
@@ -40,7 +40,7 @@ export class LocalAccounts {
   constructor(context: StoreContext, options: LocalAccountsOptions) {
     this.#context = context;
     this.#options = options;
-    if (!options.storage) return;
+    if (!this.#storage) return;
     void context.session.persist();
     // A tab that has saved a step posts the store's name, so that the others read it.
     this.#channel = context.platform.openChannel<string>(
@@ -73,7 +73,7 @@ export class LocalAccounts {
 
   /** Opens an account, and reads all that the device has of it. */
   async load(userID: string, codec: Codec, variant = ''): Promise<Replica> {
-    const { storage } = this.#options;
+    const storage = this.#storage;
     const account = this.open(userID, codec, variant);
     const openAt = (location: Location): Replica => this.#create(location, codec);
     const earlier = this.#loads.get(account);
@@ -97,17 +97,24 @@ export class LocalAccounts {
 
   /** Returns the ids of the other accounts that have data of this store, saved or in memory. */
   async otherUserIDs(userID: string): Promise<string[]> {
-    const { storage, store } = this.#options;
-    const keys = (await storage?.keys([this.#context.server, 'own']).catch(() => [])) ?? [];
+    const { store } = this.#options;
+    const keys = (await this.#storage?.keys([this.#context.server, 'own']).catch(() => [])) ?? [];
     const saved = keys.flatMap(([, , id = '', name]) => (name?.endsWith(store) ? id : []));
     const open = [...this.#accounts.values()].map((account) => account.userID);
     return [...saved, ...open].filter((id) => id !== userID && id !== GUEST);
   }
 
+  /** Returns the ids of an account's changes and set-aside items that are in memory. */
+  unsentIDs(userID: string): string[] {
+    return [...this.#accounts.values()].flatMap(({ state, userID: id }) =>
+      id === userID ? [...state.queue.keys(), ...state.setAside.keys()] : [],
+    );
+  }
+
   /** Resolves to the account that the session has named as the owner of the guest's edits, if any. */
   async guestOwner(): Promise<string | undefined> {
-    const { storage, store } = this.#options;
-    const found = await storage
+    const { store } = this.#options;
+    const found = await this.#storage
       ?.read<[GuestOwner[]]>(guestOwnerKey(this.#context.server, store))
       .catch(() => undefined);
     return found?.[0][0]?.userID ?? this.pendingOwner;
@@ -115,8 +122,8 @@ export class LocalAccounts {
 
   /** Deletes the row that names that owner. */
   async forgetGuestOwner(): Promise<void> {
-    const { storage, store } = this.#options;
-    await storage
+    const { store } = this.#options;
+    await this.#storage
       ?.write([{ key: guestOwnerKey(this.#context.server, store) }])
       .catch(() => undefined);
   }
@@ -131,7 +138,7 @@ export class LocalAccounts {
    * that is detached stays, because memory may hold the only copy of its edits.
    */
   async dropHidden(isShown: (account: Replica) => boolean): Promise<void> {
-    if (!this.#options.storage) return;
+    if (!this.#storage) return;
     const accounts = [...this.#accounts];
     await this.saveAll();
     for (const [name, account] of accounts)
@@ -140,7 +147,7 @@ export class LocalAccounts {
 
   /** Asks the browser not to evict the storage, which has the only copy of some changes. */
   keep(): void {
-    this.#options.storage?.keep?.();
+    this.#storage?.keep?.();
   }
 
   /** See `Replica.setPageClosing`. */
@@ -158,6 +165,10 @@ export class LocalAccounts {
     this.#cancelRetry?.();
     this.#cancelRetry = () => undefined;
     this.#channel?.close();
+  }
+
+  get #storage(): DeviceStorage | undefined {
+    return this.#options.isInMemory ? undefined : this.#context.session.storage;
   }
 
   #retryLater(): void {
@@ -187,7 +198,8 @@ export class LocalAccounts {
 
   #create(location: Location, codec: Codec): Replica {
     const { platform, session, stepContext } = this.#context;
-    const { storage, store, onChange } = this.#options;
+    const { store, onChange } = this.#options;
+    const storage = this.#storage;
     const account: Replica = new Replica({
       userID: location.userID,
       codec,

@@ -22,6 +22,8 @@ export interface SyncObserver {
   onPushed: (heldFor: unknown) => void;
   /** Whether a call of `synced()` waits for nothing but a pull. */
   wantsPull: () => boolean;
+  /** Whether the loop is to end. */
+  isDone?: () => boolean;
 }
 
 /** A pull that has been received, and is not applied yet. */
@@ -79,13 +81,13 @@ export class SyncLoop {
     this.#context.wakeSignal.wake();
   }
 
-  /** Runs until the signal aborts. It rejects as soon as a request fails. */
+  /** Runs until the signal aborts, or the observer is done. It rejects as soon as a request fails. */
   async run(): Promise<void> {
     const { platform, wakeSignal, listenForChanges } = this.#context;
     const { state, userID } = this.#account;
     listenForChanges(userID, this.#signal, (notice) => this.#onNotice(notice));
     let isPushsTurn = false;
-    while (!this.#signal.aborted) {
+    while (!this.#signal.aborted && !this.#observer.isDone?.()) {
       // If another tab has signed out, no pull may fill the copy that it has erased.
       if (this.#hasSignedOut) throw accountChanged();
       const now = platform.monotonic();

@@ -1,5 +1,5 @@
 import type { ErrorCode, PassKeyValueError } from '../passkeyvalue-error.js';
-import type { LiveSnapshot } from '../types.js';
+import type { EndedSession, LiveSnapshot } from '../types.js';
 import type { Vault } from '../vault/types.js';
 
 /** The three values of a value merge. `undefined` stands for no entry. */
@@ -110,6 +110,11 @@ export interface StoreSnapshot<Value> {
   readonly unreadable: readonly string[];
   /** What is wrong with the device's storage, or else with syncing or the quota. */
   readonly error: PassKeyValueError | null;
+  /**
+   * Set from when a session has ended without a sign-out until somebody signs in or out. The status is
+   * then `signed_out`, and edits reject even with `guest`. Tell the user, and offer to sign in again.
+   */
+  readonly endedSession: EndedSession | null;
 }
 
 /**

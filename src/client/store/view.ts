@@ -20,6 +20,7 @@ export const LOADING: Snapshot = {
   setAside: [],
   unreadable: [],
   error: null,
+  endedSession: null,
 };
 
 /** What the app sees of a store. It makes the snapshots, and calls the listeners with each at once. */
@@ -28,6 +29,8 @@ export class View {
   snapshot = LOADING;
   /** The account that is shown. */
   account: Replica | undefined;
+  /** Set it before the view is next updated. */
+  endedSession: Snapshot['endedSession'] = null;
   items: Items;
   isLoading = true;
   /** Set from the start of `close`, so that no more edits are taken. */
@@ -85,7 +88,8 @@ export class View {
     guest?: Replica,
   ): void {
     const isSame = this.account === guest && status === this.#status && userID === this.#userID;
-    if (!isSame) this.#replace(guest, status, userID);
+    if (isSame) this.update();
+    else this.#replace(guest, status, userID);
   }
 
   /** Shows how an attempt to sync has gone. `signed_out` and `locked` stay, whatever the network does. */
@@ -120,6 +124,7 @@ export class View {
         this.#syncError ??
         this.#heldError ??
         (account?.state.overQuota.size ? this.#quotaError : null),
+      endedSession: this.endedSession,
     };
     this.#scheduleExpiryCheck();
     const fields = Object.keys(next) as (keyof Snapshot)[];

@@ -140,3 +140,10 @@ export function hasOnlyNewestCode(key: DataKey, vault: ServerVault): boolean {
   const others = codeSlotsOf(vault, key).filter((slot) => slot.key !== code.slot.key);
   return others.every((slot) => isFromExport(slot, vault) && !code.replaces.includes(slot.key));
 }
+
+/** Returns the slots of the codes that a key's newest code replaces, if the server has that one's. */
+export function replacedSlots(key: DataKey, vault: ServerVault): Slot[] {
+  const { code } = key;
+  if (!code || code.doubt || !hasEntry(vault, code.slot)) return [];
+  return codeSlotsOf(vault, key).filter((slot) => code.replaces.includes(slot.key));
+}

@@ -10,8 +10,6 @@ import type { VaultSnapshot } from './types.js';
 
 /** How long an unlock waits for the stores, so that the app's next line finds them filled. */
 const WATCHER_TIMEOUT_MS = 2000;
-/** How long the server's side of a sign-out waits for the vault's last repair. */
-const REPAIR_TIMEOUT_MS = 2000;
 
 /** The snapshot of a vault that has not read the device's keys yet. */
 export const LOADING: VaultSnapshot = {
@@ -19,6 +17,7 @@ export const LOADING: VaultSnapshot = {
   passkeyIDs: [],
   unopenedKeys: 0,
   needsRecoveryCode: false,
+  olderCodeWorks: false,
   isCodeConfirmed: false,
   error: null,
 };
@@ -55,6 +54,7 @@ export class VaultController {
     this.loaded = this.run(() => this.keyManager.load());
     void this.#refreshQuietly();
     internals.session.subscribe((change) => this.#onSessionChange(change));
+    internals.beforeSignOut.add(() => this.keyManager.lastRepair());
   }
 
   /** Runs a job after those that are queued, and then publishes. */
@@ -99,6 +99,9 @@ export class VaultController {
       run: (userID, signal) =>
         runOnEachChange(this.#internals, userID, VAULT_PREFIX, signal, async () => {
           await this.#refresh();
+          // A token may not delete a code's slot, and would try for ever.
+          if (this.snapshot.olderCodeWorks && !this.#internals.transport.tokenEnd)
+            throw new Error('The older code could not be deleted');
           following.failures = 0;
         }),
     });
@@ -106,14 +109,11 @@ export class VaultController {
   }
 
   #onSessionChange({ signOut, error }: SessionChange): Promise<unknown> {
-    const { api, platform, session } = this.#internals;
-    if (signOut && !signOut.tag && !signOut.deleted) {
-      const repaired = this.keyManager.repairBeforeErasing().catch(() => undefined);
-      api.lastRequests = waitAtMost(platform, REPAIR_TIMEOUT_MS, repaired);
-    }
+    const { session } = this.#internals;
     // Until a sign-out is recorded and has a tag, the saved keys are still there to be read back.
     if (signOut?.tag) this.keyrings.forget();
-    else if (signOut) void this.keyrings.erase().catch(() => undefined);
+    else if (signOut) void this.keyrings.erase(`${signOut.userID}`).catch(() => undefined);
+    else if (session.state.status === 'ended') this.keyManager.unload();
     const hasWork = !error && !session.hasNoAccountToShow;
     return Promise.all([this.publish(), hasWork && this.#refreshQuietly()]);
   }

@@ -95,9 +95,15 @@ export function createVault(client: Client): Vault {
     },
     async lock() {
       timesLocked++;
-      void keyManager.repairBeforeErasing().catch(() => undefined);
+      if (!session.isLoaded) await session.loaded;
+      keyManager
+        .lastRepair()?.(internals, new AbortController().signal)
+        .catch(() => undefined);
+      const userID = session.userID ?? session.expectedUserID ?? '';
       // This bypasses the queue, so that locking waits for neither a request nor a prompt.
-      const erased = keyrings.erase().finally(() => controller.publish());
+      const erased = keyrings
+        .erase(session.endedSession ? '' : userID)
+        .finally(() => controller.publish());
       await Promise.all([erased, controller.publish()]);
     },
     newRecoveryCode: () => runAction(() => codes.replace()),
@@ -144,6 +150,7 @@ export function createVault(client: Client): Vault {
     lockedError: () =>
       ['locked', 'absent'].includes(keyManager.status) ? locked(keyManager.status) : undefined,
     ensureStatusKnown,
+    loadKeys: (userID) => keyrings.load(userID),
     refresh: () => controller.run(() => keyManager.refresh()),
     watch: (onChange) => controller.watch(onChange),
   };

@@ -1,6 +1,6 @@
 import { hasCode } from '../errors.js';
 import type { Batch, Item, User } from '../index.js';
-import type { ClientInternals } from '../internals.js';
+import type { ClientInternals, SendLast } from '../internals.js';
 import { VAULT_PREFIX } from '../store/codec.js';
 import { headerOf, looksEncrypted } from './format.js';
 import type { Keyrings } from './keyrings.js';
@@ -44,6 +44,11 @@ export class KeyManager {
     return this.#statusIfNoKey?.userID === userID ? this.#statusIfNoKey.status : 'loading';
   }
 
+  /** How many keys the device holds for the account that is signed in now. */
+  get heldKeyCount(): number {
+    return this.#keyrings.of(`${this.#internals.session.userID}`).keys.size;
+  }
+
   /** Makes a snapshot. */
   describe(): VaultSnapshot {
     const { userID } = this.#internals.session;
@@ -56,7 +61,8 @@ export class KeyManager {
       status: this.status,
       passkeyIDs: vault ? passkeysWithSlot(vault) : [],
       unopenedKeys: vault && keyring ? countUnopenedKeys(keyring, vault) : 0,
-      needsRecoveryCode: keys.some(({ isCodeLost, hasCodeFault }) => isCodeLost || hasCodeFault),
+      needsRecoveryCode: keys.some((key) => key.isCodeLost || key.hasCodeFault || key.hasOlderCode),
+      olderCodeWorks: keys.some(({ hasOlderCode }) => hasOlderCode),
       isCodeConfirmed: keys.length > 0 && keys.every(isConfirmed),
       error: this.#keyrings.storage.error,
     };
@@ -65,13 +71,21 @@ export class KeyManager {
   /** Reads the device's keys. It needs no network, so that a reload offline finds the vault unlocked. */
   async load(): Promise<void> {
     const { session } = this.#internals;
-    await Promise.all([session.loaded, this.#keyrings.load()]);
+    await session.loaded;
     const { userID, state } = session;
+    if (userID) await this.#keyrings.load(userID);
     // The server may be out of reach, so an account that the device knows does not wait for it.
     const isKnown = userID && (state.status === 'remembered' || this.#keyrings.codecFor(userID));
     if (!isKnown || this.#statusIfNoKey?.userID === userID) return;
     const wasAbsent = await this.#keyrings.storage.wasAbsent(userID);
     this.#statusIfNoKey = { userID, status: wasAbsent ? 'absent' : 'locked' };
+  }
+
+  /** Forgets the keys until `load` reads them again, unless memory has the only copy of one. */
+  unload(): void {
+    if (!this.#keyrings.isAllSaved) return;
+    this.#keyrings.forget();
+    this.#statusIfNoKey = undefined;
   }
 
   /** Reads the server's vault, opens every key that can be reached, and repairs the vault with them. */
@@ -100,24 +114,26 @@ export class KeyManager {
   }
 
   /**
-   * Repairs the codes' slots with the keys that a lock or a sign-out is about to erase, which may be the only
-   * copies. It bypasses the session, which sends nothing more for an account that has signed out.
+   * Returns the function that repairs the codes' slots with the keys that a lock or a sign-out is about
+   * to erase, which may be the only copies.
    */
-  async repairBeforeErasing(): Promise<void> {
-    const userID = this.#statusIfNoKey?.userID;
-    if (!userID || !this.#keyrings.codecFor(userID)) return;
+  lastRepair(): SendLast | undefined {
+    const { userID } = this.#internals.session;
+    if (!userID || !this.#keyrings.codecFor(userID)) return undefined;
     const keyring: Keyring = { keys: new Map(this.#keyrings.of(userID).keys), passkeySecrets: [] };
-    const { transport } = this.#internals;
-    const answer = await transport.send('GET', `/api/kv?prefix=${VAULT_PREFIX}`, { userID });
-    const vault = toServerVault(
-      userID,
-      undefined,
-      transport.parse<{ items: Item[] }>(answer).items,
-    );
-    keyring.keys = await rememberSlots(keyring, vault);
-    const { checks, set } = await planRepair(keyring, vault);
-    if (set.length > 0)
-      await transport.send('POST', '/api/batch', { json: { checks, set }, userID });
+    return async ({ api }, signal) => {
+      const call = { userID, signal };
+      const { items } = await api.json<{ items: Item[] }>(
+        'GET',
+        `/api/kv?prefix=${VAULT_PREFIX}`,
+        call,
+      );
+      const vault = toServerVault(userID, undefined, items);
+      keyring.keys = await rememberSlots(keyring, vault);
+      const json = await planRepair(keyring, vault);
+      if (json.set.length + json.delete.length > 0)
+        await api.json('POST', '/api/batch', { ...call, json });
+    };
   }
 
   async #readAndOpen({ code, searchAgain }: RefreshOptions): Promise<ServerVault> {
@@ -130,7 +146,11 @@ export class KeyManager {
       throw error;
     });
     const { userID } = vault;
-    for (const absorbedID of vault.user?.mergedFrom ?? []) keyrings.absorb(userID, absorbedID);
+    const absorbedIDs = vault.user?.mergedFrom ?? [];
+    for (const absorbedID of absorbedIDs) await this.#internals.keyFetcher.unseal(absorbedID);
+    // The server may only just have named the account.
+    if (timesForgotten === keyrings.timesForgotten) await keyrings.load(userID);
+    if (timesForgotten === keyrings.timesForgotten) await keyrings.absorb(userID, absorbedIDs);
     const keyring = { ...keyrings.of(userID) };
     // With no listing, only its values show that an account whose slots are gone has a key of its own.
     if (code && !writingKey(keyring) && !vault.listings.some(({ owner }) => owner === userID)) {

@@ -1,5 +1,5 @@
 // The data keys in the device's storage. Their rows are under the same prefix as the stores' copies,
-// so signing out on any page erases them.
+// so signing out on any page erases them, and the end of a session seals them.
 
 import type { ClientInternals } from '../internals.js';
 import type { PassKeyValueError } from '../passkeyvalue-error.js';
@@ -9,7 +9,6 @@ import {
   NO_TAG,
   type DeviceStorage,
   type Key,
-  type Precondition,
   type RowChange,
 } from '../platform/storage.js';
 import { storageFailed } from './errors.js';
@@ -26,8 +25,8 @@ interface Row extends KeyState {
   id: string;
   /** A key that scripts can use but not export, so that a dump of the rows shows no data key. */
   wrapper?: CryptoKey;
-  /** The data key's bytes, encrypted with `wrapper`. An app's own storage gets them as they are. */
-  wrapped: string | number[];
+  /** The data key's bytes, encrypted with `wrapper`. An app's secure storage gets them as they are. */
+  wrapped?: string | number[];
 }
 
 /** A data key, and the account that it belongs to. */
@@ -70,7 +69,7 @@ export class KeyStorage {
     return this.#errors.write ?? this.#errors.read ?? null;
   }
 
-  /** Resolves to every account's keys, or to `undefined` if the storage cannot be read. */
+  /** Resolves to the keys of every account that is not sealed, or to `undefined` if the storage cannot be read. */
   async readAll(): Promise<SavedKey[] | undefined> {
     const found = await this.#attempt('read', (storage) =>
       storage.read<[Row[], { tag: number }[]]>(this.#prefix, this.#lockKey),
@@ -83,7 +82,7 @@ export class KeyStorage {
       const bytes =
         typeof wrapped === 'string'
           ? wrapper && (await decrypt(wrapper, wrapped))
-          : Uint8Array.from(wrapped);
+          : wrapped && Uint8Array.from(wrapped);
       if (bytes) keys.push({ userID, key: { ...(await toDataKey(id, bytes)), ...stateOf(row) } });
     }
     return keys;
@@ -101,7 +100,10 @@ export class KeyStorage {
   async save(userID: string, keys: DataKey[]): Promise<boolean> {
     if (!this.#internals.platform.storage) return false;
     const timesErased = this.#timesErased;
-    const preconditions = [this.#epochPrecondition(), { key: this.#lockKey, tag: this.#lockTag }];
+    const preconditions = [
+      this.#internals.session.record.sameEpoch,
+      { key: this.#lockKey, tag: this.#lockTag },
+    ];
     const changes = await Promise.all(keys.map((key) => this.#toChange(userID, key)));
     if (timesErased !== this.#timesErased) return false;
     const result = await this.#attempt('write', (storage) => storage.write(changes, preconditions));
@@ -118,18 +120,24 @@ export class KeyStorage {
 
   /** Saves whether the account has no vault, for a reload without the network. */
   async saveAbsence(userID: string, isAbsent: boolean): Promise<void> {
-    const { platform } = this.#internals;
-    const epochPrecondition = this.#epochPrecondition();
+    const { storage, record } = this.#internals.session;
+    const { sameEpoch } = record;
     if ((await this.wasAbsent(userID)) === isAbsent) return;
     const change = { key: this.#absenceKey(userID), row: isAbsent ? { userID } : undefined };
     // No key is at stake, so a failure is not reported.
-    await platform.storage?.write([change], [epochPrecondition]).catch(() => undefined);
+    await storage?.write([change], [sameEpoch]).catch(() => undefined);
   }
 
-  /** Deletes every account's keys, and locks the other tabs. It rejects if a key may be left. */
-  async erase(): Promise<void> {
+  /** Deletes these keys of an account, which another account has taken over. */
+  async remove(userID: string, keys: DataKey[]): Promise<void> {
+    const changes = keys.map(({ id }) => ({ key: [...this.#prefix, userID, id] }));
+    await this.#attempt('write', (storage) => storage.write(changes));
+  }
+
+  /** Deletes an account's keys, and locks the other tabs. It rejects if a key may be left. */
+  async erase(userID: string): Promise<void> {
     this.#timesErased++;
-    const erasure = { key: this.#prefix };
+    const erasure = { key: [...this.#prefix, userID] };
     const lock = { key: this.#lockKey, row: { tag: newTag(this.#internals.platform.random) } };
     // A full storage takes no new row, but must still lose the keys.
     await this.#attempt('write', (storage) =>
@@ -140,13 +148,6 @@ export class KeyStorage {
     if (this.#errors.write) throw this.#errors.write;
   }
 
-  /** Returns the precondition of a write that must fail if any tab signs out after this call. */
-  #epochPrecondition(): Precondition {
-    const { server, session } = this.#internals;
-    return { key: [server, 'epoch'], tag: session.epoch };
-  }
-
-  /** The row is not under the keys' prefix, where a script of version 1.1 takes every row for a key. */
   #absenceKey(userID: string): Key {
     return [this.#internals.server, 'copy', 'no vault', userID];
   }
@@ -164,7 +165,7 @@ export class KeyStorage {
     kind: 'read' | 'write',
     use: (storage: DeviceStorage) => Promise<Result>,
   ): Promise<Result | undefined> {
-    const { storage } = this.#internals.platform;
+    const { storage } = this.#internals.session;
     try {
       const result = storage && (await use(storage));
       delete this.#errors[kind];

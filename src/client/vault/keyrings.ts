@@ -10,6 +10,7 @@ export class Keyrings {
   readonly storage: KeyStorage;
   /** Counts the times that all keys were forgotten. Work that began before one must keep no key. */
   timesForgotten = 0;
+  readonly #session: ClientInternals['session'];
   readonly #keyrings = new Map<string, Keyring>();
   /** For each key that the storage is known to have, its state there. */
   readonly #savedForms = new Map<string, string>();
@@ -18,6 +19,7 @@ export class Keyrings {
 
   /** `onSavedKeysChanged` is called when another tab has unlocked or locked. */
   constructor(internals: ClientInternals, onSavedKeysChanged: () => void) {
+    this.#session = internals.session;
     this.storage = new KeyStorage(internals, onSavedKeysChanged, () => this.forget());
   }
 
@@ -50,12 +52,32 @@ export class Keyrings {
     return codec;
   }
 
-  /** Gives an account the keys and the passkeys' secrets of one that it has absorbed. */
-  absorb(userID: string, absorbedID: string): void {
-    const kept = this.of(userID);
-    const absorbed = this.of(absorbedID);
-    for (const [id, key] of absorbed.keys) if (!kept.keys.has(id)) kept.keys.set(id, key);
-    kept.passkeySecrets.push(...absorbed.passkeySecrets.splice(0));
+  /** Moves to an account the keys and the passkeys' secrets of those that it has absorbed. */
+  async absorb(userID: string, absorbedIDs: string[]): Promise<void> {
+    if (absorbedIDs.length > 0) await this.load(...absorbedIDs);
+    for (const absorbedID of absorbedIDs) {
+      const [kept, absorbed] = [this.of(userID), this.of(absorbedID)];
+      kept.passkeySecrets.push(...absorbed.passkeySecrets.splice(0));
+      if (absorbed.keys.size === 0) continue;
+      for (const [id, key] of absorbed.keys) if (!kept.keys.has(id)) kept.keys.set(id, key);
+      await this.save(userID);
+      // Locking erases only the signed-in account's keys, so none may stay under the absorbed one.
+      const moved = [...absorbed.keys.values()].filter((key) =>
+        this.#savedForms.get(nameOf(userID, key))?.startsWith(key.fingerprint),
+      );
+      await this.storage.remove(absorbedID, moved);
+      for (const key of moved) {
+        absorbed.keys.delete(key.id);
+        this.#savedForms.delete(nameOf(absorbedID, key));
+      }
+    }
+  }
+
+  /** Whether the device's storage has every key that is in memory. */
+  get isAllSaved(): boolean {
+    return [...this.#keyrings].every(([userID, { keys }]) =>
+      [...keys.values()].every((key) => this.#savedForms.has(nameOf(userID, key))),
+    );
   }
 
   /** Forgets every key in memory. Keyrings are emptied too, because work in progress may hold one. */
@@ -70,16 +92,18 @@ export class Keyrings {
     this.timesForgotten++;
   }
 
-  /** Forgets every key, and erases them from the device. It rejects if a saved key may be left. */
-  erase(): Promise<void> {
+  /** Forgets every key, and erases an account's from the device. It rejects if one of those may be left. */
+  erase(userID: string): Promise<void> {
     this.forget();
-    return this.storage.erase();
+    return this.storage.erase(userID);
   }
 
-  /** Reads the saved keys. If one has gone, another tab has locked, so it forgets every key. */
+  /** Reads the saved keys. If one of the signed-in account's has gone, another tab has locked, so it forgets every key. */
   async readSavedKeys(): Promise<SavedKey[] | undefined> {
     const { timesForgotten } = this;
-    const expected = [...this.#savedForms.keys()];
+    const expected = [...this.#savedForms.keys()].filter((name) =>
+      name.startsWith(`${this.#session.userID} `),
+    );
     const saved = await this.storage.readAll();
     // The keys that we read may be from before a lock in this tab, so they must not be used.
     if (!saved || timesForgotten !== this.timesForgotten) return undefined;
@@ -88,9 +112,10 @@ export class Keyrings {
     return saved;
   }
 
-  /** Takes in the keys that other tabs and earlier visits have saved. */
-  async load(): Promise<void> {
+  /** Takes in the keys that other tabs and earlier visits have saved for these accounts. */
+  async load(...userIDs: string[]): Promise<void> {
     for (const { userID, key } of (await this.readSavedKeys()) ?? []) {
+      if (!userIDs.includes(userID)) continue;
       const name = nameOf(userID, key);
       // An unchanged row is skipped, because the key in memory may have a newer state.
       const { keys } = this.of(userID);

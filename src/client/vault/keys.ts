@@ -23,7 +23,9 @@ export interface KeyState {
   isCodeLost?: boolean;
   /** Whether the newest code could fail to open a key, or an older one still did, when last checked. */
   hasCodeFault?: boolean;
-  /** The newest recovery code of an own key. */
+  /** Whether a code that the newest one replaces still had its slot, when last checked. */
+  hasOlderCode?: boolean;
+  /** The newest recovery code of an own key, or that which this device last made for another key. */
   code?: CodeRecord;
   /** The slots that a passkey has opened on this device, by the passkey's id. */
   passkeySlots?: Record<string, VaultEntry>;
@@ -72,8 +74,8 @@ export async function toDataKey(id: string, bytes: Bytes): Promise<DataKey> {
 /** Returns the part of a key that changes. */
 export function stateOf(key: KeyState): KeyState {
   const { isOwn, isUnconfirmed = false, isCodeLost = false, hasCodeFault = false } = key;
-  const { code, passkeySlots } = key;
-  return { isOwn, isUnconfirmed, isCodeLost, hasCodeFault, code, passkeySlots };
+  const { hasOlderCode, code, passkeySlots } = key;
+  return { isOwn, isUnconfirmed, isCodeLost, hasCodeFault, hasOlderCode, code, passkeySlots };
 }
 
 /** Whether two keys have the same id and the same bytes. */

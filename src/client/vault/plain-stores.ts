@@ -43,10 +43,7 @@ export class StoreHandOver {
     const { prefix } = target;
     const context = createContext(internals, { prefix, guest: true });
     const accountsIn = (hasVault: boolean): LocalAccounts =>
-      new LocalAccounts(context, {
-        storage: internals.platform.storage,
-        store: storeName(prefix, { hasVault }),
-      });
+      new LocalAccounts(context, { store: storeName(prefix, { hasVault }) });
     this.#context = context;
     this.#plainAccounts = accountsIn(false);
     this.#sealedAccounts = accountsIn(true);

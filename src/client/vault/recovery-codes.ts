@@ -97,18 +97,20 @@ export class RecoveryCodes {
     const { vault, keys } = await this.#requireKeys();
     const { recoveryCode, secret } = await newCode();
     const slots: VaultEntry[] = [];
-    const recorded: DataKey[] = [];
+    const changed: DataKey[] = [];
     for (const key of keys) {
       const slot = await newCodeSlot(key, vault, secret);
       slots.push(slot);
-      if (needsRecord(key, vault))
-        recorded.push({ ...key, code: await newRecord(key, vault, slot) });
+      const hasOlderCode = codeSlotsOf(vault, key).length > 0;
+      changed.push({ ...key, code: await newRecord(key, vault, slot), hasOlderCode });
     }
+    const recorded = changed.filter((key) => needsRecord(key, vault));
     const old = keys.flatMap((key) => codeSlotsOf(vault, key)).map(({ key }) => key);
 
     // Two batches are used. With one, a lost answer would delete the old code and hide the new one.
     await this.#writeCodeSlots(vault, { set: slots });
-    await this.#keyManager.saveNewCodes(vault, recorded);
+    await this.#keyManager.saveNewCodes(vault, changed);
+    // If this fails, the next refresh finishes the job from the saved records.
     const batch = { set: await recordEntries(recorded), delete: old };
     await this.#keyManager.write(vault, batch).catch(() => undefined);
     await this.#refreshQuietly();

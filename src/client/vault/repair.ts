@@ -1,7 +1,7 @@
 // Keeps every way into the vault working: what a device remembers, and what it then writes.
 
 import type { Batch } from '../index.js';
-import { entriesOfCode, recordName, withNewestCode } from './code-record.js';
+import { entriesOfCode, recordName, replacedSlots, withNewestCode } from './code-record.js';
 import { isSameKey, usableKeys, type Keyring, type VaultEntry } from './keys.js';
 import { missingSlots, writingKey } from './rules.js';
 import {
@@ -38,7 +38,7 @@ export async function rememberSlots(
 
 /**
  * Plans the batch that puts back what the server has lost, adds the slots that the keys lack, and
- * deletes those of deleted passkeys.
+ * deletes those of deleted passkeys and replaced codes.
  */
 export async function planRepair(keyring: Keyring, vault: ServerVault): Promise<Required<Batch>> {
   const batch: Required<Batch> = { checks: [], set: [], delete: [] };
@@ -55,6 +55,12 @@ export async function planRepair(keyring: Keyring, vault: ServerVault): Promise<
   batch.set.push(...lost, ...(await missingSlots(keyring, vault, [...vault.slots, ...lost])));
   // Another device may replace the code meanwhile, and the old one must then stay deleted.
   if (lost.length > 0) batch.checks.push(...keys.map((key) => unchanged(vault, recordName(key))));
+
+  for (const key of keys) {
+    const replaced = replacedSlots(key, vault);
+    if (replaced.length > 0) batch.checks.push(unchanged(vault, `${key.code?.slot.key}`));
+    batch.delete.push(...replaced.map((slot) => slot.key));
+  }
 
   // A token cannot list the passkeys, and so cannot tell which were deleted.
   for (const { id } of vault.user ? keys : []) {

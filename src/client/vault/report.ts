@@ -1,11 +1,11 @@
 // What the snapshot says of the keys and the ways to them.
 
-import { hasOnlyNewestCode } from './code-record.js';
+import { hasOnlyNewestCode, replacedSlots } from './code-record.js';
 import { isSameKey, usableKeys, type Keyring } from './keys.js';
 import { codeSlotsOf, hasPasskey, isThisAccount, type ServerVault } from './server-vault.js';
 import { keysReachedFrom } from './slots.js';
 
-/** Resolves to the keyring's keys, with `hasCodeFault` as the server's vault shows it. */
+/** Resolves to the keyring's keys, with `hasCodeFault` and `hasOlderCode` as the server's vault shows it. */
 export async function markCodeFaults(
   keyring: Keyring,
   vault: ServerVault,
@@ -19,7 +19,11 @@ export async function markCodeFaults(
     const reached = hasAccountsCode ? await keysReachedFrom([key], vault.slots) : keys;
     const missesKey = keys.some((wanted) => !reached.some((other) => isSameKey(wanted, other)));
     const hasCodeFault = missesKey || (key.isOwn && !hasOnlyNewestCode(key, vault));
-    marked.set(key.id, { ...key, hasCodeFault });
+    marked.set(key.id, {
+      ...key,
+      hasCodeFault,
+      hasOlderCode: replacedSlots(key, vault).length > 0,
+    });
   }
   return marked;
 }

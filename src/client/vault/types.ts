@@ -17,6 +17,11 @@ export interface VaultSnapshot {
    */
   readonly needsRecoveryCode: boolean;
   /**
+   * Whether a code that the user has replaced still opens the vault, as after a failed request. The
+   * device ends that as soon as it reaches the server. Meanwhile `needsRecoveryCode` is true too.
+   */
+  readonly olderCodeWorks: boolean;
+  /**
    * Whether the newest code has been given to `confirmRecoveryCode`, on any device. It is false
    * unless the vault is unlocked.
    */
@@ -51,14 +56,15 @@ export interface Vault {
   setUp: (options?: { startOver?: boolean }) => Promise<{ recoveryCode: string }>;
   /**
    * Prompts for a passkey, or takes the recovery code in any case and spacing. If that does not
-   * open the vault, it fails with `vault_locked` and a sentence that says what to try.
+   * open the vault, it fails with `vault_locked` and a sentence that says what to try. In a vault of
+   * format 1 with several keys, a code that opens one more of them resolves, and leaves it locked.
    *
    * @example
    * unlockButton.onclick = () => vault.unlock();
    * codeButton.onclick = () => vault.unlock({ recoveryCode: codeField.value });
    */
   unlock: (options?: { recoveryCode?: string }) => Promise<void>;
-  /** Forgets the keys on this device, in every tab. It fails with `storage_failed` if some may be left. */
+  /** Forgets the signed-in account's keys on this device, in every tab. It fails with `storage_failed` if some may be left. */
   lock: () => Promise<void>;
   /**
    * Replaces the recovery code of the keys that this device holds. If it fails, the old code still

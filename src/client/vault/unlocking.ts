@@ -6,7 +6,7 @@ import type { KeyManager } from './key-manager.js';
 import type { Keyring } from './keys.js';
 import type { PasskeySecrets } from './passkey-secrets.js';
 import { codeSecret } from './secrets.js';
-import { EXISTS_MARKER, type ServerVault } from './server-vault.js';
+import { EXISTS_MARKER, isThisAccount, type ServerVault } from './server-vault.js';
 import { openSlots } from './slots.js';
 
 /** The ways to unlock a vault. The methods must not overlap, so call them from one queue. */
@@ -40,22 +40,31 @@ export class Unlocking {
     throw cannotUnlock(`${cause}. Try another passkey, or your recovery code.`);
   }
 
-  /** Tries a recovery code, and rejects unless it opens a slot and the vault is then unlocked. */
+  /** Tries a recovery code, and rejects unless the vault is then unlocked, or one more of its keys is open. */
   async withCode(typed: string): Promise<void> {
     const code = await codeSecret(typed);
     if (!code) throw cannotUnlock(NOT_A_CODE);
+    const heldBefore = this.#keyManager.heldKeyCount;
     const vault = await this.#keyManager.refresh({ code });
-    if ((await openSlots(vault.slots, code)).length === 0) {
+    const opened = await openSlots(vault.slots, code);
+    if (opened.length === 0) {
       throw cannotUnlock(
         (await this.#isOutOfReach(vault))
           ? 'This token cannot read the vault, because its prefix leaves out .vault/. Use a token without a prefix.'
           : 'This is not the newest recovery code of this account. Check it, or try a passkey.',
       );
     }
-    if (!this.#isUnlocked())
+    if (!this.#isUnlocked()) {
+      // Without a listing, nothing tells which of several keys is the user's. Each code opens its own.
+      const isOneOfSeveral =
+        vault.listings.length === 0 && opened.some(({ slot }) => isThisAccount(vault, slot.owner));
+      if (isOneOfSeveral && this.#keyManager.heldKeyCount > heldBefore) return;
       throw cannotUnlock(
-        "This code opens only imported data, as far as this device can tell. Unlock with this account's own passkey or code too.",
+        isOneOfSeveral
+          ? 'This code has opened its part of your data already. Try a passkey or another code, or start over, which keeps that part.'
+          : "This code opens only imported data, as far as this device can tell. Unlock with this account's own passkey or code too.",
       );
+    }
     await this.#promptAgainIfNeeded(vault);
   }
 

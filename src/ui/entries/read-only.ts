@@ -1,8 +1,5 @@
 import type { Item } from '../../client/index.js';
-import { VAULT_PREFIX } from '../../client/store/codec.js';
-
-/** A compact JWE with no encrypted key. */
-const ENCRYPTED_VALUE = /^eyJ[\w-]+\.\.[\w-]{16}\.[\w-]*\.[\w-]{22}$/;
+import { ENCRYPTED_VALUE, VAULT_PREFIX } from '../../client/store/codec.js';
 
 /** Whether a vault has encrypted this entry's value. */
 export function isEncrypted({ value }: Item): boolean {

@@ -2,13 +2,14 @@
 
 import { addChanges } from './add.js';
 import { toStrict } from './rebase.js';
+import { hasExpired, isUnreadable, type Change, type Version } from './rows.js';
 import { COPY_TABLES, type State, type StepContext } from './state.js';
 
 /**
- * Whose state it was: the guest's, that of an account which this one has absorbed, or this same
- * account's, as it was kept in another format, under another address or without a vault.
+ * Whose state it was: the guest's, that of an account which this one has absorbed or which the server
+ * has lost, or this same account's, as it was kept in another format, under another address or without a vault.
  */
-export type Origin = 'guest' | 'absorbed' | 'same';
+export type Origin = 'guest' | 'absorbed' | 'lost' | 'same';
 
 /** Adds all that `source` has not sent. The caller empties `source` in the same transaction. */
 export function moveChanges(
@@ -19,7 +20,7 @@ export function moveChanges(
 ): void {
   for (const [id, item] of source.setAside)
     state.write('setAside', state.setAside.has(id) ? context.newID() : id, item);
-  const changes = [...source.queue.values()];
+  const changes = origin === 'lost' ? creationsOf(source, context) : [...source.queue.values()];
   if (origin !== 'same') {
     // Deleting a key that the source never had must not delete this account's value.
     const kept = changes.filter(
@@ -35,4 +36,16 @@ export function moveChanges(
   const takesWriter = state.queue.size === 0 && !state.outbox.batch;
   state.setOutbox({ ...(takesWriter && source.outbox), isBehind: true });
   for (const change of changes) state.append(takesWriter ? change : toStrict(change));
+}
+
+/** Returns a change that creates each value that a state shows. */
+function creationsOf(source: State, { newID, now }: StepContext): Change[] {
+  const versions = new Map<string, Version>(source.entries);
+  for (const { edits } of source.queue.values())
+    for (const edit of edits) versions.set(edit.key, edit);
+  return [...versions].flatMap(([key, { text, deadline }]) =>
+    isUnreadable(text) || hasExpired({ text, deadline }, now)
+      ? []
+      : { id: newID(), position: 0, edits: [{ key, base: undefined, text, deadline }] },
+  );
 }

@@ -51,6 +51,11 @@ export function prepareBatch(state: State, context: StepContext): void {
   });
 }
 
+/** Whether a batch is in flight, or another could be prepared. */
+export function hasChangesToSend(state: State): boolean {
+  return !!state.outbox.batch || sendable(state).length > 0;
+}
+
 /** Returns the changes that are allowed and not held, and that wait for no change that is left out. */
 export function sendable(
   state: State,

@@ -1,7 +1,7 @@
 import { PassKeyValueError } from '../../passkeyvalue-error.js';
 import { NO_TAG, type WriteResult } from '../../platform/storage.js';
 import { createQueue } from '../../platform/timing.js';
-import { deletedSince, EVERY_ACCOUNT, type Epoch } from '../../session/record.js';
+import { deletedSince, erasesCopyOf, EVERY_ACCOUNT, type Epoch } from '../../session/record.js';
 import { toEntries, type Codec } from '../codec.js';
 import { toStrict } from '../core/rebase.js';
 import type { Change } from '../core/rows.js';
@@ -204,7 +204,8 @@ export class Replica {
   }
 
   /** Drops from memory what a sign-out erases. The session erases the same from the storage. */
-  forgetAfterSignOut({ tag, deleted }: Partial<Epoch>): Promise<unknown> {
+  forgetAfterSignOut(epoch: Partial<Epoch>): Promise<unknown> {
+    const { tag, deleted } = epoch;
     const earlier = new Set(this.#unsaved);
     return this.#enqueue(async () => {
       // A replica that has already read the new epoch may since have been filled again.
@@ -212,11 +213,16 @@ export class Replica {
       this.#replay(() => {
         if (this.#isErasedBy(deleted))
           this.#unsaved = this.#unsaved.filter((step) => !earlier.has(step) || step.resolve(false));
-        return this.#erase(deleted);
+        return this.#erase(epoch);
       });
       this.#forgotten = deleted;
       if (tag) await this.#catchUp(this.version);
     });
+  }
+
+  /** Puts rows into the state without saving them. */
+  lend(rows: Write[]): void {
+    this.#replay(() => this.state.apply(rows));
   }
 
   /** Runs a step in memory, and has it saved if there is a storage to save it in. */
@@ -353,16 +359,17 @@ export class Replica {
     this.#forgotten = undefined;
     if (!isDone && this.#isErasedBy(deleted))
       for (const { resolve } of this.#unsaved.splice(0)) resolve(false);
-    return this.#erase(isDone ? undefined : deleted);
+    return this.#erase({ ...epoch, deleted: isDone ? undefined : deleted });
   }
 
   #isErasedBy(deletedUserID: string | undefined): boolean {
     return deletedUserID === this.userID || deletedUserID === EVERY_ACCOUNT;
   }
 
-  #erase(deletedUserID: string | undefined): Write[] {
+  #erase(epoch: Partial<Epoch>): Write[] {
+    const copy = erasesCopyOf(this.userID, epoch) ? COPY_TABLES : [];
     return this.state.run(() =>
-      this.state.clear(this.#isErasedBy(deletedUserID) ? ALL_TABLES : COPY_TABLES),
+      this.state.clear(this.#isErasedBy(epoch.deleted) ? ALL_TABLES : copy),
     );
   }
 
