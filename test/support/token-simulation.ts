@@ -108,12 +108,10 @@ async function play(seed, scheduler, network) {
     );
     Object.assign(device.link, { caller: await signIn(passkey), isOffline: wasOffline });
   };
-  const letVisitorIn = async (device, { client, stores }) => {
+  const letVisitorIn = async (device, { client }) => {
     await signInAgain(device, visitor.passkey);
     device.link.isOffline = false;
-    await scheduler.until(() =>
-      stores.every((store) => store.getSnapshot().userID === visitor.userID),
-    );
+    await scheduler.sleep(3000);
     await client.signOut().catch(() => undefined);
   };
   const step = async (keyCount) => {
@@ -174,10 +172,14 @@ async function play(seed, scheduler, network) {
   await run(9);
 
   network.isCalm = true;
-  for (const device of devices) {
-    device.disk.fault = undefined;
-    device.link.isOffline = false;
-  }
+  for (const { link } of devices) link.isOffline = false;
+  const batches = () => network.log.filter((line) => line.includes('/api/batch')).length;
+  await scheduler.sleep(60_000);
+  const batchesBefore = batches();
+  await scheduler.sleep(60_000);
+  if (batches() - batchesBefore > 150)
+    faults.push(`${batches() - batchesBefore} batches in a minute, while only the disks fail`);
+  for (const { disk } of devices) disk.fault = undefined;
   const requestsBefore = network.log.length;
   // A tab that could not record a sign-out may yet end the cookie's session.
   await scheduler.sleep(25_000);

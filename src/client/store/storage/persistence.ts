@@ -145,6 +145,12 @@ export class Persistence {
     };
   }
 
+  /** Rejects unless the storage takes a small row. It leaves none behind. */
+  async probe(): Promise<void> {
+    const key = [...this.#own, 'probe'];
+    await this.#storage.write([{ key, row: {} }, { key }]);
+  }
+
   /** Returns the save that deletes a state's rows. Any that it could not read stay. */
   erasure(state: State, base: SavedVersion): Save {
     const rows = state

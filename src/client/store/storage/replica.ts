@@ -147,7 +147,14 @@ export class Replica {
   reattach(isLastTry = false): Promise<void> {
     return this.#enqueue(async () => {
       const left = this.#detachment;
-      const found = left && (await this.#read());
+      // Starting again from the saved state costs requests, which are wasted if no save can follow.
+      const probe =
+        left &&
+        this.#options.persistence?.probe().then(
+          () => true,
+          () => false,
+        );
+      const found = probe && (await this.#unlessPageCloses(probe)) && (await this.#read());
       if (!left || !found) return;
       const { batch } = this.state.outbox;
       const isAwaited =
