@@ -8,10 +8,16 @@ import { action, toast } from './toast.js';
 const field = $('text');
 let shownKey = '';
 let shownUserID = null;
+/** The account whose note the address names. */
+let ownerID = null;
 
 export function renderEditor() {
-  const { status, userID, items } = notes.getSnapshot();
-  const key = ['loading', 'locked'].includes(status) ? '' : openKey();
+  const { status, userID, items, endedSession } = notes.getSnapshot();
+  // The open note is the last account's. Text typed under its key would later be joined onto it.
+  const hasLeft = ownerID && (userID ? userID !== ownerID : status === 'signed_out');
+  ownerID = userID ?? (hasLeft ? null : ownerID);
+  if (hasLeft && openKey()) return go('');
+  const key = endedSession || ['loading', 'locked'].includes(status) ? '' : openKey();
   const note = items.find((item) => item.key === key)?.value;
   $('app').classList.toggle('editing', Boolean(key));
 

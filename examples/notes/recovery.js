@@ -3,8 +3,9 @@ import { vault } from './sync.js';
 import { action, toast } from './toast.js';
 
 export function renderRecovery() {
-  const { status, needsRecoveryCode, isCodeConfirmed } = vault.getSnapshot();
-  $('needs-code').hidden = !needsRecoveryCode;
+  const { status, needsRecoveryCode, olderCodeWorks, isCodeConfirmed } = vault.getSnapshot();
+  $('needs-code').hidden = !needsRecoveryCode || olderCodeWorks;
+  $('older-code').hidden = !olderCodeWorks;
   // A code is shown once, and the page may close first. Only typing it back proves that it was saved.
   $('check-code').hidden = status !== 'unlocked' || needsRecoveryCode || isCodeConfirmed;
   if ($('check-code').hidden) $('saved-code').value = '';

@@ -17,10 +17,14 @@ export const notes = createStore(client, {
   merge: mergeFields({ text: mergeText, edited: later }),
 });
 
-/** The vault's status. Plain notes have no vault, and are `plain` while somebody is signed in. */
+/**
+ * The vault's status, or `ended` or `lost` after a session has ended by itself. Plain notes have no
+ * vault, and are `plain` while somebody is signed in.
+ */
 export function accessStatus() {
-  if (vault) return vault.getSnapshot().status;
-  const { status, userID } = notes.getSnapshot();
+  const { status, userID, endedSession } = notes.getSnapshot();
+  if (endedSession) return endedSession.isLost ? 'lost' : 'ended';
+  if (vault && status !== 'loading') return vault.getSnapshot().status;
   if (userID) return 'plain';
   return status === 'loading' ? status : 'signed_out';
 }

@@ -43,6 +43,8 @@ async function hideIfSigningOut(): Promise<void> {
 }
 
 if (userId) {
+  // The home page can then tell someone whose session has ended from a newcomer.
+  void internalsOf(client).session.persist();
   hideIfSigningOut().catch(showError);
   onSubmit('#sign-out', (button) =>
     runAction(button, 'Signing out…', async () => {

@@ -4,6 +4,7 @@ import { appendFileSync, cpSync, readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import axe from 'axe-core';
 import { expect, onTestFinished, test } from 'vitest';
+import { startApp } from '../support/app.js';
 import { button, field, openBrowser } from '../support/browser.js';
 import { freePort } from '../support/ports.js';
 import { startProcess } from '../support/process.js';
@@ -338,4 +339,51 @@ test('a note that is too long is set aside, and can be dismissed', async () => {
   await button(page, 'Dismiss').click();
   await page.locator('#set-aside').waitFor({ state: 'hidden' });
   await expectTitles(page, ['Short']);
+});
+
+test('someone whose session has ended is told so, signs in again, and finds what they typed', async () => {
+  const origin = await runExample();
+  const laptop = await signedUp(origin);
+  const { page, context } = laptop;
+  await write(page, 'Synced note');
+  const phone = await secondDevice(origin, laptop);
+  await context.setOffline(true);
+  await write(page, 'Unsent note');
+  await phone.page.evaluate(`fetch('/keys/api/sessions', { method: 'DELETE' })`);
+  await context.setOffline(false);
+
+  for (const reload of [false, true]) {
+    if (reload) await page.reload();
+    await page.getByText('Sign in to “Me” to get your notes back. This device keeps').waitFor();
+    expect([await page.content(), page.url()]).toEqual([
+      expect.not.stringMatching(/(Synced|Unsent) note/),
+      origin.replace(/\/?$/, '/'),
+    ]);
+    expect(await button(page, 'Create account').isVisible()).toBe(false);
+  }
+  // The passkey's counter has moved on with the phone's sign-in.
+  await laptop.device.swap(await phone.device.credentials());
+  await button(page, 'Sign in again').click();
+  await expectTitles(phone.page, ['Unsent note', 'Synced note']);
+
+  await context.setOffline(true);
+  await write(page, 'Left behind');
+  await choose(page, 'Sign out');
+  await page.getByText('Signed out. This device keeps').waitFor();
+});
+
+test('the notes of an account that the server has lost are copied to a new one', async () => {
+  const app = await startApp({ PASSKV_APP_DIR: resolve('examples/notes') });
+  const { page, device } = await signedUp(app.origin);
+  await write(page, 'Only copy');
+  await expectStatus(page, 'Synced');
+  await app.sql('delete from accounts');
+  await page.reload();
+  await device.swap();
+  await button(page, 'Create an account with these notes').click();
+  await button(page, 'I have saved it').click();
+  await expectTitles(page, ['Only copy']);
+  await expectStatus(page, 'Synced');
+  const notes = (await app.rows('entries')).filter(({ key }) => key.startsWith('notes/'));
+  expect(notes.map(({ value }) => String(value).includes('Only copy'))).toEqual([false]);
 });

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
-import { expectMessage, openBrowser, signUp } from '../support/browser.js';
+import { button, expectMessage, openBrowser, signUp } from '../support/browser.js';
 import { giveCookie, startSite } from '../support/site.js';
 
 const LOAD = `(async () => {
@@ -102,3 +102,23 @@ test('on plain http, passkeys and the vault fail with a hint about https', async
   }
   await context.unrouteAll({ behavior: 'ignoreErrors' });
 });
+
+test.each(['/private', '/private/access'])(
+  'when the session ends, %s is hidden, and the home page says why',
+  async (path) => {
+    const app = await startApp();
+    const { page } = await openBrowser(app.origin);
+    await signUp(page, '<b>Ada</b>');
+    const polling = page.waitForRequest(/changes\/keys\?since=[^&]/);
+    await page.goto(path);
+    await polling;
+    await page.request.post('/logout', { headers: { origin: app.origin } });
+    await page.getByRole('link', { name: 'Sign in again' }).waitFor();
+    expect(await page.locator('main h1').first().isVisible()).toBe(false);
+    await page.getByRole('link', { name: 'Sign in again' }).click();
+    await page.getByText('Your session in the account “<b>Ada</b>” has ended').waitFor();
+    await button(page, 'Sign in').click();
+    await expectMessage(page, 'You are signed in');
+    expect(new URL(page.url()).pathname).toBe(path);
+  },
+);

@@ -98,6 +98,9 @@ async function expectAppToSync(origin) {
   await laptop.context.setOffline(false);
   await expect.poll(onPhone).toEqual(['<b>Milk</b>', 'Tea']);
 
+  await laptop.page.evaluate(`fetch('/keys/api/sessions', { method: 'DELETE' })`);
+  await phone.page.getByText('Your session has ended').waitFor();
+  await button(phone.page, 'Sign in').click();
   await button(phone.page, 'Sign out').click();
   await button(phone.page, 'Sign in').waitFor();
   expect(await onPhone()).toEqual([]);

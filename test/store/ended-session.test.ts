@@ -192,6 +192,25 @@ describe.each([
     ]);
   });
 
+  test('after a restore, a sign-out keeps the copy of a store that has not synced since', async () => {
+    const device = await setUp();
+    const restore = await backUp(device.app);
+    await device.notes.set('newer', 'newer text').then(device.notes.synced).then(device.notes.close);
+    await restore();
+    const { client } = await device.openTab(device.passkeys, { prefix: 'other/' });
+    await client.signIn();
+    await client.signOut();
+    await device.expectSealed();
+
+    const tab = await device.openTab(device.passkeys);
+    await tab.client.signIn();
+    await tab.notes.synced();
+    expect(asideOf(tab.notes)).toEqual([['newer', 'newer text', 'restored']]);
+    await tab.client.signOut();
+    const copies = (await rowsOnDevice(device.baseUrl)).filter(([key]) => key[1] === 'copy');
+    expect(copies).toEqual([]);
+  });
+
   test('signing in to another account without signing out seals the first', async () => {
     const device = await setUp();
     const mend = await device.leaveUnsent();

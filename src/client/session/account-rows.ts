@@ -37,9 +37,14 @@ export function isUnsent(key: Key): boolean {
   return /^(queue|setAside|edits|sent)$/.test(`${key.at(-2)}`);
 }
 
+/** Returns the name of the store whose copy has this row, if it is such a row. */
+export function storeOfCopy(key: Key): string | undefined {
+  return key[1] === 'copy' && key[2] === accountOf(key) ? key[3] : undefined;
+}
+
 /** Whether this row is a part of a store's copy, or unsent. The rest is of no use without those. */
 export function isStoreData(key: Key): boolean {
-  return isUnsent(key) || (key[1] === 'copy' && key[2] === accountOf(key));
+  return isUnsent(key) || storeOfCopy(key) !== undefined;
 }
 
 /** Whether this row is one of a vault's keys. */

@@ -4,8 +4,8 @@
 import { createQueue } from '../platform/timing.js';
 import type { Transport } from '../transport.js';
 import { sealAccount } from './seal-account.js';
-import type { DeviceStorage } from '../platform/storage.js';
-import { isStoreData, isVaultKey, keysOfAccount } from './account-rows.js';
+import type { DeviceStorage, Key } from '../platform/storage.js';
+import { isStoreData, isVaultKey } from './account-rows.js';
 import type { Session } from './session.js';
 import { userOf } from './state.js';
 
@@ -125,12 +125,12 @@ export class FormerAccounts {
   }
 
   async #hasData(userID: string): Promise<boolean> {
-    const keys = this.#storage ? await keysOfAccount(this.#storage, this.#server, userID) : [];
+    const keys = await this.#session.keysOf(userID);
     return this.#isAnyData(userID, keys) || (await this.#session.countUnsent(userID)) > 0;
   }
 
   /** Once a lost account's values are copied, its vault's keys open nothing. */
-  #isAnyData(userID: string, keys: string[][]): boolean {
+  #isAnyData(userID: string, keys: Key[]): boolean {
     const isCopied = !!this.#session.accounts.get(userID)?.copyTo;
     return keys.some((key) => isStoreData(key) || (isVaultKey(key) && !isCopied));
   }

@@ -1,4 +1,5 @@
 import type { Transport } from '../transport.js';
+import { storeOfCopy } from './account-rows.js';
 import type { SealingKey } from './sealing.js';
 import type { Session } from './session.js';
 import { userOf } from './state.js';
@@ -31,7 +32,7 @@ export class KeyFetcher {
     // A token is given no key, and a page that keeps nothing on the device needs none.
     if (this.#transport.tokenEnd || !record.shouldPersist || !this.#session.storage) return;
     if (isShown && accounts.get(userID)?.keys?.length) return;
-    const admitting = this.#admitting.get(userID) ?? this.#fetchOwn(userID);
+    const admitting = this.#admitting.get(userID) ?? this.#fetchOwn(userID, isShown);
     this.#admitting.set(userID, admitting);
     const ended = admitting.finally(() => this.#admitting.delete(userID));
     if (isShown) ended.catch(() => undefined);
@@ -55,13 +56,15 @@ export class KeyFetcher {
     return { ...answer, keys: this.#session.sealing.add(userID, answer.keys) };
   }
 
-  async #fetchOwn(userID: string): Promise<void> {
+  async #fetchOwn(userID: string, isShown: boolean): Promise<void> {
     const { accounts, record } = this.#session;
     const { sameEpoch } = record;
     const refreshed = accounts.refresh();
     try {
       const { name, keys } = await refreshed.then(() => this.fetch(userID));
-      const row = accounts.update(userID, { name, keys, isLost: undefined, copyTo: undefined });
+      const copies = isShown || !keys[0] ? [] : (await this.#session.keysOf(userID)).map(storeOfCopy);
+      const unchecked = [...new Set(copies)].filter((store) => store !== undefined);
+      const row = accounts.update(userID, { name, keys, unchecked, isLost: undefined, copyTo: undefined });
       await accounts.write(userID, row, [sameEpoch]);
     } catch (error) {
       // Without its key, the account's rows are only kept as they are when its session ends.

@@ -15,6 +15,11 @@ export interface KnownAccount {
   name?: string;
   /** Absent once the account's rows are sealed. It is empty if the device has no key to seal with. */
   keys?: SealingKey[];
+  /**
+   * The stores that have not pulled since their session ended. After a restore such a copy may be the
+   * only one, so a sign-out seals it and does not erase it.
+   */
+  unchecked?: string[];
   /** The server had no record of the account when it was last asked. */
   isLost?: boolean;
   /** The account that the stores are to copy this lost one's data to. */
@@ -27,9 +32,9 @@ export class KnownAccounts {
   readonly prefix: Key;
   readonly #platform: Platform;
   readonly #sealing: Sealing;
-  #saved: KnownAccount[] = [];
-  /** The rows that this tab could not save, or had no reason to. They stand in for the saved ones. */
-  readonly #unsaved = new Map<string, KnownAccount>();
+  #saved = new Map<string, KnownAccount>();
+  /** The fields that this tab has changed, and could not save or had no reason to. */
+  readonly #unsaved = new Map<string, Partial<KnownAccount>>();
 
   constructor(platform: Platform, server: string, sealing: Sealing) {
     this.prefix = [server, 'known'];
@@ -39,15 +44,14 @@ export class KnownAccounts {
 
   /** Returns an account's row. */
   get(userID: string): KnownAccount | undefined {
-    return this.#unsaved.get(userID) ?? this.#saved.find((row) => row.userID === userID);
+    const [saved, unsaved] = [this.#saved.get(userID), this.#unsaved.get(userID)];
+    return unsaved ? { ...(saved ?? { userID, keys: [] }), ...unsaved } : saved;
   }
 
   /** Returns every row. */
   list(): KnownAccount[] {
-    return [
-      ...this.#saved.filter(({ userID }) => !this.#unsaved.has(userID)),
-      ...this.#unsaved.values(),
-    ];
+    const userIDs = new Set([...this.#saved.keys(), ...this.#unsaved.keys()]);
+    return [...userIDs].flatMap((userID) => this.get(userID) ?? []);
   }
 
   /** Whether an account has sealed rows that this tab has no key for. */
@@ -58,7 +62,7 @@ export class KnownAccounts {
 
   /** Takes in the rows that were read from the storage, with their keys. */
   take(rows: KnownAccount[]): void {
-    this.#saved = rows;
+    this.#saved = new Map(rows.map((row) => [row.userID, row]));
     for (const { userID, keys } of rows) if (keys) this.#sealing.add(userID, keys);
   }
 
@@ -71,10 +75,9 @@ export class KnownAccounts {
   }
 
   /** Changes some fields of an account's row in this tab only. */
-  update(userID: string, fields: Partial<KnownAccount>): KnownAccount {
-    const row = { ...(this.get(userID) ?? { userID, keys: [] }), ...fields };
-    this.#unsaved.set(userID, row);
-    return row;
+  update(userID: string, fields: Partial<KnownAccount>): KnownAccount | undefined {
+    this.#unsaved.set(userID, { ...this.#unsaved.get(userID), ...fields });
+    return this.get(userID);
   }
 
   /**
@@ -93,19 +96,20 @@ export class KnownAccounts {
     const result = await this.#platform.storage?.write([...changes, { key, row }], preconditions);
     if (this.#unsaved.get(userID) === unsaved) this.#unsaved.delete(userID);
     if (result === 'conflict') await this.refresh();
-    else this.#saved = this.#saved.filter((other) => other.userID !== userID).concat(row ?? []);
+    else if (row) this.#saved.set(userID, row);
+    else this.#saved.delete(userID);
     return result !== 'conflict';
   }
 
   /** Returns the precondition that no tab has changed an account's row, as a sign-in does. */
   unchanged(userID: string): Precondition {
-    return { key: [...this.prefix, userID], tag: this.get(userID)?.tag ?? NO_TAG };
+    return { key: [...this.prefix, userID], tag: this.#saved.get(userID)?.tag ?? NO_TAG };
   }
 
   /** Forgets in this tab an account whose rows have been erased. */
   forget(userID: string): void {
     this.#unsaved.delete(userID);
-    this.#saved = this.#saved.filter((other) => other.userID !== userID);
+    this.#saved.delete(userID);
     this.#sealing.forget(userID);
   }
 }

@@ -10,7 +10,7 @@ import {
   type RowChange,
   type WriteResult,
 } from '../platform/storage.js';
-import { accountOf, copyPrefixes, isOtherPath } from './account-rows.js';
+import { accountOf, copyPrefixes, isOtherPath, isVaultKey, storeOfCopy } from './account-rows.js';
 import { claimGuestEdits } from './guest-owner.js';
 import type { KnownAccount, KnownAccounts } from './known-accounts.js';
 import { SIGNED_OUT, UNKNOWN, type SessionState } from './state.js';
@@ -190,7 +190,11 @@ export class SessionRecord {
     const tag = newTag(this.#platform.random);
     const epoch: Epoch = { tag, userID, deleted: deletedUserID, erased: this.epoch.erased };
     const row = this.#rowFor(state);
-    const erasures = this.#erasuresOf(userID, deletedUserID === userID);
+    const { unchecked = [] } = this.#accounts.get(userID) ?? {};
+    const erasures =
+      unchecked.length > 0 && !deletedUserID
+        ? await this.#erasuresBeside(unchecked, userID)
+        : this.#erasuresOf(userID, deletedUserID === userID);
     const epochsAfterErasure: RowChange[] = [];
     if (deletedUserID === EVERY_ACCOUNT) {
       epoch.erased = tag;
@@ -242,6 +246,16 @@ export class SessionRecord {
   #erasuresOf(userID: string, isDeleted: boolean): RowChange[] {
     const unsent = isDeleted ? [this.#key('own', userID), [...this.#accounts.prefix, userID]] : [];
     return [...copyPrefixes(this.#server, userID), ...unsent].map((key) => ({ key }));
+  }
+
+  /** Spares the copies of these stores, and the vault's keys if one of them is encrypted. */
+  async #erasuresBeside(stores: string[], userID: string): Promise<RowChange[]> {
+    const keys = (await this.#platform.storage?.keys(this.#key('copy')).catch(() => [])) ?? [];
+    const isSpared = (key: Key): boolean =>
+      isVaultKey(key)
+        ? stores.some((store) => !store.startsWith('plain '))
+        : stores.includes(`${storeOfCopy(key)}`);
+    return keys.filter((key) => accountOf(key) === userID && !isSpared(key)).map((key) => ({ key }));
   }
 
   /** Erases the same of what was stored while the server had another path on this origin. */

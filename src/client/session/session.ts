@@ -1,6 +1,6 @@
 import type { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { Platform } from '../platform/platform.js';
-import { NO_TAG, type DeviceStorage } from '../platform/storage.js';
+import { NO_TAG, type DeviceStorage, type Key } from '../platform/storage.js';
 import { createQueue, waitAtMost } from '../platform/timing.js';
 import type { EndedSession } from '../types.js';
 import { isUnsent, keysOfAccount } from './account-rows.js';
@@ -173,10 +173,15 @@ export class Session {
     else await this.updateAccount(userID, fields);
   }
 
+  /** Resolves to the keys of an account's rows on the device. It rejects if the storage fails. */
+  async keysOf(userID: string): Promise<Key[]> {
+    const { storage } = this.#platform;
+    return storage ? keysOfAccount(storage, this.#server, userID) : [];
+  }
+
   /** Resolves to how many unsent changes and set-aside items an account has on the device. */
   async countUnsent(userID: string): Promise<number> {
-    const { storage } = this.#platform;
-    const keys = storage ? await keysOfAccount(storage, this.#server, userID).catch(() => []) : [];
+    const keys = await this.keysOf(userID).catch(() => []);
     return this.#countWith(
       userID,
       keys.filter(isUnsent).map((key) => `${key.at(-1)}`),

@@ -21,7 +21,8 @@ export function joinClient(
   const listUnsent = (userID: string): string[] => accounts.unsentIDs(userID);
   const prepareSignOut = (): SendLast | undefined => {
     const account = controller.signedInAccount;
-    return account && hasChangesToSend(account.state) ? lastSenderOf(context, account) : undefined;
+    if (!account || !hasChangesToSend(account.state)) return undefined;
+    return lastSenderOf(context, account, accounts.isUnchecked(account.userID));
   };
   const copy = async (): Promise<void> => {
     controller.restart();
@@ -38,7 +39,7 @@ export function joinClient(
 }
 
 /** A batch needs the copy, which the sign-out is about to erase. So it is kept in memory until then. */
-function lastSenderOf(context: StoreContext, account: Replica): SendLast {
+function lastSenderOf(context: StoreContext, account: Replica, isCopyKept: boolean): SendLast {
   const copy = account.state.rows(COPY_TABLES);
   return async (internals, signal) => {
     const last: StoreContext = {
@@ -61,7 +62,7 @@ function lastSenderOf(context: StoreContext, account: Replica): SendLast {
         isDone: () => !hasChangesToSend(account.state),
       }).run();
     } finally {
-      await account.change((state) => state.clear(COPY_TABLES));
+      await account.change((state) => isCopyKept || state.clear(COPY_TABLES));
     }
   };
 }

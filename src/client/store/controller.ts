@@ -271,6 +271,7 @@ export class StoreController {
     let isFirstPull = true;
     throwIfAborted(signal);
     const afterPull = async (calls: SyncedCall[]): Promise<void> => {
+      await this.#accounts.noteChecked(account);
       await finishAccountMerge(context, absorbedIDs, account, this.#accounts, signal);
       if (isFirstPull) await copyLostAccounts(context, account, this.#accounts);
       isFirstPull = false;

@@ -104,6 +104,20 @@ export class LocalAccounts {
     return [...saved, ...open].filter((id) => id !== userID && id !== GUEST);
   }
 
+  /** Whether an account's copy has yet to be compared with the server's entries. See `KnownAccount`. */
+  isUnchecked(userID: string): boolean {
+    const { unchecked } = this.#context.session.accounts.get(userID) ?? {};
+    return !!this.#storage && !!unchecked?.includes(this.#options.store);
+  }
+
+  /** Records that a pull of this account has been saved. */
+  async noteChecked({ userID, isDetached }: Replica): Promise<void> {
+    const { session } = this.#context;
+    if (isDetached || !this.isUnchecked(userID)) return;
+    const others = session.accounts.get(userID)?.unchecked?.filter((store) => store !== this.#options.store);
+    await session.updateAccount(userID, { unchecked: others });
+  }
+
   /** Returns the ids of an account's changes and set-aside items that are in memory. */
   unsentIDs(userID: string): string[] {
     return [...this.#accounts.values()].flatMap(({ state, userID: id }) =>

@@ -110,9 +110,7 @@ export class VaultController {
 
   #onSessionChange({ signOut, error }: SessionChange): Promise<unknown> {
     const { session } = this.#internals;
-    // Until a sign-out is recorded and has a tag, the saved keys are still there to be read back.
-    if (signOut?.tag) this.keyrings.forget();
-    else if (signOut) void this.keyrings.erase(`${signOut.userID}`).catch(() => undefined);
+    if (signOut) this.keyrings.forget();
     else if (session.state.status === 'ended') this.keyManager.unload();
     const hasWork = !error && !session.hasNoAccountToShow;
     return Promise.all([this.publish(), hasWork && this.#refreshQuietly()]);

@@ -33,7 +33,7 @@ export async function storePrefixes(
 export class StoreHandOver {
   readonly #context: StoreContext;
   readonly #plainAccounts: LocalAccounts;
-  readonly #sealedAccounts: LocalAccounts;
+  readonly #encryptedAccounts: LocalAccounts;
   readonly #target: EncryptionTarget;
   /** Nothing cancels a hand-over. It ends when a request fails. */
   readonly #signal = new AbortController().signal;
@@ -46,7 +46,7 @@ export class StoreHandOver {
       new LocalAccounts(context, { store: storeName(prefix, { hasVault }) });
     this.#context = context;
     this.#plainAccounts = accountsIn(false);
-    this.#sealedAccounts = accountsIn(true);
+    this.#encryptedAccounts = accountsIn(true);
     this.#target = target;
   }
 
@@ -69,23 +69,23 @@ export class StoreHandOver {
   async finish(revision: number): Promise<void> {
     const { userID, requireCodec } = this.#target;
     const plain = await this.#plainAccounts.load(userID, PLAIN);
-    const sealed = await this.#sealedAccounts.load(userID, requireCodec());
+    const encrypted = await this.#encryptedAccounts.load(userID, requireCodec());
     // Until it has pulled, the encrypted state's copy has the plain values, as unreadable entries.
     await this.#catchUp(
-      sealed,
+      encrypted,
       (state) => Number(state.feed.revision) >= revision && !hasPlainValue(state),
     );
     // A tab that still runs the plain store may start another batch at any time.
     do {
       await this.#cancelBatch(plain);
-      requireStorage(sealed);
-    } while (!(await move(plain, sealed, 'same', { isAllowed: () => !plain.state.outbox.batch })));
+      requireStorage(encrypted);
+    } while (!(await move(plain, encrypted, 'same', { isAllowed: () => !plain.state.outbox.batch })));
   }
 
   /** Stops listening to other tabs. */
   close(): void {
     this.#plainAccounts.close();
-    this.#sealedAccounts.close();
+    this.#encryptedAccounts.close();
   }
 
   async #cancelBatch(account: Replica): Promise<void> {

@@ -2,6 +2,7 @@
 
 import { confirmDialog, showDialog } from '../dialog.js';
 import { onClick, onSubmit, findElement } from '../dom.js';
+import '../hide-when-signed-out.js';
 import { client } from '../page.js';
 import { runAction, copy, dismiss, goTo } from '../status.js';
 

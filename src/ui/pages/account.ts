@@ -4,3 +4,4 @@ import '../account/link.js';
 import '../account/merge.js';
 import '../account/passkeys.js';
 import '../account/settings.js';
+import '../hide-when-signed-out.js';

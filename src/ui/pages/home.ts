@@ -1,6 +1,7 @@
 // The script of the home page: signing up, signing in, and passkey autofill.
 
 import { hasCode } from '../../client/errors.js';
+import { internalsOf } from '../../client/internals.js';
 import { onClick, onSubmit, findElement } from '../dom.js';
 import { client, passkeysWork } from '../page.js';
 import { runAction, goTo, showError } from '../status.js';
@@ -45,6 +46,24 @@ async function signInWith(
   await offerAutofill();
 }
 
+/** Tells someone whose session has ended, so that they do not make a second account. */
+async function reportEndedSession(): Promise<void> {
+  const { session } = internalsOf(client);
+  const show = (): void => {
+    const { endedSession } = session;
+    const account = endedSession?.name ? `the account “${endedSession.name}”` : 'your account';
+    const notice = findElement('#ended');
+    notice.hidden = !endedSession;
+    notice.textContent = endedSession?.isLost
+      ? `This server no longer has ${account}. An app that you used on this device may still have its data.`
+      : `Your session in ${account} has ended. Sign in again to go on where you left off.`;
+  };
+  session.subscribe(show);
+  await session.loaded;
+  show();
+  if ('userID' in session.state) await client.currentUser();
+}
+
 onSubmit('#sign-up', (button, field) =>
   signInWith(
     button,
@@ -54,3 +73,5 @@ onSubmit('#sign-up', (button, field) =>
 );
 onClick('#sign-in', (button) => signInWith(button, client.signIn, 'You are signed in.'));
 void offerAutofill();
+// A blocked account lands here too, and is told so when it tries to sign in.
+reportEndedSession().catch(() => undefined);
