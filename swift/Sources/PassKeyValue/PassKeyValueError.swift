@@ -36,6 +36,10 @@ extension PassKeyValueError {
         public static let unauthenticated: Code = "unauthenticated"
         /// Another account is signed in than the one that the call was meant for.
         public static let accountMismatch: Code = "account_mismatch"
+        /// The caller may not do this.
+        public static let forbidden: Code = "forbidden"
+        /// What the call names does not exist.
+        public static let notFound: Code = "not_found"
         /// No account on this server has the passkey.
         public static let unknownCredential: Code = "unknown_credential"
         /// The server refused the passkey's answer, as it does from an origin that it does not allow.

@@ -39,7 +39,8 @@ struct AccountTests {
         phone.intercept = { request, send in
             let answer = try await send()
             if answer.0.range(of: Data("a secret".utf8)) != nil {
-                phone.client.connection.session.signOut(.signedOut)
+                _ = phone.client.connection.session.beginSignOut()
+                phone.client.connection.session.finishSignOut()
                 hasSignedOut = true
             }
             return answer

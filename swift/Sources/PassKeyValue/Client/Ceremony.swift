@@ -77,6 +77,8 @@ struct Ceremony {
             try await connection.transport.send(
                 .post("/continue", .object(body)), with: challenge.cookie.map { .cookie($0) })
         }
+        // A refusal counts too: a passkey that has become unknown may be of a lost or a deleted account.
+        connection.retryUnfinishedWork()
         let json = try answer.json()
         guard signsIn else { return json }
         guard let userID = json["userID"]?.string, let cookie = answer.cookie else {
@@ -85,11 +87,9 @@ struct Ceremony {
 
         guard challenge.signOutCount == session.signOutCount else {
             session.abandon(cookie: cookie)
-            connection.retryUnfinishedWork()
             throw PassKeyValueError.promptCancelled
         }
-        session.signIn(userID: userID, cookie: cookie)
-        connection.retryUnfinishedWork()
+        session.signIn(userID: userID, name: json["accountName"]?.string, cookie: cookie)
         await connection.withEachStore { await $0.catchUp() }
         return json
     }

@@ -6,20 +6,25 @@ extension Client {
 
     /// Asks the server for the account's name, usage and limits.
     public func account() async throws -> Account {
-        try await connection.fetch(Request(path: "/api/account"))
+        try await fetchAccount(Request(path: "/api/account"))
     }
 
     /// Renames the account.
     @discardableResult
     public func renameAccount(to name: String) async throws -> Account {
-        try await connection.fetch(Request(method: "PATCH", path: "/api/account", body: JSON(["name": JSON(name)])))
+        try await fetchAccount(Request(method: "PATCH", path: "/api/account", body: JSON(["name": JSON(name)])))
     }
 
     /// Deletes the account and all that it holds, on the server and on this device. It cannot be undone.
     public func deleteAccount() async throws {
         guard let userID else { throw error ?? .signedOut }
-        _ = try await withProof { try await connection.fetchJSON(Request(method: "DELETE", path: "/api/account")) }
-        connection.session.signOut(.deleted(userID: userID))
+        do {
+            _ = try await withProof { try await connection.fetchJSON(Request(method: "DELETE", path: "/api/account")) }
+        } catch let error as PassKeyValueError where [.network, .unauthenticated].contains(error.code) {
+            // The server may have deleted the account, and only the answer was lost.
+            guard (try? await connection.formerAccounts.status(of: userID)) == .deleted else { throw error }
+        }
+        connection.session.forgetDeleted(userID)
         defer { connection.retryUnfinishedWork() }
         try await connection.session.saveEvents()
     }
@@ -37,5 +42,11 @@ extension Client {
         let identity: Identity = try await connection.fetch(.post("/api/identity"))
         lastIdentity = (identity, credential, now)
         return identity
+    }
+
+    private func fetchAccount(_ request: Request) async throws -> Account {
+        let account: Account = try await connection.fetch(request)
+        connection.session.noteName(account.name, of: account.userID)
+        return account
     }
 }

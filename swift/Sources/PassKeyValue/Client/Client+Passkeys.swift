@@ -19,7 +19,9 @@ extension Client {
     /// Asks the server for the signed-in account and its passkeys. It returns `nil` if nobody is signed in.
     public func currentUser() async throws -> User? {
         do {
-            return try await connection.fetch(Request(path: "/passkeys"))
+            let user: User = try await connection.fetch(Request(path: "/passkeys"))
+            connection.session.noteName(user.accountName, of: user.userID)
+            return user
         } catch let error as PassKeyValueError where error.code == .unauthenticated {
             return nil
         }

@@ -16,6 +16,14 @@ public final class Client {
     /// The id of the account that is signed in, or `nil`. It is known at once, offline too.
     public var userID: String? { connection.session.userID }
 
+    /// The session that has ended without a sign-out, until somebody signs in or out. It is known offline
+    /// too. Tell the user, and offer ``signIn()`` before ``signUp(_:)``.
+    public var endedSession: EndedSession? { connection.session.endedSession }
+
+    /// How many unsent changes and set-aside items ``signOut()`` has just left on the device, in all stores.
+    /// It is set whether that returns or throws, and is 0 again after a sign-in or a relaunch.
+    public var unsentAtSignOut: Int { connection.session.unsentAtSignOut }
+
     /// Why the session cannot be read from the device or saved there. The client keeps trying.
     ///
     /// While it cannot be read, ``userID`` is `nil` although the user may be signed in.
@@ -55,17 +63,23 @@ public final class Client {
         self.authenticator = authenticator
     }
 
-    /// Signs out, and erases the stores' copies from the device. Unsent edits stay, out of sight until
-    /// their account signs in again.
+    /// Signs out, and erases the account's copies from the device. The open stores first send their edits,
+    /// for three seconds at most. What is unsent or set aside stays, out of sight until the account signs in
+    /// again, and ``unsentAtSignOut`` counts it. After an ``endedSession`` the copies stay too.
     ///
     /// It takes effect on the device at once. If the server cannot be reached it then throws `network`,
     /// and the client ends the session when it can, after a relaunch too.
     public func signOut() async throws {
-        connection.session.signOut(.signedOut)
+        let session = connection.session
+        let data = session.localData
+        let account = session.beginSignOut()
+        if session.leavingUserID != nil { await flush() }
+        session.finishSignOut()
         defer { connection.retryUnfinishedWork() }
         // A failure of the storage must not keep the session open on the server.
         var storageError: (any Error)?
-        do { try await connection.session.saveEvents() } catch { storageError = error }
+        do { try await session.saveEvents() } catch { storageError = error }
+        if let account, session.status == .signedOut { session.unsentAtSignOut = data.countUnsent(of: account) }
         try await connection.endSessions()
         if let storageError { throw storageError }
     }
@@ -74,7 +88,7 @@ public final class Client {
     /// Unsent edits are lost. It works offline, and it replaces a damaged file.
     public func eraseDevice() async throws {
         let session = connection.session
-        session.signOut(.erased)
+        session.erase()
         defer { resume() }
         let data = session.localData
         if (try? await session.saveEvents()) == nil {

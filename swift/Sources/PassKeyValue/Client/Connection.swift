@@ -9,6 +9,8 @@ final class Connection {
     private(set) lazy var changes = ChangeWatcher(connection: self)
     private let retryWanted = Signal()
     private var isRetrying = false
+    /// Whether the server should be asked about the former accounts again.
+    private var isSettlingDue = false
 
     init(session: Session, transport: Transport) {
         self.session = session
@@ -16,8 +18,13 @@ final class Connection {
         retryUnfinishedWork()
     }
 
+    var formerAccounts: FormerAccounts { FormerAccounts(session: session, transport: transport) }
+
     /// Sends a request for this account, or for whichever is signed in, and returns any answer.
     func send(_ request: Request, as userID: String? = nil) async throws -> Answer {
+        if userID == session.leavingUserID, let credential = session.leavingCredential {
+            return try await transport.send(request, with: credential, as: userID)
+        }
         guard let credential = session.credential else { throw session.error ?? .signedOut }
         if let userID, userID != session.userID { throw PassKeyValueError.accountChanged }
         let answer = try await transport.send(request, with: credential, as: session.userID)
@@ -49,6 +56,7 @@ final class Connection {
             throw PassKeyValueError.notOurAnswer
         }
         if session.status == .unknown { session.signIn(userID: userID, cookie: nil) }
+        retryUnfinishedWork()
     }
 
     /// Ends on the server the sessions that the user has signed out of.
@@ -72,6 +80,7 @@ final class Connection {
 
     /// Keeps trying, for as long as the client lives, what a failure or the end of a launch has left undone.
     func retryUnfinishedWork() {
+        isSettlingDue = true
         retryWanted.notify()
         guard !isRetrying else { return }
         isRetrying = true
@@ -85,6 +94,14 @@ final class Connection {
         session.retryStorage()
         if session.hasEvents { try? await session.saveEvents() }
         try? await endSessions()
+        // The call that sets this may come while the server is being asked.
+        while isSettlingDue, session.status != .unknown {
+            isSettlingDue = false
+            guard (try? await formerAccounts.settle()) != nil else {
+                isSettlingDue = true
+                return false
+            }
+        }
         isRetrying = session.error != nil || session.hasEvents || !session.cookiesToEnd.isEmpty
         return !isRetrying
     }
@@ -96,5 +113,6 @@ final class Connection {
             return
         }
         session.expire()
+        retryUnfinishedWork()
     }
 }

@@ -108,3 +108,23 @@ public struct Identity: Decodable, Hashable, Sendable {
     /// When it stops being valid.
     public let expiresAt: Date
 }
+
+/// A session that has ended without a sign-out: it was shut out, it expired, or a restore ended it.
+public struct EndedSession: Hashable, Sendable {
+    /// The id of its account.
+    public let userID: String
+    /// The account's name, or `nil` if this device has never learnt it.
+    public let name: String?
+    /// How many unsent changes and set-aside items wait on this device, in all stores, for it to sign in.
+    public let pending: Int
+    /// Whether the server has no record of the account, so that nobody can sign in to it.
+    public let isLost: Bool
+}
+
+/// An account that has data on this device, and that the server has no record of.
+public struct LostAccount: Hashable, Sendable {
+    /// The account's id, for ``Client/copyLostAccount(_:)``.
+    public let userID: String
+    /// The account's name, or `nil` if this device does not know it.
+    public let name: String?
+}

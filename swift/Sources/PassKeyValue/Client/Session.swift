@@ -22,32 +22,24 @@ final class Session {
         /// The saved session cannot be read, or the server has yet to say whose the token is.
         case unknown
         case signedOut
+        /// The server has ended the session without a sign-out, so there is no guest.
+        case ended
         case signedIn(userID: String)
-    }
-
-    /// What is saved. Its field names are fixed.
-    private struct Record: Codable {
-        /// The ids of this device's writers start with this. It is not restored to another device.
-        var deviceID = String.randomID()
-        var userID: String?
-        var cookie: String?
-        /// The end of the token that `userID` was learnt with.
-        var tokenEnd: String?
-        /// The sessions that the user has signed out of, and that the server has yet to end.
-        var cookiesToEnd: [String] = []
-        var events: [AccountEvent] = []
     }
 
     private static var instances = WeakList<Session>()
 
     private(set) var status = Status.unknown
+    private(set) var endedSession: EndedSession?
+    /// What the last sign-out has left on the device, until the session next changes.
+    var unsentAtSignOut = 0
     /// Why the session could not be read or saved.
     private(set) var error: PassKeyValueError?
     @ObservationIgnored var observers = WeakList<any SessionObserver>()
     /// Counts sign-outs, so that a ceremony can tell whether one came in its middle.
     @ObservationIgnored private(set) var signOutCount = 0
 
-    @ObservationIgnored private var record = Record()
+    @ObservationIgnored private var record = SessionRecord()
     @ObservationIgnored private var isRead = false
     @ObservationIgnored private var token: String?
     @ObservationIgnored private var replacementCount = 0
@@ -71,7 +63,11 @@ final class Session {
     }
 
     var userID: String? { if case .signedIn(let userID) = status { userID } else { nil } }
-    var credential: Transport.Credential? { token.map { .token($0) } ?? record.cookie.map { .cookie($0) } }
+    var credential: Transport.Credential? { leavingUserID == nil ? heldCredential : nil }
+    /// The account that has signed out, while its last edits are being sent.
+    var leavingUserID: String? { record.leavingUserID }
+    /// What opens that account until then.
+    var leavingCredential: Transport.Credential? { leavingUserID == nil ? nil : heldCredential }
     var usesToken: Bool { token != nil }
     /// Whether the server may have ended this session for a new one, whose cookie is still on its way.
     var mayBeReplaced: Bool { replacementCount > 0 }
@@ -96,7 +92,7 @@ final class Session {
         guard !isRead else { return error == nil ? () : save() }
         do {
             if let data = try storage.read() {
-                record = try JSONDecoder().decode(Record.self, from: data)
+                record = try JSONDecoder().decode(SessionRecord.self, from: data)
                 (isRead, error) = (true, nil)
             } else {
                 // The device's id must outlast this launch, because a guest's writer has it too.
@@ -107,9 +103,13 @@ final class Session {
             self.error = PassKeyValueError(.storageFailed, "The saved sign-in \(reason)")
             return
         }
-        let isCurrent = record.tokenEnd ?? "" == sender
-        if let userID = record.userID, isCurrent { return publish(.signedIn(userID: userID)) }
-        publish(token == nil ? .signedOut : .unknown)
+        if record.leavingUserID != nil {
+            // The last launch ended in the middle of a sign-out.
+            record.close()
+            save()
+        }
+        if let userID = record.userID, isRecordCurrent { return publish(.signedIn(userID: userID)) }
+        publish(token != nil ? .unknown : record.endedUserID == nil ? .signedOut : .ended)
     }
 
     /// Runs a request that may replace the session.
@@ -120,28 +120,84 @@ final class Session {
     }
 
     /// Records a new session, or for a token whose it is.
-    func signIn(userID: String, cookie: String?) {
+    func signIn(userID: String, name: String? = nil, cookie: String?) {
+        finishSignOut()
+        if let replaced = record.userID, replaced != userID { record.add(.ended(userID: replaced)) }
         (record.userID, record.cookie, record.tokenEnd) = (userID, cookie, sender)
-        record.events.append(AccountEvent(kind: .signedIn(userID: userID)))
+        (record.endedUserID, record.endedPending) = (nil, nil)
+        record[userID] = SessionRecord.Profile(name: name)
+        record.add(.signedIn(userID: userID))
         save()
         publish(.signedIn(userID: userID))
     }
 
-    /// Records that the user has signed out. The session is left for the server to end.
-    func signOut(_ kind: AccountEvent.Kind) {
+    /// Records that the user has signed out, which hides the account's data. Its stores can still send,
+    /// until `finishSignOut`. Returns the account, which may be one whose session had ended.
+    func beginSignOut() -> String? {
+        retryStorage()
         signOutCount += 1
-        record.cookiesToEnd += record.cookie.map { [$0] } ?? []
-        record.events.append(AccountEvent(kind: kind))
-        expire()
+        let account = userID ?? leavingUserID ?? endedSession?.userID
+        if let userID { (record.userID, record.leavingUserID) = (nil, userID) }
+        if leavingUserID == nil { close() } else { saveSignedOut(as: .signedOut) }
+        return account
+    }
+
+    /// Has the leaving account's copies erased, and leaves its session for the server to end.
+    func finishSignOut() {
+        if leavingUserID != nil { close() }
+    }
+
+    /// Signs out, and has everything on the device erased.
+    func erase() {
+        signOutCount += 1
+        record.add(.erased)
+        record.profiles = nil
+        close()
+    }
+
+    /// Has a deleted account's data erased. If the session is that account's, it signs out too.
+    func forgetDeleted(_ account: String) {
+        record.add(.deleted(userID: account))
+        record[account] = SessionRecord.Profile()
+        if account == userID { signOutCount += 1 }
+        if [userID, leavingUserID, record.endedUserID].contains(account) { return close() }
+        save()
     }
 
     /// Records that the server no longer accepts the credential. The account's data is hidden, not erased.
     func expire() {
-        (record.userID, record.cookie, token) = (nil, nil, nil)
-        save()
-        // On a full disk the session can still be removed, and must be, or it would be back at the next launch.
-        if error != nil { try? storage.write(nil) }
-        publish(.signedOut)
+        let account = isRecordCurrent ? record.userID ?? record.endedUserID : nil
+        (record.userID, record.cookie, record.endedUserID, token) = (nil, nil, account, nil)
+        if let account {
+            record.add(.ended(userID: account))
+            let data = localData
+            if data.isLoaded { record.endedPending = data.countUnsent(of: account) }
+        }
+        saveSignedOut(as: account == nil ? .signedOut : .ended)
+    }
+
+    func profile(of account: String) -> SessionRecord.Profile { record[account] }
+
+    func updateProfile(of account: String, _ change: (inout SessionRecord.Profile) -> Void) {
+        update { change(&$0[account]) }
+    }
+
+    /// Keeps the signed-in account's name, for when its session has ended.
+    func noteName(_ name: String, of account: String) {
+        if account == userID { updateProfile(of: account) { $0.name = name } }
+    }
+
+    /// Brings the record into line with the device's data. Returns the accounts that are not signed in,
+    /// and that have data here or a session that has ended.
+    func reviewFormerAccounts() async throws -> Set<String> {
+        let data = try await loadedData()
+        let present = Set([userID, leavingUserID].compactMap { $0 })
+        let known = data.accountsWithData.union(present).union([record.endedUserID].compactMap { $0 })
+        update { record in
+            record.endedPending = record.endedUserID.map(data.countUnsent)
+            record.profiles = record.profiles?.filter { known.contains($0.key) }
+        }
+        return known.subtracting(present)
     }
 
     /// Leaves a session that the user has never been signed in to for the server to end.
@@ -158,6 +214,14 @@ final class Session {
     /// Has the states take in the sign-ins and sign-outs so far. They must be loaded.
     func applyEvents(to data: LocalData) { data.apply(record.events, stepContext()) }
 
+    /// Returns the states, once they are loaded and have taken in every sign-in and sign-out.
+    func loadedData() async throws -> LocalData {
+        let data = localData
+        try await data.load()
+        applyEvents(to: data)
+        return data
+    }
+
     /// Loads the states if need be, and returns once their file reflects every sign-in and sign-out.
     func saveEvents() async throws {
         let data = localData
@@ -168,6 +232,38 @@ final class Session {
         guard record.events.contains(where: events.contains) else { return }
         record.events.removeAll(where: events.contains)
         save()
+    }
+
+    private var heldCredential: Transport.Credential? { token.map { .token($0) } ?? record.cookie.map { .cookie($0) } }
+
+    /// Whether the record is of this credential, and not of another token.
+    private var isRecordCurrent: Bool { record.tokenEnd ?? "" == sender }
+
+    private func close() {
+        record.close()
+        token = nil
+        saveSignedOut(as: .signedOut)
+    }
+
+    private func saveSignedOut(as status: Status) {
+        save()
+        // On a full disk the session can still be removed, and must be, or it would be back at the next launch.
+        if error != nil { try? storage.write(nil) }
+        publish(status)
+    }
+
+    /// Changes what the record says of accounts, which changes nobody's session.
+    private func update(_ change: (inout SessionRecord) -> Void) {
+        let before = record
+        change(&record)
+        guard record != before else { return }
+        save()
+        describeEnded()
+    }
+
+    private func describeEnded() {
+        let latest = status == .ended ? record.endedSession : nil
+        if endedSession != latest { endedSession = latest }
     }
 
     private func save() {
@@ -181,7 +277,8 @@ final class Session {
     }
 
     private func publish(_ status: Status) {
-        self.status = status
+        (self.status, unsentAtSignOut) = (status, 0)
+        describeEnded()
         for observer in observers.all { observer.sessionDidChange() }
     }
 }

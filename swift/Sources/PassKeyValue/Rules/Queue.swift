@@ -10,6 +10,7 @@ struct Queue: Equatable, Sendable {
 
     var all: [Change] { table.rows.values.sorted { $0.position < $1.position } }
     var isEmpty: Bool { table.rows.isEmpty }
+    var count: Int { table.rows.count }
     var keys: some Collection<String> { idsByKey.keys }
 
     /// Replaces or removes a change. A new one must have the highest position so far.

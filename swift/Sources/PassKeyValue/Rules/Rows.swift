@@ -194,6 +194,8 @@ struct FeedPosition: Codable, Equatable, Sendable {
     var deleted: [Deletion]?
     /// Set until the values that an account merge moved after this revision have been set aside.
     var conflictsAfter: Int64?
+    /// Set from the end of a session until the next pull, which tells whether a restore has undone any entry.
+    @Flag var mayBeOnlyCopy = false
 
     /// The newest revision that the copy has any change of.
     var newestRevision: Int64 { (written ?? []).reduce(revision ?? 0, max) }

@@ -56,11 +56,26 @@ extension State {
             guard change.isTransaction || change.edits[0].base ?? change.edits[0].text != nil else { continue }
             queue.append(isStrict ? change.strict : change)
         }
-        for (id, row) in other.setAside.rows { setAside[setAside[id] == nil ? id : context.newID()] = row }
+        addSetAside(of: other, context)
         // The changes keep their saved writer. If this move cannot be saved and is made again after a relaunch,
         // the server then knows that they may have been sent.
         guard outbox.writer.isEmpty else { return }
         outbox = Outbox(writer: other.outbox.writer, sequence: other.outbox.sequence, sender: other.outbox.sender)
+    }
+
+    /// Adds a change that creates each value of a lost account, and that account's items. The changes are
+    /// strict, so a value that differs from this account's is set aside.
+    mutating func addValues(ofLost lost: State, _ context: StepContext) {
+        var versions = lost.entries.rows.mapValues(\.version).filter { !$0.value.hasExpired(at: context.now) }
+        for edit in Self.sum(of: lost.queue.all) {
+            // An edit that has expired unsent goes on to be set aside, as it would have been in its own account.
+            let isGone = edit.version.hasExpired(at: context.now) && !edit.hasExpiredUnsent(at: context.now)
+            versions[edit.key] = isGone ? nil : edit.version
+        }
+        let edits = versions.filter { $0.value.text?.json != nil }
+            .map { Edit(key: $0.key, text: $0.value.text, deadline: $0.value.deadline) }
+        addSetAside(of: lost, context)
+        add(edits.map { Change(id: context.newID(), edits: [$0], isStrict: true) }, context)
     }
 
     /// The items for the changes that the quota has refused, and for those that wait for one. Each key has
@@ -80,6 +95,10 @@ extension State {
                 return ("\(change.id) \(edit.key)", item)
             }
         }
+    }
+
+    private mutating func addSetAside(of other: State, _ context: StepContext) {
+        for (id, row) in other.setAside.rows { setAside[setAside[id] == nil ? id : context.newID()] = row }
     }
 
     /// A change may mend what a held one was refused for, so the two are tried together.

@@ -71,6 +71,7 @@ extension State {
             outbox.isBehind = false
             rebaseQueue(context)
         }
+        if feed.cursor != nil { feed.mayBeOnlyCopy = false }
         return feed.cursor == nil ? .repeat : .applied
     }
 

@@ -15,6 +15,9 @@ struct State: Equatable, Sendable {
         Set(sendable(holding: outbox.held?.filter { queue[$0]?.isOverQuota == true }).map(\.id))
     }
 
+    /// Whether it has an entry, an edit or a set-aside item.
+    var hasData: Bool { !(entries.rows.isEmpty && queue.isEmpty && setAside.rows.isEmpty) }
+
     /// Whether any change that waits is held.
     var hasHeldChanges: Bool { outbox.held?.contains { queue[$0] != nil } == true }
 

@@ -8,9 +8,12 @@ struct AccountEvent: Codable, Equatable, Sendable {
     enum Kind: Codable, Equatable {
         /// The account gets the guest's edits.
         case signedIn(userID: String)
-        /// Every copy is erased. Unsent edits stay, for when their account signs in again.
-        case signedOut
-        /// The same, and the account's edits go too.
+        /// The account's copies are erased. Its unsent edits stay, for when it signs in again. A record of
+        /// format 1 names no account, and means every copy.
+        case signedOut(userID: String?)
+        /// The account's session is over without a sign-out. A restore may be why, so its copies are kept.
+        case ended(userID: String)
+        /// The account's copies and edits are erased.
         case deleted(userID: String)
         /// Everything is erased.
         case erased

@@ -69,6 +69,16 @@ final class LocalData {
         states.filter { $0.key.prefix == prefix && $0.value.head != StateHead() }.map(\.key.account)
     }
 
+    /// The accounts that have an entry, an edit or a set-aside item on the device.
+    var accountsWithData: Set<String> {
+        Set(states.filter(\.value.hasData).keys.map(\.account)).subtracting([StateName.guest])
+    }
+
+    /// Counts an account's unsent changes and set-aside items, under every prefix.
+    func countUnsent(of account: String) -> Int {
+        states.filter { $0.key.account == account }.values.reduce(0) { $0 + $1.queue.count + $1.setAside.rows.count }
+    }
+
     /// Runs a step on one state.
     @discardableResult
     func change<Result>(_ name: StateName, _ step: (inout State) -> Result) -> Result {
@@ -91,6 +101,14 @@ final class LocalData {
         let edited = self[source]
         change(target) { $0.addEdits(of: edited, isStrict: isStrict, context) }
         change(source) { $0.eraseAll() }
+    }
+
+    /// Turns a lost account's values into edits of another, under every prefix. All is saved in one transaction.
+    func moveValues(ofLost account: String, to target: String, _ context: StepContext) {
+        for (name, lost) in states where name.account == account {
+            change(StateName(account: target, prefix: name.prefix)) { $0.addValues(ofLost: lost, context) }
+            change(name) { $0.eraseAll() }
+        }
     }
 
     /// Takes in those of the session's events that the states do not reflect yet.
@@ -122,9 +140,10 @@ final class LocalData {
         switch event {
         case .signedIn(let userID) where name.account == StateName.guest:
             moveEdits(from: name, to: StateName(account: userID, prefix: name.prefix), isStrict: false, context)
-        case .signedIn: break
         case .erased, .deleted(name.account): change(name) { $0.eraseAll() }
-        case .signedOut, .deleted: change(name) { $0.eraseCopy() }
+        case .signedOut(name.account), .signedOut(nil): change(name) { if !$0.feed.mayBeOnlyCopy { $0.eraseCopy() } }
+        case .ended(name.account): change(name) { $0.feed.mayBeOnlyCopy = $0.feed.revision != nil }
+        case .signedIn, .signedOut, .ended, .deleted: break
         }
     }
 

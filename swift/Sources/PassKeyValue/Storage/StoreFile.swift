@@ -25,7 +25,8 @@ struct StoreFile: Sendable {
         INSERT INTO last_event VALUES (NULL);
         PRAGMA user_version = \(formatVersion);
         """
-    private static let queue = DispatchQueue(label: "PassKeyValue.StoreFile", qos: .userInitiated)
+    /// Every read and write of a file runs on this.
+    static let queue = DispatchQueue(label: "PassKeyValue.StoreFile", qos: .userInitiated)
 
     let url: URL
 

@@ -15,7 +15,7 @@ struct Push {
 
     /// The server would answer these codes to every repeat, so sending it again would not help.
     private static let permanentCodes: [PassKeyValueError.Code] = [
-        .tooLarge, .quotaExceeded, "forbidden", .invalidKey, .invalidRequest,
+        .tooLarge, .quotaExceeded, .forbidden, .invalidKey, .invalidRequest,
     ]
     /// How long the server remembers a writer after its last batch.
     private static let writerLifetime: Timestamp = 180 * 86_400_000

@@ -18,6 +18,10 @@ public final class Store<Value: Codable & Sendable> {
     /// What is wrong with the device's storage, or else with syncing or the quota.
     public private(set) var error: PassKeyValueError?
 
+    /// The session that has ended without a sign-out. While it is set, the store shows nothing and takes no
+    /// edits, not even a guest's.
+    public var endedSession: EndedSession? { engine.endedSession }
+
     /// The entries, sorted by key, with this device's unsent edits.
     public var items: [StoreItem<Value>] {
         access(keyPath: \.items)

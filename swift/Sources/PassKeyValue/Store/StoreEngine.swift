@@ -20,7 +20,7 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
         let unsentIDs: Set<String>
     }
 
-    /// How long a sign-in waits for the account's data, and a closing store for its edits to be sent.
+    /// How long a sign-in waits for the account's data, and a closing store or a sign-out for the edits to be sent.
     private static let patience = Duration.seconds(3)
 
     let prefix: String
@@ -63,6 +63,8 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
 
     /// What is wrong with the device's storage, or else with syncing.
     var error: PassKeyValueError? { data?.error ?? session.error ?? syncError ?? heldError }
+
+    var endedSession: EndedSession? { session.endedSession }
 
     func stepContext() -> StepContext {
         var context = session.stepContext()
@@ -145,11 +147,15 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
         session.applyEvents(to: data)
         let account = session.userID ?? (session.status == .signedOut && hasGuest ? StateName.guest : nil)
         shown = account.map { StateName(account: $0, prefix: prefix) }
-        loop?.stop()
-        (loop, lastPull, syncError, heldError) = (nil, nil, nil, nil)
+        // The loop of an account that is signing out runs on, out of sight, to send its last edits.
+        if loop?.name.account != session.leavingUserID {
+            loop?.stop()
+            loop = nil
+        }
+        (lastPull, syncError, heldError) = (nil, nil, nil)
         switch session.status {
         case .unknown: status = session.error == nil ? .loading : .failed
-        case .signedOut: status = .signedOut
+        case .signedOut, .ended: status = .signedOut
         case .signedIn(let userID):
             // With no copy, a store that showed nothing would pass for an empty account.
             let hasCopy = state.feed.cursor != nil || !state.entries.rows.isEmpty
@@ -171,12 +177,12 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
     }
 
     func flush() async {
-        let failures = failureCount
+        let (failures, sender) = (failureCount, loop)
         try? await data?.save()
         loop?.hurry()
         await progress.wait(atMost: Self.patience) {
-            loop == nil || failureCount > failures
-                || (state.outbox.batch == nil && state.sendable(holding: state.outbox.held).isEmpty)
+            guard let loop, loop === sender, failureCount == failures, let state = data?[loop.name] else { return true }
+            return state.outbox.batch == nil && state.sendable(holding: state.outbox.held).isEmpty
         }
         try? await data?.save()
     }
@@ -184,9 +190,8 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
     // MARK: LocalDataObserver
 
     func stateDidChange(_ name: StateName, changes: StateChanges) {
-        guard name == shown else { return }
-        loop?.wake()
-        publish(changes)
+        if name == loop?.name { loop?.wake() }
+        if name == shown { publish(changes) }
     }
 
     func storageErrorDidChange() { publish() }
@@ -219,6 +224,8 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
     }
 
     private func handle(_ event: SyncLoop.Event) {
+        if case .failed = event { failureCount += 1 }
+        guard session.leavingUserID == nil else { return progress.notify() }
         switch event {
         case .pulled(let startedAt, let absorbed):
             let accounts = absorbed + [shown?.account].compactMap { $0 }
@@ -227,7 +234,6 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
         case .pushed(let heldFor):
             heldError = heldFor ?? heldError
         case .failed(let error):
-            failureCount += 1
             (status, syncError) = (.offline, error)
         }
         if !state.hasHeldChanges { heldError = nil }

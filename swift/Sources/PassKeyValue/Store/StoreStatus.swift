@@ -8,7 +8,8 @@ public enum StoreStatus: Hashable, Sendable {
     case live
     /// The last attempt to sync failed. Edits are kept, and it keeps trying.
     case offline
-    /// Nobody is signed in. A store with `guest` takes edits all the same.
+    /// Nobody is signed in. A store with `guest` takes edits all the same, unless it has an
+    /// ``Store/endedSession``.
     case signedOut
     /// The device's data cannot be read, and ``Store/error`` says why. It is not an empty account.
     case failed

@@ -14,9 +14,10 @@ final class SyncLoop {
     /// The least time between two batches, so that a run of keystrokes shares one.
     private static let batchInterval = Duration.milliseconds(500)
 
+    let name: StateName
+
     private let connection: Connection
     private let data: LocalData
-    private let name: StateName
     private let context: () -> StepContext
     private let report: (Event) -> Void
     private let feed: Feed

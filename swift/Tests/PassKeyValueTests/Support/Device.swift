@@ -78,6 +78,15 @@ final class Device {
         connect()
     }
 
+    /// Returns the device as a kill would leave it now, launched again with no network.
+    func killed() throws -> Device {
+        // Files are copied one by one, so none may be in the middle of a write.
+        let copy = try StoreFile.queue.sync { [directory] in try directory.copied() }
+        let device = Device(server, passkeys: passkeys, directory: copy)
+        device.isOffline = true
+        return device
+    }
+
     var storeFile: URL { directory.appendingPathComponent("stores.sqlite") }
 
     /// The account's entries as the server has them.
@@ -106,6 +115,31 @@ final class Device {
             throw URLError(.networkConnectionLost)
         }
     }
+
+    /// Lets every request through but the batches that carry edits, as a proxy might.
+    func refuseBatches() {
+        intercept = { request, send in
+            if request.isBatch, request.httpBody?.range(of: Data("checks".utf8)) != nil { throw URLError(.timedOut) }
+            return try await send()
+        }
+    }
+
+    /// Ends the device's session from another device, and has this one hear of it.
+    func shutOut() async throws {
+        _ = try await second().send(Request(method: "DELETE", path: "/api/sessions"))
+        _ = try await client.currentUser()
+    }
+
+    /// Has the server lose the signed-in account, and the device hear of it. Returns the account's id.
+    func loseAccount() async throws -> String {
+        let userID = try #require(client.userID)
+        try await server.perform("loseAccount", JSON(userID))
+        _ = try await client.currentUser()
+        try await eventually { client.endedSession?.isLost == true }
+        return userID
+    }
+
+    func fileHas(_ text: String) throws -> Bool { try Data(contentsOf: storeFile).range(of: Data(text.utf8)) != nil }
 
     private func connect() {
         let exchange = Transport(baseURL: server.url).exchange
