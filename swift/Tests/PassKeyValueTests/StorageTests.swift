@@ -121,6 +121,34 @@ struct StorageTests {
         #expect(await phone.open(String.self).values == ["before": "saved", "large1": "short", "large2": "short"])
     }
 
+    @Test(.enabled(if: ProcessInfo.processInfo.environment["HARNESS_SMALL_DISK"] != nil))
+    func aFullDiskNeverKeepsHalfOfAPull() async throws {
+        let disk = URL(fileURLWithPath: try #require(ProcessInfo.processInfo.environment["HARNESS_SMALL_DISK"]))
+        let phone = Device(try await Server(), directory: disk.appendingPathComponent("half"))
+        try await phone.client.signUp("Me")
+        try await phone.fill(["n/old": "\"moved\"", "n/other": "\"stays\""])
+        let store = await phone.open(String.self)
+        try await store.synced()
+
+        let large = JSON("\"\(String(repeating: "x", count: 700_000))\"")
+        let set = ["n/new1", "n/new2"].map { JSON(["key": JSON($0), "value": large]) }
+        _ = try await phone.send(.post("/api/batch", JSON(["set": .array(set), "delete": .array([JSON("n/old")])])))
+        try await store.synced()
+        #expect((store.items.map(\.key), store.error?.code) == (["new1", "new2", "other"], .storageFailed))
+        phone.isOffline = true
+        try store.set("small", "typed")
+        try await store.saved()
+
+        let relaunched = try phone.killed()
+        #expect(await relaunched.open(String.self).values == ["old": "moved", "other": "stays", "small": "typed"])
+        relaunched.isOffline = false
+        let reopened = await relaunched.open(String.self)
+        try await reopened.synced()
+        #expect(reopened.items.map(\.key) == ["new1", "new2", "other", "small"])
+        // Its saves would otherwise keep filling the disk, which another test uses.
+        try await phone.client.eraseDevice()
+    }
+
     @Test func aSessionThatCannotBeReadIsNotASignOut() async throws {
         let (server, directory, passkeys, keychain) = (try await Server(), URL.scratch(), Passkeys(), Keychain())
         func launch(in directory: URL) -> Client {

@@ -189,11 +189,12 @@ final class LocalData {
 extension StateChanges {
     fileprivate var addsEntries: Bool { entries.values.contains { $0 != nil } }
 
-    /// The changes, apart from what the server can give again. With no cursor, the next pull does so.
+    /// The changes, apart from what the server can give again. With no cursor, the next pull does so. The
+    /// deletions are left out too, or the file could hold half of a transaction.
     fileprivate var withoutNewEntries: StateChanges {
         guard addsEntries else { return self }
         var changes = self
-        changes.entries = entries.filter { $0.value == nil }
+        changes.entries = [:]
         changes.head.feed.cursor = nil
         return changes
     }
