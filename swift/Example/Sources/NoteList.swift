@@ -7,12 +7,24 @@ struct NoteList: View {
 
     @State private var openKeys: [String] = []
     @State private var failure: String?
+    @State private var lostAccounts: [LostAccount] = []
 
     var body: some View {
         NavigationStack(path: $openKeys) {
             List {
                 if let problem = failure ?? notes.error?.description {
                     Text(problem).foregroundStyle(.secondary)
+                }
+                if client.unsentAtSignOut > 0 {
+                    Text("Some edits are only on this device, until you sign in again.").foregroundStyle(.secondary)
+                }
+                ForEach(lostAccounts, id: \.userID) { lost in
+                    Button("Copy the notes of \(lost.name ?? "a lost account") to this account") {
+                        attempt {
+                            try await client.copyLostAccount(lost.userID)
+                            lostAccounts = try await client.lostAccounts()
+                        }
+                    }
                 }
                 if notes.status == .signedOut {
                     SignInSection(client: client, attempt: attempt)
@@ -34,10 +46,12 @@ struct NoteList: View {
                         }
                 }
             }
+            .task { if client.userID != nil { lostAccounts = (try? await client.lostAccounts()) ?? [] } }
             .navigationTitle("Notes")
             .navigationDestination(for: String.self) { key in TextEditor(text: text(of: key)).padding() }
             .toolbar {
                 Button("New note") { openKeys = [UUID().uuidString] }
+                    .disabled(notes.endedSession != nil)
                 if client.userID != nil {
                     Button("Sign out") { attempt { try await client.signOut() } }
                 }
