@@ -195,7 +195,10 @@ describe.each([
   test('after a restore, a sign-out keeps the copy of a store that has not synced since', async () => {
     const device = await setUp();
     const restore = await backUp(device.app);
-    await device.notes.set('newer', 'newer text').then(device.notes.synced).then(device.notes.close);
+    await device.notes
+      .set('newer', 'newer text')
+      .then(device.notes.synced)
+      .then(device.notes.close);
     await restore();
     const { client } = await device.openTab(device.passkeys, { prefix: 'other/' });
     await client.signIn();

@@ -62,9 +62,16 @@ export class KeyFetcher {
     const refreshed = accounts.refresh();
     try {
       const { name, keys } = await refreshed.then(() => this.fetch(userID));
-      const copies = isShown || !keys[0] ? [] : (await this.#session.keysOf(userID)).map(storeOfCopy);
+      const copies =
+        isShown || !keys[0] ? [] : (await this.#session.keysOf(userID)).map(storeOfCopy);
       const unchecked = [...new Set(copies)].filter((store) => store !== undefined);
-      const row = accounts.update(userID, { name, keys, unchecked, isLost: undefined, copyTo: undefined });
+      const row = accounts.update(userID, {
+        name,
+        keys,
+        unchecked,
+        isLost: undefined,
+        copyTo: undefined,
+      });
       await accounts.write(userID, row, [sameEpoch]);
     } catch (error) {
       // Without its key, the account's rows are only kept as they are when its session ends.

@@ -255,7 +255,9 @@ export class SessionRecord {
       isVaultKey(key)
         ? stores.some((store) => !store.startsWith('plain '))
         : stores.includes(`${storeOfCopy(key)}`);
-    return keys.filter((key) => accountOf(key) === userID && !isSpared(key)).map((key) => ({ key }));
+    return keys
+      .filter((key) => accountOf(key) === userID && !isSpared(key))
+      .map((key) => ({ key }));
   }
 
   /** Erases the same of what was stored while the server had another path on this origin. */

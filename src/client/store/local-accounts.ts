@@ -114,7 +114,9 @@ export class LocalAccounts {
   async noteChecked({ userID, isDetached }: Replica): Promise<void> {
     const { session } = this.#context;
     if (isDetached || !this.isUnchecked(userID)) return;
-    const others = session.accounts.get(userID)?.unchecked?.filter((store) => store !== this.#options.store);
+    const others = session.accounts
+      .get(userID)
+      ?.unchecked?.filter((store) => store !== this.#options.store);
     await session.updateAccount(userID, { unchecked: others });
   }
 

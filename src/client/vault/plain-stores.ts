@@ -79,7 +79,9 @@ export class StoreHandOver {
     do {
       await this.#cancelBatch(plain);
       requireStorage(encrypted);
-    } while (!(await move(plain, encrypted, 'same', { isAllowed: () => !plain.state.outbox.batch })));
+    } while (
+      !(await move(plain, encrypted, 'same', { isAllowed: () => !plain.state.outbox.batch }))
+    );
   }
 
   /** Stops listening to other tabs. */
