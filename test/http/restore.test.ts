@@ -253,3 +253,25 @@ test("a replaced database that is older undoes neither the backup's recovery cod
   expect(readWithCode(entries, recoveryCode)).toEqual({ 'n/a': '"secret"' });
   expect(await signIn(restored, blocked.passkey)).toBe('403 account_blocked');
 });
+
+test.each([false, true])(
+  'the sealing key lasts through a restore of a backup with another secret (exact: %s)',
+  async (isExact) => {
+    const app = await start();
+    const user = await app.user();
+    const keysOf = async (device) =>
+      (await device.get(`/api/sealing-keys/${user.userID}`)).body.keys;
+    const [inBackup] = await keysOf(user);
+    const restore = await backUp(app.storage);
+    // A backup from before there were secrets gets a new one as it is migrated.
+    await app.sql(`update sealing_secrets set secret = 'another'`);
+    const [later] = await keysOf(user);
+    await app.close();
+
+    const { app: restored } = await restore(app.storage, { isExact });
+    const isUnreadable = isExact && 'DATABASE_URL' in app.storage;
+    expect(new Set(await keysOf(await restored.signedInWith(user.passkey)))).toEqual(
+      new Set(isUnreadable ? [inBackup] : [inBackup, later]),
+    );
+  },
+);

@@ -43,7 +43,13 @@ describe.each([
     const readable = async () =>
       JSON.stringify(await rowsOnDevice(baseUrl)).match(/\w+ text|"wrapped"|"key":"[\w-]{43}"/g);
     return {
-      ...{ app, network, baseUrl, passkeys, userID, openTab, refuseBatches, readable },
+      app,
+      network,
+      baseUrl,
+      passkeys,
+      userID,
+      openTab,
+      readable,
       ...tab,
       expectSealed: () => expect.poll(readable).toBeNull(),
       elsewhere: () => app.signedInWith(passkeys[0]),

@@ -33,8 +33,9 @@ export async function startHarness() {
       return { count: sessions.filter(({ account_id }) => account_id).length };
     },
     // As a restore from before the account was made does.
-    loseAccount: async ({ url, argument }) =>
-      void (await servers.get(url).app.sql(`delete from accounts where id = '${argument}'`)),
+    loseAccount: async ({ url, argument }) => {
+      await servers.get(url).app.sql(`delete from accounts where id = '${argument}'`);
+    },
     backUp: async ({ url }) => void (servers.get(url).restore = await backUp(servers.get(url).app)),
     restore: ({ url }) => servers.get(url).restore(),
 
