@@ -53,6 +53,7 @@ export function assembleClient(platform: Platform, options: ClientOptions): Clie
   const { api, session, formerAccounts } = internals;
 
   session.subscribe(() => void formerAccounts.settle());
+  platform.onReconnect(() => void formerAccounts.settle());
   // A failure leaves the sign-out pending, and the next request tries again.
   const finishSignOut = (): void => void api.finishSignOut().catch(() => undefined);
   finishSignOut();
@@ -76,7 +77,7 @@ function createInternals(platform: Platform, options: ClientOptions): ClientInte
   const server = tokenEnd ? `${baseUrl} token` : baseUrl;
   const session = new Session(platform, server, tokenEnd, options.userID);
   const keyFetcher = new KeyFetcher(transport, session);
-  const formerAccounts = new FormerAccounts(transport, session, platform.storage, server);
+  const formerAccounts = new FormerAccounts(platform, transport, session, server);
   const internals: ClientInternals = {
     platform,
     transport,

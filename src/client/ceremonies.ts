@@ -160,12 +160,12 @@ async function finish<Answer extends User>(
 
 async function signIn({ keyFetcher, session }: ClientInternals, user: User): Promise<void> {
   const { userID, accountName: name } = user;
-  const isSealed = await keyFetcher.admit(userID).then(
-    () => false,
+  const isAdmitted = await keyFetcher.admit(userID, null).then(
     () => true,
+    () => false,
   );
   if (session.accounts.get(userID)?.name !== name) session.accounts.update(userID, { name });
-  await session.signIn(userID, isSealed);
+  await session.signIn(userID, isAdmitted);
 }
 
 function callFor({ anyAccount }: Ceremony, json: object): Call {

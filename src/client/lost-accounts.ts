@@ -4,7 +4,7 @@ import type { EndedSession } from './types.js';
 
 /** For when the server has no record of an account, as after a restore, but the device has its data. */
 export interface LostAccountMethods {
-  /** Resolves to the lost accounts whose data is on this device, and that are not being copied yet. */
+  /** Resolves to the lost accounts whose data is on this device, apart from those that are being copied to the signed-in one. */
   lostAccounts: () => Promise<Pick<EndedSession, 'userID' | 'name'>[]>;
   /**
    * Copies what this device has of a lost account to the signed-in one. It resolves when the open
@@ -29,7 +29,7 @@ export function lostAccountMethods(internals: ClientInternals): LostAccountMetho
       return session.accounts
         .list()
         .flatMap(({ userID, name = null, isLost, copyTo }) =>
-          isLost && !copyTo ? { userID, name } : [],
+          isLost && (!copyTo || copyTo !== session.userID) ? { userID, name } : [],
         );
     },
     async copyLostAccount(userID) {

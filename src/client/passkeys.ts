@@ -131,6 +131,8 @@ export function passkeyMethods(internals: ClientInternals, withProof: WithProof)
     signalPasskeys(platform, user);
   const signIn = <Answer extends User>(ceremony: Ceremony): Promise<Answer> =>
     runCeremony<Answer>(internals, { anyAccount: true, ...ceremony, signsIn: true }).then(signal);
+  // A second call must not end the session under the first one's last requests.
+  let signingOut: ReturnType<typeof signOut> | undefined;
   const pathOf = (id: string): string => `/passkeys/${encodeURIComponent(id)}`;
 
   return {
@@ -142,7 +144,7 @@ export function passkeyMethods(internals: ClientInternals, withProof: WithProof)
     signIn: () => signIn({ begin: { stage: 'authentication' } }),
     autofill: () => runAutofill(internals).then(signal),
     cancel: () => void cancelPrompt(),
-    signOut: () => signOut(internals),
+    signOut: () => (signingOut ??= signOut(internals).finally(() => (signingOut = undefined))),
     eraseDevice: () => eraseDevice(internals),
     async currentUser() {
       const user = await api

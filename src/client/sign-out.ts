@@ -18,8 +18,8 @@ export async function signOut(internals: ClientInternals): Promise<{ unsent: num
   const { api, session, formerAccounts, platform } = internals;
   // The record may hold the session's id, which the pending sign-out must keep.
   if (!session.isLoaded) await session.loaded;
-  const { endedSession } = session;
-  const userID = userOf(session.state);
+  const { state } = session;
+  const userID = userOf(state);
   const senders = userID ? [...internals.beforeSignOut].flatMap((prepare) => prepare() ?? []) : [];
   const recorded = session.signOut();
 
@@ -27,7 +27,7 @@ export async function signOut(internals: ClientInternals): Promise<{ unsent: num
   let sending: Promise<unknown> | undefined;
   const sendLast = async (id: string): Promise<void> => {
     // A page that closes must still end its session.
-    const stopWatching = platform.onPageChange((state) => state === 'closing' && stop.abort());
+    const stopWatching = platform.onPageChange((page) => page === 'closing' && stop.abort());
     await waitAtMost(platform, RECORD_WAIT_MS, recorded, stop.signal);
     const last = internals.lastInternals(id);
     sending = Promise.allSettled(senders.map((send) => send(last, stop.signal)));
@@ -43,8 +43,10 @@ export async function signOut(internals: ClientInternals): Promise<{ unsent: num
     );
   await Promise.all([recorded, sending]);
 
-  if (userID) await formerAccounts.sealSignedOut(userID);
-  const unsent = userID ? await session.countUnsent(userID) : (endedSession?.pending ?? 0);
+  // The session may have ended by itself, or an earlier call may have left the sign-out pending.
+  const lastUserID = 'userID' in state && state.userID;
+  if (lastUserID) await formerAccounts.sealSignedOut(lastUserID);
+  const unsent = lastUserID ? await session.countUnsent(lastUserID) : 0;
   if (!failure) return { unsent };
   throw isOurError(failure.error) ? Object.assign(failure.error, { unsent }) : failure.error;
 }

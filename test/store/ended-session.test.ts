@@ -7,8 +7,13 @@ import { succeeded } from '../support/device.js';
 import { isBatch, loseAnswer, sleep } from '../support/network.js';
 import { backUp } from '../support/restore.js';
 import { asideOf, expectSnapshot, profileOf, rowsOnDevice, valuesOf } from '../support/stores.js';
+import { deviceOf } from '../support/vaults.js';
 
 const UNAUTHENTICATED = { code: 'unauthenticated' };
+const failingAt =
+  (part) =>
+  ({ path }, send) =>
+    path.includes(part) ? Promise.reject(new TypeError()) : send();
 
 describe.each([
   ['without a vault', false],
@@ -206,7 +211,7 @@ describe.each([
       .then(device.notes.synced)
       .then(device.notes.close);
     await restore();
-    const { client } = await device.openTab(device.passkeys, { prefix: 'other/' });
+    const { client } = device;
     await client.signIn();
     await client.signOut();
     await device.expectSealed();
@@ -223,7 +228,12 @@ describe.each([
   test('signing in to another account without signing out seals the first', async () => {
     const device = await setUp();
     const mend = await device.leaveUnsent();
-    await (await device.openTab([])).client.signUp('Bob');
+    const { client } = await device.openTab([]);
+    // The first question about the earlier account fails, and is asked again.
+    const { via } = device.network;
+    device.network.via = failingAt('account-status');
+    await client.signUp('Bob').then(client.lostAccounts);
+    device.network.via = via;
     await expect.poll(async () => (await device.readable()).length).toBe(1);
     expect(await device.readable()).toEqual([expect.stringContaining('"key"')]);
     mend();
@@ -335,6 +345,70 @@ describe.each([
     expect(await shownBy(tab)).toEqual({});
   });
 
+  test('an account that was merged into one that is then lost can be copied', async () => {
+    const device = await setUp();
+    succeeded(await (await device.app.user()).merge(device.passkeys[0]));
+    await device.expectSealed();
+    await device.app.sql('delete from accounts');
+    const tab = await device.openTab([]);
+    await tab.signUp('Ada again');
+    await tab.client.copyLostAccount(device.userID);
+    expect(valuesOf(tab.notes)).toEqual({ sent: 'sent text' });
+  });
+
+  test("a lost account is offered again if its copy's target goes, and another tab's store copies it", async () => {
+    const device = await setUp();
+    await device.loseAccount();
+    await device.notes.close();
+    const { client, signUp } = await device.openTab([], { prefix: 'other/' });
+    await signUp('Second');
+    await client.copyLostAccount(device.userID);
+    await client.account.delete();
+    await signUp('Third');
+    const other = await device.openTab([]);
+    expect(await client.lostAccounts()).toEqual([{ userID: device.userID, name: 'Ada' }]);
+    await client.copyLostAccount(device.userID);
+    await expect.poll(() => shownBy(other)).toEqual({ sent: 'sent text' });
+  });
+
+  test('while the server does not say what became of the account, signing out still seals', async () => {
+    const device = await setUp();
+    device.network.via = failingAt('account-status');
+    await device.shutOut();
+    await expectSnapshot(device.notes, { endedSession: { name: 'Ada' } });
+    await device.client.signOut();
+    expect(await device.readable()).toBeNull();
+  });
+
+  test('a sign-out on a full disk is sealed once there is room, and a second call counts the same', async () => {
+    const device = await setUp();
+    await device.leaveUnsent();
+    const mend = breakStorage('put');
+    device.network.isOffline = true;
+    for (const _call of [1, 2])
+      await expect(device.client.signOut()).rejects.toMatchObject({ unsent: 1 });
+    mend();
+    await device.expectSealed();
+  });
+
+  test('a second sign-out does not cut short what the first is sending', async () => {
+    const { client, notes, network } = await setUp();
+    network.via = (_request, send) => sleep(100).then(send);
+    void notes.set('last', 'last text');
+    const calls = [client.signOut(), sleep(50).then(client.signOut)];
+    expect(await Promise.all(calls)).toEqual([{ unsent: 0 }, { unsent: 0 }]);
+  });
+
+  test("deleting an account erases the guest's edits that were waiting for it", async () => {
+    const device = await setUp();
+    await device.client.signOut();
+    const { notes } = await device.openTab([], { prefix: 'other/' });
+    await notes.set('a', 'guest text').then(notes.close);
+    await device.client.signIn();
+    await device.client.account.delete();
+    await device.expectSealed();
+  });
+
   test('a key that the server could not give back is not forgotten', async () => {
     const device = await setUp();
     const mend = await device.leaveUnsent();
@@ -375,13 +449,48 @@ describe.each([
     await device.shutOut().then(device.expectSealed);
     await device.notes.close();
     const tab = await device.openTab(device.passkeys);
-    device.network.via = ({ path }, send) =>
-      path.includes('sealing') ? Promise.reject(new TypeError()) : send();
+    device.network.via = failingAt('sealing');
     await tab.client.signIn();
     await expect(tab.notes.set('more', 1)).rejects.toMatchObject(UNAUTHENTICATED);
     device.network.via = (_request, send) => send();
     await expect.poll(() => valuesOf(tab.notes)).toEqual(BOTH);
   });
+});
+
+test("a sign-out keeps a vault's key that a restore has taken from the server", async () => {
+  const app = await startApp();
+  const { client, vault, notes, network } = await deviceOf(app);
+  await client.signUp('Ada');
+  const restore = await backUp(app);
+  await vault.setUp();
+  await notes.set('a', 'only copy').then(notes.synced);
+  await restore();
+  await expectSnapshot(notes, { endedSession: { name: 'Ada' } });
+  network.via = failingAt('batch');
+  await client.signIn();
+  await notes.synced();
+  expect(await client.signOut()).toEqual({ unsent: 1 });
+  network.via = (_request, send) => send();
+  await client.signIn();
+  await expect.poll(() => asideOf(notes)).toEqual([['a', 'only copy', 'restored']]);
+});
+
+test('a value of a lost account that cannot be copied fails the call, and holds up no edit', async () => {
+  const app = await startApp();
+  const { network, open, clientWith } = profileOf(app.device());
+  const notes = await open({}, clientWith([]));
+  const { client } = notes;
+  const { userID } = await client.signUp('Ada');
+  await client.set('n/raw', 'no JSON').then(notes.synced);
+  await app.sql('delete from accounts');
+  await client.signUp('Ada again');
+  network.via = ({ body }, send) =>
+    body?.includes('no JSON') ? Promise.reject(new TypeError()) : send();
+  await notes.set('a', 1);
+  await expect(client.copyLostAccount(userID)).rejects.toMatchObject({ code: 'network' });
+  network.via = (_request, send) => send();
+  await client.copyLostAccount(userID);
+  expect(await network.device.entries()).toEqual({ 'n/a': '1', 'n/raw': 'no JSON' });
 });
 
 test('a device without WebCrypto keeps its rows as they are', async () => {

@@ -153,6 +153,16 @@ test('a key that release 1.2 kept beside the values moves to the secure storage'
   expect([hasDataKey(pairs), hasDataKey(secrets)]).toEqual([false, true]);
 });
 
+test('with nowhere to move it, such a key is sealed where it is when the session ends', async () => {
+  const { network, pairs, launch, signUp } = await nativeDevice();
+  const secrets = new Map();
+  await (await signUp(secrets)).store.close();
+  for (const [name, json] of secrets) pairs.set(name, json);
+  await expectSnapshot(launch().store, { items: [{ value: 'secret' }] });
+  await network.device.copy().post('/logout');
+  await expect.poll(() => hasDataKey(pairs)).toBe(false);
+});
+
 test('a prompt that the user declines is cancelled', async () => {
   const { fetch } = networkOf((await startApp()).device());
   const decline = () => Promise.reject({ name: 'NotAllowedError' });

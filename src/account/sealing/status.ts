@@ -18,7 +18,7 @@ const findEnded = queryOne((db, p: { id: string }) =>
   db.selectFrom('ended_accounts').select('kept_id').where('id', '=', p.id),
 );
 
-/** Follows an account through its account merges. It counts as deleted if the last one was. */
+/** Follows an account through its account merges. It counts as deleted or lost if the last one is. */
 export async function fateOf(reader: Reader, accountID: string): Promise<Fate> {
   // Restores can leave two accounts that each name the other as the one that was kept.
   const visited = new Set<string>();
@@ -31,5 +31,5 @@ export async function fateOf(reader: Reader, accountID: string): Promise<Fate> {
     if (ended.kept_id === null) return { status: 'deleted' };
     id = ended.kept_id;
   }
-  return { status: visited.size > 1 ? 'merged' : 'lost' };
+  return { status: 'lost' };
 }

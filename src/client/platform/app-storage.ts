@@ -41,12 +41,13 @@ function withKeysIn(secure: AppStorage | undefined, pairs: AppStorage): AppStora
   const isKey = ([name]: readonly [string, unknown]): boolean => name.includes('","copy","vault",');
   const saveTo = (storage: AppStorage | undefined, changes: [string, string | null][]): unknown =>
     changes.length > 0 && storage?.save(changes);
+  /** Release 1.2 kept keys beside the values. With nowhere to move them, they stay until they are erased. */
+  let exposed: (readonly [string, string])[] = [];
   return {
     async load() {
       const all = [...(await pairs.load())];
+      exposed = all.filter(isKey);
       if (!secure) return all;
-      // Release 1.2 kept the keys beside the values.
-      const exposed = all.filter(isKey);
       await saveTo(secure, exposed as [string, string][]);
       await saveTo(
         pairs,
@@ -58,7 +59,9 @@ function withKeysIn(secure: AppStorage | undefined, pairs: AppStorage): AppStora
       await saveTo(secure, changes.filter(isKey));
       await saveTo(
         pairs,
-        changes.filter((change) => !isKey(change) || (!secure && !change[1])),
+        changes.filter(
+          (change) => !isKey(change) || (!secure && exposed.some(([name]) => name === change[0])),
+        ),
       );
     },
   };

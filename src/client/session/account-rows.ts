@@ -38,8 +38,13 @@ export function isUnsent(key: Key): boolean {
 }
 
 /** Returns the name of the store whose copy has this row, if it is such a row. */
-export function storeOfCopy(key: Key): string | undefined {
+function storeOfCopy(key: Key): string | undefined {
   return key[1] === 'copy' && key[2] === accountOf(key) ? key[3] : undefined;
+}
+
+/** Returns the name under which `KnownAccount.unchecked` would list this row, if signing out erases it. */
+export function holderOf(key: Key): string | undefined {
+  return isVaultKey(key) ? 'vault' : storeOfCopy(key);
 }
 
 /** Whether this row is a part of a store's copy, or unsent. The rest is of no use without those. */

@@ -32,3 +32,16 @@ export async function claimGuestEdits(
       unowned.map((name) => ({ key: guestOwnerKey(server, name), row: { userID } })),
     );
 }
+
+/** Resolves to the prefixes of the guest's rows that an account owns. */
+export async function guestEditsOf(
+  storage: DeviceStorage,
+  server: string,
+  userID: string,
+): Promise<Key[]> {
+  const keys = (await storage.keys([server, 'own', GUEST])).filter((key) => key[4] === 'owner');
+  const owners = await storage.read<GuestOwner[][]>(...keys);
+  return keys.flatMap((key, index) =>
+    owners[index]?.[0]?.userID === userID ? [key.slice(0, 4)] : [],
+  );
+}

@@ -1,6 +1,7 @@
 import type { Transport } from '../transport.js';
-import { storeOfCopy } from './account-rows.js';
-import type { SealingKey } from './sealing.js';
+import { holderOf } from './account-rows.js';
+import type { KnownAccount } from './known-accounts.js';
+import { canSeal, type SealingKey } from './sealing.js';
 import type { Session } from './session.js';
 import { userOf } from './state.js';
 
@@ -23,24 +24,28 @@ export class KeyFetcher {
   }
 
   /**
-   * Call it before an account that the server has named is shown. It gets the key that opens the
-   * account's rows, and seals them later. It rejects only if some rows are sealed and that fails.
+   * Call it before an account that the server has named is shown, with `null` for the session of a
+   * ceremony. It gets the key that opens the account's rows, and seals them later. It rejects only if
+   * some rows are sealed and that fails.
    */
-  async admit(userID: string): Promise<void> {
+  async admit(userID: string, sessionID: string | null): Promise<void> {
     const { accounts, record, state } = this.#session;
-    const isShown = userOf(state) === userID;
     // A token is given no key, and a page that keeps nothing on the device needs none.
     if (this.#transport.tokenEnd || !record.shouldPersist || !this.#session.storage) return;
-    if (isShown && accounts.get(userID)?.keys?.length) return;
-    const admitting = this.#admitting.get(userID) ?? this.#fetchOwn(userID, isShown);
+    const knownID =
+      userOf(state) === userID && 'sessionID' in state && (state.sessionID ?? sessionID);
+    const isNewSession = !sessionID || sessionID !== knownID;
+    const held = accounts.get(userID)?.sealingKeys;
+    if (!isNewSession && held && (held[0] || !canSeal())) return;
+    const admitting = this.#admitting.get(userID) ?? this.#fetchOwn(userID, isNewSession);
     this.#admitting.set(userID, admitting);
     const ended = admitting.finally(() => this.#admitting.delete(userID));
-    if (isShown) ended.catch(() => undefined);
-    else await ended;
+    if (isNewSession) await ended;
+    else ended.catch(() => undefined);
   }
 
-  /** Makes the sealed rows of an absorbed or a lost account readable, until the session next changes. */
-  async unseal(userID: string): Promise<void> {
+  /** Gets the key of an absorbed or a lost account, if its rows are sealed. */
+  async fetchIfSealed(userID: string): Promise<void> {
     if (this.#session.accounts.isSealed(userID)) await this.fetch(userID);
   }
 
@@ -56,26 +61,33 @@ export class KeyFetcher {
     return { ...answer, keys: this.#session.sealing.add(userID, answer.keys) };
   }
 
-  async #fetchOwn(userID: string, isShown: boolean): Promise<void> {
-    const { accounts, record } = this.#session;
+  async #fetchOwn(userID: string, isNewSession: boolean): Promise<void> {
+    const session = this.#session;
+    const { accounts, record } = session;
     const { sameEpoch } = record;
-    const refreshed = accounts.refresh();
+    await accounts.refresh();
+    let found: Partial<KnownAccount> = {};
     try {
-      const { name, keys } = await refreshed.then(() => this.fetch(userID));
-      const copies =
-        isShown || !keys[0] ? [] : (await this.#session.keysOf(userID)).map(storeOfCopy);
-      const unchecked = [...new Set(copies)].filter((store) => store !== undefined);
-      const row = accounts.update(userID, {
+      const { name, keys } = await this.fetch(userID);
+      found = {
         name,
-        keys,
-        unchecked,
+        sealingKeys: keys,
         isLost: undefined,
+        isKeyLost: undefined,
         copyTo: undefined,
-      });
-      await accounts.write(userID, row, [sameEpoch]);
+      };
     } catch (error) {
       // Without its key, the account's rows are only kept as they are when its session ends.
       if (accounts.isSealed(userID)) throw error;
     }
+    // A copy that could not be sealed must not outlast a sign-out.
+    if (isNewSession && session.sealing.keys.get(userID)?.[0]) {
+      const holders = (await session.rowKeysOf(userID).catch(() => [])).map(holderOf);
+      found.unchecked = [...new Set(holders)].filter((holder) => holder !== undefined);
+    }
+    if (Object.keys(found).length > 0)
+      await accounts
+        .write(userID, accounts.update(userID, found), [sameEpoch])
+        .catch(() => undefined);
   }
 }

@@ -14,14 +14,16 @@ export interface KnownAccount {
   tag?: number;
   name?: string;
   /** Absent once the account's rows are sealed. It is empty if the device has no key to seal with. */
-  keys?: SealingKey[];
+  sealingKeys?: SealingKey[];
   /**
-   * The stores that have not pulled since their session ended. After a restore such a copy may be the
-   * only one, so a sign-out seals it and does not erase it.
+   * The stores that have not pulled in the present session, and `vault` until that has checked the
+   * server's slots. After a restore the device may have the only copy, which a sign-out must not erase.
    */
   unchecked?: string[];
   /** The server had no record of the account when it was last asked. */
   isLost?: boolean;
+  /** The server could not give back the sealing key when it was last asked. */
+  isKeyLost?: boolean;
   /** The account that the stores are to copy this lost one's data to. */
   copyTo?: string;
 }
@@ -45,7 +47,7 @@ export class KnownAccounts {
   /** Returns an account's row. */
   get(userID: string): KnownAccount | undefined {
     const [saved, unsaved] = [this.#saved.get(userID), this.#unsaved.get(userID)];
-    return unsaved ? { ...(saved ?? { userID, keys: [] }), ...unsaved } : saved;
+    return unsaved ? { ...(saved ?? { userID, sealingKeys: [] }), ...unsaved } : saved;
   }
 
   /** Returns every row. */
@@ -57,13 +59,14 @@ export class KnownAccounts {
   /** Whether an account has sealed rows that this tab has no key for. */
   isSealed(userID: string): boolean {
     const row = this.get(userID);
-    return !!row && !row.keys && !this.#sealing.keys.get(userID)?.length;
+    return !!row && !row.sealingKeys && !this.#sealing.keys.get(userID)?.length;
   }
 
   /** Takes in the rows that were read from the storage, with their keys. */
   take(rows: KnownAccount[]): void {
     this.#saved = new Map(rows.map((row) => [row.userID, row]));
-    for (const { userID, keys } of rows) if (keys) this.#sealing.add(userID, keys);
+    for (const { userID, sealingKeys } of rows)
+      if (sealingKeys) this.#sealing.add(userID, sealingKeys);
   }
 
   /** Reads the rows again. If the storage fails, they stay as they were. */

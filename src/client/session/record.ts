@@ -10,8 +10,8 @@ import {
   type RowChange,
   type WriteResult,
 } from '../platform/storage.js';
-import { accountOf, copyPrefixes, isOtherPath, isVaultKey, storeOfCopy } from './account-rows.js';
-import { claimGuestEdits } from './guest-owner.js';
+import { accountOf, copyPrefixes, holderOf, isOtherPath } from './account-rows.js';
+import { claimGuestEdits, guestEditsOf } from './guest-owner.js';
 import type { KnownAccount, KnownAccounts } from './known-accounts.js';
 import { SIGNED_OUT, UNKNOWN, type SessionState } from './state.js';
 
@@ -223,6 +223,7 @@ export class SessionRecord {
     else this.#channel?.post(SIGNED_OUT_UNRECORDED);
     this.announce();
     await this.#eraseUnderOtherPaths(userID, deletedUserID);
+    if (deletedUserID) await this.#eraseGuestEdits(deletedUserID);
     return isErased || !this.#platform.storage;
   }
 
@@ -230,6 +231,7 @@ export class SessionRecord {
   async eraseAccount(userID: string): Promise<void> {
     await this.#tryWrite(this.#erasuresOf(userID, true));
     await this.#eraseUnderOtherPaths(userID, userID);
+    await this.#eraseGuestEdits(userID);
   }
 
   /** Makes this account the owner of the guest's edits. */
@@ -248,16 +250,18 @@ export class SessionRecord {
     return [...copyPrefixes(this.#server, userID), ...unsent].map((key) => ({ key }));
   }
 
-  /** Spares the copies of these stores, and the vault's keys if one of them is encrypted. */
-  async #erasuresBeside(stores: string[], userID: string): Promise<RowChange[]> {
+  async #erasuresBeside(unchecked: string[], userID: string): Promise<RowChange[]> {
     const keys = (await this.#platform.storage?.keys(this.#key('copy')).catch(() => [])) ?? [];
-    const isSpared = (key: Key): boolean =>
-      isVaultKey(key)
-        ? stores.some((store) => !store.startsWith('plain '))
-        : stores.includes(`${storeOfCopy(key)}`);
     return keys
-      .filter((key) => accountOf(key) === userID && !isSpared(key))
+      .filter((key) => accountOf(key) === userID && !unchecked.includes(`${holderOf(key)}`))
       .map((key) => ({ key }));
+  }
+
+  /** Erases the guest's edits that a deleted account had claimed. */
+  async #eraseGuestEdits(userID: string): Promise<void> {
+    const { storage } = this.#platform;
+    const prefixes = storage && (await guestEditsOf(storage, this.#server, userID).catch(() => []));
+    if (prefixes?.[0]) await this.#tryWrite(prefixes.map((key) => ({ key })));
   }
 
   /** Erases the same of what was stored while the server had another path on this origin. */

@@ -5,7 +5,7 @@ import { openRow, sealRow, type AnyRow, type SealingKey } from './sealing.js';
 /** An account's rows, at a moment when none was left to seal. */
 export interface SealedRows {
   /** The keys of the rows, apart from the stores' heads. */
-  keys: Key[];
+  rowKeys: Key[];
   /** They hold until a tab saves a row of the account, locks the vault or signs out. */
   preconditions: Precondition[];
 }
@@ -41,7 +41,7 @@ export async function sealAccount(
     return plain && !plain.sealed ? { key, row: await sealRow(newest, plain) } : [];
   });
   const changes = (await Promise.all(sealed)).flat();
-  if (changes.length === 0) return { keys: rows.map(({ key }) => key), preconditions };
+  if (changes.length === 0) return { rowKeys: rows.map(({ key }) => key), preconditions };
   await storage.write(changes, preconditions);
   return undefined;
 }

@@ -114,18 +114,15 @@ export class Session {
     await Promise.all([heard, this.state !== before && this.#save()]);
   }
 
-  /** Applies a sign-in on this client. */
-  async signIn(userID: string, isSealed: boolean): Promise<void> {
+  /** Applies a sign-in on this client. The account is not admitted while its rows are sealed. */
+  async signIn(userID: string, isAdmitted: boolean): Promise<void> {
     this.expectedUserID = userID;
     // An earlier page may have left a record that this one could not read.
     if (!this.record.shouldPersist) void this.#enqueue(() => this.record.erase());
     void this.#enqueue(() => this.record.claimGuestEdits(userID));
-    const known = { userID, sessionID: null };
     // An account whose key could not be fetched is shown once a follower has asked the server again.
     await this.dispatch(
-      isSealed
-        ? { type: 'record_read', record: { status: 'ended', ...known } }
-        : { type: 'identified', ...known },
+      { type: isAdmitted ? 'identified' : 'sealed', userID, sessionID: null },
       {},
     );
     // A record that is not kept, or reads as before, has not told the other tabs.
@@ -173,15 +170,24 @@ export class Session {
     else await this.updateAccount(userID, fields);
   }
 
+  /** Records that a store or the vault has compared its copy with the server. See `KnownAccount`. */
+  async noteChecked(userID: string, holder: string): Promise<void> {
+    const { unchecked = [] } = this.accounts.get(userID) ?? {};
+    if (unchecked.includes(holder))
+      await this.updateAccount(userID, {
+        unchecked: unchecked.filter((other) => other !== holder),
+      });
+  }
+
   /** Resolves to the keys of an account's rows on the device. It rejects if the storage fails. */
-  async keysOf(userID: string): Promise<Key[]> {
+  async rowKeysOf(userID: string): Promise<Key[]> {
     const { storage } = this.#platform;
     return storage ? keysOfAccount(storage, this.#server, userID) : [];
   }
 
   /** Resolves to how many unsent changes and set-aside items an account has on the device. */
   async countUnsent(userID: string): Promise<number> {
-    const keys = await this.keysOf(userID).catch(() => []);
+    const keys = await this.rowKeysOf(userID).catch(() => []);
     return this.#countWith(
       userID,
       keys.filter(isUnsent).map((key) => `${key.at(-1)}`),

@@ -30,6 +30,8 @@ export type SessionState =
 export type SessionEvent =
   /** A sign-in has succeeded, or an answer has named the caller. */
   | ({ type: 'identified' } & KnownSession)
+  /** A sign-in has succeeded, but the key to the account's sealed rows could not be fetched. */
+  | ({ type: 'sealed' } & KnownSession)
   /** The server has answered 401, or has ended the session on request. */
   | { type: 'unauthenticated' }
   /** The account in the state has been deleted, here or elsewhere. */
@@ -53,6 +55,8 @@ export function nextState(state: SessionState, event: SessionEvent): SessionStat
   switch (event.type) {
     case 'identified':
       return { status: 'signed_in', userID: event.userID, sessionID: event.sessionID };
+    case 'sealed':
+      return { status: 'ended', userID: event.userID, sessionID: event.sessionID };
     case 'unauthenticated':
       return 'userID' in state && state.status !== 'signing_out'
         ? { ...state, status: 'ended' }

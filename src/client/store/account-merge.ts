@@ -43,7 +43,7 @@ export async function finishAccountMerge(
 ): Promise<void> {
   const replaced = new Set<string>();
   for (const userID of absorbedIDs) {
-    await context.keyFetcher.unseal(userID);
+    await context.keyFetcher.fetchIfSealed(userID);
     const source = await accounts.load(userID, kept.codec);
     // The server moves writers to the kept account, so it can say what became of a batch in flight.
     while (source.state.outbox.batch)

@@ -25,8 +25,8 @@ export function joinClient(
     return lastSenderOf(context, account, accounts.isUnchecked(account.userID));
   };
   const copy = async (): Promise<void> => {
-    controller.restart();
     await controller.synced().catch(fallBackOn('vault_locked', undefined));
+    if (controller.copier.failure) throw controller.copier.failure;
   };
   session.unsentInMemory.add(listUnsent);
   beforeSignOut.add(prepareSignOut);

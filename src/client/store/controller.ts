@@ -13,7 +13,7 @@ import type { Write } from './core/state.js';
 import { requireAccount } from './editing.js';
 import { giveGuestEdits, openGuest } from './guest.js';
 import type { LocalAccounts } from './local-accounts.js';
-import { copyLostAccounts } from './lost-account.js';
+import { LostAccountCopier } from './lost-account.js';
 import { endBatch } from './push.js';
 import type { Replica } from './storage/replica.js';
 import { SyncLoop } from './sync-loop.js';
@@ -28,6 +28,7 @@ const PATIENCE_MS = 3000;
  * vault has its key, and runs a sync loop for that account.
  */
 export class StoreController {
+  readonly copier: LostAccountCopier;
   readonly #context: StoreContext;
   readonly #accounts: LocalAccounts;
   readonly #view: View;
@@ -54,6 +55,7 @@ export class StoreController {
     this.#context = context;
     this.#accounts = accounts;
     this.#view = view;
+    this.copier = new LostAccountCopier(context, accounts);
     this.#guest = context.hasGuest ? openGuest(accounts) : undefined;
   }
 
@@ -268,13 +270,11 @@ export class StoreController {
     }
 
     const absorbedIDs = await findAbsorbed(context, account, this.#accounts, signal);
-    let isFirstPull = true;
     throwIfAborted(signal);
     const afterPull = async (calls: SyncedCall[]): Promise<void> => {
       await this.#accounts.noteChecked(account);
       await finishAccountMerge(context, absorbedIDs, account, this.#accounts, signal);
-      if (isFirstPull) await copyLostAccounts(context, account, this.#accounts);
-      isFirstPull = false;
+      await this.copier.copyTo(account);
       throwIfAborted(signal);
       this.#resetBackOff();
       this.#view.reportSync(null);

@@ -112,12 +112,8 @@ export class LocalAccounts {
 
   /** Records that a pull of this account has been saved. */
   async noteChecked({ userID, isDetached }: Replica): Promise<void> {
-    const { session } = this.#context;
-    if (isDetached || !this.isUnchecked(userID)) return;
-    const others = session.accounts
-      .get(userID)
-      ?.unchecked?.filter((store) => store !== this.#options.store);
-    await session.updateAccount(userID, { unchecked: others });
+    if (this.#storage && !isDetached)
+      await this.#context.session.noteChecked(userID, this.#options.store);
   }
 
   /** Returns the ids of an account's changes and set-aside items that are in memory. */

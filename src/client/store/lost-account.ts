@@ -8,29 +8,47 @@ import type { LocalAccounts } from './local-accounts.js';
 import { move } from './move.js';
 import type { Replica } from './storage/replica.js';
 
-/**
- * Moves to `target` the values and set-aside items of each lost account that is to be copied to it.
- * Call it after a pull, so that a value which the target has already is not overwritten.
- */
-export async function copyLostAccounts(
-  context: StoreContext,
-  target: Replica,
-  accounts: LocalAccounts,
-): Promise<void> {
-  const { session, keyFetcher, codecs } = context;
-  for (const { userID, copyTo } of session.accounts.list()) {
-    if (copyTo !== target.userID) continue;
+/** Copies to one account the values and set-aside items of the lost accounts that are meant for it. */
+export class LostAccountCopier {
+  /** Why the last try failed. The store syncs in spite of that, and tries again after its next pull. */
+  failure: unknown;
+  readonly #context: StoreContext;
+  readonly #accounts: LocalAccounts;
+  readonly #done = new Set<string>();
+
+  constructor(context: StoreContext, accounts: LocalAccounts) {
+    this.#context = context;
+    this.#accounts = accounts;
+  }
+
+  /** Call it after a pull, so that a value which the target has already is not overwritten. */
+  async copyTo(target: Replica): Promise<void> {
+    this.failure = undefined;
+    for (const { userID, copyTo } of this.#context.session.accounts.list()) {
+      const name = `${userID} ${copyTo}`;
+      if (copyTo !== target.userID || this.#done.has(name)) continue;
+      try {
+        if (await this.#copy(userID, target)) this.#done.add(name);
+      } catch (error) {
+        this.failure = error;
+      }
+    }
+  }
+
+  /** Resolves to `false` if the storage has failed. */
+  async #copy(userID: string, target: Replica): Promise<boolean> {
+    const [context, accounts] = [this.#context, this.#accounts];
+    const { keyFetcher, codecs } = context;
     // A later restore may have brought the account back.
     const answer = await keyFetcher.fetch(userID).catch(fallBackOn('forbidden', undefined));
-    if (!answer?.isLost) continue;
+    if (!answer?.isLost) return true;
+    if (context.hasGuest) await giveWaitingEdits(accounts, userID, target);
     await codecs.loadKeys?.(userID);
     const codec = codecs.codecFor(userID);
-    if (codec) {
-      const source = await accounts.load(userID, codec);
-      if (codec === PLAIN) await writeOtherValues(context, source, target);
-      await move(source, target, 'lost', { withCopy: true });
-    }
-    if (context.hasGuest) await giveWaitingEdits(accounts, userID, target);
+    if (!codec) return true;
+    const source = await accounts.load(userID, codec);
+    if (codec === PLAIN) await writeOtherValues(context, source, target);
+    return move(source, target, 'lost', { withCopy: true });
   }
 }
 

@@ -92,12 +92,19 @@ export class KeyManager {
   async refresh(options: RefreshOptions = {}): Promise<ServerVault> {
     const vault = await this.#readAndOpen(options);
     const batch = await planRepair(this.#keyrings.of(vault.userID), vault);
-    if (batch.set.length + batch.delete.length === 0) return vault;
+    const isSound = batch.set.length + batch.delete.length === 0;
     // A failed write, as with a read-only token, shows in the snapshot. The next call plans it again.
-    return this.write(vault, batch).then(
-      () => this.#readAndOpen({}),
-      () => vault,
-    );
+    if (
+      !isSound &&
+      !(await this.write(vault, batch).then(
+        () => true,
+        () => false,
+      ))
+    )
+      return vault;
+    if (this.#keyrings.codecFor(vault.userID))
+      await this.#internals.session.noteChecked(vault.userID, 'vault');
+    return isSound ? vault : this.#readAndOpen({});
   }
 
   /** Sends a batch of the vault's entries. The server refuses it if another account is signed in by now. */
@@ -147,7 +154,8 @@ export class KeyManager {
     });
     const { userID } = vault;
     const absorbedIDs = vault.user?.mergedFrom ?? [];
-    for (const absorbedID of absorbedIDs) await this.#internals.keyFetcher.unseal(absorbedID);
+    for (const absorbedID of absorbedIDs)
+      await this.#internals.keyFetcher.fetchIfSealed(absorbedID);
     // The server may only just have named the account.
     if (timesForgotten === keyrings.timesForgotten) await keyrings.load(userID);
     if (timesForgotten === keyrings.timesForgotten) await keyrings.absorb(userID, absorbedIDs);
