@@ -406,7 +406,7 @@ describe.each([
     await notes.set('a', 'guest text').then(notes.close);
     await device.client.signIn();
     await device.client.account.delete();
-    await device.expectSealed();
+    expect(await device.readable()).toBeNull();
   });
 
   test('a key that the server could not give back is not forgotten', async () => {
