@@ -1,6 +1,7 @@
 // The local store, in Chromium, with the libraries as the server sends them.
 
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { buildSync } from 'esbuild';
 import { chromium, type Browser, type Page } from 'playwright-core';
@@ -142,28 +143,45 @@ function sizes(): void {
     print(`/${name}, gzipped`, `${kilobytes(readFileSync(`dist/assets/${name}`)).toFixed(1)} KB`);
 }
 
-/** Times `mergeText` on a mebibyte: with scattered edits, and with texts that have nothing in common. */
-function textMerges(): void {
+/** Times `mergeText` on a mebibyte of ordinary lines, and on the texts that cost it most. */
+async function textMerges(): Promise<void> {
   const random = seeded(1);
   const randomWords = (): string[] =>
     Array.from({ length: 180_000 }, () => `w${random.below(9999)}`);
+  const inLines = (all: string[], length: number): string =>
+    all.map((word, n) => word + ((n + 1) % length ? ' ' : '\n')).join('');
   const words = randomWords();
-  const edited = (place: number): string =>
-    words.map((word, n) => (n % 100 === place ? 'edit' : word)).join(' ');
-  for (const [name, mine, theirs] of [
-    ['1,800 edits on each side', edited(0), edited(50)],
-    ['both sides rewritten', randomWords().join(' '), randomWords().join(' ')],
-  ]) {
-    const startedAt = performance.now();
-    const { hasClash } = runRule(mergeText, { key: '', base: words.join(' '), mine, theirs });
-    const ms = (performance.now() - startedAt).toFixed(0);
-    print(`Merging 1 MiB of text, ${name}`, `${ms} ms${hasClash ? ', with a clash' : ''}`);
+  const edited = (place: number, every: number): string[] =>
+    words.map((word, n) => (n % every === place ? 'edit' : word));
+  const released = 'bench/builds/53b4f96/dist/src/client/store/index.js';
+  const earlier = existsSync(released)
+    ? ((await import(resolve(released))) as { mergeText: typeof mergeText })
+    : undefined;
+  for (const [name, lineLength, mine, theirs] of [
+    ['lines of 12 words, 5 edits on each side', 12, edited(7, 36_000), edited(20_000, 36_000)],
+    ['lines of 12 words, each edited on both sides', 12, edited(1, 12), edited(7, 12)],
+    ['lines of one word, both sides rewritten', 1, randomWords(), randomWords()],
+    ['one line, 1,800 edits on each side', Infinity, edited(0, 100), edited(50, 100)],
+    ['one line, both sides rewritten', Infinity, randomWords(), randomWords()],
+  ] as const) {
+    const [base, my, their] = [words, mine, theirs].map((all) => inLines(all, lineLength));
+    const time = (rule: typeof mergeText): { ms: number; hasClash: boolean } => {
+      const startedAt = performance.now();
+      const { hasClash } = runRule(rule, { key: '', base, mine: my, theirs: their });
+      return { ms: performance.now() - startedAt, hasClash };
+    };
+    const { ms, hasClash } = time(mergeText);
+    const ratio = earlier ? `, ${(ms / time(earlier.mergeText).ms).toFixed(2)} × 53b4f96` : '';
+    print(
+      `Merging 1 MiB, ${name}`,
+      `${ms.toFixed(0)} ms${hasClash ? ', with a clash' : ''}${ratio}`,
+    );
   }
 }
 
 export async function store(): Promise<void> {
   sizes();
-  textMerges();
+  await textMerges();
   const PORT = await freePort();
   const links = await Promise.all(ROUND_TRIPS_MS.map((ms) => startSlowLink(PORT, ms)));
   const [origin, ...slowOrigins] = [PORT, ...links.map(({ port }) => port)].map(

@@ -16,7 +16,18 @@ export function mergeCounter(versions: MergeVersions<number>): number | undefine
   const haveBothDeleted = versions.mine === undefined && versions.theirs === undefined;
   return applyRule(versions, () =>
     areNumbers && !haveBothDeleted
-      ? { value: theirs + (mine - base), hasClash: false }
+      ? { value: roundLike([base, mine, theirs], theirs + (mine - base)), hasClash: false }
       : mergeValues(versions.base, versions.mine, versions.theirs),
   );
+}
+
+/** Rounds a sum to as many decimals as its terms have, because binary fractions leave a remainder. */
+function roundLike(terms: number[], sum: number): number {
+  const decimals = terms.map((term) => {
+    const [digits = '', exponent] = term.toExponential().split('e');
+    return (digits.split('.')[1]?.length ?? 0) - Number(exponent);
+  });
+  const most = Math.max(0, ...decimals);
+  // `toFixed` takes no more than 100 decimals. Adding 0 turns -0 into 0.
+  return most > 100 ? sum : Number(sum.toFixed(most)) + 0;
 }

@@ -9,8 +9,8 @@ export interface Hunk {
   inserted: string[];
 }
 
-/** Myers' algorithm can take quadratic time, so all the diffs of two lists share this many steps. */
-const TOTAL_COMPARISONS = 1_000_000;
+/** Myers' algorithm can take quadratic time, so all the diffs of one merge share this many steps. */
+const TOTAL_COMPARISONS = 2_000_000;
 /** One diff may take this share of the steps that are left, so that the later ones get some too. */
 const SHARE = 0.25;
 /**
@@ -19,10 +19,19 @@ const SHARE = 0.25;
  */
 const ANCHOR_LENGTHS = [1, 6, 32];
 
+/** The steps that a merge has left. */
+export interface Budget {
+  comparisons: number;
+}
+
+/** Returns the budget for one merge. */
+export function newBudget(): Budget {
+  return { comparisons: TOTAL_COMPARISONS };
+}
+
 /** Returns the hunks that turn `before` into `after`, in order. */
-export function diffTokens(before: string[], after: string[]): Hunk[] {
+export function diffTokens(before: string[], after: string[], budget: Budget): Hunk[] {
   const hunks: Hunk[] = [];
-  const budget = { comparisons: TOTAL_COMPARISONS };
   const diffPart = (old: string[], next: string[], offset: number, depth: number): void => {
     const { start, end, inserted } = withoutCommonEnds(old, next);
     const removed = old.slice(start, end);
@@ -58,11 +67,7 @@ export function withoutCommonEnds(before: string[], after: string[]): Hunk {
 }
 
 /** Returns the shortest diff, or `undefined` if finding it would take too much of the budget. */
-function boundedDiff(
-  before: string[],
-  after: string[],
-  budget: { comparisons: number },
-): Hunk[] | undefined {
+function boundedDiff(before: string[], after: string[], budget: Budget): Hunk[] | undefined {
   // The ends of the lists differ, so two single tokens have nothing in common either.
   if (before.length * after.length <= 1) return [{ start: 0, end: before.length, inserted: after }];
   const floor = budget.comparisons * (1 - SHARE);

@@ -1,21 +1,20 @@
 import { mergeValues, type Merged } from '../core/merge.js';
 import type { MergeVersions } from '../types.js';
-import { diffTokens, withoutCommonEnds, type Hunk } from './diff.js';
+import { diffTokens, newBudget, withoutCommonEnds, type Budget } from './diff.js';
+import { isBlank, lineChanges, type Fate, type LineChanges } from './line-changes.js';
+import { mergeOrder } from './order.js';
 import { applyRule } from './rule.js';
+import { areSimilar, wordsOf } from './similarity.js';
+import { mergeWords } from './words.js';
+
+/** With more pairs of deleted and added lines than this, some are taken to be similar. */
+const MAX_COMPARED_LINES = 10_000;
 
 /**
- * A letter, digit or mark of a script that has spaces between its words. In the scripts that are
- * left out here, each character counts as a word.
- */
-const LETTER =
-  /[^\p{P}\p{S}\p{Z}\p{C}\p{sc=Han}\p{sc=Hira}\p{sc=Kana}\p{sc=Thai}\p{sc=Laoo}\p{sc=Khmr}\p{sc=Mymr}]/u;
-/** What stays with the character before it: a mark, a skin tone, a flag's tag, or a joined part. */
-const EXTENDER = /[\p{M}\p{EMod}\u{E0020}-\u{E007F}]|\u200d[^]?/u;
-
-/**
- * Merges two changes of a string, word by word. Edits to different words are all kept, and so are
- * two insertions at one place. Where both sides edited one word, theirs stays, and yours is set
- * aside with your whole value.
+ * Merges two changes of a string, for people who have edited apart. It merges lines, and words only
+ * inside a line that both sides changed. An edit follows a line that the other side has moved. Where
+ * both changed one word, or it is unclear what became of a line that both touched, theirs stays, and
+ * yours is set aside with your whole value.
  *
  * @example
  * createStore<string>(client, { prefix: 'drafts/', merge: mergeText });
@@ -30,101 +29,104 @@ export function mergeText(versions: MergeVersions<string>): string | undefined {
 }
 
 function mergeStrings(base: string, mine: string, theirs: string): Merged {
-  const tokens = tokenize(base);
-  const theirHunks = diffWords(tokens, tokenize(theirs));
-  const kept = [...theirHunks];
-  let hasClash = false;
-  let first = 0;
-  for (const hunk of diffWords(tokens, tokenize(mine))) {
-    while ((theirHunks[first]?.end ?? Infinity) < hunk.start) first++;
-    let last = first;
-    while ((theirHunks[last]?.start ?? Infinity) <= hunk.end) last++;
-    const near = theirHunks.slice(first, last);
-    if (near.some((other) => isSameHunk(hunk, other))) continue;
-    if (near.some((other) => clashes(hunk, other, tokens))) hasClash = true;
-    else kept.push(hunk);
+  const budget = newBudget();
+  const [baseEnd, myEnd, theirEnd] = [base, mine, theirs].map((text) => /\r?\n/.exec(text)?.[0]);
+  const lineEnd = (myEnd === baseEnd ? theirEnd : myEnd) ?? theirEnd ?? myEnd ?? baseEnd;
+  if (!lineEnd) return mergeWords(base, mine, theirs, budget);
+  const [myLines, theirLines] = [linesOf(mine), linesOf(theirs)];
+  const baseLines = base ? linesOf(base) : templateOf(myLines, theirLines, budget);
+  const { items, hasClash } = mergeLines(baseLines, myLines, theirLines, budget);
+  return { value: items.join(lineEnd), hasClash };
+}
+
+function linesOf(text: string): string[] {
+  return text.replaceAll('\r\n', '\n').split('\n');
+}
+
+/** Returns the lines that two new texts share, since both may have been made from one template. */
+function templateOf(mine: string[], theirs: string[], budget: Budget): string[] {
+  const shared: (string | undefined)[] = [...mine];
+  for (const { start, end } of diffTokens(mine, theirs, budget)) shared.fill(undefined, start, end);
+  return shared.every((line) => isBlank(line)) ? [] : shared.filter((line) => line !== undefined);
+}
+
+function mergeLines(
+  base: string[],
+  myLines: string[],
+  theirLines: string[],
+  budget: Budget,
+): { items: string[]; hasClash: boolean } {
+  const [mine, theirs] = [
+    lineChanges(base, myLines, budget),
+    lineChanges(base, theirLines, budget),
+  ];
+  const isSameAt = samePlaces(mine, theirs);
+  const merged = new Map(
+    [...mine.fates, ...theirs.fates].map(([index, { text }]) => [index, text]),
+  );
+  const deletedByBoth: string[] = [];
+  const clashingPlaces = new Set<number | undefined>();
+  for (const [index, my] of mine.fates) {
+    const [line = '', their] = [base[index], theirs.fates.get(index)];
+    if (!their || (my.replacedAt === their.replacedAt && isSameAt.has(my.replacedAt))) continue;
+    const { value, hasClash } = mergeLine(line, my, their, budget);
+    merged.set(index, value as string | undefined);
+    if (hasClash) clashingPlaces.add(my.replacedAt);
+    else if (value === undefined && !isBlank(line)) deletedByBoth.push(line);
   }
-  // The sort is stable, so of two insertions at one place theirs comes first.
-  kept.sort((a, b) => a.start - b.start || a.end - b.end);
-  return { value: applyHunks(tokens, kept), hasClash };
-}
-
-/** Splits a text into words and single characters. An emoji sequence is one character. */
-function tokenize(text: string): string[] {
-  const token = String.raw`\r\n|\p{RI}{2}|(?:${LETTER.source}+|[^])(?:${EXTENDER.source})*`;
-  return text.match(new RegExp(token, 'gu')) ?? [];
-}
-
-/**
- * Matches the words of two texts, and returns a hunk for each stretch between matches that differs.
- * Spaces take no part in the matching, because a diff would match them at the cost of words.
- */
-function diffWords(before: string[], after: string[]): Hunk[] {
-  const changed = diffTokens(before.filter(isVisible), after.filter(isVisible));
-  const hunks: Hunk[] = [];
-  let inOld = 0;
-  let inNew = 0;
-  let word = 0;
-  for (let next = 0; inOld <= before.length; inOld++, inNew++, word++) {
-    let removed = 0;
-    let inserted = 0;
-    for (let hunk = changed[next]; hunk?.start === word; hunk = changed[++next]) {
-      removed += hunk.end - hunk.start;
-      inserted += hunk.inserted.length;
-      word = hunk.end;
-    }
-    const oldEnd = indexOfWord(before, inOld, removed);
-    const newEnd = indexOfWord(after, inNew, inserted);
-    const hunk = withoutCommonEnds(before.slice(inOld, oldEnd), after.slice(inNew, newEnd));
-    if (hunk.start < hunk.end || hunk.inserted.length > 0)
-      hunks.push({ ...hunk, start: inOld + hunk.start, end: inOld + hunk.end });
-    inOld = oldEnd;
-    inNew = newEnd;
+  const mayHaveMoved = hasSimilarAddition(deletedByBoth, [mine, theirs], isSameAt);
+  for (const place of clashingPlaces) {
+    const moved = mine.placements.get(place ?? -1)?.filter(({ from }) => from !== undefined);
+    if (moved) mine.placements.set(place as number, moved);
   }
-  return hunks;
+
+  const order = mergeOrder(mine.placements, theirs.placements, {
+    length: base.length,
+    itemAt: (index) => (merged.has(index) ? merged.get(index) : base[index]),
+    countShared,
+  });
+  return { ...order, hasClash: order.hasClash || clashingPlaces.size > 0 || mayHaveMoved };
 }
 
-/** Returns the index of the first word from `start` on, after skipping some, or else the length. */
-function indexOfWord(tokens: string[], start: number, skipped: number): number {
-  let index = start;
-  for (let left = skipped; index < tokens.length; index++)
-    if (isVisible(tokens[index]) && left-- === 0) break;
-  return index;
+/** Merges a line that both sides have changed, moved or deleted. After a clash it is as they have it. */
+function mergeLine(line: string, mine: Fate, theirs: Fate, budget: Budget): Merged {
+  const clash = { value: theirs.text, hasClash: true };
+  if (mine.replacedAt !== undefined || theirs.replacedAt !== undefined) return clash;
+  if (mine.text === theirs.text) return { value: mine.text, hasClash: false };
+  if (mine.text === line) return mine.isCertain ? { ...clash, hasClash: false } : clash;
+  if (theirs.text === line) return theirs.isCertain ? { value: mine.text, hasClash: false } : clash;
+  if (mine.text === undefined || theirs.text === undefined) return clash;
+  return mine.isCertain && theirs.isCertain
+    ? mergeWords(line, mine.text, theirs.text, budget)
+    : clash;
 }
 
-function isVisible(token = ''): boolean {
-  return token.trim() !== '';
+/** Returns the places at which both sides have put the very same lines. */
+function samePlaces(mine: LineChanges, theirs: LineChanges): Set<number | undefined> {
+  const isSame = ([place, placed]: [number, unknown]): boolean =>
+    JSON.stringify(placed) === JSON.stringify(theirs.placements.get(place));
+  return new Set([...mine.placements].filter(isSame).map(([place]) => place));
 }
 
-function isSameHunk(a: Hunk, b: Hunk): boolean {
-  const isSamePlace = a.start === b.start && a.end === b.end;
-  return isSamePlace && a.inserted.join('') === b.inserted.join('');
+/** A line that a side has both moved and changed looks as if it were deleted, and another added. */
+function hasSimilarAddition(
+  deleted: string[],
+  sides: LineChanges[],
+  isSameAt: Set<number | undefined>,
+): boolean {
+  if (deleted.length === 0) return false;
+  const added = sides
+    .flatMap(({ placements }) => [...placements])
+    .flatMap(([place, placed]) => (isSameAt.has(place) ? [] : placed))
+    .filter(({ from }) => from === undefined);
+  if (deleted.length * added.length > MAX_COMPARED_LINES) return true;
+  const addedWords = added.map(({ item }) => wordsOf(item));
+  return deleted.map(wordsOf).some((old) => addedWords.some((next) => areSimilar(old, next)));
 }
 
-/** Two hunks clash if they replace the same token, unless that is a space or both only delete. */
-function clashes(a: Hunk, b: Hunk, tokens: string[]): boolean {
-  if (a.inserted.length + b.inserted.length === 0) return false;
-  const shared = tokens.slice(Math.max(a.start, b.start), Math.min(a.end, b.end));
-  return shared.some(isVisible);
-}
-
-function applyHunks(tokens: string[], hunks: Hunk[]): string {
-  const word = new RegExp(`^${LETTER.source}+$`, 'u');
-  const pieces: string[] = [];
-  let lastToken = '';
-  const append = (more: string[]): void => {
-    if (more.length === 0) return;
-    // One side may have deleted the space before the other's word. Two words must not become one.
-    if (word.test(lastToken) && word.test(more[0] ?? '')) pieces.push(' ');
-    pieces.push(more.join(''));
-    lastToken = more.at(-1) ?? '';
-  };
-  let at = 0;
-  for (const { start, end, inserted } of hunks) {
-    append(tokens.slice(at, start));
-    append(inserted);
-    at = Math.max(at, end);
-  }
-  append(tokens.slice(at));
-  return pieces.join('');
+/** A blank line at the end of what both begin with still parts each side's paragraph from the last. */
+function countShared(mine: string[], theirs: string[]): number {
+  const { start } = withoutCommonEnds(mine, theirs);
+  if (start === mine.length || start === theirs.length) return start;
+  return mine.slice(0, start).findLastIndex((line) => !isBlank(line)) + 1;
 }
