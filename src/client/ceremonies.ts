@@ -160,6 +160,8 @@ async function finish<Answer extends User>(
 
 async function signIn({ keyFetcher, session }: ClientInternals, user: User): Promise<void> {
   const { userID, accountName: name } = user;
+  // The sign-in has replaced the session, so a 401 to an earlier request says nothing.
+  session.version++;
   const isAdmitted = await keyFetcher.admit(userID, null).then(
     () => true,
     () => false,

@@ -1,5 +1,6 @@
 // What a device keeps, hides and erases when a session ends.
 import { describe, expect, test, vi } from 'vitest';
+import { internalsOf } from '../../src/client/internals.js';
 import { createVault } from '../../src/client/vault/index.js';
 import { startApp } from '../support/app.js';
 import { breakStorage, changePrompts, withoutPrf } from '../support/device-faults.js';
@@ -7,7 +8,7 @@ import { succeeded } from '../support/device.js';
 import { isBatch, loseAnswer, sleep } from '../support/network.js';
 import { backUp } from '../support/restore.js';
 import { asideOf, expectSnapshot, profileOf, rowsOnDevice, valuesOf } from '../support/stores.js';
-import { deviceOf } from '../support/vaults.js';
+import { deviceOf, owner } from '../support/vaults.js';
 
 const UNAUTHENTICATED = { code: 'unauthenticated' };
 const failingAt =
@@ -524,4 +525,18 @@ test('a store in memory sends at a sign-out, and reports a session that has ende
   await notes.client.signIn();
   await notes.synced();
   expect(valuesOf(notes)).toEqual({ a: 1, b: 2 });
+});
+
+test("a 401 for the earlier account, during a sign-in, does not cost the passkey's secret", async () => {
+  const app = await startApp();
+  const ada = await owner(app);
+  const { client, vault, network, passkeys } = await owner(app, 'b');
+  passkeys.splice(0, 1, ...ada.passkeys);
+  network.via = async ({ path }, send) => {
+    if (path.includes('sealing'))
+      void internalsOf(client).session.dispatch({ type: 'unauthenticated' });
+    return send();
+  };
+  await client.signIn();
+  expect(vault.getSnapshot().status).toBe('unlocked');
 });

@@ -45,7 +45,7 @@ export class Session {
   expectedUserID: string | undefined;
   /** Whether the client was made for one account, so that its views must show no other. */
   readonly isPinned: boolean;
-  /** Rises each time the listeners are told. An answer to a request from before that is out of date. */
+  /** Rises at a sign-in, and each time the listeners are told. An answer to a request from before that is out of date. */
   version = 0;
   readonly #platform: Platform;
   readonly #server: string;

@@ -111,7 +111,7 @@ export class VaultController {
   #onSessionChange({ signOut, error }: SessionChange): Promise<unknown> {
     const { session } = this.#internals;
     if (signOut) this.keyrings.forget();
-    else if (session.state.status === 'ended') this.keyManager.unload();
+    else if (session.state.status === 'ended') this.keyManager.unload(session.state.userID);
     const hasWork = !error && !session.hasNoAccountToShow;
     return Promise.all([this.publish(), hasWork && this.#refreshQuietly()]);
   }

@@ -81,11 +81,9 @@ export class KeyManager {
     this.#statusIfNoKey = { userID, status: wasAbsent ? 'absent' : 'locked' };
   }
 
-  /** Forgets the keys until `load` reads them again, unless memory has the only copy of one. */
-  unload(): void {
-    if (!this.#keyrings.isAllSaved) return;
-    this.#keyrings.forget();
-    this.#statusIfNoKey = undefined;
+  /** Forgets the keys and the status of an account whose session has ended. */
+  unload(userID: string): void {
+    if (this.#keyrings.unload(userID)) this.#statusIfNoKey = undefined;
   }
 
   /** Reads the server's vault, opens every key that can be reached, and repairs the vault with them. */

@@ -73,11 +73,19 @@ export class Keyrings {
     }
   }
 
-  /** Whether the device's storage has every key that is in memory. */
-  get isAllSaved(): boolean {
-    return [...this.#keyrings].every(([userID, { keys }]) =>
-      [...keys.values()].every((key) => this.#savedForms.has(nameOf(userID, key))),
-    );
+  /**
+   * Forgets an account's keys until `load` reads them again, unless memory has the only copy of one.
+   * It returns whether it did. The passkeys' secrets stay, as one may be that of a sign-in under way.
+   */
+  unload(userID: string): boolean {
+    const { keys } = this.of(userID);
+    const names = [...keys.values()].map((key) => nameOf(userID, key));
+    if (!names.every((name) => this.#savedForms.has(name))) return false;
+    for (const name of names) this.#savedForms.delete(name);
+    keys.clear();
+    this.#codecs.delete(userID);
+    this.timesForgotten++;
+    return true;
   }
 
   /** Forgets every key in memory. Keyrings are emptied too, because work in progress may hold one. */
