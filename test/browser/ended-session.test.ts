@@ -99,6 +99,8 @@ describe.each([
   ])('after %s nothing is readable, and nothing is lost', async (_how, end) => {
     const device = await setUp();
     await end(device);
+    // A session that ends unannounced would be noticed only when the long poll's time is up.
+    await device.page.evaluate('client.currentUser()');
     await device.expectNothingReadable();
     await expect.poll(() => device.page.evaluate('notes.getSnapshot().items')).toEqual([]);
     await device.expectAllBackAfterAVisitor();
