@@ -33,3 +33,12 @@ export const bundles = [
   besideClient('store'),
   besideClient('vault'),
 ];
+
+/** The packages that the examples import. These are bundled from `dist`, as an app would. */
+export const exampleBundles = [
+  {
+    ...forBrowsers,
+    entryPoints: ['examples/notes/libraries.js'],
+    outfile: 'examples/notes/bundle.js',
+  },
+];

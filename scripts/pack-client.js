@@ -1,4 +1,4 @@
-// Packs `passkeyvalue-client`: the client, the store and the vault, without the server. It needs a
+// Packs `passkeyvalue-client`: the client, the store, the vault and the documents, without the server. It needs a
 // build, and passes its arguments on to `npm pack`.
 
 import { spawnSync } from 'node:child_process';
@@ -10,7 +10,12 @@ import { errorClassFrom } from './bundles.js';
 
 const BUILT = 'dist/src/client';
 /** The path of each export under `BUILT`. */
-const EXPORTS = { '.': 'index', './store': 'store/index', './vault': 'vault/index' };
+const EXPORTS = {
+  '.': 'index',
+  './store': 'store/index',
+  './vault': 'vault/index',
+  './yjs': 'yjs/index',
+};
 /** jose has no CommonJS build, so that one is bundled for `require`. */
 const DEPENDENCIES = ['@simplewebauthn/browser', 'diff', 'jose'];
 
@@ -22,13 +27,16 @@ The client, the offline store and the vault of PassKeyValue, without its server.
 import { createClient } from 'passkeyvalue-client';
 import { createStore } from 'passkeyvalue-client/store';
 import { createVault } from 'passkeyvalue-client/vault';
+import { createDocs } from 'passkeyvalue-client/yjs'; // if you have installed yjs
 \`\`\`
 
 The manual is in the \`docs\` folder of the package \`passkeyvalue\`, and of its repository.
 `;
 
 function manifest() {
-  const { version, engines, dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+  const { version, engines, dependencies, peerDependencies, peerDependenciesMeta } = JSON.parse(
+    readFileSync('package.json', 'utf8'),
+  );
   const paths = Object.entries(EXPORTS);
   const conditions = paths.map(([name, path]) => [
     name,
@@ -45,6 +53,8 @@ function manifest() {
     main: './cjs/index.js',
     typesVersions: { '*': Object.fromEntries(subpaths) },
     dependencies: Object.fromEntries(DEPENDENCIES.map((name) => [name, dependencies[name]])),
+    peerDependencies,
+    peerDependenciesMeta,
     engines,
   };
 }
@@ -60,7 +70,7 @@ async function buildCommonJs(folder) {
       format: 'cjs',
       target: 'es2022',
       logLevel: 'warning',
-      external: DEPENDENCIES.filter((dependency) => dependency !== 'jose'),
+      external: [...DEPENDENCIES.filter((dependency) => dependency !== 'jose'), 'yjs'],
       plugins: name === '.' ? [] : [errorClassFrom('../index.js')],
     });
   cpSync('node_modules/jose/LICENSE.md', join(folder, 'vault/jose-LICENSE.md'));

@@ -1,7 +1,7 @@
 import { $, setText } from './dom.js';
 import { showCode } from './recovery.js';
 import { go } from './route.js';
-import { accessStatus, client, notes, vault } from './sync.js';
+import { accessStatus, client, docs, vault } from './sync.js';
 import { action, hideToast, toast } from './toast.js';
 
 let shownStatus = 'loading';
@@ -11,7 +11,7 @@ const nameOf = ({ name }) => (name ? `“${name}”` : 'your account');
 
 /** Shows the screen for the session's and the vault's status. */
 export function renderScreen() {
-  const { endedSession } = notes.getSnapshot();
+  const { endedSession } = docs.getSnapshot();
   if (endedSession) describe(endedSession);
   const status = accessStatus();
   if (status === shownStatus) return;
@@ -50,7 +50,7 @@ $('sign-up').onsubmit = action(async () => {
   await setUp();
 });
 $('copy-to-new').onclick = action(async () => {
-  const { userID, name } = notes.getSnapshot().endedSession;
+  const { userID, name } = docs.getSnapshot().endedSession;
   await client.signUp(name ?? 'My notes');
   await client.copyLostAccount(userID);
   await setUp();

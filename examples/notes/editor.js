@@ -1,42 +1,60 @@
-import { replaceText } from './caret.js';
+import {
+  defaultKeymap,
+  EditorState,
+  EditorView,
+  keymap,
+  placeholder,
+  yCollab,
+  yUndoManagerKeymap,
+} from './bundle.js';
 import { $, setText } from './dom.js';
-import { noteOf, summary, when } from './note.js';
+import { noteAt, summary, when } from './note.js';
 import { go, openKey } from './route.js';
-import { notes } from './sync.js';
+import { docs } from './sync.js';
 import { action, toast } from './toast.js';
 
-const field = $('text');
-let shownKey = '';
-let shownUserID = null;
+const PLAIN_TEXT = [
+  EditorView.lineWrapping,
+  EditorView.contentAttributes.of({
+    'aria-label': 'Note',
+    dir: 'auto',
+    spellcheck: 'true',
+    autocorrect: 'on',
+    autocapitalize: 'sentences',
+    tabindex: '0',
+  }),
+  placeholder('The first line is the title'),
+  keymap.of([...yUndoManagerKeymap, ...defaultKeymap]),
+];
+
+const view = new EditorView({ parent: $('text'), extensions: PLAIN_TEXT });
+let shown;
 /** The account whose note the address names. */
 let ownerID = null;
 
 export function renderEditor() {
-  const { status, userID, items, endedSession } = notes.getSnapshot();
+  const { status, userID, names } = docs.getSnapshot();
   // The open note is the last account's. Text typed under its key would later be joined onto it.
   const hasLeft = ownerID && (userID ? userID !== ownerID : status === 'signed_out');
   ownerID = userID ?? (hasLeft ? null : ownerID);
   if (hasLeft && openKey()) return go('');
-  const key = endedSession || ['loading', 'locked'].includes(status) ? '' : openKey();
-  const note = items.find((item) => item.key === key)?.value;
-  $('app').classList.toggle('editing', Boolean(key));
 
-  // One account's text must not stay in the field for the guest, or for another account.
-  if (key !== shownKey || userID !== shownUserID) {
-    [shownKey, shownUserID] = [key, userID];
-    field.value = note?.text ?? '';
-    field.setSelectionRange(0, 0);
-    field.scrollTop = 0;
-  } else if (note) replaceText(field, note.text);
-
-  const missing = field.value ? 'Deleted elsewhere. Edit it to keep it.' : 'New note';
-  setText($('edited'), note ? `Edited ${when(note.edited)}` : missing);
-  $('delete').hidden = !note;
+  const note = openKey() ? noteAt(openKey()) : undefined;
+  $('app').classList.toggle('editing', Boolean(note));
+  if (note !== shown) {
+    shown = note;
+    const extensions = [PLAIN_TEXT, note ? yCollab(note.body) : []];
+    view.setState(EditorState.create({ doc: note?.text, extensions }));
+  }
+  const exists = names.includes(note?.key);
+  const missing = note?.text ? 'No longer among your notes. Edit it to keep it.' : 'New note';
+  setText($('edited'), exists ? `Edited ${when(note.edited)}` : missing);
+  $('delete').hidden = !exists;
 }
 
 export function openNote(key, { write = true } = {}) {
   go(key);
-  $(write ? 'text' : 'editor').focus();
+  (write ? view : $('editor')).focus();
 }
 
 /** A note is not stored until something is typed in it. */
@@ -51,16 +69,15 @@ export function closeNote() {
   (link ?? $('new')).focus();
 }
 
-field.oninput = action(() => notes.set(shownKey, noteOf(field.value)));
 $('new').onclick = newNote;
 $('back').onclick = closeNote;
 
 $('delete').onclick = action(async () => {
-  const [key, note] = [shownKey, notes.get(shownKey)];
+  const { key, text } = shown;
   go('');
-  await notes.delete(key);
-  toast(`Deleted “${summary(note.text).title}”.`, async () => {
-    await notes.update(key, (current) => current ?? note);
+  await docs.delete(key);
+  toast(`Deleted “${summary(text).title}”.`, async () => {
+    await docs.undelete(key);
     openNote(key);
   });
 });

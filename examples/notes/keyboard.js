@@ -15,7 +15,7 @@ function commandFor({ key, target }) {
   if (key === 'Escape' && target.closest('#editor')) return closeNote;
   if (key === 'ArrowDown' && target.closest('nav')) return () => step(1);
   if (key === 'ArrowUp' && target.closest('nav')) return () => step(-1);
-  if (target.matches('input, textarea')) return undefined;
+  if (target.matches('input, [contenteditable]')) return undefined;
   return { n: newNote, '/': search }[key];
 }
 

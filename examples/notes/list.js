@@ -1,31 +1,32 @@
 import { $, renderRows, setText } from './dom.js';
 import { openNote } from './editor.js';
-import { summary, when } from './note.js';
+import { noteAt, summary, when } from './note.js';
 import { openKey } from './route.js';
-import { notes } from './sync.js';
+import { docs } from './sync.js';
 
 export function renderList() {
-  const { items } = notes.getSnapshot();
+  const notes = docs.getSnapshot().names.flatMap((name) => noteAt(name) ?? []);
   const words = $('search').value.toLowerCase().match(/\S+/g) ?? [];
-  const found = items
-    .filter(({ value }) => words.every((word) => value.text.toLowerCase().includes(word)))
-    .sort((a, b) => b.value.edited - a.value.edited);
-  const entries = found.map((item) => [item.key, item]);
+  const found = notes
+    .filter(({ text }) => words.every((word) => text.toLowerCase().includes(word)))
+    .sort((a, b) => b.edited - a.edited);
+  const entries = found.map((note) => [note.key, note]);
   renderRows($('list'), $('note-row'), entries, fill);
-  const nothing = items.length ? 'No note has those words.' : 'No notes yet.';
+  const nothing = notes.length ? 'No note has those words.' : 'No notes yet.';
   setText($('nothing'), found.length ? '' : nothing);
 }
 
-function fill(row, { key, value, pending }) {
-  const { title, preview } = summary(value.text);
+function fill(row, { key, text, edited }) {
+  const { title, preview } = summary(text);
   const link = row.querySelector('a');
   link.href = `#${key}`;
   link.ariaCurrent = key === openKey() ? 'true' : null;
   setText(row.querySelector('.title'), title);
   setText(row.querySelector('.preview'), preview);
-  setText(row.querySelector('.when'), when(value.edited));
+  setText(row.querySelector('.when'), when(edited));
   // All of a guest's notes are unsent, and the notice above them says so.
-  row.querySelector('.unsent').hidden = !pending || !notes.getSnapshot().userID;
+  const { userID, pendingNames } = docs.getSnapshot();
+  row.querySelector('.unsent').hidden = !userID || !pendingNames.includes(key);
 }
 
 $('search').oninput = renderList;

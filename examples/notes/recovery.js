@@ -39,7 +39,12 @@ $('recovery').onclose = () => {
   $('new').focus();
 };
 
-const renew = action(async () => showCode(await vault.newRecoveryCode()));
+// A second code would replace the one that is about to be shown.
+let renewing;
+const renew = action(async () => {
+  renewing ??= vault.newRecoveryCode().finally(() => (renewing = undefined));
+  showCode(await renewing);
+});
 $('make-code').onclick = $('replace-code').onclick = renew;
 $('renew-code').onclick = async () => {
   if (confirm('Make a new recovery code? The old one will stop working.')) await renew();

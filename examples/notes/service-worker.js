@@ -3,7 +3,8 @@
 const FILES = [
   '/',
   '/account.js',
-  '/caret.js',
+  '/bundle.js',
+  '/convert.js',
   '/dom.js',
   '/editor.js',
   '/icon.svg',
@@ -12,6 +13,7 @@ const FILES = [
   '/main.js',
   '/manifest.json',
   '/note.js',
+  '/plain-notes.js',
   '/recovery.js',
   '/route.js',
   '/set-aside.js',
@@ -20,9 +22,6 @@ const FILES = [
   '/sync.js',
   '/toast.js',
   '/unreadable.js',
-  '/keys/client.js',
-  '/keys/store.js',
-  '/keys/vault.js',
 ];
 const CACHE = 'notes';
 const PATIENCE_MS = 2000;

@@ -1,41 +1,43 @@
+// Documents merge whatever is typed. Only notes that are stored as one value can be set aside.
+
 import { $, renderRows, setText } from './dom.js';
 import { openNote } from './editor.js';
-import { noteOf } from './note.js';
-import { notes } from './sync.js';
+import { noteAt, summary } from './note.js';
+import { values } from './sync.js';
 import { action, toast } from './toast.js';
 
 const REASONS = {
-  conflict: 'This note was changed elsewhere at the same time. Your version is kept here.',
-  too_large: 'This note is too long to sync. Your version is kept here.',
-  quota_exceeded: 'Your account is full. This note is sent once you have deleted some others.',
-  restored: 'The server went back to a backup, which lacks this version. It is kept here.',
+  conflict: 'was changed elsewhere at the same time. Your version is kept here.',
+  too_large: 'is too long to sync. Open your version to shorten it.',
+  quota_exceeded: 'is sent once you have deleted other notes, because your account is full.',
+  restored: 'is not as you left it, because the server went back to a backup.',
 };
 
 export function renderSetAside() {
-  const entries = notes.getSnapshot().setAside.map((edit) => [String(edit.id), edit]);
+  const entries = values.getSnapshot().setAside.map((edit) => [String(edit.id), edit]);
   $('set-aside').hidden = !entries.length;
   renderRows($('edits'), $('edit-row'), entries, fill);
 }
 
-function fill(row, { id, key, value, reason }) {
-  const why = REASONS[reason] ?? 'This edit could not be synced. Your version is kept here.';
-  setText(row.querySelector('.reason'), why);
+function fill(row, { id, value, base, reason }) {
+  const { title } = summary((value ?? base)?.text ?? '');
+  const why = REASONS[reason] ?? 'could not be synced. Your version is kept here.';
+  setText(row.querySelector('.reason'), `“${title}” ${why}`);
   setText(row.querySelector('.version'), value?.text ?? 'You deleted the note.');
 
   // A copy beside the other version, so that restoring one never destroys the other.
-  const isCopy = ['conflict', 'restored', 'unreadable'].includes(reason);
   const restore = async () => {
-    const copy = isCopy ? crypto.randomUUID() : key;
-    await notes.set(copy, noteOf(value.text));
-    await notes.dismiss(id);
+    const copy = crypto.randomUUID();
+    noteAt(copy).body.insert(0, value.text);
     openNote(copy);
+    await values.dismiss(id);
   };
   const button = row.querySelector('.restore');
-  setText(button, isCopy ? 'Restore as a copy' : 'Restore');
-  button.hidden = !value;
+  setText(button, reason === 'too_large' ? 'Open as a copy' : 'Restore as a copy');
+  button.hidden = !value || reason === 'quota_exceeded';
   button.onclick = action(restore);
   row.querySelector('.dismiss').onclick = action(async () => {
-    await notes.dismiss(id);
+    await values.dismiss(id);
     toast('Dismissed.', value && restore);
   });
 }

@@ -1,11 +1,13 @@
 import { $, setText } from './dom.js';
-import { notes } from './sync.js';
+import { docs } from './sync.js';
 
 const LABELS = { live: 'Synced', offline: 'Offline' };
 
 export function renderStatus() {
-  const { status, pending, error } = notes.getSnapshot();
-  const label = status === 'live' && pending ? 'Syncing' : (LABELS[status] ?? 'Connecting');
+  const { status, pendingNames, error } = docs.getSnapshot();
+  const pending = pendingNames.length;
+  const unsent = error?.code === 'quota_exceeded' ? 'Account full' : 'Syncing';
+  const label = status === 'live' && pending ? unsent : (LABELS[status] ?? 'Connecting');
   document.body.dataset.status = status;
   setText($('status'), status !== 'live' && pending ? `${label} · ${pending} unsent` : label);
   // Announcing "Syncing" at each letter would drown out the typing.

@@ -17,6 +17,8 @@ export function hideToast() {
 export function action(work) {
   return async (event) => {
     event?.preventDefault();
+    // The second click of a double click would do it again, or land on the next row's button.
+    if (event?.detail > 1) return;
     hideToast();
     try {
       await work(event);

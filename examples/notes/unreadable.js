@@ -1,10 +1,12 @@
 import { $, setText } from './dom.js';
-import { notes, PREFIX, vault } from './sync.js';
+import { docs, values, vault } from './sync.js';
 import { action, toast } from './toast.js';
 
 /** Offers a way to the notes that this device cannot read: another key, or encrypting plain ones. */
 export function renderUnreadable() {
-  const { unreadable } = notes.getSnapshot();
+  // A document may have several entries.
+  const names = docs.getSnapshot().unreadable.map((key) => key.split('/')[0]);
+  const unreadable = [...new Set([...names, ...values.getSnapshot().unreadable])];
   const { unopenedKeys } = vault.getSnapshot();
   $('unreadable').hidden = unreadable.length === 0;
   setText($('unreadable-count'), `Notes that this device cannot decrypt: ${unreadable.length}.`);
@@ -17,6 +19,8 @@ $('other-key').onsubmit = action(() => vault.unlock({ recoveryCode: $('other-cod
 
 // Plain notes come from an import. The user must ask, because anyone with the database can add one.
 $('encrypt-plain').onclick = action(async () => {
-  const { encrypted } = await vault.encryptExisting({ prefix: PREFIX });
+  let encrypted = 0;
+  for (const prefix of ['docs/', 'notes/'])
+    encrypted += (await vault.encryptExisting({ prefix })).encrypted;
   toast(`Notes that were in plain text, and are now encrypted: ${encrypted}.`);
 });

@@ -67,9 +67,37 @@ const expectTitles = (page, titles) =>
   expect.poll(() => page.locator('#list .title').allTextContents()).toEqual(titles);
 const expectStatus = (page, text) =>
   expect.poll(() => page.locator('#status').textContent()).toBe(text);
-const expectText = (page, text) => expect.poll(() => page.locator('#text').inputValue()).toBe(text);
-const placeCaret = (page, place) =>
-  page.locator('#text').evaluate((text, at) => text.setSelectionRange(at, at), place);
+const textIn = (page) =>
+  page
+    .locator('.cm-line')
+    .evaluateAll((lines) =>
+      lines
+        .map((line) => (line.querySelector('.cm-placeholder') ? '' : line.textContent))
+        .join('\n'),
+    );
+const expectText = (page, text) => expect.poll(() => textIn(page)).toBe(text);
+const fromApp = (page, code) =>
+  page.evaluate(`import('/sync.js').then(async ({ client, docs, vault }) => ${code})`);
+
+async function placeCaret(page, place) {
+  await field(page, 'Note').focus();
+  await page.keyboard.press('Control+Home');
+  for (let step = 0; step < place; step++) await page.keyboard.press('ArrowRight');
+}
+
+/** Two devices of one account, each with the note `text` open. */
+async function twoDevices(roundTripMs, text) {
+  const PORT = await freePort();
+  const link = await startSlowLink(PORT, roundTripMs);
+  onTestFinished(() => link.close());
+  const origin = `http://localhost:${link.port}`;
+  await startProcess({ PORT, RP_ORIGIN: origin, PASSKV_APP_DIR: resolve('examples/notes') });
+  const first = await signedUp(origin);
+  await write(first.page, text);
+  const second = await secondDevice(origin, first);
+  await expectText(second.page, text);
+  return [first, second];
+}
 
 test('a guest types, reloads and signs up with three tabs open, and the account gets each note once', async () => {
   const { page, context } = await openBrowser(await runExample(), { abilities: PRF });
@@ -93,7 +121,7 @@ test('a guest types, reloads and signs up with three tabs open, and the account 
     await expectTitles(tab, titles);
     expect(await tab.locator('#set-aside').isVisible()).toBe(false);
   }
-  const list = `import('/sync.js').then(({ client }) => client.list({ prefix: 'notes/' }))`;
+  const list = `import('/sync.js').then(({ client }) => client.list({ prefix: 'docs/' }))`;
   expect(await page.evaluate(list)).toHaveLength(3);
   expect(sent.join()).not.toContain('Note ');
 });
@@ -119,40 +147,78 @@ test('notes are written, found, deleted and brought back by keyboard, and a seco
   await expectTitles(other, ['Ideas', '<b>Shopping</b>']);
   await expectStatus(page, 'Synced');
   const stored = await page.evaluate(
-    `import('/sync.js').then(({ client }) => client.list({ prefix: 'notes/' }))`,
+    `import('/sync.js').then(({ client }) => client.list({ prefix: 'docs/' }))`,
   );
-  expect(stored).toHaveLength(2);
-  expect(JSON.stringify(stored)).not.toContain('Shopping');
+  expect(new Set(stored.map(({ value }) => value.slice(0, 3)))).toEqual(new Set(['eyJ']));
 });
 
-test('two devices type in one note at 200 ms of latency, and each keeps its letters and its caret', async () => {
-  const PORT = await freePort();
-  const link = await startSlowLink(PORT, 200);
-  onTestFinished(() => link.close());
-  const origin = `http://localhost:${link.port}`;
-  await startProcess({
-    PORT,
-    RP_ORIGIN: origin,
-    PASSKV_APP_DIR: resolve('examples/notes'),
-  });
-  const first = await signedUp(origin);
-  await write(first.page, 'Top:\n--\nEnd:');
-  const second = await secondDevice(origin, first);
-  await placeCaret(second.page, 4);
-  const words = ' the quick brown fox jumps over the lazy dog'.repeat(2);
-  await Promise.all([first, second].map(({ page }) => page.keyboard.type(words, { delay: 25 })));
-  for (const { page } of [first, second]) await expectText(page, `Top:${words}\n--\nEnd:${words}`);
+test.each([0, 200])(
+  'two devices press Enter at one spot and each type a whole line, at %i ms',
+  async (ms) => {
+    const devices = await twoDevices(ms, 'List');
+    const lines = ['bread and butter', 'apples and pears'];
+    for (const { page } of devices) await placeCaret(page, 4);
+    await Promise.all(
+      devices.map(({ page }, index) => page.keyboard.type(`\n${lines[index]}`, { delay: 30 })),
+    );
+    for (const { page } of devices)
+      await expect
+        .poll(async () => (await textIn(page)).split('\n').sort())
+        .toEqual(['List', ...lines.toReversed()]);
+    await expectText(devices[0].page, await textIn(devices[1].page));
+  },
+);
 
-  await second.page.locator('#text').fill('Before\nthe middle\nafter');
-  await expectText(first.page, 'Before\nthe middle\nafter');
-  await placeCaret(first.page, 'Before\nthe mid'.length);
-  await second.page.locator('#text').fill('New\nBefore\nthe middle\nafter all');
-  await expectText(first.page, 'New\nBefore\nthe middle\nafter all');
+test.each([0, 200])(
+  'composition, the caret and undo are undisturbed by a remote edit, at %i ms',
+  async (ms) => {
+    const [{ page, cdp }, other] = await twoDevices(ms, 'one\ntwo');
+    await page.reload();
+    await expectText(page, 'one\ntwo');
+    await placeCaret(page, 5);
+    await placeCaret(other.page, 0);
+    for (const [index, text] of ['h', 'he', 'hel', 'hell'].entries()) {
+      await cdp.send('Input.imeSetComposition', {
+        text,
+        selectionStart: text.length,
+        selectionEnd: text.length,
+      });
+      await other.page.keyboard.type(`${index}`);
+      await expect.poll(() => textIn(page)).toContain(`${index}one`);
+    }
+    await cdp.send('Input.insertText', { text: 'hello' });
+    await page.keyboard.type('|');
+    for (const each of [page, other.page]) await expectText(each, '0123one\nthello|wo');
+    for (let times = 0; times < 6; times++) await page.keyboard.press('Control+z');
+    for (const each of [page, other.page]) await expectText(each, '0123one\ntwo');
+  },
+);
+
+test('a note that one device deletes while the other has it open is kept whole by an edit', async () => {
+  const [first, second] = await twoDevices(0, 'Title\nbody');
   await button(second.page, 'Delete').click();
-  await first.page.getByText('Deleted elsewhere').waitFor();
-  await first.page.keyboard.type('|');
-  await expectText(first.page, 'New\nBefore\nthe mid|dle\nafter all');
-  await expectTitles(second.page, ['New']);
+  await first.page.getByText('No longer among your notes').waitFor();
+  await placeCaret(first.page, 5);
+  await first.page.keyboard.type('!');
+  await expectTitles(second.page, ['Title!']);
+});
+
+test('notes that are stored as values open whole, also when two devices convert them at once', async () => {
+  const devices = await twoDevices(200, 'New');
+  const note = JSON.stringify(JSON.stringify({ text: 'Old\r\nand whole', edited: 1 }));
+  await fromApp(
+    devices[0].page,
+    `client.set('notes/old', await vault.encrypt('notes/old', ${note}))`,
+  );
+  await expect
+    .poll(() => fromApp(devices[0].page, `client.list({ prefix: 'notes/' })`))
+    .toEqual([]);
+  for (const { page } of devices) {
+    await fromApp(page, 'docs.synced()');
+    await expectTitles(page, ['New', 'Old']);
+    await page.locator('#list a').last().click();
+    await expectText(page, 'Old\nand whole');
+  }
 });
 
 test('it opens with the server down, sends its edits later, and picks up a new version', async () => {
@@ -182,11 +248,9 @@ test('it opens with the server down, sends its edits later, and picks up a new v
 
   const cached = await page.evaluate<string[]>(`caches.open('notes').then((cache) => cache.keys())
     .then((requests) => requests.map(({ url }) => new URL(url).pathname.slice(1)))`);
-  const apart = ['index.html', 'service-worker.js', 'README.md'];
+  const apart = ['index.html', 'service-worker.js', 'libraries.js', 'README.md'];
   const own = readdirSync(folder).filter((name) => !apart.includes(name));
-  expect(new Set(cached)).toEqual(
-    new Set(['', ...own, 'keys/client.js', 'keys/store.js', 'keys/vault.js']),
-  );
+  expect(new Set(cached)).toEqual(new Set(['', ...own]));
 });
 
 test('locking leaves no note on the page, and the passkey or the newest code unlocks', async () => {
@@ -254,8 +318,13 @@ test.each([
     await button(page, 'I have saved it').click();
     await check('no notes');
     const long = 'W'.repeat(100);
-    await write(page, `Monday\n${long}`);
+    await write(page, 'Encrypted');
+    await check('a note');
     const other = await secondDevice(origin, { device, code });
+    // Only the plain notes can clash.
+    for (const each of [page, other.page]) await each.goto('/?plain');
+    await write(page, `Monday\n${long}`);
+    await other.page.locator('#list a').click();
 
     await context.setOffline(true);
     await field(page, 'Note').fill(`Tuesday\n${long}`);
@@ -268,12 +337,13 @@ test.each([
     await expectText(page, `Friday\n${long}`);
     await check('set aside');
 
-    await button(page, 'Restore as a copy').click();
+    await button(page, 'Restore as a copy').dblclick();
     await expectTitles(other.page, ['Tuesday', 'Friday']);
     await page.locator('#set-aside').waitFor({ state: 'hidden' });
     await button(page, 'Delete').click();
     await button(page, 'Undo').waitFor();
     await check('list');
+    await page.goto('/');
     await button(page, 'Account').click();
     await check('menu');
     await button(page, 'Lock').click();
@@ -326,16 +396,24 @@ test('the plain notes are stored as the iOS example reads them, apart from the e
   ]);
 });
 
-test('a note that is too long is set aside, and can be dismissed', async () => {
+test('a note that is too long syncs in pieces, and a plain one is set aside and can be shortened', async () => {
   const server = await startProcess({
     PASSKV_APP_DIR: resolve('examples/notes'),
     MAX_VALUE_BYTES: 2000,
   });
   const { page } = await signedUp(new URL(server.origin).origin);
-  await write(page, 'Short');
+  const long = `Long\n${'word '.repeat(500)}`;
+  await write(page, long);
+  await fromApp(page, 'docs.synced()');
   await expectStatus(page, 'Synced');
-  await field(page, 'Note').fill('Long '.repeat(500));
-  await page.getByText('too long to sync').waitFor();
+
+  await page.goto('/?plain');
+  await write(page, long);
+  await page.getByText('“Long” is too long to sync').waitFor();
+  await button(page, 'Open as a copy').click();
+  await expectText(page, long);
+  await fromApp(page, `import('/sync.js').then(({ values }) => values.synced())`);
+  await field(page, 'Note').fill('Short');
   await button(page, 'Dismiss').click();
   await page.locator('#set-aside').waitFor({ state: 'hidden' });
   await expectTitles(page, ['Short']);
@@ -384,6 +462,6 @@ test('the notes of an account that the server has lost are copied to a new one',
   await button(page, 'I have saved it').click();
   await expectTitles(page, ['Only copy']);
   await expectStatus(page, 'Synced');
-  const notes = (await app.rows('entries')).filter(({ key }) => key.startsWith('notes/'));
-  expect(notes.map(({ value }) => String(value).includes('Only copy'))).toEqual([false]);
+  const notes = (await app.rows('entries')).filter(({ key }) => key.startsWith('docs/'));
+  expect(notes.map(({ value }) => String(value).slice(0, 3))).toEqual(['eyJ']);
 });

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { simulateDocs } from '../support/docs-simulation.js';
 import { simulate } from '../support/simulation.js';
 import { simulateTokens } from '../support/token-simulation.js';
 
@@ -33,5 +34,12 @@ test.each(seedsOr('1'))(
     const first = await simulate(seed, { withVault: true });
     expect([first.lost, first.log.length > 500]).toEqual([[], true]);
     expect(await simulate(seed, { withVault: true })).toEqual(first);
+  },
+);
+
+test.each(seedsOr('1,2'))(
+  'every word that is typed into a document ends in it, on every device (seed %i)',
+  async (seed) => {
+    expect(await simulateDocs(seed)).toEqual([]);
   },
 );

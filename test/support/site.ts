@@ -46,6 +46,7 @@ export async function bundle(files, options = {}) {
     alias: {
       'passkeyvalue/client': resolve('dist/src/client/index.js'),
       'passkeyvalue/store': resolve('dist/src/client/store/index.js'),
+      'passkeyvalue/yjs': resolve('dist/src/client/yjs/index.js'),
       'passkeyvalue/vault': resolve('dist/src/client/vault/index.js'),
     },
     bundle: true,
