@@ -1,42 +1,52 @@
 /// The work of ``MergeRule/list``.
 enum ListMerge {
-    /// An item, told apart from equal ones by how many of those come before it.
-    private struct Occurrence: Hashable {
-        let item: JSON
-        let number: Int
+    /// What is the same for the same item in another list: its `id` or else its whole value, and how
+    /// many such items come before it.
+    private struct Name: Hashable {
+        let identity: JSON
+        let count: Int
     }
 
-    static func merge(base: [JSON], mine: [JSON], theirs: [JSON]) -> [JSON] {
-        let (base, mine, theirs) = (occurrences(in: base), occurrences(in: mine), occurrences(in: theirs))
-        // One side gives the order. It is theirs, unless only mine has moved items.
-        let isMyOrder = hasMoves(from: base, to: mine) && !hasMoves(from: base, to: theirs)
-        let (ordered, other) = isMyOrder ? (mine, theirs) : (theirs, mine)
-        let (inBase, inOrdered, inOther) = (Set(base), Set(ordered), Set(other))
+    static func merge(base: [JSON], mine: [JSON], theirs: [JSON]) -> Merged {
+        // The base is numbered first, so the name of each of its items is that item's index.
+        var numbering = Numbering<Name>()
+        let baseNames = numbering.numbers(of: names(of: base))
+        let myNames = numbering.numbers(of: names(of: mine))
+        let theirNames = numbering.numbers(of: names(of: theirs))
+        let myItems = Dictionary(uniqueKeysWithValues: zip(myNames, mine))
+        let theirItems = Dictionary(uniqueKeysWithValues: zip(theirNames, theirs))
 
-        // Each run of the other side's additions goes before the item that follows it there.
-        var additionsBefore: [Occurrence: [JSON]] = [:]
-        var run: [JSON] = []
-        for occurrence in other {
-            if inOrdered.contains(occurrence) {
-                additionsBefore[occurrence] = run
-                run = []
-            } else if !inBase.contains(occurrence) {
-                run.append(occurrence.item)
+        // An item that both have added goes where they put it.
+        let myOwnNames = myNames.filter { $0 < base.count || theirItems[$0] == nil }
+        let order = OrderMerge(
+            base: baseNames, mine: placements(from: baseNames, to: myOwnNames),
+            theirs: placements(from: baseNames, to: theirNames)
+        ).merged()
+        let merged = order.items.map { name in
+            MergeInput(base: name < base.count ? base[name] : nil, mine: myItems[name], theirs: theirItems[name])
+                .mergedByDefault()
+        }
+        return Merged(
+            value: .array(merged.compactMap(\.value)), hasClash: order.hasClash || merged.contains(where: \.hasClash))
+    }
+
+    private static func placements(from base: [Int], to side: [Int]) -> Placements<Int> {
+        var diff = Diff()
+        var placements: Placements<Int> = [:]
+        for hunk in diff.hunks(from: base, to: side) {
+            placements[2 * hunk.range.lowerBound, default: []] += hunk.inserted.map {
+                Placed(item: $0, from: $0 < base.count ? $0 : nil)
             }
         }
-        let kept = ordered.filter { inOther.contains($0) || !inBase.contains($0) }
-        return kept.flatMap { additionsBefore[$0, default: []] + [$0.item] } + run
+        return placements
     }
 
-    private static func occurrences(in list: [JSON]) -> [Occurrence] {
+    private static func names(of list: [JSON]) -> [Name] {
         var counts: [JSON: Int] = [:]
         return list.map { item in
-            defer { counts[item, default: 0] += 1 }
-            return Occurrence(item: item, number: counts[item, default: 0])
+            let identity = if let id = item["id"], id != .null { JSON(["id": id]) } else { item }
+            defer { counts[identity, default: 0] += 1 }
+            return Name(identity: identity, count: counts[identity, default: 0])
         }
-    }
-
-    private static func hasMoves(from base: [Occurrence], to side: [Occurrence]) -> Bool {
-        base.filter(Set(side).contains) != side.filter(Set(base).contains)
     }
 }

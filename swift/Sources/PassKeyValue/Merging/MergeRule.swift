@@ -10,22 +10,24 @@ public struct MergeRule: Sendable {
     /// Whether it leaves some fields to the default rule.
     var usesDefault = false
 
-    /// Merges strings word by word. Edits to different words are all kept, and so are two insertions
-    /// at one place, theirs first. Edits to the same word clash.
+    /// Merges strings by lines, and by words only inside a line that both sides changed. An edit follows
+    /// a line that the other side has moved. It is a clash if both changed one word, or if it is unclear
+    /// what became of a line that both touched.
     public static let text = MergeRule(whenBothChanged: { input in
-        guard let base = (input.base ?? JSON("")).string, let mine = input.mine?.string,
-            let theirs = input.theirs?.string
+        guard case .string(let base) = input.base ?? JSON(""), case .string(let mine) = input.mine,
+            case .string(let theirs) = input.theirs
         else { return nil }
-        return TextMerge(base: base, mine: mine, theirs: theirs).merged()
+        return TextMerge.merge(base: base, mine: mine, theirs: theirs)
     })
 
-    /// Merges arrays. It keeps what either side added, and drops what either removed. Items are
-    /// compared whole, and one that both added is kept once.
+    /// Merges arrays. It keeps what either side added or moved, and drops what either removed. An item
+    /// that both added is kept once. Objects with an `id` are matched by it, and merged field by field.
+    /// Other items are compared whole.
     public static let list = MergeRule(whenBothChanged: { input in
         guard let base = (input.base ?? .array([])).array, let mine = input.mine?.array,
             let theirs = input.theirs?.array
         else { return nil }
-        return Merged(value: .array(ListMerge.merge(base: base, mine: mine, theirs: theirs)))
+        return ListMerge.merge(base: base, mine: mine, theirs: theirs)
     })
 
     /// Merges numbers by adding both sides' differences. No entry counts as 0. To reset a counter, use
@@ -33,7 +35,7 @@ public struct MergeRule: Sendable {
     public static let counter = MergeRule(whenBothChanged: { input in
         let numbers = [input.base, input.mine, input.theirs].compactMap { ($0 ?? JSON(0)).number }
         guard numbers.count == 3, input.mine != nil || input.theirs != nil else { return nil }
-        return sum(base: numbers[0], mine: numbers[1], theirs: numbers[2]).map { Merged(value: $0) }
+        return CounterMerge.sum(base: numbers[0], mine: numbers[1], theirs: numbers[2]).map { Merged(value: $0) }
     })
 
     /// Merges objects field by field, with these rules for the fields of these JSON names. After a
@@ -69,17 +71,6 @@ public struct MergeRule: Sendable {
                 return Merged(value: input.theirs, hasClash: true)
             }
         }
-    }
-
-    private static func sum(base: JSONNumber, mine: JSONNumber, theirs: JSONNumber) -> JSON? {
-        if let base = base.integer, let mine = mine.integer, let theirs = theirs.integer {
-            let difference = mine.subtractingReportingOverflow(base)
-            let total = theirs.addingReportingOverflow(difference.partialValue)
-            return difference.overflow || total.overflow ? nil : JSON(total.partialValue)
-        }
-        let total = theirs.double + (mine.double - base.double)
-        guard total.isFinite else { return nil }
-        return Int64(exactly: total).map(JSON.init) ?? .number(JSONNumber(literal: String(total)))
     }
 }
 

@@ -1,118 +1,120 @@
-/// The work of ``MergeRule/text``.
+/// The work of ``MergeRule/text``. It merges lines, and words only inside a line that both sides changed.
 struct TextMerge {
-    /// A word, or any other single character.
-    private struct Token: Hashable {
-        var bytes: [UInt8]
-        let isWord: Bool
-        let isSpace: Bool
+    /// With more pairs of deleted and added lines than this, some are taken to be similar.
+    private static let maxComparedLines = 10_000
+
+    private var diff = Diff()
+
+    static func merge(base: JSONString, mine: JSONString, theirs: JSONString) -> Merged {
+        var merge = TextMerge()
+        let (text, hasClash) = merge.mergeStrings(base: base, mine: mine, theirs: theirs)
+        return Merged(value: .string(text), hasClash: hasClash)
     }
 
-    /// One change: the base's tokens in `range` give way to `inserted`.
-    private struct Hunk: Equatable {
-        let range: Range<Int>
-        let inserted: ArraySlice<Token>
-    }
-
-    private let base: [Token]
-    private let mine: [Token]
-    private let theirs: [Token]
-
-    init(base: String, mine: String, theirs: String) {
-        self.base = Self.tokens(of: base)
-        self.mine = Self.tokens(of: mine)
-        self.theirs = Self.tokens(of: theirs)
-    }
-
-    func merged() -> Merged {
-        let theirHunks = hunks(to: theirs)
-        var kept = theirHunks
-        var hasClash = false
-        for hunk in hunks(to: mine) {
-            let first = theirHunks.partitionIndex { $0.range.upperBound >= hunk.range.lowerBound }
-            let near = theirHunks[first...].prefix { $0.range.lowerBound <= hunk.range.upperBound }
-            if near.contains(hunk) { continue }
-            if near.contains(where: { clashes(hunk, $0) }) { hasClash = true } else { kept.append(hunk) }
+    private mutating func mergeStrings(
+        base: JSONString, mine: JSONString, theirs: JSONString
+    ) -> (text: JSONString, hasClash: Bool) {
+        let (baseEnd, myEnd, theirEnd) = (base.lineEnd, mine.lineEnd, theirs.lineEnd)
+        guard let lineEnd = (myEnd == baseEnd ? theirEnd : myEnd) ?? theirEnd ?? myEnd ?? baseEnd else {
+            return WordMerge.merge(base: base, mine: mine, theirs: theirs, diff: &diff)
         }
-        // The sort is stable, so of two insertions at one place theirs comes first.
-        kept.sort { ($0.range.lowerBound, $0.range.upperBound) < ($1.range.lowerBound, $1.range.upperBound) }
-        return Merged(value: .string(JSONString(bytes: applying(kept))), hasClash: hasClash)
+        let (myLines, theirLines) = (mine.lines, theirs.lines)
+        let baseLines = base.bytes.isEmpty ? template(of: myLines, and: theirLines) : base.lines
+        let (lines, hasClash) = mergeLines(base: baseLines, mine: myLines, theirs: theirLines)
+        return (JSONString(bytes: Array(lines.map(\.bytes).joined(separator: lineEnd.bytes))), hasClash)
     }
 
-    private static func tokens(of text: String) -> [Token] {
-        var tokens: [Token] = []
-        for character in text {
-            if character.isPartOfWord, tokens.last?.isWord == true {
-                tokens[tokens.count - 1].bytes += character.utf8
-            } else {
-                let bytes = Array(character.utf8)
-                tokens.append(Token(bytes: bytes, isWord: character.isPartOfWord, isSpace: character.isWhitespace))
+    /// Returns the lines that two new texts share, since both may have been made from one template.
+    private mutating func template(of mine: [JSONString], and theirs: [JSONString]) -> [JSONString] {
+        let onlyMine = Set(diff.hunks(from: mine, to: theirs).flatMap(\.range))
+        let shared = mine.indices.filter { !onlyMine.contains($0) }.map { mine[$0] }
+        return shared.allSatisfy(\.isBlank) ? [] : shared
+    }
+
+    private mutating func mergeLines(
+        base: [JSONString], mine: [JSONString], theirs: [JSONString]
+    ) -> (lines: [JSONString], hasClash: Bool) {
+        let mine = LineChanges(base: base, side: mine, diff: &diff)
+        let theirs = LineChanges(base: base, side: theirs, diff: &diff)
+        // The places at which both sides have put the very same lines.
+        let samePlaces = Set(mine.placements.filter { theirs.placements[$0.key] == $0.value }.keys)
+        var merged: [JSONString?] = base
+        for (index, fate) in Array(mine.fates) + theirs.fates { merged[index] = fate.text }
+
+        var deletedByBoth: [JSONString] = []
+        var clashingPlaces = Set<Int?>()
+        // The lines share one budget, so they take their turns in the JavaScript client's order.
+        for (index, my) in mine.fates.sorted(by: { $0.key > $1.key }) {
+            guard let their = theirs.fates[index] else { continue }
+            if let place = my.replacedAt, place == their.replacedAt, samePlaces.contains(place) { continue }
+            let (text, hasClash) = mergeLine(base[index], mine: my, theirs: their)
+            merged[index] = text
+            if hasClash {
+                clashingPlaces.insert(my.replacedAt)
+            } else if text == nil, !base[index].isBlank {
+                deletedByBoth.append(base[index])
             }
         }
-        return tokens
+        let mayHaveMoved = Self.hasAddition(similarTo: deletedByBoth, in: [mine, theirs], except: samePlaces)
+        var myPlacements = mine.placements
+        for case let place? in clashingPlaces { myPlacements[place]?.removeAll { !$0.isMoved } }
+
+        let order = OrderMerge(
+            base: merged, mine: myPlacements, theirs: theirs.placements, countShared: Self.countShared
+        ).merged()
+        return (order.items, order.hasClash || !clashingPlaces.isEmpty || mayHaveMoved)
     }
 
-    /// Matches the words of two texts, and returns a hunk for each stretch between matches that differs.
-    /// Spaces take no part in the matching, because a diff would match them at the cost of words.
-    private func hunks(to side: [Token]) -> [Hunk] {
-        var numbers: [Token: Int] = [:]
-        func number(_ token: Token) -> Int {
-            if let known = numbers[token] { return known }
-            numbers[token] = numbers.count
-            return numbers.count - 1
+    /// Merges a line that both sides have changed, moved or deleted. After a clash it is as they have it.
+    private mutating func mergeLine(
+        _ line: JSONString, mine: LineChanges.Fate, theirs: LineChanges.Fate
+    ) -> (text: JSONString?, hasClash: Bool) {
+        let clash = (text: theirs.text, hasClash: true)
+        if mine.replacedAt != nil || theirs.replacedAt != nil { return clash }
+        if mine.text == theirs.text { return (mine.text, false) }
+        if mine.text == line { return mine.isCertain ? (theirs.text, false) : clash }
+        if theirs.text == line { return theirs.isCertain ? (mine.text, false) : clash }
+        guard let myText = mine.text, let theirText = theirs.text, mine.isCertain, theirs.isCertain else {
+            return clash
         }
-        let inBase = base.indices.filter { !base[$0].isSpace }
-        let inSide = side.indices.filter { !side[$0].isSpace }
-        let matches = Diff.matches(inBase.map { number(base[$0]) }[...], inSide.map { number(side[$0]) }[...])
-
-        var hunks: [Hunk] = []
-        var start = (base: 0, side: 0)
-        for end in matches.map({ (base: inBase[$0.old], side: inSide[$0.new]) }) + [
-            (base: base.count, side: side.count)
-        ] {
-            let (old, new) = Diff.withoutCommonEnds(base[start.base..<end.base], side[start.side..<end.side])
-            if !old.isEmpty || !new.isEmpty { hunks.append(Hunk(range: old.indices, inserted: new)) }
-            start = (end.base + 1, end.side + 1)
-        }
-        return hunks
+        let merged = WordMerge.merge(base: line, mine: myText, theirs: theirText, diff: &diff)
+        return (merged.text, merged.hasClash)
     }
 
-    /// Two hunks clash if they replace the same token, unless that is a space or both only delete.
-    private func clashes(_ a: Hunk, _ b: Hunk) -> Bool {
-        if a.inserted.isEmpty, b.inserted.isEmpty { return false }
-        return base[a.range.clamped(to: b.range)].contains { !$0.isSpace }
+    /// A line that a side has both moved and changed looks as if it were deleted, and another added.
+    private static func hasAddition(
+        similarTo deleted: [JSONString], in sides: [LineChanges], except samePlaces: Set<Int>
+    ) -> Bool {
+        if deleted.isEmpty { return false }
+        let added = sides.flatMap(\.placements).filter { !samePlaces.contains($0.key) }
+            .flatMap(\.value).filter { !$0.isMoved }
+        if deleted.count * added.count > maxComparedLines { return true }
+        let addedWords = added.map { Words($0.item) }
+        return deleted.contains { addedWords.contains(where: Words($0).isSimilar) }
     }
 
-    private func applying(_ hunks: [Hunk]) -> [UInt8] {
-        var bytes: [UInt8] = []
-        var endsInWord = false
-        func append(_ tokens: ArraySlice<Token>) {
-            guard let first = tokens.first, let last = tokens.last else { return }
-            // One side may have deleted the space before the other's word. Two words must not become one.
-            if endsInWord, first.isWord { bytes += " ".utf8 }
-            for token in tokens { bytes += token.bytes }
-            endsInWord = last.isWord
-        }
-        var position = 0
-        for hunk in hunks {
-            append(base[position..<max(position, hunk.range.lowerBound)])
-            append(hunk.inserted)
-            position = max(position, hunk.range.upperBound)
-        }
-        append(base[position...])
-        return bytes
+    /// A blank line at the end of what both begin with still parts each side's paragraph from the last.
+    private static func countShared(mine: [JSONString], theirs: [JSONString]) -> Int {
+        let count = mine.sharedCount(with: theirs)
+        if count == mine.count || count == theirs.count { return count }
+        return mine[..<count].lastIndex { !$0.isBlank }.map { $0 + 1 } ?? 0
     }
 }
 
-extension Character {
-    /// Thai and Lao, Myanmar, Khmer, and the kana. In these, as among ideographs, each character counts as a word.
-    private static let scriptsWithoutSpaces: [ClosedRange<UInt32>] = [
-        0x0E00...0x0EFF, 0x1000...0x109F, 0x1780...0x17FF, 0x3040...0x30FF, 0x31F0...0x31FF, 0xFF66...0xFF9F,
-    ]
+extension JSONString {
+    private static let lineFeed = UInt8(ascii: "\n")
+    private static let carriageReturn = UInt8(ascii: "\r")
 
-    /// Whether this is a letter or a digit of a script that has spaces between its words.
-    fileprivate var isPartOfWord: Bool {
-        guard isLetter || isNumber, let scalar = unicodeScalars.first else { return false }
-        if scalar.isASCII { return true }
-        return !scalar.properties.isIdeographic && !Self.scriptsWithoutSpaces.contains { $0.contains(scalar.value) }
+    /// How its first line ends, unless it has only one.
+    fileprivate var lineEnd: JSONString? {
+        bytes.firstIndex(of: Self.lineFeed).map { bytes[..<$0].last == Self.carriageReturn ? "\r\n" : "\n" }
+    }
+
+    /// Its lines, without the LF or CRLF between them.
+    fileprivate var lines: [JSONString] {
+        bytes.split(separator: Self.lineFeed, omittingEmptySubsequences: false).map { line in
+            let endsInCRLF = line.last == Self.carriageReturn && line.endIndex < bytes.count
+            return JSONString(bytes: Array(endsInCRLF ? line.dropLast() : line))
+        }
     }
 }
