@@ -1,4 +1,5 @@
-// What the Swift tests cannot do themselves: start real servers, and sign with real keys.
+// What the Swift tests cannot do themselves: start real servers, sign with real keys, and run
+// the JavaScript client's merge rules.
 
 import { once } from 'node:events';
 import { createServer } from 'node:http';
@@ -8,6 +9,7 @@ import { onTestFinished } from 'vitest';
 import { Passkey } from '../../src/testing/passkey.js';
 import { startApp } from '../support/app.js';
 import { backUp } from '../support/restore.js';
+import { randomMerges } from './random-merges.js';
 
 const toBase64URL = (base64) => Buffer.from(base64, 'base64').toString('base64url');
 
@@ -38,6 +40,7 @@ export async function startHarness() {
     },
     backUp: async ({ url }) => void (servers.get(url).restore = await backUp(servers.get(url).app)),
     restore: ({ url }) => servers.get(url).restore(),
+    randomMerges: (options) => ({ merges: randomMerges(options) }),
 
     // An iOS app reports its origin as https and the relying party's id.
     createFromJSON(options) {
