@@ -6,12 +6,14 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { resolve } from 'node:path';
 import { buildSync } from 'esbuild';
-import { chromium, type Browser, type Page } from 'playwright-core';
+import { chromium, type Browser } from 'playwright-core';
 import { findChromium } from '../test/support/chromium.js';
 import { succeeded } from '../test/support/device.js';
 import { freePort } from '../test/support/ports.js';
 import { startSlowLink } from '../test/support/slow-link.js';
+import { newDevice, type Subject } from './browser-subject.js';
 import { startCouchDB } from './couchdb.js';
+import { documentSubject, timeDocuments } from './documents.js';
 import { startPinned } from './processes.js';
 import { makeAccounts, startProduct } from './product.js';
 import { figure, median, print, ratio } from './report.js';
@@ -25,16 +27,6 @@ const SIZES = [
   { count: 100_000, length: 89 },
   { count: 100, length: 100_000 },
 ].slice(0, Number(process.env.BENCH_SIZES ?? Infinity));
-
-/**
- * One library with one account. `script` loads it and defines `open`, which resolves once every entry
- * can be read, and on a new device also is saved. It defines `write` and `watch` too.
- */
-interface Subject {
-  port: number;
-  cookie?: string;
-  script: (origin: string) => string;
-}
 
 const keysOf = (count: number): string[] =>
   Array.from({ length: count }, (_, n) => `${n}`.padStart(6, '0'));
@@ -119,15 +111,6 @@ const TIME_OPEN = (isNew: boolean): string => `(async () => {
   const count = await open(${isNew});
   return [performance.now() - startedAt, count];
 })()`;
-
-async function newDevice(browser: Browser, site: string, { cookie }: Subject): Promise<Page> {
-  const context = await browser.newContext();
-  const [name, value] = cookie?.split('=') ?? [];
-  if (cookie) await context.addCookies([{ name, value, url: site }]);
-  const page = await context.newPage();
-  await page.goto(site);
-  return page;
-}
 
 async function timeOpening(
   browser: Browser,
@@ -272,10 +255,13 @@ export async function storePeers(): Promise<void> {
     report(`First sync of ${label}, until saved`, medians(0));
     report('Opening them from the device', medians(1));
     if (index > 0) continue;
-    for (const [name, subject] of subjects)
+    const [writer] = await makeAccounts(product, 1, 0);
+    const document = documentSubject(PORT, `passkv_session=${writer.cookie}`);
+    for (const [name, subject] of [...subjects, ['Our document', document] as const])
       taken.set(name, [await timeArrivals(browser, site, subject)]);
     report(`One edit reaches another device, at a ${ROUND_TRIP_MS} ms round trip`, medians(0));
     report('The same, at a key every 120 ms', medians(1));
+    await timeDocuments(browser, site, document);
   }
   await browser.close();
   pages.close();

@@ -3,7 +3,7 @@ import { compile } from 'svelte/compiler';
 import { expect, test } from 'vitest';
 import { compileScript, parse } from 'vue/compiler-sfc';
 import { openBrowser } from '../support/browser.js';
-import { example, exampleModules } from '../support/examples.js';
+import { example, exampleModules, examplesIn } from '../support/examples.js';
 import { bundle, giveCookie, startAppWithSite } from '../support/site.js';
 
 const inDocs = (text) => example('docs/store.md', text);
@@ -67,6 +67,60 @@ test('fast typing into the React field keeps every letter and the caret, at 200 
     `[${text}]`,
     text.length + 1,
   ]);
+});
+
+test("a remote edit disturbs neither composition, the caret nor undo in the docs' field", async () => {
+  const main = `import List from './List.js'; ${MOUNT_REACT}`;
+  const { page, user } = await runInBrowser(main, inDocs('useSyncExternalStore'));
+  const cdp = await page.context().newCDPSession(page);
+  const stored = async () => JSON.parse((await user.entries())['notes/1']).text;
+  await user.fill({ 'notes/1': JSON.stringify({ text: 'one\ntwo' }), 'notes/2': '{"text":""}' });
+  const [note, other] = [0, 1].map((index) => page.locator('textarea').nth(index));
+  await note.focus();
+  await note.evaluate((field) => field.setSelectionRange(7, 7));
+  await page.keyboard.type(' ');
+  for (const text of ['h', 'he', 'hel']) {
+    await cdp.send('Input.imeSetComposition', {
+      text,
+      selectionStart: text.length,
+      selectionEnd: text.length,
+    });
+    await expect.poll(stored).toMatch(new RegExp(`two ${text}$`));
+    await user.fill({
+      'notes/1': JSON.stringify({ text: `new\n${await stored()}` }),
+      'notes/2': JSON.stringify({ text }),
+    });
+    await expect.poll(() => other.inputValue()).toBe(text);
+  }
+  await cdp.send('Input.insertText', { text: 'hello' });
+  await expect.poll(stored).toBe('new\nnew\nnew\none\ntwo hello');
+  await page.keyboard.press('Control+z');
+  await expect.poll(stored).not.toContain('hello');
+  await note.blur();
+  expect(await note.inputValue()).toMatch(/^new\nnew\nnew\none\ntwo ?$/);
+});
+
+test('the rich-text how-to syncs formatting between two tabs, and clears at a sign-out', async () => {
+  const [html, code] = examplesIn('docs/how-to/rich-text.md').map((block) => block.code);
+  const main = `root.innerHTML = ${JSON.stringify(html)}; ${code}; window.signOut = client.signOut;`;
+  const { page } = await runInBrowser(main);
+  const other = await page.context().newPage();
+  await other.goto('/');
+  await page.locator('.ql-editor[contenteditable=true]').click();
+  await page.keyboard.press('Control+b');
+  await page.keyboard.type('Bold');
+  await expect.poll(() => other.locator('.ql-editor strong').textContent()).toBe('Bold');
+  await other.reload();
+  await expect.poll(() => other.locator('.ql-editor strong').textContent()).toBe('Bold');
+  await page.evaluate('signOut()');
+  await expect.poll(() => other.locator('.ql-editor').textContent()).toBe('');
+});
+
+test("the documents page's example runs", async () => {
+  const { user } = await runInBrowser(example('docs/documents.md', 'createDocs'));
+  await expect
+    .poll(async () => Object.keys(await user.entries()))
+    .toEqual([expect.stringMatching(/^docs\/trip\//)]);
 });
 
 test("the docs' React component renders on a server, and Node exits once the store is closed", async () => {

@@ -107,8 +107,10 @@ test('forms: a change under an open form is merged, and a clash is shown and wri
 
   await saveWhile('3', contact('Dr B', '4'));
   await page.getByText('Not saved: Dr B, 3. It is now: Dr B, 4.').waitFor();
+  await user.fill({ [KEY]: JSON.stringify({ fullName: 'Dr C', phone: '4', ofANewerBuild: 1 }) });
+  await page.getByText('It is now: Dr C, 4.').waitFor();
   await button(page, 'Use mine').click();
-  await expect.poll(() => stored(KEY)).toMatchObject({ phone: '3' });
+  await expect.poll(() => stored(KEY)).toMatchObject({ phone: '3', ofANewerBuild: 1 });
   await page.locator('li').waitFor({ state: 'detached' });
 });
 

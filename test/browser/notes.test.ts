@@ -333,7 +333,7 @@ test.each([
     await field(other.page, 'Note').fill(`Friday\n${long}`);
     await expectStatus(other.page, 'Synced');
     await context.setOffline(false);
-    await page.locator('#set-aside').getByText('Tuesday').waitFor();
+    await page.locator('#set-aside').getByText('“Tuesday” was changed').waitFor();
     await expectText(page, `Friday\n${long}`);
     await check('set aside');
 

@@ -51,9 +51,33 @@ beforeAll(async () => {
   await install(`./${tarball}`);
   installed = JSON.parse(readFileSync(join(folder, 'package-lock.json'), 'utf8')).packages;
   // TypeScript 5 still has every module resolution.
-  await install('jest@30', 'typescript@5', '@types/node@20');
+  await install('jest@30', 'typescript@5', '@types/node@20', 'yjs@13');
 }, 600_000);
 afterAll(() => rmSync(folder, { recursive: true, force: true }));
+
+test('with yjs installed, documents work through import and require', async () => {
+  const server = await startProcess();
+  const { token } = (await (await server.user()).token()).made;
+  const use = `const docs = createDocs(createClient({ baseUrl: '${server.address}', token: '${token}' }));
+    docs.ready.then(async () => {
+      const text = docs.open('a').getText();
+      text.insert(0, 'x');
+      await docs.synced().then(docs.close);
+      console.log(text.toString(), text instanceof Y.Text);
+    });`;
+  write(
+    'docs.mjs',
+    `${IMPORTS} import { createDocs } from 'passkeyvalue-client/yjs'; import * as Y from 'yjs'; ${use}`,
+  );
+  write(
+    'docs.cjs',
+    `${REQUIRES} const { createDocs } = require('passkeyvalue-client/yjs'); const Y = require('yjs'); ${use}`,
+  );
+  expect([await run('node', 'docs.mjs'), await run('node', 'docs.cjs')]).toEqual([
+    'x true\n',
+    'xx true\n',
+  ]);
+});
 
 test('it brings at most 8 packages, none of which runs an install script', () => {
   const packages = Object.entries<{ hasInstallScript? }>(installed).filter(([path]) => path);

@@ -34,7 +34,7 @@ beforeAll(async () => {
     'package.json',
     JSON.stringify({ type: 'module', allowScripts: { 'better-sqlite3': true } }),
   );
-  await installIn(folder, `./${tarball}`, '@types/node@20', '@types/react@19');
+  await installIn(folder, `./${tarball}`, '@types/node@20', '@types/react@19', 'yjs@13');
   // These majors run on Node 20. TypeScript 5 still has every module resolution.
   await installIn(folder, 'vitest@4', 'jsdom@26', 'happy-dom@21', 'jest@30', 'typescript@5');
 }, 900_000);
@@ -188,6 +188,8 @@ test("the docs' examples type-check, and the types need no DOM", async () => {
     'docs/entries.md',
     'docs/store.md',
     'docs/merging.md',
+    'docs/documents.md',
+    'docs/sessions.md',
     'docs/vault.md',
     'docs/how-to/encrypt-later.md',
     'docs/how-to/changing-values.md',
@@ -225,10 +227,18 @@ test('every public name, option and member has a doc comment in the installed ty
     'client/index',
     'client/store/index',
     'client/vault/index',
+    'client/yjs/index',
   ];
-  const types = ['types', 'account', 'entries', 'passkeys', 'store/types', 'vault/types'].map(
-    (name) => `client/${name}`,
-  );
+  const types = [
+    'types',
+    'account',
+    'entries',
+    'passkeys',
+    'store/types',
+    'vault/types',
+    'yjs/types',
+    'lost-accounts',
+  ].map((name) => `client/${name}`);
   const undocumented = [...entries, ...types].flatMap((file) =>
     read(file)
       .split('\n')

@@ -167,7 +167,7 @@ test.each(Object.entries(STYLES))(
       const isAsMeant =
         !mustClash &&
         keepsOrder(lines, meaning, bothPlaced) &&
-        `${sortedBetween(lines, untouched)}` === `${sortedBetween(meant, untouched)}`;
+        sortedBetween(lines, untouched).join() === sortedBetween(meant, untouched).join();
       if (hasClash ? both.length === 0 : !isAsMeant)
         faults.push({ base, mine, theirs, value, hasClash });
       counts[both.length === 0 ? 'apart' : 'together']++;

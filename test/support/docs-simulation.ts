@@ -123,7 +123,13 @@ async function play(seed, scheduler, network) {
       const [stored, ...others] = [newcomer, ...tabs()].map((tab) => tab.textOf(name).toString());
       if (others.some((text) => text !== stored))
         faults.push(`${when}: the tabs differ in ${name}`);
-      if (`${stored.split(' ').filter(Boolean).sort()}` !== `${words.get(name).toSorted()}`)
+      if (
+        stored.split(' ').filter(Boolean).sort().join() !==
+        words
+          .get(name)
+          .toSorted((a, b) => (a < b ? -1 : 1))
+          .join()
+      )
         faults.push(`${when}: ${name} lacks a word, or has one twice`);
     }
     await newcomer.docs.close();

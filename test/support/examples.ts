@@ -18,6 +18,7 @@ export function exampleModules(baseUrl) {
       baseUrl,
     ),
     'todos.ts': example('docs/entries.md', 'export const todos'),
+    'bind.ts': example('docs/store.md', 'export function bind'),
     'notes.ts': example('docs/store.md', 'export const notes'),
   };
 }

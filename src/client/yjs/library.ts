@@ -48,7 +48,7 @@ export class Library {
       );
     }
     this.#items = items;
-    if (`${[...foreign]}` !== `${this.foreignKeys}`) this.foreignKeys = [...foreign];
+    if ([...foreign].join() !== this.foreignKeys.join()) this.foreignKeys = [...foreign];
 
     let hasListChanged = false;
     for (const [doc, entries] of changed) {

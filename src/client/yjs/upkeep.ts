@@ -10,7 +10,8 @@ const PURGE_AFTER_MS = 30 * 86_400_000;
 /** Writing again can help after these. It cannot after any other refusal. */
 const MENDABLE = ['conflict', 'restored', 'unreadable', 'too_large'];
 
-const lengthOf = (value: unknown): number => (isPiece(value) ? value.text : `${value}`).length;
+const lengthOf = (value: unknown): number =>
+  isPiece(value) ? value.text.length : typeof value === 'string' ? value.length : 0;
 
 /** Whether the app need not see an item: `restoreSetAside` deals with it, or the store sends it later. */
 export function isHandled({ key, value, reason }: SetAsideItem<Stored>): boolean {
