@@ -1,18 +1,20 @@
 /// The work of ``MergeRule/list``.
 enum ListMerge {
-    /// What is the same for the same item in another list: its `id` or else its whole value, and how
-    /// many such items come before it.
-    private struct Name: Hashable {
-        let identity: JSON
-        let count: Int
+    /// What is the same for the same item in another list.
+    private enum Name: Hashable {
+        case inBase(index: Int)
+        /// `count` is how many such items the list has added before it.
+        case added(identity: Int, count: Int)
     }
 
     static func merge(base: [JSON], mine: [JSON], theirs: [JSON]) -> Merged {
+        var identities = Numbering<JSON>()
+        let old = identities.numbers(of: base.map(identity))
         // The base is numbered first, so the name of each of its items is that item's index.
         var numbering = Numbering<Name>()
-        let baseNames = numbering.numbers(of: names(of: base))
-        let myNames = numbering.numbers(of: names(of: mine))
-        let theirNames = numbering.numbers(of: names(of: theirs))
+        let baseNames = numbering.numbers(of: base.indices.map { Name.inBase(index: $0) })
+        let myNames = numbering.numbers(of: names(of: identities.numbers(of: mine.map(identity)), from: old))
+        let theirNames = numbering.numbers(of: names(of: identities.numbers(of: theirs.map(identity)), from: old))
         let myItems = Dictionary(uniqueKeysWithValues: zip(myNames, mine))
         let theirItems = Dictionary(uniqueKeysWithValues: zip(theirNames, theirs))
 
@@ -41,12 +43,43 @@ enum ListMerge {
         return placements
     }
 
-    private static func names(of list: [JSON]) -> [Name] {
-        var counts: [JSON: Int] = [:]
-        return list.map { item in
-            let identity = if let id = item["id"], id != .null { JSON(["id": id]) } else { item }
+    /// An item is known by its `id`, or else by its whole value.
+    private static func identity(of item: JSON) -> JSON {
+        if let id = item["id"], id != .null { JSON(["id": id]) } else { item }
+    }
+
+    /// Names a side's items. A diff tells which of several equal items it has kept.
+    private static func names(of side: [Int], from base: [Int]) -> [Name] {
+        // Equal neighbours cannot be told apart, so those that are kept count as the first of them.
+        var runStarts: [Int] = []
+        for index in base.indices {
+            runStarts.append(index > 0 && base[index - 1] == base[index] ? runStarts[index - 1] : index)
+        }
+        var keptCounts: [Int: Int] = [:]
+        var kept: [Int?] = []
+        func keep(_ range: Range<Int>) {
+            for start in runStarts[range] {
+                kept.append(start + keptCounts[start, default: 0])
+                keptCounts[start, default: 0] += 1
+            }
+        }
+        var diff = Diff()
+        var end = 0
+        for hunk in diff.hunks(from: base, to: side) {
+            keep(end..<hunk.range.lowerBound)
+            kept += hunk.inserted.map { _ in nil }
+            end = hunk.range.upperBound
+        }
+        keep(end..<base.count)
+
+        // Any other item has been moved if an equal one has left its place, and is otherwise new.
+        let inPlace = Set(kept)
+        var left = Dictionary(grouping: base.indices.reversed().filter { !inPlace.contains($0) }) { base[$0] }
+        var counts: [Int: Int] = [:]
+        return zip(side, kept).map { identity, index in
+            if let index = index ?? left[identity]?.popLast() { return .inBase(index: index) }
             defer { counts[identity, default: 0] += 1 }
-            return Name(identity: identity, count: counts[identity, default: 0])
+            return .added(identity: identity, count: counts[identity, default: 0])
         }
     }
 }
