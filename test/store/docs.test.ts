@@ -123,6 +123,18 @@ test.each(['delete', 'purge'])(
   },
 );
 
+test('a device that slept through a purge does not add the old text to a new document of that name', async () => {
+  const { laptop, phone, device } = await setUp();
+  laptop.textOf().insert(0, 'old');
+  await sync(laptop, phone);
+  await phone.docs.close();
+  await laptop.docs.purge('trip');
+  laptop.textOf().insert(0, 'new');
+  await sync(laptop);
+  await sync(await tabOf(phone.newClient()));
+  expect((await device()).textOf().toJSON()).toBe('new');
+});
+
 test('a deleted document is purged after 30 days, and an editor that stayed open can still save it', async () => {
   const { laptop, phone, device, keys } = await setUp();
   const text = phone.textOf();

@@ -95,6 +95,13 @@ export function compact(updates: string[]): { update: Uint8Array; damaged: strin
   return { update: Y.encodeStateAsUpdate(doc), damaged };
 }
 
+/** Whether some of these updates were made on content that is not among them. */
+export function hasGaps(updates: string[]): boolean {
+  const doc = new Y.Doc();
+  applyAll(doc, updates);
+  return !!(doc.store.pendingStructs ?? doc.store.pendingDs);
+}
+
 /** Returns the encoded Yjs snapshot that has these updates. */
 export function snapshotOf(updates: string[]): string {
   const { update } = compact(updates);

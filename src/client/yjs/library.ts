@@ -1,5 +1,5 @@
 import type { StoreItem } from '../store/types.js';
-import { parseEntry, type Stored } from './format.js';
+import { hasGaps, MARKER_ID, parseEntry, type Stored } from './format.js';
 import { StoredDoc, type Save } from './stored-doc.js';
 import type { DeletedDoc } from './types.js';
 
@@ -27,7 +27,7 @@ export class Library {
     return doc;
   }
 
-  /** Takes in a snapshot's items. It returns each document whose synced entries have gone, with their values. */
+  /** Takes in a snapshot's items. It returns each document that still needs synced entries that have gone, with their values. */
   update(items: Items): [StoredDoc, Stored[]][] {
     const changed = new Map<StoredDoc, Map<string, Stored | undefined>>();
     const gone = new Map<StoredDoc, Stored[]>();
@@ -53,7 +53,11 @@ export class Library {
     let hasListChanged = false;
     for (const [doc, entries] of changed) {
       const { exists, deletion } = doc;
+      const oldIDs = gone.has(doc) ? [...doc.entries.keys()] : [];
       doc.update(entries, gone.has(doc));
+      // Entries that are all new, and need no others, are a new document under a purged one's name.
+      const hasSurvivor = oldIDs.some((id) => id !== MARKER_ID && doc.entries.has(id));
+      if (gone.has(doc) && !hasSurvivor && !hasGaps(doc.updates())) gone.delete(doc);
       hasListChanged ||= exists !== doc.exists || deletion !== doc.deletion;
     }
     if (hasListChanged) this.#list();
