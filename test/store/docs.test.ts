@@ -135,6 +135,22 @@ test('a device that slept through a purge does not add the old text to a new doc
   expect((await device()).textOf().toJSON()).toBe('new');
 });
 
+test('a document survives whole if one device brings it back as another purges it', async () => {
+  const { laptop, phone, device } = await setUp();
+  laptop.textOf().insert(0, `${'x'.repeat(3000)} whole`);
+  await laptop.docs.delete('trip');
+  await sync(laptop, phone);
+  phone.network.isOffline = true;
+  await phone.docs.undelete('trip');
+  await laptop.docs.purge('trip').then(laptop.docs.synced);
+  phone.network.isOffline = false;
+  await sync(phone, laptop);
+  const text = (await device()).textOf();
+  expect([text.length, [...text.doc.share.keys()]]).toEqual([3006, ['body']]);
+  await laptop.docs.delete('trip');
+  expect(laptop.docs.getSnapshot().names).toEqual([]);
+});
+
 test('a deleted document is purged after 30 days, and an editor that stayed open can still save it', async () => {
   const { laptop, phone, device, keys } = await setUp();
   const text = phone.textOf();

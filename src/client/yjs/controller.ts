@@ -1,8 +1,9 @@
 import type { Platform } from '../platform/platform.js';
 import { createQueue } from '../platform/timing.js';
 import type { Store, StoreSnapshot } from '../store/types.js';
-import { isMarker, type Stored } from './format.js';
+import { blankUpdate, isMarker, type Stored } from './format.js';
 import { Library } from './library.js';
+import type { StoredDoc } from './stored-doc.js';
 import type { DocsSnapshot } from './types.js';
 import { isHandled, purgeOld, restoreSetAside, writeAgain } from './upkeep.js';
 import { Writer } from './writer.js';
@@ -66,6 +67,11 @@ export class DocsController {
       await this.#store.synced();
       await this.#restoreSetAside();
     }
+  }
+
+  /** Brings a document back with an edit, because that outlasts a purge or a restore that it races. */
+  undelete(doc: StoredDoc): Promise<void> {
+    return this.#writer.add(doc, blankUpdate(this.#platform.random));
   }
 
   /** Destroys the open docs, and forgets the documents. */

@@ -126,6 +126,13 @@ export function addsTo(doc: Y.Doc, update: string): boolean {
   return !hasAll(toBase64url(Y.encodeSnapshot(Y.snapshot(doc))), [update]);
 }
 
+/** Returns an update that no marker has seen, and that changes no content. */
+export function blankUpdate(random: () => number): string {
+  // Yjs has no call for this: one new client, whose only struct is collected garbage of length 1.
+  const clientID = [0x80, 0x80, 0x80, 0x80, 0].map((more) => more | (random() * (more || 0x10)));
+  return toBase64url(Uint8Array.of(1, 1, ...clientID, 0, 0, 1, 0));
+}
+
 /** Returns an update as one piece. Two devices that store one update give it the same name. */
 export function toPiece(text: string): Piece {
   let [low, high] = [0, 0];

@@ -57,7 +57,7 @@ export function createDocs(client: Client, options: DocsOptions = {}): Docs {
     },
     async undelete(name) {
       const doc = docNamed(name);
-      if (doc.deletion) await store.set(`${doc.name}/${MARKER_ID}`, { ...doc.deletion, seen: [] });
+      if (doc.deletion) await controller.undelete(doc);
     },
     purge: async (name) => purge(store, docNamed(name)),
     subscribe: (listener) => store.subscribe(() => listener(controller.snapshot)),
