@@ -151,6 +151,27 @@ test('a document survives whole if one device brings it back as another purges i
   expect(laptop.docs.getSnapshot().names).toEqual([]);
 });
 
+test('an empty doc that was opened on a deleted name cannot wipe the document once it is back', async () => {
+  const { laptop, phone } = await setUp();
+  laptop.textOf().insert(0, 'old');
+  await laptop.docs.delete('trip');
+  await sync(laptop, phone);
+  const empty = phone.textOf();
+  await laptop.docs.undelete('trip');
+  await sync(laptop, phone);
+  empty.insert(0, 'typed');
+  expect([empty.doc.isDestroyed, phone.textOf().toJSON()]).toEqual([true, 'old']);
+
+  await phone.docs.delete('trip');
+  const [first, second] = [phone.textOf(), phone.textOf()];
+  first.insert(0, 'new');
+  expect([first.doc.isDestroyed, second.doc.isDestroyed, second.toJSON()]).toEqual([
+    false,
+    false,
+    'new',
+  ]);
+});
+
 test('a deleted document is purged after 30 days, and an editor that stayed open can still save it', async () => {
   const { laptop, phone, device, keys } = await setUp();
   const text = phone.textOf();

@@ -29,6 +29,8 @@ export class StoredDoc {
   /** Whether this tab has tried to purge it. The server may refuse that, so it tries only once. */
   hasTriedPurge = false;
   readonly #save: Save;
+  /** The docs that were opened empty on a deleted document, and have not been edited since. */
+  readonly #emptied = new WeakSet<Y.Doc>();
   /** Each open doc, with whether it has content that the entries lack. */
   readonly #open = new Map<Y.Doc, boolean>();
   /** The updates that the store has refused, as between a sign-up and the vault's set-up. */
@@ -83,7 +85,8 @@ export class StoredDoc {
     this.deletion = isMarker(marker) && marker.seen.some(hasSeenAll) ? marker : undefined;
     for (const doc of this.#open.keys()) {
       if (hasLost) this.#open.set(doc, true);
-      applyAll(doc, updates, this);
+      if (this.#hidesContent(doc)) doc.destroy();
+      else applyAll(doc, updates, this);
     }
   }
 
@@ -91,12 +94,16 @@ export class StoredDoc {
   open(): Y.Doc {
     const doc = new Y.Doc();
     applyAll(doc, [...this.updates(), ...this.#unsaved], this);
-    if (this.deletion) deleteContent(doc);
+    if (this.deletion) {
+      deleteContent(doc);
+      this.#emptied.add(doc);
+    }
     this.#open.set(doc, !!this.deletion);
     doc.on('update', (update: Uint8Array, origin: unknown) => {
       if (origin === this) return;
       const isAhead = this.#open.get(doc);
       this.#open.set(doc, false);
+      this.#emptied.delete(doc);
       // An update is of no use without the content that it was made on.
       this.save(toBase64url(isAhead ? Y.encodeStateAsUpdate(doc) : update));
     });
@@ -117,6 +124,12 @@ export class StoredDoc {
   /** Destroys the open docs. */
   destroy(): void {
     for (const doc of this.#open.keys()) doc.destroy();
+  }
+
+  /** Yjs cannot undo the emptying of a doc whose document is back, and its next edit would save that. */
+  #hidesContent(doc: Y.Doc): boolean {
+    if (!this.exists || !this.#emptied.delete(doc)) return false;
+    return this.missing([toBase64url(Y.encodeStateAsUpdate(doc))]).length > 0;
   }
 }
 

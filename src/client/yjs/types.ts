@@ -31,7 +31,8 @@ export interface Docs {
    * destroyed. A name that has no document gives an empty one, which is stored at its first edit.
    *
    * A sign-out, a lock, a change of account and `close` destroy the doc, so listen for its `destroy`
-   * event. It throws `not_ready`, `unauthenticated`, `vault_locked`, `invalid_key` or `closed`.
+   * event. So does the return of a document that was deleted when it was opened.
+   * It throws `not_ready`, `unauthenticated`, `vault_locked`, `invalid_key` or `closed`.
    *
    * @example
    * const doc = docs.open('trip');
