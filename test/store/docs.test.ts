@@ -1,4 +1,4 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { createVault } from '../../src/client/vault/index.js';
 import { createDocs } from '../../src/client/yjs/index.js';
 import { startApp } from '../support/app.js';
@@ -189,6 +189,38 @@ test('a deleted document is purged after 30 days, and an editor that stayed open
   text.insert(9, '!');
   await sync(phone, later);
   expect(later.textOf().toJSON()).toBe('kept open!');
+});
+
+test('an observer that throws keeps no other doc from a change or a sign-out', async () => {
+  const { laptop, phone } = await setUp();
+  const reported = [];
+  const spy = vi.spyOn(globalThis, 'queueMicrotask').mockImplementation(
+    (task) =>
+      void Promise.resolve()
+        .then(task)
+        .catch((error) => reported.push(error)),
+  );
+  onTestFinished(() => spy.mockRestore());
+  await phone.docs.close();
+  for (const name of ['a', 'b']) laptop.textOf(name).insert(0, name);
+  await sync(laptop);
+  phone.network.isOffline = true;
+  const tab = await tabOf(phone.newClient());
+  const texts = [tab.textOf('a'), tab.textOf('b')];
+  const fault = new Error('A fault in the editor');
+  const fail = () => {
+    throw fault;
+  };
+  texts[0].observe(fail);
+  texts[0].doc.on('destroy', fail);
+  phone.network.isOffline = false;
+  await sync(tab);
+  expect([texts.map((text) => text.toJSON()).join(), tab.docs.getSnapshot().names]).toEqual([
+    'a,b',
+    ['a', 'b'],
+  ]);
+  await tab.client.signOut();
+  expect([texts[1].doc.isDestroyed, reported]).toEqual([true, [fault, fault]]);
 });
 
 test('an update that the quota refuses stays, shows in error, and is sent when there is room', async () => {

@@ -85,8 +85,7 @@ export class StoredDoc {
     this.deletion = isMarker(marker) && marker.seen.some(hasSeenAll) ? marker : undefined;
     for (const doc of this.#open.keys()) {
       if (hasLost) this.#open.set(doc, true);
-      if (this.#hidesContent(doc)) doc.destroy();
-      else applyAll(doc, updates, this);
+      isolate(() => (this.#hidesContent(doc) ? doc.destroy() : applyAll(doc, updates, this)));
     }
   }
 
@@ -123,13 +122,24 @@ export class StoredDoc {
 
   /** Destroys the open docs. */
   destroy(): void {
-    for (const doc of this.#open.keys()) doc.destroy();
+    for (const doc of this.#open.keys()) isolate(() => doc.destroy());
   }
 
   /** Yjs cannot undo the emptying of a doc whose document is back, and its next edit would save that. */
   #hidesContent(doc: Y.Doc): boolean {
     if (!this.exists || !this.#emptied.delete(doc)) return false;
     return this.missing([toBase64url(Y.encodeStateAsUpdate(doc))]).length > 0;
+  }
+}
+
+/** In a microtask, an error of the app's observer is reported as the page's, and stops no other doc. */
+function isolate(work: () => void): void {
+  try {
+    work();
+  } catch (error) {
+    queueMicrotask(() => {
+      throw error;
+    });
   }
 }
 
