@@ -8,6 +8,7 @@ import { up as protectVault } from './0006_protect_vault.js';
 import { up as rollbacks } from './0007_rollbacks.js';
 import { up as safeDefaults } from './0008_safe_defaults.js';
 import { up as sealing } from './0009_sealing.js';
+import { up as spaces } from './0010_spaces.js';
 
 type Migration = (db: Kysely<unknown>, dialect: 'sqlite' | 'postgres') => Promise<void>;
 
@@ -22,4 +23,5 @@ export const MIGRATIONS: Readonly<Record<string, Migration>> = {
   '0007_rollbacks': rollbacks,
   '0008_safe_defaults': safeDefaults,
   '0009_sealing': sealing,
+  '0010_spaces': spaces,
 };

@@ -41,4 +41,10 @@ export const exampleBundles = [
     entryPoints: ['examples/notes/libraries.js'],
     outfile: 'examples/notes/bundle.js',
   },
+  {
+    ...forBrowsers,
+    entryPoints: ['examples/list/main.jsx'],
+    outfile: 'examples/list/bundle.js',
+    jsx: 'automatic',
+  },
 ];

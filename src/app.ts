@@ -26,6 +26,8 @@ import { withDescription } from './site/openapi/routes.js';
 import { createErrorPage } from './site/pages/errors.js';
 import { pageRoutes } from './site/pages/routes.js';
 import { wellKnownRoutes } from './site/well-known.js';
+import { spaceLinkRoutes } from './spaces/link-routes.js';
+import { spaceRoutes } from './spaces/routes.js';
 
 /** Every route of the server. */
 export function allRoutes(services: Services, feeds: LiveFeeds): Route[] {
@@ -34,6 +36,8 @@ export function allRoutes(services: Services, feeds: LiveFeeds): Route[] {
     ...entryRoutes(services, large),
     ...feedRoutes(services, large, feeds),
     ...transferRoutes(services, large),
+    ...spaceRoutes(services),
+    ...spaceLinkRoutes(services),
     ...ceremonyRoutes(services),
     ...passkeyRoutes(services),
     ...accountRoutes(services),

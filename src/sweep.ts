@@ -14,7 +14,8 @@ const EXPIRING = [
   ['sessions', 'hash'],
   ['tokens', 'hash'],
   ['enrollments', 'hash'],
-  ['writers', 'account_id'],
+  ['space_links', 'hash'],
+  ['writers', 'space_id'],
   ['rate_limits', 'client'],
 ] as const;
 

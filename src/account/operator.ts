@@ -1,27 +1,30 @@
 // What only the operator does with accounts.
 
 import type { LockedAccount } from '../callers/account-row.js';
+import type { LockedSpace } from '../callers/space-row.js';
 import type { Reader, Transaction } from '../db/database.js';
 import { command, query } from '../db/statements.js';
-import type { AccountRow } from '../db/tables.js';
+import type { AccountRow, SpaceRow } from '../db/tables.js';
 
 /** A row of the `accounts` command. */
-export interface ListedAccount extends Pick<
-  AccountRow,
-  'id' | 'name' | 'created_at' | 'blocked' | 'key_count' | 'byte_count'
-> {
+export interface ListedAccount
+  extends
+    Pick<AccountRow, 'id' | 'name' | 'created_at' | 'blocked'>,
+    Pick<SpaceRow, 'key_count' | 'byte_count'> {
   passkeys: number;
   lastSeenAt: number;
 }
 
-type Controls = Pick<AccountRow, 'blocked' | 'max_keys' | 'max_bytes'>;
+type Quota = Pick<SpaceRow, 'max_keys' | 'max_bytes'>;
 
 const findAccounts = query((db) =>
   db
     .selectFrom('accounts')
-    .select(['id', 'name', 'created_at', 'blocked', 'key_count', 'byte_count', 'last_seen_at'])
-    .orderBy('created_at')
-    .orderBy('id'),
+    .innerJoin('spaces', 'spaces.id', 'accounts.id')
+    .selectAll('accounts')
+    .select(['key_count', 'byte_count'])
+    .orderBy('accounts.created_at')
+    .orderBy('accounts.id'),
 );
 
 const [findPasskeyUses, ...findOtherUses] = [
@@ -48,8 +51,12 @@ function findUsesIn(
   );
 }
 
-const saveControls = command((db, p: { id: string; controls: Controls }) =>
-  db.updateTable('accounts').set(p.controls).where('id', '=', p.id),
+const saveBlocked = command((db, p: { id: string; blocked: number }) =>
+  db.updateTable('accounts').set({ blocked: p.blocked }).where('id', '=', p.id),
+);
+
+const saveQuota = command((db, p: { id: string; quota: Quota }) =>
+  db.updateTable('spaces').set(p.quota).where('id', '=', p.id),
 );
 
 /** Oldest first. */
@@ -72,19 +79,23 @@ export async function listAccounts(reader: Reader): Promise<ListedAccount[]> {
   return [...accounts.values()];
 }
 
-/** Returns the account as it then is. Its open feeds check their callers again. */
-export async function changeControls(
+/** Blocks or unblocks an account. Its open feeds check their callers again. */
+export async function setBlocked(
   tx: Transaction,
-  account: LockedAccount,
-  change: Partial<Controls>,
-): Promise<AccountRow> {
-  const {
-    blocked = account.blocked,
-    max_keys = account.max_keys,
-    max_bytes = account.max_bytes,
-  } = change;
-  const controls = { blocked, max_keys, max_bytes };
-  await saveControls(tx, { id: account.id, controls });
-  tx.announce(account.id);
-  return { ...account, ...controls };
+  { id }: LockedAccount,
+  blocked: number,
+): Promise<void> {
+  await saveBlocked(tx, { id, blocked });
+  tx.announce(id);
+}
+
+/** Changes the parts of a quota that are given, and returns the space as it then is. */
+export async function changeQuota(
+  tx: Transaction,
+  space: LockedSpace,
+  { max_keys = space.max_keys, max_bytes = space.max_bytes }: Partial<Quota>,
+): Promise<SpaceRow> {
+  const quota = { max_keys, max_bytes };
+  await saveQuota(tx, { id: space.id, quota });
+  return { ...space, ...quota };
 }

@@ -1,17 +1,17 @@
 import { z } from 'zod';
 import { unauthenticated } from '../base/errors.js';
 import { isoTime } from '../base/time.js';
-import { findAccount, mergedFrom, removeAccount } from '../callers/account-row.js';
+import { findAccount, mergedFrom } from '../callers/account-row.js';
 import { writeAs, type SignedIn } from '../callers/caller.js';
-import { limitsOf } from '../callers/limits.js';
 import { confirmProof } from '../callers/proof.js';
 import type { Services } from '../callers/services.js';
+import { ownSpaceOf } from '../callers/space-row.js';
 import type { Reader } from '../db/database.js';
 import { command } from '../db/statements.js';
-import { mergedFromField, timeField } from '../http/fields.js';
-import { findExpiredEntries } from '../kv/write/load.js';
-import { adjustUsage } from '../kv/write/quota.js';
-import { recordActivity } from './activity.js';
+import { limitsField, mergedFromField, timeField, usageField } from '../http/fields.js';
+import { describeUsage } from '../kv/usage.js';
+import { noteRename, removeAccount } from '../spaces/of-account.js';
+import { recordActivity } from '../callers/activity.js';
 
 /** The answer to `GET /api/account`. */
 export const accountInfo = z
@@ -20,8 +20,8 @@ export const accountInfo = z
     name: z.string(),
     createdAt: timeField,
     mergedFrom: mergedFromField,
-    usage: z.object({ keys: z.int(), bytes: z.int() }),
-    limits: z.object({ keys: z.int(), bytes: z.int(), valueBytes: z.int() }),
+    usage: usageField,
+    limits: limitsField,
   })
   .meta({ id: 'Account' });
 
@@ -31,22 +31,20 @@ const updateName = command((db, p: { id: string; name: string }) =>
   db.updateTable('accounts').set({ name: p.name }).where('id', '=', p.id),
 );
 
-/** Reads an account's name, usage and limits. Entries that have expired do not count as usage. */
+/** Reads an account's name, usage and limits. */
 export async function describeAccount(
-  { settings, now }: Services,
+  services: Services,
   reader: Reader,
   accountID: string,
 ): Promise<AccountInfo> {
   const account = await findAccount(reader, { id: accountID });
   if (!account) throw unauthenticated();
-  const [expired = []] = await findExpiredEntries(reader, [{ store: account.store, now: now() }]);
   return {
     userID: accountID,
     name: account.name,
     createdAt: isoTime(account.created_at),
     mergedFrom: mergedFrom(account),
-    usage: adjustUsage({ keys: account.key_count, bytes: account.byte_count }, [], expired),
-    limits: limitsOf(settings.limits, account),
+    ...(await describeUsage(services, reader, await ownSpaceOf(reader, account))),
   };
 }
 
@@ -59,6 +57,7 @@ export function renameAccount(
   return writeAs(services, caller, async (tx, account) => {
     if (name !== account.name) {
       await updateName(tx, { id: account.id, name });
+      await noteRename(tx, account, services.now());
       await recordActivity(tx, account, services.now(), { type: 'account_renamed', name });
     }
     return describeAccount(services, tx, account.id);
@@ -69,6 +68,6 @@ export function renameAccount(
 export function deleteAccount(services: Services, caller: SignedIn): Promise<void> {
   return writeAs(services, caller, async (tx, account) => {
     await confirmProof(services, tx, caller);
-    await removeAccount(tx, account);
+    await removeAccount(tx, account, services.now());
   });
 }

@@ -5,7 +5,8 @@ import { confirmProof } from '../callers/proof.js';
 import type { Services } from '../callers/services.js';
 import type { Transaction } from '../db/database.js';
 import { command } from '../db/statements.js';
-import { recordActivity } from './activity.js';
+import { endLinksOf } from '../spaces/of-account.js';
+import { recordActivity } from '../callers/activity.js';
 import { describePasskeys, type PasskeyList } from './passkeys/list.js';
 import { deletePasskeyRow, listPasskeys } from './passkeys/rows.js';
 
@@ -18,9 +19,12 @@ const deletions = (['enrollments', 'tokens', 'sessions'] as const).map((table) =
 /** Removes every way into the account but these. With no passkey kept, the caller must add one. */
 export async function revokeAllAccess(
   tx: Transaction,
-  { id }: LockedAccount,
+  account: LockedAccount,
+  now: number,
   kept: { passkeyIDs: string[]; sessionHash: string } = { passkeyIDs: [], sessionHash: '' },
 ): Promise<void> {
+  const { id } = account;
+  await endLinksOf(tx, account, now);
   for (const deleteRows of deletions) await deleteRows(tx, { id, except: kept.sessionHash });
   for (const passkey of await listPasskeys(tx, { accountID: id })) {
     if (!kept.passkeyIDs.includes(passkey.id)) await deletePasskeyRow(tx, { id: passkey.id });
@@ -42,7 +46,7 @@ export function revokeOthers(
         'last_passkey',
         "Keep at least one of this account's passkeys, or you could not sign in.",
       );
-    await revokeAllAccess(tx, account, { passkeyIDs, sessionHash: caller.hash });
+    await revokeAllAccess(tx, account, services.now(), { passkeyIDs, sessionHash: caller.hash });
     await recordActivity(tx, account, services.now(), { type: 'access_revoked' });
     return describePasskeys(services.settings, tx, caller);
   });

@@ -6,7 +6,7 @@ import type { Services } from '../callers/services.js';
 import { readBody } from '../http/body.js';
 import { bytesField, renameRequest } from '../http/fields.js';
 import { route, type Route } from '../http/route.js';
-import { activityEvent, listActivity } from './activity.js';
+import { activityEvent, listActivity } from '../callers/activity.js';
 import { passkeyList } from './passkeys/list.js';
 import { accountInfo, deleteAccount, describeAccount, renameAccount } from './profile.js';
 import { revokeOthers } from './revoke.js';

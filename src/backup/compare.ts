@@ -5,6 +5,7 @@ import { mergedFrom } from '../callers/account-row.js';
 import type { Reader } from '../db/database.js';
 import { query } from '../db/statements.js';
 import type { AccountRow } from '../db/tables.js';
+import { compareSpaces, type SpaceComparison } from './carry-spaces.js';
 
 /** The accounts of both databases, by what a restore does with them. Each list is oldest first. */
 export interface Comparison {
@@ -20,6 +21,7 @@ export interface Comparison {
   deleted: AccountRow[];
   /** Their access may be out of date: the replaced database lacks them, or a change that they had. */
   inDoubt: AccountRow[];
+  spaces: SpaceComparison;
 }
 
 const findAccounts = query((db) => db.selectFrom('accounts').selectAll().orderBy('created_at'));
@@ -38,6 +40,7 @@ export async function compareAccounts(backup: Reader, replaced: Reader): Promise
     absorbed: [],
     deleted: [],
     inDoubt: [],
+    spaces: await compareSpaces(backup, replaced),
   };
 
   for (const account of inReplaced.living.values()) {

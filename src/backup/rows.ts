@@ -13,7 +13,10 @@ const ROWS_PER_PAGE = 100;
 /** Every table with its primary key, each after those that it refers to. */
 const PRIMARY_KEYS: { [Name in keyof Tables]: (keyof Tables[Name] & string)[] } = {
   facts: ['name'],
+  spaces: ['id'],
   accounts: ['id'],
+  members: ['space_id', 'account_id'],
+  space_links: ['hash'],
   ended_accounts: ['id'],
   sealing_secrets: ['secret'],
   passkeys: ['id'],
@@ -25,7 +28,7 @@ const PRIMARY_KEYS: { [Name in keyof Tables]: (keyof Tables[Name] & string)[] } 
   entries: ['store', 'key'],
   deletions: ['store', 'key'],
   revision_gaps: ['store', 'to_revision'],
-  writers: ['account_id', 'scope', 'writer'],
+  writers: ['space_id', 'scope', 'writer'],
   rate_limits: ['client'],
 };
 

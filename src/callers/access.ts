@@ -1,11 +1,13 @@
 import { ApiError } from '../base/errors.js';
 import { bearerToken } from '../http/bearer.js';
 import type { Context } from '../http/context.js';
+import { uuidParameter } from '../http/input.js';
 import type { Access } from '../http/route.js';
-import { requireSignedIn, type Caller, type SignedIn } from './caller.js';
+import { isTokenHolder, requireSignedIn, type Caller, type SignedIn } from './caller.js';
+import { confirmMember, type Member } from './member.js';
 import type { Services } from './services.js';
 import type { Session } from './session.js';
-import { useToken } from './token.js';
+import { useToken, type TokenHolder } from './token.js';
 
 /** Anyone with or without a cookie. */
 export const visitor: Access<Session | undefined> = { kind: 'visitor', admit: sessionOf };
@@ -16,24 +18,56 @@ export const signedIn: Access<SignedIn> = {
   admit: (ctx) => requireSignedIn(sessionOf(ctx)),
 };
 
-/** A session, or a token that allows this much. Its prefix is enforced in kv/reach.ts. */
-export function storeAccess(services: Services, needed: 'read' | 'write'): Access<Caller> {
+/**
+ * A session, or a token that allows this much, for the account's own entries or for those of the shared
+ * space in the path. A token's prefix is enforced in kv/reach.ts.
+ */
+export function entriesAccess(
+  services: Services,
+  needed: 'read' | 'write',
+  where: 'own' | 'shared',
+): Access<Member> {
   const admitToken = async (ctx: Context, secret: string): Promise<Caller> => {
     const holder = await useToken(services, secret);
     requireExpectedAccount(ctx, holder.accountID);
     if (needed === 'read' || holder.access === 'write') return holder;
     throw new ApiError('forbidden', 'This token can only read. Make one with write access.');
   };
+  const enter = (ctx: Context, caller: Caller): Member | Promise<Member> => {
+    const spaceID = where === 'shared' ? uuidParameter(ctx, 'id') : null;
+    if (isTokenHolder(caller) && !isPollOfSpaces(ctx)) requireTokenFor(spaceID, caller);
+    const member = { ...caller, spaceID: spaceID ?? caller.accountID };
+    if (spaceID === null) return member;
+    const role = needed === 'read' ? 'viewer' : 'editor';
+    return confirmMember(services, services.db, member, role).then(() => member);
+  };
   return {
     kind: 'store',
     admit(ctx) {
       if (ctx.req.url?.includes('?')) refuseOtherNamespace(ctx);
       const secret = bearerToken(ctx);
-      if (secret !== undefined) return admitToken(ctx, secret);
+      if (secret !== undefined) return admitToken(ctx, secret).then((holder) => enter(ctx, holder));
       refuseScriptWithoutToken(ctx);
-      return signedIn.admit(ctx);
+      return enter(ctx, requireSignedIn(sessionOf(ctx)));
     },
   };
+}
+
+/** This one request is about all that its caller reaches, so any token may make it. */
+function isPollOfSpaces(ctx: Context): boolean {
+  return (
+    ctx.state.route === '/api/changes/keys' && !!new URLSearchParams(ctx.querystring).get('spaces')
+  );
+}
+
+function requireTokenFor(spaceID: string | null, { onlySpaceID }: TokenHolder): void {
+  if (spaceID === onlySpaceID) return;
+  throw new ApiError(
+    'forbidden',
+    onlySpaceID
+      ? `This token reaches only the space ${onlySpaceID}, under /api/spaces/${onlySpaceID}/.`
+      : "This token reaches only its account's own entries. Make one with a space.",
+  );
 }
 
 /** A caller that is no browser and has no cookie is a signed-out native app, or a script. */

@@ -1,10 +1,10 @@
 import type { Limits } from '../config/settings.js';
-import type { AccountRow } from '../db/tables.js';
+import type { SpaceRow } from '../db/tables.js';
 
-/** An account's limits: those that the operator has given it, or else the settings'. */
+/** A space's limits: those that the operator has given it, or else the settings'. */
 export function limitsOf(
   defaults: Limits,
-  { max_keys, max_bytes }: Pick<AccountRow, 'max_keys' | 'max_bytes'>,
+  { max_keys, max_bytes }: Pick<SpaceRow, 'max_keys' | 'max_bytes'>,
 ): Limits {
   return {
     keys: max_keys ?? defaults.keys,

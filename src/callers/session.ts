@@ -60,6 +60,7 @@ const updateExpiry = queryOne((db, p: { hash: string; now: number; expiresAt: nu
     .updateTable('sessions')
     .set({ last_seen_at: p.now, expires_at: p.expiresAt })
     .where('hash', '=', p.hash)
+    .where('expires_at', '>', p.now)
     .returning('id'),
 );
 
@@ -116,8 +117,8 @@ export async function createSession(
 }
 
 /**
- * Moves a session's expiry on, and returns whether it still exists. It never inserts, so a request
- * in flight cannot bring back a session that has ended.
+ * Moves a session's expiry on, and returns whether it still lives. A request in flight cannot bring
+ * back a session that has ended or expired.
  */
 export async function extendSession(
   { settings, now }: Services,

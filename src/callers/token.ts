@@ -11,6 +11,8 @@ import type { Services } from './services.js';
 /** A caller that has shown a live token. */
 export interface TokenHolder extends Pick<TokenRow, 'hash' | 'access' | 'prefix'> {
   accountID: string;
+  /** The shared space that it reaches, in place of the account's own. */
+  onlySpaceID: string | null;
   lastUsedAt: number | null;
   /** 1 if the token may not change or delete an entry under `.vault/`. */
   protectVault: number;
@@ -18,7 +20,7 @@ export interface TokenHolder extends Pick<TokenRow, 'hash' | 'access' | 'prefix'
 }
 
 const SELECT_TOKEN = `select hash, access, prefix, blocked, account_id as "accountID",
-    last_used_at as "lastUsedAt", protect_vault as "protectVault"
+    space_id as "onlySpaceID", last_used_at as "lastUsedAt", protect_vault as "protectVault"
   from tokens join accounts on accounts.id = account_id`;
 
 /** Finds a token that has not expired. */

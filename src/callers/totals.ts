@@ -2,22 +2,25 @@ import { sql } from 'kysely';
 import type { Reader } from '../db/database.js';
 import { queryOne } from '../db/statements.js';
 
-const sumAccounts = queryOne((db) =>
+const sumSpaces = queryOne((db) =>
   db
-    .selectFrom('accounts')
+    .selectFrom('spaces')
     .select([
-      db.fn.countAll<number>().as('accounts'),
+      sql<number>`count(*) filter (where is_shared = 0)`.as('accounts'),
+      sql<number>`count(*) filter (where is_shared = 1)`.as('spaces'),
       sql<number>`cast(coalesce(sum(byte_count), 0) as bigint)`.as('bytes'),
     ]),
 );
 
-/** Counts the accounts, and the bytes of keys and values in all of them. */
-export async function readTotals(reader: Reader): Promise<{ accounts: number; bytes: number }> {
-  return (await sumAccounts(reader, {})) ?? { accounts: 0, bytes: 0 };
+/** Counts the accounts and the shared spaces, and the bytes of keys and values in all of them. */
+export async function readTotals(
+  reader: Reader,
+): Promise<Record<'accounts' | 'spaces' | 'bytes', number>> {
+  return (await sumSpaces(reader, {})) ?? { accounts: 0, spaces: 0, bytes: 0 };
 }
 
 /**
- * Holds all accounts together to `MAX_TOTAL_BYTES`. It keeps an estimate in memory, because a
+ * Holds all spaces together to `MAX_TOTAL_BYTES`. It keeps an estimate in memory, because a
  * counter in the database would make every write wait for every other.
  */
 export class Totals {
@@ -42,13 +45,13 @@ export class Totals {
     this.#stored += bytes - before;
   }
 
-  /** How many more bytes all accounts together may store, if the writes under way add nothing. */
+  /** How many more bytes all spaces together may store, if the writes under way add nothing. */
   get room(): number {
     return Math.max(0, (this.#maxBytes ?? Infinity) - this.#stored);
   }
 
   /**
-   * Resolves to how far a write of this many bytes may grow its account. Call `settle` after it.
+   * Resolves to how far a write of this many bytes may grow its space. Call `settle` after it.
    * Near the limit it waits for the writes under way, which may turn out to need less than they got.
    */
   reserve(bytes: number): Promise<number> {

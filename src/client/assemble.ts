@@ -16,6 +16,9 @@ import { followSession } from './session/follow.js';
 import { FormerAccounts } from './session/former-accounts.js';
 import { KeyFetcher } from './session/key-fetcher.js';
 import { Session } from './session/session.js';
+import { parseSpaceID, type InSpace } from './space-path.js';
+import { spaceMethods } from './spaces/methods.js';
+import type { Spaces } from './spaces/types.js';
 import { Transport } from './transport.js';
 import type { ClientOptions, Identity, LiveView } from './types.js';
 
@@ -29,9 +32,11 @@ import type { ClientOptions, Identity, LiveView } from './types.js';
 export interface Client extends PasskeyMethods, AccountMethods, EntryMethods, LostAccountMethods {
   /**
    * Makes a read-only copy of the entries under `prefix`, or of all, which is kept current while it
-   * has subscribers. It never throws: a failure shows in its snapshot, and it keeps trying.
+   * has subscribers. A failure shows in its snapshot, and it keeps trying.
    */
-  live: (options?: { prefix?: string }) => LiveView;
+  live: (options?: { prefix?: string } & InSpace) => LiveView;
+  /** Entries that several accounts share. */
+  spaces: Spaces;
   /**
    * Resolves to a signed token that tells your own back end who is calling. Call it before each
    * request, because it is cached and renewed. It fails with `unavailable` if the server has no
@@ -66,7 +71,13 @@ export function assembleClient(platform: Platform, options: ClientOptions): Clie
     ...entryMethods(internals),
     ...lostAccountMethods(internals),
     identity: createIdentity(internals),
-    live: ({ prefix = '' } = {}) => createLiveView(internals, prefix.normalize('NFC')),
+    live: ({ prefix = '', space } = {}) =>
+      createLiveView(
+        internals,
+        prefix.normalize('NFC'),
+        space === undefined ? space : parseSpaceID(space),
+      ),
+    spaces: spaceMethods(internals, withProof),
   };
   return Object.assign(client, { [INTERNALS]: () => internals });
 }
@@ -88,7 +99,7 @@ function createInternals(platform: Platform, options: ClientOptions): ClientInte
     server,
     followSession: (follower) => followSession(internals, follower),
     listenForChanges: createChangeNotifier(platform, transport, server),
-    feedReader: (prefix) => createFeedReader(internals, prefix),
+    feedReader: (prefix, space) => createFeedReader(internals, prefix, space),
     authenticator: options.authenticator && promptWith(options.authenticator),
     promptLocally: (request) => promptLocally(internals, request),
     beforeSignOut: new Set(),

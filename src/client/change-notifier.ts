@@ -1,4 +1,5 @@
-// Tells live views, stores and the vault when the account's entries have changed. Small changes come
+// Tells live views, stores and the vault when entries have changed: the account's own, or those of
+// any of its spaces. Small changes come
 // with the notice. For any other, each listener reads its own feed.
 //
 // Changes are found by long polling. Over HTTP/1.1 a browser allows six connections to a host for
@@ -18,23 +19,40 @@ const TICKS_TO_TAKE_OVER = 4;
 /** Some proxies end a request after 30 seconds. */
 const MAX_WAIT_SECONDS = 25;
 
-/** The answer to a long poll. */
+/** What a long poll says of some entries. */
 export interface Notice extends Partial<FeedPage> {
   /** The keys that have changed, or `null` if any key may have. */
   keys: string[] | null;
-  /** The account's revision. */
+  /** Their revision. */
   revision?: number;
   /** If `changes` is present, it has all that happened after this revision. */
   from?: number;
 }
+
+/** The answer to a long poll. Its own fields are about the account's own entries. */
+interface Notices extends Notice {
+  /** By id, the spaces that have changed. Without it any may have, and so may their list. */
+  spaces?: Record<string, Notice> | null;
+  spacesCursor?: string;
+}
+
+type OnNotices = (notices: Notices) => void;
+
+/** Stands for a space, to hear when the account's spaces, their names or their members may have changed. */
+export const SPACE_LIST = 'list';
 
 /** Is given each notice. */
 export type OnChange = (notice: Notice) => void;
 
 const ANY_KEY: Notice = { keys: null };
 
-/** Calls `onChange` once soon, and then on each change of the account, until the signal aborts. */
-export type ListenForChanges = (userID: string, signal: AbortSignal, onChange: OnChange) => void;
+/** Calls `onChange` once soon, and then on each change of the account's own entries or of a space's, until the signal aborts. */
+export type ListenForChanges = (
+  userID: string,
+  signal: AbortSignal,
+  onChange: OnChange,
+  space?: string,
+) => void;
 
 /** What tabs tell each other. */
 interface Message {
@@ -42,7 +60,7 @@ interface Message {
   rank: number;
   /** How many notices this leader has sent before. It shows a tab whether it has missed any. */
   count: number;
-  notice?: Notice;
+  notice?: Notices;
 }
 
 /** Makes a client's notifier. All of its listeners for one account share one poll. */
@@ -51,12 +69,16 @@ export function createChangeNotifier(
   transport: Transport,
   server: string,
 ): ListenForChanges {
-  const accounts = new Map<string, { listeners: Set<OnChange>; stop: () => void }>();
-  return (userID, signal, onChange) => {
+  const accounts = new Map<string, { listeners: Set<OnNotices>; stop: () => void }>();
+  return (userID, signal, onNotice, space) => {
     if (signal.aborted) return;
+    const onChange: OnNotices = (all) => {
+      const notice = space === undefined ? all : all.spaces ? all.spaces[space] : ANY_KEY;
+      if (notice && notice.keys?.length !== 0) onNotice(notice);
+    };
     const running = accounts.get(userID);
     const listeners = (running?.listeners ?? new Set()).add(onChange);
-    const notifyAll: OnChange = (notice) => listeners.forEach((listener) => listener(notice));
+    const notifyAll: OnNotices = (notice) => listeners.forEach((listener) => listener(notice));
     const channelName = `${server} ${transport.tokenEnd} ${userID} poll`;
     const stop = running?.stop ?? joinElection(platform, transport, userID, channelName, notifyAll);
     accounts.set(userID, { listeners, stop });
@@ -73,16 +95,16 @@ export function createChangeNotifier(
 /** Runs `read` now, and again after each change under the prefix, until it fails or is aborted. */
 export async function runOnEachChange(
   { platform, listenForChanges }: { platform: Platform; listenForChanges: ListenForChanges },
-  userID: string,
-  prefix: string,
+  { userID, space, prefix }: { userID: string; space?: string; prefix: string },
   signal: AbortSignal,
   read: () => Promise<void>,
 ): Promise<void> {
   const changed = new WakeSignal();
   await read();
-  listenForChanges(userID, signal, ({ keys }) => {
+  const onChange: OnChange = ({ keys }) => {
     if (!keys || keys.some((key) => key.startsWith(prefix))) changed.wake();
-  });
+  };
+  listenForChanges(userID, signal, onChange, space);
   for (;;) {
     await changed.wait(platform, signal);
     if (signal.aborted) return;
@@ -96,7 +118,7 @@ function joinElection(
   transport: Transport,
   userID: string,
   channelName: string,
-  onChange: OnChange,
+  onChange: OnNotices,
 ): () => void {
   let leaderRank = 0;
   let notices = 0;
@@ -162,26 +184,31 @@ async function poll(
   transport: Transport,
   userID: string,
   signal: AbortSignal,
-  onChange: OnChange,
+  onChange: OnNotices,
 ): Promise<void> {
   const wait = Math.min(MAX_WAIT_SECONDS, Math.ceil(transport.timeoutMs / 1000));
   let since = '';
+  let spaces = '';
   let from: number | undefined;
   let failures = 0;
   while (!signal.aborted) {
-    const call = { signal, waitMs: since ? wait * 1000 : 0 };
+    const call = { signal, waitMs: spaces ? wait * 1000 : 0 };
+    const query = `since=${since}&wait=${wait}&changes=true&spaces=${spaces || 'all'}`;
     // This bypasses `Api`: a held request may end with 401 because a sign-in replaced its session.
     // It names no account in a header, because each new URL would then cost a CORS preflight.
     const answer = await transport
-      .send('GET', `/api/changes/keys?since=${since}&wait=${wait}&changes=true`, call)
+      .send('GET', `/api/changes/keys?${query}`, call)
       .then((raw) =>
-        raw.headers.get('PassKV-Account') === userID ? transport.parse<Notice>(raw) : undefined,
+        raw.headers.get('PassKV-Account') === userID ? transport.parse<Notices>(raw) : undefined,
       )
       .catch(() => undefined);
     if (signal.aborted) return;
-    if (answer?.keys?.length !== 0) onChange({ keys: null, ...answer, from });
-    if (answer?.cursor) {
-      since = answer.cursor;
+    const isQuiet =
+      answer?.keys?.length === 0 && answer.spaces && Object.keys(answer.spaces).length === 0;
+    if (!isQuiet) onChange({ keys: null, ...answer, from });
+    if (answer?.spacesCursor) {
+      since = answer.cursor ?? '';
+      spaces = answer.spacesCursor;
       from = answer.revision;
       failures = 0;
     } else await sleep(platform, backOffMs(platform, failures++, 500, 4000), signal);

@@ -2,6 +2,7 @@ import { hasCode } from './errors.js';
 import type { ClientInternals } from './internals.js';
 import { normaliseKey, parseKey } from './keys.js';
 import { createSendOnce } from './send-once.js';
+import { pathOf, type InSpace } from './space-path.js';
 import type { Item } from './types.js';
 import { backOffMs, sleep } from './platform/timing.js';
 import { EVERY_KEY, WriteOrder, type RunCallback } from './write-order.js';
@@ -19,7 +20,7 @@ export interface Expiry {
 }
 
 /** Checks, writes and deletions that happen together or not at all. There may be 1,000 in all. */
-export interface Batch {
+export interface Batch extends InSpace {
   /** The revisions that these keys must be at. `null` means that the key must be absent. */
   checks?: { key: string; revision: number | null }[];
   /**
@@ -37,11 +38,12 @@ const UPDATE_ATTEMPTS = 50;
 
 /**
  * Direct reads and writes. Each is a request, and nothing is kept on the device. A bad key fails
- * with `invalid_key`, and one that is outside a token's prefix with `forbidden`.
+ * with `invalid_key`, and one that is outside a token's prefix with `forbidden`. With `space`, a call is
+ * about that space's entries, and can also fail with `not_a_member` or `removed_from_space`.
  */
 export interface EntryMethods {
   /** Resolves to the entry, or to `null` if there is none. */
-  get: (key: string) => Promise<Item | null>;
+  get: (key: string, options?: InSpace) => Promise<Item | null>;
   /**
    * Writes an entry, and resolves to it once it is on the server's disk. It fails with `too_large`,
    * `quota_exceeded` or, with `ifRevision`, `revision_mismatch`.
@@ -50,21 +52,21 @@ export interface EntryMethods {
    * const { revision } = await client.set('theme', 'dark');
    * await client.set('theme', 'light', { ifRevision: revision });
    */
-  set: (key: string, value: string, options?: Condition & Expiry) => Promise<Item>;
+  set: (key: string, value: string, options?: Condition & Expiry & InSpace) => Promise<Item>;
   /**
    * Resolves to whether there was such an entry. With `ifRevision` it can fail with
    * `revision_mismatch`.
    */
-  delete: (key: string, options?: Condition) => Promise<boolean>;
+  delete: (key: string, options?: Condition & InSpace) => Promise<boolean>;
   /**
    * Resolves to every entry under `prefix`, or to all, in key order. It fetches a page at a time.
    */
-  list: (options?: { prefix?: string }) => Promise<Item[]>;
+  list: (options?: { prefix?: string } & InSpace) => Promise<Item[]>;
   /**
-   * Does all of it or nothing, and resolves to the account's revision. It fails as `set` does.
+   * Does all of it or nothing, and resolves to the new revision. It fails as `set` does.
    * After `revision_mismatch`, the error's `failed` lists the checks that did not hold.
    */
-  batch: (batch: Batch) => Promise<{ revision: number }>;
+  batch: (batch: Batch, options?: InSpace) => Promise<{ revision: number }>;
   /**
    * Replaces the value with what `change` makes of it. `null` stands for no entry, both ways. If
    * someone else writes in between, `change` is called again with the newer value. After 50 tries
@@ -73,15 +75,22 @@ export interface EntryMethods {
    * @example
    * await client.update('visits', (value) => String(Number(value ?? 0) + 1));
    */
-  update: (key: string, change: Updater, options?: { ttl?: number | null }) => Promise<Item | null>;
+  update: (
+    key: string,
+    change: Updater,
+    options?: { ttl?: number | null } & InSpace,
+  ) => Promise<Item | null>;
   /** Resolves to every entry, as a JSON file that `import` takes. */
-  export: () => Promise<Blob>;
+  export: (options?: InSpace) => Promise<Blob>;
   /**
    * Writes every entry of an exported file, or of a JSON object of keys and values, or none. It
    * fails with `invalid_request` if the file cannot be read, and with `too_large` or
    * `quota_exceeded`.
    */
-  import: (file: Blob | string) => Promise<{ imported: number; revision: number }>;
+  import: (
+    file: Blob | string,
+    options?: InSpace,
+  ) => Promise<{ imported: number; revision: number }>;
 }
 
 /** The answer to a batch of one change, sent with `Prefer: return=representation`. */
@@ -90,20 +99,38 @@ interface Written {
   deletedKey?: string | null;
 }
 
-/**
- * Keys are sent in a query or a body, never in a path, where a proxy may refuse or rewrite them.
- * @internal
- */
+/** @internal */
 export function entryMethods(internals: ClientInternals): EntryMethods {
+  const byPath = new Map<string, EntryMethods>();
+  const of = (options: InSpace | undefined): EntryMethods => {
+    const path = pathOf(options?.space);
+    const methods = byPath.get(path) ?? methodsUnder(internals, path);
+    byPath.set(path, methods);
+    return methods;
+  };
+  return {
+    get: async (key, options) => of(options).get(key),
+    set: async (key, value, options) => of(options).set(key, value, options),
+    delete: async (key, options) => of(options).delete(key, options),
+    list: async (options) => of(options).list(options),
+    batch: async (batch, options) => of(batch.space === undefined ? options : batch).batch(batch),
+    update: async (key, change, options) => of(options).update(key, change, options),
+    export: async (options) => of(options).export(),
+    import: async (file, options) => of(options).import(file),
+  };
+}
+
+/** Keys are sent in a query or a body, never in a path, where a proxy may refuse or rewrite them. */
+function methodsUnder(internals: ClientInternals, path: string): EntryMethods {
   const { api, session, transport, platform } = internals;
   const order = new WriteOrder(platform);
-  const sendOnce = createSendOnce(internals);
+  const sendOnce = createSendOnce(internals, `${path}/batch`);
 
   const readPage = (
     query: Record<string, string>,
     userID?: string,
   ): Promise<{ items: Item[]; hasMore: boolean }> =>
-    api.json('GET', `/api/kv?${new URLSearchParams(query)}`, { userID });
+    api.json('GET', `${path}/kv?${new URLSearchParams(query)}`, { userID });
 
   const read = async (key: string, userID?: string): Promise<Item | null> =>
     (await readPage({ key }, userID)).items[0] ?? null;
@@ -183,7 +210,7 @@ export function entryMethods(internals: ClientInternals): EntryMethods {
       }),
 
     async export() {
-      const answer = await api.send('GET', '/api/export');
+      const answer = await api.send('GET', `${path}/export`);
       // This throws for a captive portal's page, which must not be saved as an export.
       transport.parse(answer);
       return new Blob([answer.text], { type: 'application/json' });
@@ -191,7 +218,7 @@ export function entryMethods(internals: ClientInternals): EntryMethods {
 
     import(body) {
       const userID = session.expectedUserID;
-      return order.run([EVERY_KEY], () => api.json('POST', '/api/import', { body, userID }));
+      return order.run([EVERY_KEY], () => api.json('POST', `${path}/import`, { body, userID }));
     },
   };
 }

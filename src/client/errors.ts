@@ -12,6 +12,8 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
   return isOurError(error) && codes.includes(error.code);
 }
 
+type Refusal = 'removed_from_space' | 'not_a_member';
+
 /** The JSON body with which the server refuses a request. */
 export interface ServerError {
   error: true;
@@ -20,11 +22,25 @@ export interface ServerError {
   failed?: PassKeyValueError['failed'];
   /** The server has no record of the batch's writer, but may have had one. */
   writerForgotten?: boolean;
+  /** The account that is not in a space. */
+  userID?: string;
 }
 
 /** Returns the server's own refusal, or `undefined` for a proxy's error page or a lost answer. */
 export function serverErrorOf(error: unknown): ServerError | undefined {
   return isOurError(error) && error.status ? (error.cause as ServerError | undefined) : undefined;
+}
+
+/** Returns the code with which the server has said that this account is not in a space, if it has. */
+export function refusalOf(error: unknown, userID: string): Refusal | undefined {
+  const { code, userID: refusedID } = serverErrorOf(error) ?? {};
+  const isRefusal = code === 'removed_from_space' || code === 'not_a_member';
+  return isRefusal && refusedID === userID ? code : undefined;
+}
+
+/** The error for a use of a space that the account is not in. */
+export function notInSpace(code: Refusal): PassKeyValueError {
+  return new PassKeyValueError(code, 'You are not in this space. Ask for a link.');
 }
 
 /** Makes a rejection handler that turns one error code into a value, and rethrows the others. */

@@ -1,8 +1,8 @@
 // The shape of the feed's answers.
 
-import type { Item } from './types.js';
+import type { Item, Role } from './types.js';
 
-/** What the server says of the account's past. */
+/** What the server says of the entries' past. */
 export interface History {
   revision: number;
   /** The revision of its latest account merge, or 0. */
@@ -19,4 +19,6 @@ export interface FeedPage {
   changes: FeedChange[];
   cursor: string;
   history: History;
+  /** In a space, what the caller may do. */
+  role?: Role;
 }

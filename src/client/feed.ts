@@ -1,11 +1,12 @@
 import { accountChanged, fallBackOn } from './errors.js';
 import type { FeedChange, FeedPage, History } from './feed-page.js';
-import { FEED_PATH, type Api } from './session/api.js';
+import type { Api } from './session/api.js';
 import type { Session } from './session/session.js';
+import { pathOf } from './space-path.js';
 import type { Transport } from './transport.js';
 
 /** All that has changed under a prefix since a cursor. It never holds only a part of a batch. */
-export interface ChangeSet {
+export interface ChangeSet extends Pick<FeedPage, 'role'> {
   /** Whether it holds every entry and replaces the copy, because there was no usable cursor. */
   isComplete: boolean;
   /** The latest change of each key. */
@@ -17,7 +18,7 @@ export interface ChangeSet {
 type PagesSoFar = Omit<ChangeSet, 'history'>;
 
 /**
- * Reads an account's feed to its end. `since` is empty for a first read. It rejects with
+ * Reads a feed to its end. `since` is empty for a first read. It rejects with
  * `account_mismatch` if that account is no longer the signed-in one.
  */
 export type ReadChanges = (
@@ -30,6 +31,7 @@ export type ReadChanges = (
 export function createFeedReader(
   { api, session, transport }: { api: Api; session: Session; transport: Transport },
   prefix: string,
+  space: string | undefined,
 ): ReadChanges {
   let unfinished: { userID: string; since: string; changeSet: PagesSoFar } | undefined;
 
@@ -41,13 +43,13 @@ export function createFeedReader(
       const query = new URLSearchParams({ prefix, since: changeSet.cursor });
       // The account is checked on the answer. Naming it in a header would cost a CORS preflight.
       const answer = await api
-        .send('GET', `${FEED_PATH}?${query}`, { signal, userID: null })
+        .send('GET', `${pathOf(space)}/changes?${query}`, { signal, userID: null })
         .catch(fallBackOn('resync_required', null));
       if (!answer) {
         changeSet = startAt('');
         continue;
       }
-      const { changes, cursor, hasMore, history } = transport.parse<
+      const { changes, cursor, hasMore, history, role } = transport.parse<
         FeedPage & { hasMore: boolean }
       >(answer);
       if (answer.headers.get('PassKV-Account') !== userID || session.userID !== userID)
@@ -56,7 +58,7 @@ export function createFeedReader(
       changeSet.cursor = cursor;
       if (hasMore) continue;
       unfinished = undefined;
-      return { ...changeSet, history };
+      return { ...changeSet, history, role };
     }
   };
 }

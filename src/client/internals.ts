@@ -25,7 +25,7 @@ export interface ClientInternals {
   server: string;
   followSession: (follower: Follower) => Following;
   listenForChanges: ListenForChanges;
-  feedReader: (prefix: string) => ReadChanges;
+  feedReader: (prefix: string, space?: string) => ReadChanges;
   promptLocally: (options: PromptOptions) => Promise<PromptResult>;
   /** Each is called just before this tab signs out, and returns how to send what it still has, if anything. */
   beforeSignOut: Set<() => SendLast | undefined>;

@@ -1,18 +1,23 @@
 import { runOnEachChange } from './change-notifier.js';
-import { isOurError } from './errors.js';
+import { isOurError, refusalOf } from './errors.js';
 import type { ChangeSet } from './feed.js';
 import type { ClientInternals } from './internals.js';
 import type { PassKeyValueError } from './passkeyvalue-error.js';
 import type { Following } from './session/follow.js';
+import { Subscribers } from './subscribers.js';
 import type { Item, LiveSnapshot, LiveView } from './types.js';
 
 const EMPTY: LiveSnapshot = { status: 'connecting', userID: null, items: [], error: null };
 
 /** Makes a read-only copy of the entries under a prefix, which is current while it has subscribers. */
-export function createLiveView(internals: ClientInternals, prefix: string): LiveView {
+export function createLiveView(
+  internals: ClientInternals,
+  prefix: string,
+  space: string | undefined,
+): LiveView {
   const { session } = internals;
-  const readChanges = internals.feedReader(prefix);
-  const subscribers = new Set<() => void>();
+  const readChanges = internals.feedReader(prefix, space);
+  const subscribers = new Subscribers(() => snapshot);
   const entries = new Map<string, Item>();
   let snapshot = EMPTY;
   let cursor = '';
@@ -20,8 +25,7 @@ export function createLiveView(internals: ClientInternals, prefix: string): Live
 
   const publish = (change: Partial<LiveSnapshot>): void => {
     snapshot = { ...snapshot, ...change };
-    // Each runs in its own microtask, so that one that throws harms neither the others nor the feed.
-    for (const notify of subscribers) queueMicrotask(notify);
+    subscribers.notify();
   };
 
   /** Empties the view if its account is no longer the signed-in one. */
@@ -49,11 +53,17 @@ export function createLiveView(internals: ClientInternals, prefix: string): Live
     const started = internals.followSession({
       onSessionChange: ({ error }) => hideOtherAccount(error),
       run: (userID, signal) =>
-        runOnEachChange(internals, userID, prefix, signal, async () => {
-          const changeSet = await readChanges(userID, cursor, signal);
-          if (signal.aborted) return;
+        runOnEachChange(internals, { userID, space, prefix }, signal, async () => {
+          try {
+            const changeSet = await readChanges(userID, cursor, signal);
+            if (!signal.aborted) apply(userID, changeSet);
+          } catch (error) {
+            if (!refusalOf(error, userID) || signal.aborted) throw error;
+            cursor = '';
+            entries.clear();
+            publish({ status: 'removed', userID, items: [], error: error as PassKeyValueError });
+          }
           started.failures = 0;
-          apply(userID, changeSet);
         }),
       onFailure(thrown) {
         const error = isOurError(thrown) ? thrown : null;
@@ -72,20 +82,13 @@ export function createLiveView(internals: ClientInternals, prefix: string): Live
       return snapshot;
     },
     subscribe(listener) {
-      const notify = (): void => {
-        if (subscribers.has(notify)) listener(snapshot);
-      };
       hideOtherAccount();
-      subscribers.add(notify);
       following ??= follow();
-      notify();
-
-      return () => {
-        if (!subscribers.delete(notify) || subscribers.size > 0) return;
+      return subscribers.add(listener, () => {
         following?.stop();
         following = undefined;
         if (snapshot.status === 'live') publish({ status: 'connecting' });
-      };
+      });
     },
   };
 }

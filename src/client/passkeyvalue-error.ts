@@ -6,7 +6,9 @@ type ServerCode =
   | 'invalid_request'
   | 'invalid_key'
   | 'invalid_enrollment'
+  | 'invalid_link'
   | 'ceremony_not_found'
+  | 'last_owner'
   | 'last_passkey'
   | 'same_account'
   | 'unauthenticated'
@@ -15,7 +17,9 @@ type ServerCode =
   | 'account_blocked'
   | 'forbidden'
   | 'forbidden_origin'
+  | 'not_a_member'
   | 'reauthentication_required'
+  | 'removed_from_space'
   | 'signup_closed'
   | 'not_found'
   | 'method_not_allowed'
@@ -23,7 +27,10 @@ type ServerCode =
   | 'account_mismatch'
   | 'passkey_exists'
   | 'stale_sequence'
+  | 'too_many_links'
+  | 'too_many_members'
   | 'too_many_passkeys'
+  | 'too_many_spaces'
   | 'too_many_tokens'
   | 'resync_required'
   | 'revision_mismatch'
@@ -37,7 +44,7 @@ type ServerCode =
 /** What went wrong: one of the server's codes, or one that arose on the device. */
 export type ErrorCode =
   | ServerCode
-  /** This browser has no passkeys, or cannot use them at this address. */
+  /** This browser has no passkeys, or cannot use them at this address. Or a vault was given with a space. */
   | 'not_supported'
   /** The prompt was dismissed, timed out, or gave way to another. */
   | 'cancelled'

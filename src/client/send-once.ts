@@ -19,10 +19,13 @@ interface Once {
 export type SendOnce = <Answer>(keys: string[], batch: object, call: Call) => Promise<Answer>;
 
 /**
- * Makes the function that sends the direct writes. A batch is applied at most once, and never after
+ * Makes the function that sends the direct writes to this path. A batch is applied at most once, and never after
  * a later write to one of its keys, even if a proxy repeats or delays it.
  */
-export function createSendOnce({ api, transport, platform }: ClientInternals): SendOnce {
+export function createSendOnce(
+  { api, transport, platform }: ClientInternals,
+  path: string,
+): SendOnce {
   /** The next `once` of each writer that has no batch in flight. */
   const idle: Once[] = [];
   /**
@@ -35,7 +38,7 @@ export function createSendOnce({ api, transport, platform }: ClientInternals): S
     const giveUpAt = platform.monotonic() + transport.timeoutMs;
     for (let attempt = 1; ; attempt++) {
       try {
-        return await api.json<Answer>('POST', '/api/batch', { ...call, json });
+        return await api.json<Answer>('POST', path, { ...call, json });
       } catch (error) {
         const isLost = !serverErrorOf(error) && hasCode(error, 'network', 'unavailable');
         if (!isLost || attempt === MAX_ATTEMPTS || platform.monotonic() >= giveUpAt) throw error;

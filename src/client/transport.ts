@@ -22,7 +22,7 @@ export interface Call {
 /** What is left of the bytes that browsers allow the bodies of a page's `keepalive` requests together. */
 let keepaliveBytesLeft = 65_536;
 /** On these routes a 404 may mean that the id in the path is unknown, and not the route. */
-const ROUTES_WITH_AN_ID = /^\/(passkeys|api\/sessions|api\/tokens)\//;
+const ROUTES_WITH_AN_ID = /^\/(passkeys|api\/(sessions|tokens|spaces))\//;
 
 /** Sends HTTP requests to one server, and turns each failure into a `PassKeyValueError`. */
 export class Transport {

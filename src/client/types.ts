@@ -57,18 +57,23 @@ export type PasskeyName =
  */
 export type MergeMode = 'keepCurrentUser' | 'keepProvidedUser';
 
+/** What a member may do in a space: a `viewer` reads, an `editor` also writes, and an `owner` also manages it. */
+export type Role = 'viewer' | 'editor' | 'owner';
+
 /** An entry as the server holds it. */
 export interface Item {
   /** Trimmed, and normalised to NFC. */
   key: string;
   /** The text exactly as it was written. */
   value: string;
-  /** The account's revision when this entry last changed. Pass it as `ifRevision`. */
+  /** The revision at which this entry last changed. Pass it as `ifRevision`. */
   revision: number;
   /** When it last changed. */
   updatedAt: string;
   /** When it expires, or `null` if it never does. */
   expiresAt: string | null;
+  /** In a space, the `userID` of the account that last changed it. */
+  updatedBy?: string;
 }
 
 /** The options of `createClient`. */
@@ -126,7 +131,7 @@ export interface ActivityEvent {
   type: string;
   /** When it happened. */
   at: string;
-  /** The name that the passkey, token or account concerned had then. */
+  /** The name that the passkey, token, space or account concerned had then. */
   name?: string;
   /** How many sessions were ended. */
   count?: number;
@@ -160,6 +165,8 @@ export interface TokenOptions {
   access: 'read' | 'write';
   /** It sees only the keys that start with this. Without it, it sees all. */
   prefix?: string;
+  /** It reaches this space, and not the account's own entries. */
+  space?: string;
   /** Seconds until it expires. Without it, it never does. */
   ttl?: number;
   /** It may add entries under `.vault/`, but not change or delete them. The default is `true`. */
@@ -176,6 +183,8 @@ export interface Token {
   access: 'read' | 'write';
   /** It sees only the keys that start with this, or all for `null`. */
   prefix: string | null;
+  /** The space that it reaches, or `null` for the account's own entries. */
+  space: string | null;
   /** Whether it is kept from changing or deleting the entries under `.vault/`. */
   protectVault: boolean;
   /** Deleting this passkey deletes the token. */
@@ -233,8 +242,8 @@ export interface EndedSession {
 
 /** What a live view shows at one moment. It never changes once it is made. */
 export interface LiveSnapshot {
-  /** While `offline`, the items are the last known ones. The view keeps trying in every state. */
-  readonly status: 'connecting' | 'live' | 'offline' | 'signed_out';
+  /** While `offline`, the items are the last known ones. It is `removed` while the account is not in the view's space. The view keeps trying in every state. */
+  readonly status: 'connecting' | 'live' | 'offline' | 'signed_out' | 'removed';
   /** Whose entries these are. */
   readonly userID: string | null;
   /** Sorted by key. An item that has not changed stays the same object. */

@@ -10,12 +10,14 @@ import { invite, recover } from './links.js';
 import { block, deleteAccount, quota, token, unblock } from './one-account.js';
 import { markAsRestored, restore } from './restore.js';
 import { serve } from './serve.js';
+import { deleteSpace, spaces } from './spaces.js';
 import { backup, copyToPostgres, migrate } from './storage.js';
 
 const COMMANDS: Command[] = [
   serve,
   migrate,
   accounts,
+  spaces,
   invite,
   recover,
   token,
@@ -23,6 +25,7 @@ const COMMANDS: Command[] = [
   unblock,
   quota,
   deleteAccount,
+  deleteSpace,
   backup,
   restore,
   markAsRestored,

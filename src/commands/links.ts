@@ -1,5 +1,5 @@
 import { createInvitation, createRecoveryLink, type Link } from '../account/links/links.js';
-import { storeOf } from '../callers/account-row.js';
+import { storeOf } from '../callers/space-row.js';
 import { hasVault } from '../kv/vault.js';
 import type { Command } from './command.js';
 import { writeAccount } from './input.js';

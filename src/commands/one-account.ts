@@ -1,12 +1,14 @@
 import { z } from 'zod';
-import { recordActivity } from '../account/activity.js';
-import { changeControls } from '../account/operator.js';
+import { recordActivity } from '../callers/activity.js';
+import { changeQuota, setBlocked } from '../account/operator.js';
 import { issueToken } from '../account/tokens/issue-and-revoke.js';
 import { tokenRequest } from '../account/tokens/schemas.js';
 import { OperatorError } from '../base/errors.js';
-import { printable } from '../base/text.js';
-import { removeAccount } from '../callers/account-row.js';
+import { printable, quote } from '../base/text.js';
+import { findAccount } from '../callers/account-row.js';
 import { limitsOf } from '../callers/limits.js';
+import { lockSpace, ownSpaceOf } from '../callers/space-row.js';
+import { removeAccount } from '../spaces/of-account.js';
 import type { Command } from './command.js';
 import { parseFlags, toNumber, writeAccount } from './input.js';
 import { withServices } from './open.js';
@@ -20,7 +22,8 @@ function blocking(name: 'block' | 'unblock', blocked: number, summary: string): 
       withServices(raw, async (services) => {
         const account = await writeAccount(services, argument, async (tx, row) => {
           await recordActivity(tx, row, services.now(), { type: `account_${name}ed` });
-          return changeControls(tx, row, { blocked });
+          await setBlocked(tx, row, blocked);
+          return row;
         });
         console.log(`${printable(account.name)} is ${name}ed.`);
       }),
@@ -41,10 +44,11 @@ export const deleteAccount: Command = {
   run: ({ raw, argument, flags }) =>
     withServices(raw, async (services) => {
       const deleted = await writeAccount(services, argument, async (tx, account) => {
-        const described = `${printable(account.name)}, with ${account.key_count} entries`;
+        const { key_count } = await ownSpaceOf(tx, account);
+        const described = `${printable(account.name)}, with ${key_count} entries`;
         if (!('yes' in flags))
           throw new OperatorError(`This would delete ${described}, for good. Add --yes to do it.`);
-        await removeAccount(tx, account);
+        await removeAccount(tx, account, services.now());
         return described;
       });
       console.log(`Deleted ${deleted}.`);
@@ -59,18 +63,25 @@ const amount = z.preprocess(
 /** The `quota` command. */
 export const quota: Command = {
   name: 'quota',
-  argument: 'userID',
+  argument: 'userID|spaceID',
   flags: { keys: 'N|default', bytes: 'N|default' },
-  summary: "Show or change an account's own quota",
+  summary: 'Show or change the quota of one account or space',
   async run({ raw, argument, flags }) {
     const { keys, bytes } = parseFlags(z.object({ keys: amount, bytes: amount }), flags);
     await withServices(raw, async (services) => {
-      const account = await writeAccount(services, argument, (tx, row) =>
-        changeControls(tx, row, { max_keys: keys, max_bytes: bytes }),
-      );
-      const limits = limitsOf(services.settings.limits, account);
+      const space = await services.db.write(async (tx) => {
+        const id = argument.toLowerCase();
+        const row = await lockSpace(tx, { id });
+        if (!row)
+          throw new OperatorError(
+            `No account or space has the id ${quote(argument)}. See passkeyvalue accounts, or spaces.`,
+          );
+        const { name } = (await findAccount(tx, { id })) ?? row;
+        return { ...(await changeQuota(tx, row, { max_keys: keys, max_bytes: bytes })), name };
+      });
+      const limits = limitsOf(services.settings.limits, space);
       console.log(
-        `${printable(account.name)} holds ${account.key_count} of ${limits.keys} keys, and ${account.byte_count} of ${limits.bytes} bytes.`,
+        `${printable(space.name)} holds ${space.key_count} of ${limits.keys} keys, and ${space.byte_count} of ${limits.bytes} bytes.`,
       );
     });
   },
@@ -84,6 +95,7 @@ export const token: Command = {
     name: 'text',
     access: 'read|write',
     prefix: 'text',
+    space: 'spaceID',
     ttl: 'seconds',
     'protect-vault': '',
     'no-protect-vault': '',

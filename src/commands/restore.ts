@@ -8,13 +8,12 @@ import { postgresUrl } from '../config/values.js';
 import type { Reader } from '../db/database.js';
 import { isBlank } from '../db/migrate.js';
 import { databaseLabel, openDatabase } from '../db/open.js';
-import type { AccountRow } from '../db/tables.js';
 import type { Command } from './command.js';
 import { parsePath, sqlitePath } from './input.js';
 import { withServices } from './open.js';
 
 const MAY_BE_BACK =
-  'passkeys and tokens that were deleted since the backup are back, and so are older recovery codes. Newer ones do not work. Accounts that were blocked or deleted since the backup can sign in again.';
+  'passkeys and tokens that were deleted since the backup are back, and so are older recovery codes. Newer ones do not work. Accounts that were blocked or deleted since the backup can sign in again. Members who were removed from a space since the backup are back in it.';
 
 /** The `restore` command. */
 export const restore: Command = {
@@ -85,27 +84,37 @@ async function withNamedDatabase<Result>(
 }
 
 function report(findings: Findings, isExact: boolean): void {
+  const links = 'unreadable' in findings || isExact ? 'links' : 'enrollment links';
   console.log(
-    'All sessions and links are ended. Devices will sync afresh, and set their newer values aside.',
+    `All sessions and ${links} are ended. Devices will sync afresh, and set their newer values aside.`,
   );
   if ('unreadable' in findings) console.log(`Warning: ${findings.unreadable} So ${MAY_BE_BACK}`);
   else if (isExact) reportExact(findings);
   else reportCarriedOver(findings);
 }
 
-function reportExact({ newer, absorbed, deleted }: Comparison): void {
+function reportExact({ newer, absorbed, deleted, spaces }: Comparison): void {
   console.log(`Warning: this is exactly the backup, so ${MAY_BE_BACK}`);
   list('These accounts were deleted or merged away since the backup, and are back:', [
     ...deleted,
     ...absorbed,
   ]);
   list('These accounts were made since the backup, and are gone:', newer);
+  list('These spaces were deleted since the backup, and are back:', spaces.deleted);
+  list('These spaces were made since the backup, and are gone:', spaces.newer);
 }
 
-function reportCarriedOver({ continued, newer, absorbed, deleted, inDoubt }: Comparison): void {
+function reportCarriedOver({
+  continued,
+  newer,
+  absorbed,
+  deleted,
+  inDoubt,
+  spaces,
+}: Comparison): void {
   if (continued.length > 0)
     console.log(
-      "Passkeys, tokens, blocks and the vaults' keys are as they were before the restore.",
+      "Passkeys, tokens, blocks, the spaces' members and the vaults' keys are as they were before the restore.",
     );
   list('These accounts were made since the backup, and keep their entries:', newer);
   list(
@@ -117,9 +126,15 @@ function reportCarriedOver({ continued, newer, absorbed, deleted, inDoubt }: Com
     `Warning: the replaced database lacks the accounts below, or changes that the backup has of them. Each has the access that was changed last, so ask their users to check it. For them, it may be that ${MAY_BE_BACK}`,
     inDoubt,
   );
+  list('These spaces were made since the backup, and keep their entries:', spaces.newer);
+  list('These spaces were deleted since the backup, and stay deleted:', spaces.deleted);
+  list(
+    "Warning: the replaced database lacks the spaces below, or has earlier members of them. Each has the backup's members and no links, so ask its owners to check who is in it:",
+    spaces.inDoubt,
+  );
 }
 
-function list(heading: string, accounts: AccountRow[]): void {
-  if (accounts.length > 0) console.log(heading);
-  for (const { id, name } of accounts) console.log(`  ${id}  ${printable(name)}`);
+function list(heading: string, rows: { id: string; name: string }[]): void {
+  if (rows.length > 0) console.log(heading);
+  for (const { id, name } of rows) console.log(`  ${id}  ${printable(name)}`);
 }

@@ -103,6 +103,7 @@ export const DEFINITIONS = {
   MAX_KEYS: { ...range(1, 1e9), default: '10000' },
   MAX_ACCOUNT_BYTES: { ...range(1, 1e13), default: '16777216' },
   MAX_ACCOUNTS: range(1, 1e9),
+  MAX_SPACES: { ...range(0, 100), default: '10' },
   MAX_TOTAL_BYTES: range(1, 1e15),
   METRICS_PORT: range(1, 65535),
   LOG_LEVEL: {

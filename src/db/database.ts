@@ -23,8 +23,8 @@ export interface Transaction extends Reader {
    * commit, and its failure is then reported by that one.
    */
   run(sql: string, parameters: readonly unknown[]): Promise<void>;
-  /** Wakes the account's live feeds, on every server, once this transaction has committed. */
-  announce(accountID: string): void;
+  /** Wakes the live feeds of a space or an account, on every server, once this has committed. */
+  announce(id: string): void;
   /** The floor that this server has taken for the database as it now is. See revision-floor.ts. */
   revisionFloor(): Promise<number>;
 }
@@ -34,8 +34,10 @@ export type TransactionBody<Result = unknown> = (tx: Transaction) => Promise<Res
 
 /** A write that is plain data, so that many can be applied together, and on another thread. */
 export interface GroupRequest {
-  /** The one account that it locks. */
+  /** The account whose share of the server it uses. */
   accountID: string;
+  /** The one space that it locks. */
+  spaceID: string;
   /** How many keys it names. */
   keys: number;
   /** How many bytes of keys and values it stores. */
@@ -50,8 +52,8 @@ export interface GroupHandler<Request extends GroupRequest = GroupRequest, Resul
   apply(tx: Transaction, requests: Request[]): Promise<Result[]>;
 }
 
-/** `null` means that announcements may have been missed, so any account may have changed. */
-export type ChangeListener = (accountID: string | null) => void;
+/** `null` means that announcements may have been missed, so anything may have changed. */
+export type ChangeListener = (id: string | null) => void;
 
 /** Reads see committed data only. A database that cannot serve throws the `unavailable` error. */
 export interface Database extends Reader {

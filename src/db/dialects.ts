@@ -23,10 +23,10 @@ class Adapter extends DialectAdapterBase {
   override async releaseMigrationLock(): Promise<void> {}
 }
 
-/** A SQLite transaction holds the only write lock, so `for update` is left out. */
+/** A SQLite transaction holds the only write lock, so the clauses that lock rows are left out. */
 class SqliteCompiler extends SqliteQueryCompiler {
   protected override visitSelectModifier(node: SelectModifierNode): void {
-    if (node.modifier !== 'ForUpdate') super.visitSelectModifier(node);
+    if (!node.modifier?.startsWith('For')) super.visitSelectModifier(node);
   }
 }
 

@@ -1,10 +1,13 @@
 // Times are milliseconds since 1970. Flags are 0 or 1. Ids of passkeys and hashes are base64url.
 
-/** An account, with the counters that every change of its entries keeps. */
-export interface AccountRow {
+/** Some entries' owner, with the counters that every change of them keeps. Its row is their lock. */
+export interface SpaceRow {
+  /** An account's own space has the account's id. */
   id: string;
   /** What its entries and deletions refer to it by: see `storeOf`. */
   store: number;
+  is_shared: number;
+  /** Empty for an account's own. */
   name: string;
   created_at: number;
   revision: number;
@@ -14,20 +17,57 @@ export interface AccountRow {
   /** With `forgotten_key`, the place in the feed of the newest deletion no longer remembered. */
   forgotten_revision: number;
   forgotten_key: string;
-  /** The ids of the accounts that it absorbed, newest first, separated by commas. */
-  merged_from: string;
   /** The revision that its latest account merge gave it, or 0. */
   merge_revision: number;
   /** The floor that it last jumped to, or the one at its creation. See revision-floor.ts. */
   revision_floor: number;
+  /**
+   * When its name, members or links last changed. A restore takes those of the later copy. For an
+   * account's own space, it is when the account last joined another.
+   */
+  access_changed_at: number;
+  /** The operator's quota for this space, in place of the settings'. */
+  max_keys: number | null;
+  max_bytes: number | null;
+}
+
+/** An account. It is deleted with its own space, and so is every other row of it. */
+export interface AccountRow {
+  id: string;
+  name: string;
+  created_at: number;
+  /** The ids of the accounts that it absorbed, newest first, separated by commas. */
+  merged_from: string;
   blocked: number;
   /** When anything but its sessions or entries last changed. A restore takes the access of the later copy. */
   access_changed_at: number;
   /** The last use of its sessions and tokens that have ended. Those that live have their own. */
   last_seen_at: number;
-  /** The operator's quota for this account, in place of the settings'. */
-  max_keys: number | null;
-  max_bytes: number | null;
+}
+
+/** What a member may do in a shared space. */
+export type Role = 'viewer' | 'editor' | 'owner';
+
+/** An account in a shared space. The row of a former member stays, even after the space is deleted. */
+export interface MemberRow {
+  space_id: string;
+  account_id: string;
+  role: Role | 'former';
+  joined_at: number;
+}
+
+/** A link that lets accounts join a space. Only the hash of its token is stored. */
+export interface SpaceLinkRow {
+  hash: string;
+  id: string;
+  space_id: string;
+  /** The owner who made it. */
+  account_id: string;
+  role: Role;
+  /** A link that is used up stays until it expires, so that a member can repeat a join. */
+  uses_left: number;
+  created_at: number;
+  expires_at: number;
 }
 
 /** A passkey's public key and what its authenticator last said of itself. */
@@ -91,7 +131,9 @@ export interface TokenRow {
   passkey_id: string | null;
   name: string;
   access: 'read' | 'write';
-  /** Empty for the whole store. */
+  /** The shared space that it reaches, in place of the account's own. */
+  space_id: string | null;
+  /** Empty for every key. */
   prefix: string;
   /** 1 if the token may not change or delete the vault's entries. */
   protect_vault: number;
@@ -123,7 +165,7 @@ export interface ActivityRow {
 /** A stored value as it is read. `toString()` gives its text. */
 export type Utf8 = Buffer | string;
 
-/** A key and its value. `store` is its account's number. */
+/** A key and its value. `store` is its space's number. */
 export interface EntryRow {
   store: number;
   key: string;
@@ -132,6 +174,8 @@ export interface EntryRow {
   expires_at: number | null;
   /** UTF-8. */
   value: Buffer;
+  /** In a shared space, the account that wrote it. */
+  updated_by: string | null;
 }
 
 /** A key that was deleted, which the feed still reports. */
@@ -140,9 +184,11 @@ export interface DeletionRow {
   key: string;
   revision: number;
   deleted_at: number;
+  /** In a shared space, the account that deleted it, unless it expired. */
+  updated_by: string | null;
 }
 
-/** The revisions that an account has skipped: those above the one and below the other. */
+/** The revisions that a space has skipped: those above the one and below the other. */
 export interface GapRow {
   store: number;
   from_revision: number;
@@ -151,8 +197,8 @@ export interface GapRow {
 
 /** The last batch that a writer sent with `once`. */
 export interface WriterRow {
-  account_id: string;
-  /** A token's hash, or empty for the set that the account's sessions share. */
+  space_id: string;
+  /** A token's hash, or an account's id for the set that its sessions share. */
   scope: string;
   writer: string;
   /** The scope again, for the foreign key that ends a token's writers with it. */
@@ -167,7 +213,10 @@ export interface WriterRow {
 /** Every table, by name. */
 export interface Tables {
   facts: { name: 'rp_id' | 'swift_import'; value: string };
+  spaces: SpaceRow;
   accounts: AccountRow;
+  members: MemberRow;
+  space_links: SpaceLinkRow;
   /** The accounts that were deleted or merged into another, which no restore may bring back. */
   ended_accounts: { id: string; kept_id: string | null };
   /** What sealing keys are derived from. There is one, unless a restore has joined two databases. */

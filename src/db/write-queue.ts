@@ -55,8 +55,9 @@ export interface GroupRunner {
 
 /**
  * Queues writes and runs them in groups. Accounts are served round robin, each in one group at a
- * time, so a busy or locked account delays only itself. A write is refused once its account has
- * waited for `WRITE_WAIT_MS` without being served.
+ * time, so a busy or locked account delays only itself. A space is also in one group at a time, and
+ * its members take turns. A write is refused once its account has waited for `WRITE_WAIT_MS` without
+ * being served.
  */
 export class WriteQueue {
   readonly #runner: GroupRunner;
@@ -64,6 +65,8 @@ export class WriteQueue {
   #running: Group[] = [];
   /** The accounts in those groups, each with whether one of its writes there has succeeded. */
   readonly #runningAccounts = new Map<Owner, boolean>();
+  /** The group that holds each space's lock, or is about to. */
+  readonly #runningSpaces = new Map<string, Group>();
   #added = 0;
   #isGathering = false;
   #timer: NodeJS.Timeout | undefined;
@@ -87,7 +90,8 @@ export class WriteQueue {
     accountID: string,
     mode: Mode,
   ): Promise<Result> {
-    return this.#submit(undefined, { accountID, keys: 0, bytes: 0 }, body, mode) as Promise<Result>;
+    const request = { accountID, spaceID: accountID, keys: 0, bytes: 0 };
+    return this.#submit(undefined, request, body, mode) as Promise<Result>;
   }
 
   /** Resolves when every write has settled. */
@@ -144,10 +148,12 @@ export class WriteQueue {
   #takeGroup(): Group | undefined {
     let group: Group | undefined;
     let cost = 0;
+    const isSpaceFree = ({ request }: QueuedWrite): boolean =>
+      (this.#runningSpaces.get(request.spaceID) ?? group) === group;
     for (const accountID of this.#waiting.owners()) {
       const queue = this.#waiting.itemsOf(accountID);
       const [next] = queue;
-      if (!next || this.#runningAccounts.has(accountID)) continue;
+      if (!next || this.#runningAccounts.has(accountID) || !isSpaceFree(next)) continue;
       if (!group && !this.#runner.canStart(next.mode, this.#running)) continue;
       group ??= {
         handler: next.handler,
@@ -155,9 +161,10 @@ export class WriteQueue {
         writes: [],
         startedAt: performance.now(),
       };
-      const count = group.mode === 'grouped' ? countJoining(queue, group) : 1;
+      const count = group.mode === 'grouped' ? countJoining(queue, group, isSpaceFree) : 1;
       for (const write of this.#waiting.take(accountID, count)) {
         this.#runningAccounts.set(accountID, false);
+        this.#runningSpaces.set(write.request.spaceID, group);
         group.writes.push(write);
         cost += write.cost;
       }
@@ -174,7 +181,8 @@ export class WriteQueue {
     for (const write of this.#refuseOverdue(unfinished).toReversed()) this.#add(write, 'front');
 
     this.#running = this.#running.filter((other) => other !== group);
-    for (const { accountID } of group.writes.map(({ request }) => request)) {
+    for (const { accountID, spaceID } of group.writes.map(({ request }) => request)) {
+      this.#runningSpaces.delete(spaceID);
       if (this.#runningAccounts.get(accountID))
         for (const write of this.#waiting.itemsOf(accountID)) write.deadline = deadline();
       this.#runningAccounts.delete(accountID);
@@ -207,11 +215,16 @@ function deadline(): number {
 }
 
 /** How many writes from the front of one account's queue may join the group. */
-function countJoining(queue: readonly QueuedWrite[], { handler }: Group): number {
+function countJoining(
+  queue: readonly QueuedWrite[],
+  { handler }: Group,
+  isSpaceFree: (write: QueuedWrite) => boolean,
+): number {
   let cost = 0;
   const end = queue.findIndex((write) => {
     cost += write.cost;
-    return write.mode !== 'grouped' || write.handler !== handler || cost > ACCOUNT_COST;
+    const isAlike = write.mode === 'grouped' && write.handler === handler;
+    return !isAlike || cost > ACCOUNT_COST || !isSpaceFree(write);
   });
   return end < 0 ? queue.length : end;
 }

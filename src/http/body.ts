@@ -17,6 +17,15 @@ export async function readBody<Value>(
   return parseInput(schema, await readJson(ctx, limitBytes));
 }
 
+/** As `readBody`, for a schema whose fields all have defaults. No body is as good as `{}`. */
+export async function readOptionalBody<Value>(
+  ctx: Context,
+  schema: z.ZodType<Value>,
+): Promise<Value> {
+  const body = await readBytes(ctx, DEFAULT_LIMIT_BYTES);
+  return parseInput(schema, body.length > 0 ? parseJson(body) : {});
+}
+
 /** Reads a body as JSON of any shape. */
 export async function readJson(ctx: Context, limitBytes = DEFAULT_LIMIT_BYTES): Promise<unknown> {
   return parseJson(await readBytes(ctx, limitBytes));

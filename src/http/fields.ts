@@ -6,7 +6,7 @@ export const wellFormedText = z
   .string()
   .refine((text) => text.isWellFormed(), 'must be well-formed Unicode, with no lone surrogate');
 
-/** The name of an account, a passkey or a token. */
+/** The name of an account, a space, a passkey or a token. */
 export const nameField = wellFormedText
   .trim()
   .regex(/^.{1,100}$/su, 'must have 1 to 100 characters')
@@ -24,8 +24,14 @@ export const bytesField = z
 /** A time as the API gives it: ISO 8601 in UTC, in whole seconds. */
 export const timeField = z.iso.datetime({ precision: 0 });
 
-/** The body that renames an account or a passkey. */
+/** The body that names an account, a space or a passkey. */
 export const renameRequest = z.object({ name: nameField });
+
+/** What a space holds. */
+export const usageField = z.object({ keys: z.int(), bytes: z.int() });
+
+/** What a space may hold. */
+export const limitsField = usageField.extend({ valueBytes: z.int() });
 
 /** The ids of the accounts that one has absorbed. */
 export const mergedFromField = z

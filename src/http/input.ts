@@ -72,19 +72,24 @@ export function readQuery<Value>(ctx: Context, schema: z.ZodType<Value>): Value 
 }
 
 /**
- * The route's trailing parameter, percent-decoded once, or `undefined` if it cannot be.
- * Read from the raw path, because the router's own decoding hides broken escapes.
+ * One of the route's parameters, percent-decoded once, or `undefined` if it cannot be. Without a
+ * name it is the trailing one. Read from the raw path, because the router's own decoding hides
+ * broken escapes.
  */
-export function pathParameter(ctx: Context): string | undefined {
+export function pathParameter(ctx: Context, name?: string): string | undefined {
   const { url } = ctx.request;
   const [path = ''] = url.startsWith('/') ? url.split('?', 1) : [ctx.path];
-  return percentDecode(escapeRawBytes(path.slice(ctx.state.route?.indexOf(':'))));
+  const [pattern, segments] = [ctx.state.route?.split('/') ?? [], path.split('/')];
+  const text = name
+    ? segments[pattern.indexOf(`:${name}`)]
+    : segments.slice(pattern.length - 1).join('/');
+  return percentDecode(escapeRawBytes(text ?? ''));
 }
 
-/** The trailing parameter as one of our ids. Anything else gives an id that nothing has. */
-export function uuidParameter(ctx: Context): string {
+/** A parameter as one of our ids. Anything else gives an id that nothing has. */
+export function uuidParameter(ctx: Context, name?: string): string {
   // Swift prints UUIDs in upper case.
-  return uuid.safeParse(pathParameter(ctx)).data?.toLowerCase() ?? '';
+  return uuid.safeParse(pathParameter(ctx, name)).data?.toLowerCase() ?? '';
 }
 
 /** Node reads a URL's unescaped bytes as Latin-1. */

@@ -38,9 +38,10 @@ export interface Operation {
   errors?: ErrorCode[];
 }
 
-interface Definition<Caller> {
+/** What `route` makes a route of. */
+export interface Definition<Caller> {
   method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
-  /** A trailing `:name` takes the rest of the path, slashes included. */
+  /** A trailing `:name` takes the rest of the path, slashes included, unless another route goes on from it. */
   path: string;
   access: Access<Caller>;
   operation?: Operation;

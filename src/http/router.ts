@@ -35,7 +35,8 @@ function routeSection(routes: Route[], identify: Middleware): Middleware {
       ctx.state.route = path;
       return access === 'public' ? run(ctx) : identify(ctx, () => run(ctx));
     };
-    router.register(path.replace(/:(\w+)$/, '{*$1}'), [method], handler);
+    const isContinued = routes.some((other) => other.path.startsWith(`${path}/`));
+    router.register(isContinued ? path : path.replace(/:(\w+)$/, '{*$1}'), [method], handler);
   }
 
   const dispatch = router.routes() as Middleware;

@@ -4,7 +4,7 @@ import { hash } from 'node:crypto';
 import { z } from 'zod';
 import { ApiError, type ErrorCode } from '../base/errors.js';
 import { DAY, SECOND } from '../base/time.js';
-import type { Caller } from '../callers/caller.js';
+import type { Member } from '../callers/member.js';
 import type { Services } from '../callers/services.js';
 import { ttlField, wellFormedText } from '../http/fields.js';
 import { parseInput } from '../http/input.js';
@@ -116,7 +116,7 @@ function describeWriteField(field: string): string {
 /** Applies a batch, and resolves to its whole answer once it is on disk. */
 export async function applyBatch(
   services: Services,
-  caller: Caller,
+  caller: Member,
   batch: Batch,
 ): Promise<z.output<typeof batchAnswer>> {
   const { set, once } = batch;

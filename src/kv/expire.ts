@@ -1,25 +1,25 @@
 // The sweep's work on entries. Reads check expiry themselves, so none depends on it.
 
 import { DAY } from '../base/time.js';
-import { lockAccount } from '../callers/account-row.js';
+import { lockSpace } from '../callers/space-row.js';
 import type { Services } from '../callers/services.js';
 import { query } from '../db/statements.js';
 import { comparePlaces } from './feed/cursor.js';
 import { groupHandler } from './write/apply.js';
 import { forgetThrough } from './write/deletions.js';
-import { updateAccounts } from './write/save.js';
+import { updateSpaces } from './write/save.js';
 import { toRequest } from './write/submit.js';
 
 const DELETIONS_KEPT_MS = 30 * DAY;
 const ROWS_PER_ROUND = 1000;
 /** Enough to share a sync to disk, and few enough to leave connections for requests. */
-const ACCOUNTS_AT_ONCE = 5;
+const SPACES_AT_ONCE = 5;
 
 const findExpired = query((db, p: { now: number }) =>
   db
     .selectFrom('entries')
-    .innerJoin('accounts', 'accounts.store', 'entries.store')
-    .select(['accounts.id as accountID', 'key'])
+    .innerJoin('spaces', 'spaces.store', 'entries.store')
+    .select(['spaces.id as spaceID', 'key'])
     .where('expires_at', '<=', p.now)
     .orderBy('expires_at')
     .limit(ROWS_PER_ROUND),
@@ -28,8 +28,8 @@ const findExpired = query((db, p: { now: number }) =>
 const findOldDeletions = query((db, p: { before: number }) =>
   db
     .selectFrom('deletions')
-    .innerJoin('accounts', 'accounts.store', 'deletions.store')
-    .select(['accounts.id as accountID', 'key', 'deletions.revision'])
+    .innerJoin('spaces', 'spaces.store', 'deletions.store')
+    .select(['spaces.id as spaceID', 'key', 'deletions.revision'])
     .where('deleted_at', '<', p.before)
     .orderBy('deleted_at')
     .limit(ROWS_PER_ROUND),
@@ -38,8 +38,8 @@ const findOldDeletions = query((db, p: { before: number }) =>
 /** Turns expired entries into deletions, which the feed reports. Returns whether it found any. */
 export async function expireEntries(services: Services): Promise<boolean> {
   const due = await findExpired(services.db, { now: services.now() });
-  await forEachAccount(due, (accountID, rows) => {
-    const request = toRequest(services, accountID, { expire: rows.map(({ key }) => key) });
+  await forEachSpace(due, (spaceID, rows) => {
+    const request = toRequest(services, spaceID, { expire: rows.map(({ key }) => key) });
     return services.db.writeInGroup(groupHandler, request);
   });
   return due.length > 0;
@@ -48,24 +48,24 @@ export async function expireEntries(services: Services): Promise<boolean> {
 /** Forgets the deletions that are too old to report. Returns whether it found any. */
 export async function forgetOldDeletions({ db, now }: Services): Promise<boolean> {
   const due = await findOldDeletions(db, { before: now() - DELETIONS_KEPT_MS });
-  await forEachAccount(due, (id, rows) =>
+  await forEachSpace(due, (id, rows) =>
     db.write(async (tx) => {
-      const account = await lockAccount(tx, { id });
-      if (!account) return;
+      const space = await lockSpace(tx, { id });
+      if (!space) return;
       const { revision, key } = rows.reduce((a, b) => (comparePlaces(a, b) > 0 ? a : b));
-      await forgetThrough(tx, [{ account, revision, key }]);
-      await updateAccounts(tx, [account]);
+      await forgetThrough(tx, [{ space, revision, key }]);
+      await updateSpaces(tx, [space]);
     }, id),
   );
   return due.length > 0;
 }
 
-async function forEachAccount<Row extends { accountID: string }>(
+async function forEachSpace<Row extends { spaceID: string }>(
   rows: Row[],
-  write: (accountID: string, rows: Row[]) => Promise<unknown>,
+  write: (spaceID: string, rows: Row[]) => Promise<unknown>,
 ): Promise<void> {
-  const ids = [...new Set(rows.map(({ accountID }) => accountID))];
-  const rowsOf = (id: string): Row[] => rows.filter(({ accountID }) => accountID === id);
+  const ids = [...new Set(rows.map(({ spaceID }) => spaceID))];
+  const rowsOf = (id: string): Row[] => rows.filter(({ spaceID }) => spaceID === id);
   while (ids.length > 0)
-    await Promise.all(ids.splice(0, ACCOUNTS_AT_ONCE).map((id) => write(id, rowsOf(id))));
+    await Promise.all(ids.splice(0, SPACES_AT_ONCE).map((id) => write(id, rowsOf(id))));
 }

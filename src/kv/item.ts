@@ -3,6 +3,12 @@ import { isoDeadline, isoTime } from '../base/time.js';
 import { timeField } from '../http/fields.js';
 import type { Entry } from './rows.js';
 
+/** The field that names who made a change. */
+export const updatedByField = z
+  .uuid()
+  .optional()
+  .describe('In a shared space, the userID of the account that made the change.');
+
 /** An entry as the API gives it. */
 export const item = z
   .object({
@@ -11,6 +17,7 @@ export const item = z
     revision: z.int(),
     updatedAt: timeField,
     expiresAt: timeField.nullable(),
+    updatedBy: updatedByField,
   })
   .meta({ id: 'Item' });
 
@@ -25,5 +32,6 @@ export function toItem(entry: Entry): Item {
     revision: entry.revision,
     updatedAt: isoTime(entry.updated_at),
     expiresAt: isoDeadline(entry.expires_at),
+    updatedBy: entry.updated_by ?? undefined,
   };
 }

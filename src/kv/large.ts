@@ -2,8 +2,8 @@ import { tmpdir } from 'node:os';
 import { freeBytesIn } from '../base/disk.js';
 import { serverBusy } from '../base/errors.js';
 import { Budget } from '../base/fairness.js';
-import { bytesHeldBy } from '../callers/account-row.js';
-import type { Caller } from '../callers/caller.js';
+import { bytesHeldBy } from '../callers/space-row.js';
+import type { Member } from '../callers/member.js';
 import type { Services } from '../callers/services.js';
 import { keepOpenWhileAtWork, whenAnswerEnds } from '../http/answer-end.js';
 import { receive, takeIfArrived } from '../http/body.js';
@@ -44,7 +44,7 @@ export class LargeBodies {
   /** Receives the request's body, and runs `work` on it within the memory budget. */
   async withBody(
     ctx: Context,
-    caller: Caller,
+    caller: Member,
     limitBytes: number,
     work: (body: Buffer) => Promise<void>,
   ): Promise<void> {
@@ -60,14 +60,14 @@ export class LargeBodies {
   /** Runs `work`, which lists up to `limit` of the caller's entries, within the memory budget. */
   async withList(
     ctx: Context,
-    caller: Caller,
+    caller: Member,
     limit: number,
     work: () => Promise<void>,
   ): Promise<void> {
     const { db, settings } = this.#services;
     // A list holds one chunk of entries at a time, and reads one entry past its limit.
     const chunkBytes = Math.min(limit + 1, CHUNK_ENTRIES) * settings.limits.valueBytes;
-    const bytes = Math.min(chunkBytes, await bytesHeldBy(db, [caller.accountID]));
+    const bytes = Math.min(chunkBytes, await bytesHeldBy(db, [caller.spaceID]));
     return this.#withMemory(ctx, caller, bytes, work);
   }
 
@@ -77,7 +77,7 @@ export class LargeBodies {
    */
   async withEntry(
     ctx: Context,
-    caller: Caller,
+    caller: Member,
     key: string,
     work: (entry: Entry | undefined) => Promise<void> | undefined,
   ): Promise<void> {
@@ -92,7 +92,7 @@ export class LargeBodies {
   /** Runs `work` once the caller may use this much of the memory budget. Small work never waits. */
   #withMemory(
     ctx: Context,
-    { accountID }: Caller,
+    { accountID }: Member,
     bytes: number,
     work: () => Promise<void>,
   ): Promise<void> {
@@ -105,19 +105,19 @@ export class LargeBodies {
   }
 
   /** Begins a JSON answer that is made in pieces. */
-  json(ctx: Context, caller: Caller, opening: string): LargeJson {
+  json(ctx: Context, caller: Member, opening: string): LargeJson {
     return new LargeJson(this.#spool(ctx, caller), opening);
   }
 
   /** Answers with JSON that is made in one piece. Whoever makes a large one must hold a budget. */
-  send(ctx: Context, caller: Caller, answer: object): Promise<void> | undefined {
+  send(ctx: Context, caller: Member, answer: object): Promise<void> | undefined {
     // Setting the header in full spares Koa working it out on the busiest routes.
     ctx.res.setHeader('Content-Type', 'application/json; charset=utf-8');
     return this.sendText(ctx, caller, JSON.stringify(answer));
   }
 
   /** As `send`, for an answer whose type the caller has set. */
-  sendText(ctx: Context, caller: Caller, text: string | Buffer): Promise<void> | undefined {
+  sendText(ctx: Context, caller: Member, text: string | Buffer): Promise<void> | undefined {
     if (text.length <= LARGE_BYTES) {
       ctx.response.body = text;
       return undefined;
@@ -126,7 +126,7 @@ export class LargeBodies {
     return spool.add(Buffer.from(text)).then(() => spool.sendAsBody(ctx));
   }
 
-  #spool(ctx: Context, { accountID }: Caller): Spool {
+  #spool(ctx: Context, { accountID }: Member): Spool {
     const spool = new Spool(this.#spoolBudgets, accountID);
     whenAnswerEnds(ctx, () => spool.close());
     return spool;

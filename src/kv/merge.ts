@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import type { LockedAccount } from '../callers/account-row.js';
+import type { Membership } from '../callers/role.js';
 import type { Services } from '../callers/services.js';
+import { ownSpaceOf, storeOf } from '../callers/space-row.js';
 import type { Transaction } from '../db/database.js';
 import { query } from '../db/statements.js';
 import { MAX_KEY_BYTES } from './keys.js';
@@ -20,12 +22,12 @@ interface Copy extends NewEntry {
   value: Buffer;
 }
 
-const findSessionWriters = query((db, p: { accountID: string }) =>
+const findSessionWriters = query((db, p: Membership) =>
   db
     .selectFrom('writers')
     .selectAll()
-    .where('account_id', '=', p.accountID)
-    .where('scope', '=', ''),
+    .where('space_id', '=', p.spaceID)
+    .where('scope', '=', p.accountID),
 );
 
 /** Copies every live entry of `other` into `kept`, losing no value. */
@@ -36,13 +38,13 @@ export async function mergeEntries(
 ): Promise<Conflict[]> {
   const now = services.now();
   const merged = new Map<string, Copy>();
-  await scanEntries(tx, { store: other.store, now }, (entry) =>
+  await scanEntries(tx, { store: storeOf(other.id), now }, (entry) =>
     merged.set(entry.key, toCopy(entry)),
   );
 
   const keptKeys = new Set<string>();
   const displaced: Copy[] = [];
-  await scanEntries(tx, { store: kept.store, now }, (entry) => {
+  await scanEntries(tx, { store: storeOf(kept.id), now }, (entry) => {
     keptKeys.add(entry.key);
     const theirs = merged.get(entry.key);
     if (!theirs) return;
@@ -67,22 +69,24 @@ export async function mergeEntries(
   });
 
   const set = [...merged.values()];
-  await changeInTransaction(services, tx, kept, { set, mergedRevision: other.revision });
+  const { revision } = await ownSpaceOf(tx, other);
+  await changeInTransaction(services, tx, kept.id, { set, mergedRevision: revision });
   return conflicts;
 }
 
-/** Moves the `once` writers of an account's sessions. A token's writers end with the token. */
+/** Moves the `once` writers of an account's sessions in one space. A token's writers end with the token. */
 export async function moveWriters(
   tx: Transaction,
-  { from, to }: { from: string; to: string },
+  { from, to }: { from: Membership; to: Membership },
 ): Promise<void> {
-  const kept = await findSessionWriters(tx, { accountID: to });
+  const kept = await findSessionWriters(tx, to);
   const sequences = new Map(kept.map(({ writer, sequence }) => [writer, sequence]));
-  const moved = (await findSessionWriters(tx, { accountID: from }))
+  const place = { space_id: to.spaceID, scope: to.accountID };
+  const moved = (await findSessionWriters(tx, from))
     .filter(({ writer, sequence }) => sequence > (sequences.get(writer) ?? -1))
-    .map((row) => ({ ...row, account_id: to }));
+    .map((row) => ({ ...row, ...place }));
   await upsertWriters(tx, moved);
-  await evictWriters(tx, [{ account_id: to, scope: '', kept: MAX_WRITERS }]);
+  await evictWriters(tx, [{ ...place, kept: MAX_WRITERS }]);
 }
 
 function toCopy({ key, value, expires_at }: Entry): Copy {

@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import { storeAccess } from '../callers/access.js';
 import type { Services } from '../callers/services.js';
 import { parseJson } from '../http/body.js';
 import type { Context } from '../http/context.js';
 import { parseInput, pathParameter, readQuery } from '../http/input.js';
-import { route, type Route } from '../http/route.js';
+import type { Route } from '../http/route.js';
+import { inEverySpace, type EntriesDefinition } from './space-routes.js';
 import { applyBatch, batchAnswer, batchRequest, parseBatch } from './batch.js';
 import { conditionsOn, entityTag, matchesRevision } from './conditions.js';
 import { deleteEntry, listEntries, noSuchEntry, setEntry } from './entries.js';
@@ -19,45 +19,44 @@ const itemAnswer = z.object({ item });
 /** The routes that read and write entries. */
 export function entryRoutes(services: Services, large: LargeBodies): Route[] {
   const bodyLimit = writeBodyLimit(services.settings.limits);
-  const writeRoute = (method: 'POST' | 'PUT'): Route =>
-    route({
-      method,
-      path: '/api/kv/:key',
-      access: storeAccess(services, 'write'),
-      operation: {
-        id: method === 'PUT' ? 'putEntry' : 'postEntry',
-        summary: 'Write an entry',
-        headers: ['If-Match', 'If-None-Match'],
-        query: rawWriteQuery,
-        body: writeRequest,
-        takesText: 'text/plain',
-        answerHeaders: ['ETag'],
-        answers: { 200: itemAnswer },
-        errors: ['invalid_key', 'revision_mismatch', 'quota_exceeded'],
-      },
-      handle(ctx, caller) {
-        const key = parseKey(pathParameter(ctx));
-        return large.withBody(ctx, caller, bodyLimit, async (body) => {
-          const { value, ttl } = isRaw(ctx)
-            ? readRaw(ctx, body)
-            : parseInput(writeRequest, parseJson(body));
-          const entry = await setEntry(
-            services,
-            caller,
-            { key, value, ttl },
-            conditionsOn(key, ctx.req.headers),
-          );
-          ctx.res.setHeader('ETag', entityTag(entry.revision));
-          return large.send(ctx, caller, { item: toItem(entry) });
-        });
-      },
-    });
+  const writeRoute = (method: 'POST' | 'PUT'): EntriesDefinition => ({
+    method,
+    path: '/kv/:key',
+    needs: 'write',
+    operation: {
+      id: method === 'PUT' ? 'putEntry' : 'postEntry',
+      summary: 'Write an entry',
+      headers: ['If-Match', 'If-None-Match'],
+      query: rawWriteQuery,
+      body: writeRequest,
+      takesText: 'text/plain',
+      answerHeaders: ['ETag'],
+      answers: { 200: itemAnswer },
+      errors: ['invalid_key', 'revision_mismatch', 'quota_exceeded'],
+    },
+    handle(ctx, caller) {
+      const key = parseKey(pathParameter(ctx));
+      return large.withBody(ctx, caller, bodyLimit, async (body) => {
+        const { value, ttl } = isRaw(ctx)
+          ? readRaw(ctx, body)
+          : parseInput(writeRequest, parseJson(body));
+        const entry = await setEntry(
+          services,
+          caller,
+          { key, value, ttl },
+          conditionsOn(key, ctx.req.headers),
+        );
+        ctx.res.setHeader('ETag', entityTag(entry.revision));
+        return large.send(ctx, caller, { item: toItem(entry) });
+      });
+    },
+  });
 
-  return [
-    route({
+  return inEverySpace(services, [
+    {
       method: 'GET',
-      path: '/api/kv',
-      access: storeAccess(services, 'read'),
+      path: '/kv',
+      needs: 'read',
       operation: {
         id: 'listEntries',
         summary: 'List entries in key order',
@@ -80,11 +79,11 @@ export function entryRoutes(services: Services, large: LargeBodies): Route[] {
           await json.send(ctx, `],"hasMore":${hasMore}}`);
         });
       },
-    }),
-    route({
+    },
+    {
       method: 'GET',
-      path: '/api/kv/:key',
-      access: storeAccess(services, 'read'),
+      path: '/kv/:key',
+      needs: 'read',
       operation: {
         id: 'getEntry',
         summary: 'Read an entry',
@@ -108,13 +107,13 @@ export function entryRoutes(services: Services, large: LargeBodies): Route[] {
           setRawHeaders(ctx);
           return large.sendText(ctx, caller, entry.value);
         }),
-    }),
+    },
     writeRoute('POST'),
     writeRoute('PUT'),
-    route({
+    {
       method: 'DELETE',
-      path: '/api/kv/:key',
-      access: storeAccess(services, 'write'),
+      path: '/kv/:key',
+      needs: 'write',
       operation: {
         id: 'deleteEntry',
         summary: 'Delete an entry',
@@ -150,11 +149,11 @@ export function entryRoutes(services: Services, large: LargeBodies): Route[] {
           await json.send(ctx, '}}');
         });
       },
-    }),
-    route({
+    },
+    {
       method: 'POST',
-      path: '/api/batch',
-      access: storeAccess(services, 'write'),
+      path: '/batch',
+      needs: 'write',
       operation: {
         id: 'applyBatch',
         summary: 'Check, write and delete several entries, all or nothing',
@@ -170,8 +169,8 @@ export function entryRoutes(services: Services, large: LargeBodies): Route[] {
           const { item, deletedKey, ...answer } = await applyBatch(services, caller, batch);
           return large.send(ctx, caller, { ...answer, ...(isSingleWrite && { item, deletedKey }) });
         }),
-    }),
-  ];
+    },
+  ]);
 }
 
 function preferredReturn(ctx: Context): string | undefined {

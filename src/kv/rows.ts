@@ -7,12 +7,15 @@ import type { EntryRow, Utf8 } from '../db/tables.js';
 import { compareKeys, PAST_ALL_KEYS } from './keys.js';
 
 /** An entry as it is read. */
-export type Entry = Omit<EntryRow, 'store' | 'value'> & { value: Utf8 };
+export type Entry = Omit<EntryRow, 'store' | 'value' | 'updated_by'> & {
+  value: Utf8;
+  updated_by?: string | null;
+};
 
 /** An entry without its value. `size` is the value's length in bytes. */
 export type EntryHead = Omit<Entry, 'value'> & { size: number };
 
-const HEAD_COLUMNS = ['key', 'revision', 'updated_at', 'expires_at'] as const;
+const HEAD_COLUMNS = ['key', 'revision', 'updated_at', 'expires_at', 'updated_by'] as const;
 /** The columns of an `EntryHead`. */
 export const HEAD = [...HEAD_COLUMNS, sql<number>`length(value)`.as('size')] as const;
 
@@ -28,7 +31,7 @@ export function readValue(dialect: Dialect): RawBuilder<Utf8> {
 export type BoundedEntry = EntryHead & { value: Utf8 | null };
 
 /** `HEAD`, for statements that are written out. */
-const HEAD_SQL = 'key, revision, updated_at, expires_at, length(value) as size';
+const HEAD_SQL = 'key, revision, updated_at, expires_at, updated_by, length(value) as size';
 
 /** Finds an entry that has not expired. See `readValue` for why SQLite casts its value. */
 export const findEntry = lookUp<
@@ -73,7 +76,7 @@ const findChunk = query((db, p: Chunk, dialect) =>
 /** How many entries a scan holds in memory at a time. */
 export const CHUNK_ENTRIES = 200;
 
-/** Which of an account's entries to visit. */
+/** Which of a space's entries to visit. */
 export interface Scan {
   store: number;
   now: number;

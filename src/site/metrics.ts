@@ -47,7 +47,7 @@ export function createMetrics(
       },
     });
   // A database that is down must not take the other metrics with it.
-  const total = (name: 'accounts' | 'bytes') => (): Promise<number> =>
+  const total = (name: 'accounts' | 'spaces' | 'bytes') => (): Promise<number> =>
     readTotals(db).then(
       (totals) => totals[name],
       () => NaN,
@@ -56,7 +56,8 @@ export function createMetrics(
 
   gauge('live_feeds', 'Open live feeds and held requests.', () => feeds.watchers.count);
   gauge('accounts', 'Accounts.', total('accounts'));
-  gauge('stored_bytes', 'Bytes of keys and values in all accounts.', total('bytes'));
+  gauge('spaces', 'Shared spaces.', total('spaces'));
+  gauge('stored_bytes', 'Bytes of keys and values in all accounts and spaces.', total('bytes'));
   if (MAX_ACCOUNTS) gauge('max_accounts', 'MAX_ACCOUNTS.', () => MAX_ACCOUNTS);
   if (MAX_TOTAL_BYTES) gauge('max_total_bytes', 'MAX_TOTAL_BYTES.', () => MAX_TOTAL_BYTES);
   if (backups) {

@@ -455,7 +455,7 @@ test('the notes of an account that the server has lost are copied to a new one',
   const { page, device } = await signedUp(app.origin);
   await write(page, 'Only copy');
   await expectStatus(page, 'Synced');
-  await app.sql('delete from accounts');
+  await app.sql('delete from spaces');
   await page.reload();
   await device.swap();
   await button(page, 'Create an account with these notes').click();

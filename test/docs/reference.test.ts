@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { parse } from 'dotenv';
 import { expect, test } from 'vitest';
-import { EVENT_TYPES } from '../../src/account/activity.js';
+import { EVENT_TYPES } from '../../src/callers/activity.js';
 import { ERROR_STATUS } from '../../src/base/errors.js';
 import { DEFINITIONS, type Definition } from '../../src/config/definitions.js';
 import { parseSettings } from '../../src/config/settings.js';

@@ -39,7 +39,7 @@ test.each([
   });
   expect((await sessions[keptName].get('/verify')).status).toBe(200);
   expect((await sessions[otherName].get('/verify')).status).toBe(401);
-  expect(await app.rows('accounts')).toMatchObject([{ id: userID, key_count: 5 }]);
+  expect(await app.rows('spaces')).toMatchObject([{ id: userID, key_count: 5 }]);
   // Each passkey still returns the user handle that it was made with.
   for (const { passkey } of [current, provided])
     expect((await app.signedInWith(passkey)).userID).toBe(userID);
@@ -61,9 +61,9 @@ test('long conflicting keys are cut to distinct keys that can be read', async ()
 
 test('a failure in the middle changes nothing', async () => {
   const { app, current, provided } = await twoAccounts();
-  const tables = ['accounts', 'passkeys', 'entries', 'deletions', 'activity'];
+  const tables = ['spaces', 'accounts', 'passkeys', 'entries', 'deletions', 'activity'];
   const before = await app.dump(tables);
-  await app.breakDeletesFrom('accounts');
+  await app.breakDeletesFrom('spaces');
 
   const answer = await current.merge(provided.passkey);
   expect(outcome(answer)).toBe('500 internal_error');

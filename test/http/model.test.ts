@@ -128,7 +128,7 @@ test.each([1, 2, 3, 4, 5, 6, 7, 8])('replicas end equal to the model (seed %i)',
       return liveReplica.entries;
     })
     .toEqual(expected());
-  expect(await app.rows('accounts')).toMatchObject([
+  expect(await app.rows('spaces')).toMatchObject([
     {
       key_count: model.size,
       byte_count: Buffer.byteLength(Object.entries(expected()).flat().join('')),

@@ -6,6 +6,8 @@ import { expectToFitDescription } from '../support/description.js';
 const NOT_API = [
   '/',
   '/enroll',
+  '/join',
+  '/private/spaces',
   '/private',
   '/private/access',
   '/kv',
@@ -35,7 +37,7 @@ test('the document is valid OpenAPI 3.1, and names every API route once', async 
   );
   const routes = app.routes
     .filter(({ path }) => !NOT_API.includes(path))
-    .map(({ method, path }) => `${method} ${path.replace(/:(\w+)/, '{$1}')}`);
+    .map(({ method, path }) => `${method} ${path.replace(/:(\w+)/g, '{$1}')}`);
   expect(operations.map(({ name }) => name).sort()).toEqual(routes.sort());
   expect(new Set(operations.map(({ operationId }) => operationId)).size).toBe(routes.length);
 });

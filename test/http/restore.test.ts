@@ -227,7 +227,7 @@ test('an account that an earlier release deleted is listed, since it may as well
   // That release left no record of a deletion.
   const app = await startApp(SETTINGS, storage);
   const [{ id }] = await app.rows('accounts');
-  await app.sql(`delete from accounts where id = '${id}'`);
+  await app.sql(`delete from spaces where id = '${id}'`);
   await app.close();
   const { app: restored, stdout } = await restore(storage);
   expect(listed(stdout, 'Warning')).toEqual([id]);

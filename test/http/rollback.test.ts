@@ -96,8 +96,8 @@ test('an account forgets its oldest gaps, and a cursor from before them is refus
   const last = 10 * MAX_GAPS;
   await site.apps[0]
     .sql(`with recursive ends(at) as (select 10 union all select at + 10 from ends where at < ${last})
-    insert into revision_gaps select store, at, at - 9 from accounts, ends`);
-  await site.apps[0].sql(`update accounts set revision = ${last + 1}`);
+    insert into revision_gaps select store, at, at - 9 from spaces, ends`);
+  await site.apps[0].sql(`update spaces set revision = ${last + 1}`);
   await site.restart();
   await user.fill({ a: '2' });
   const { restores } = succeeded(await user.get('/api/changes')).history;

@@ -42,7 +42,7 @@ test('the key of an account that the server has lost goes to whoever is signed i
   const app = await startApp();
   const [lost, other] = [await app.user(), await app.user()];
   const { keys } = (await keysOf(lost, lost.userID)).body;
-  await app.sql(`delete from accounts where id = '${lost.userID}'`);
+  await app.sql(`delete from spaces where id = '${lost.userID}'`);
   expect((await statusOf(app, lost.userID)).status).toBe('lost');
   expect((await keysOf(other, lost.userID)).body).toEqual({ isLost: true, keys });
   expect(outcome(await keysOf(app.device(), lost.userID))).toBe('401 unauthenticated');

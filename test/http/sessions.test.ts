@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
 import { outcome, SIGN_IN } from '../support/device.js';
+import { recordQueries } from '../support/queries.js';
 
 test('the session is one cookie with a 256-bit id', async () => {
   const { headers } = await (await startApp()).device().signUp();
@@ -106,4 +107,15 @@ test('expired sessions, challenges and rate limits are swept, and live ones kept
   expect(await app.rows('sessions')).toMatchObject([{ account_id: user.userID }]);
   app.advance(1000);
   await expect.poll(() => app.rows('sessions')).toEqual([]);
+});
+
+test('a request in flight does not bring back a session that has expired meanwhile', async () => {
+  const app = await startApp({ SESSION_TTL_SECONDS: 1000 });
+  const user = await app.user();
+  const [slow, queries] = [user.copy().open('POST', '/api/batch'), recordQueries(app)];
+  slow.write('{');
+  await expect.poll(() => queries.length).toBeGreaterThan(0);
+  app.advance(1001);
+  await user.copy().answerTo(slow.end('}'));
+  expect(outcome(await user.get('/verify'))).toBe('401 unauthenticated');
 });

@@ -71,7 +71,7 @@ test.each([1, 2, 3, 4, 5])('groups leave the rows that the model has (seed %i)',
     );
 
     const [accounts, entries, deletions] = await Promise.all(
-      ['accounts', 'entries', 'deletions'].map(app.rows),
+      ['spaces', 'entries', 'deletions'].map(app.rows),
     );
     for (const account of accounts as Record<string, number & string>[]) {
       const model = models.get(account.id);
@@ -187,7 +187,7 @@ test("near MAX_TOTAL_BYTES, one account's large rewrite does not get another's s
     await app.user(),
   ];
   const submit = (user, value) =>
-    submitChange(app.services, { accountID: user.userID } as never, {
+    submitChange(app.services, { accountID: user.userID, spaceID: user.userID } as never, {
       set: [{ key: 'k', value, expires_at: null }],
     });
   const results = await Promise.all([submit(large, 'y'.repeat(60_000)), submit(small, 'small')]);

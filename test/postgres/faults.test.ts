@@ -49,7 +49,7 @@ test('a locked account gives 503, while reads and other accounts go on', async (
   const [user, other] = [await (await app.user()).fill({ a: '1' }), await app.user()];
   const holder = new pg.Client(app.storage.DATABASE_URL);
   await holder.connect();
-  await holder.query(`begin; select from accounts where id = '${user.userID}' for update`);
+  await holder.query(`begin; select from spaces where id = '${user.userID}' for update`);
   // More than the pool has connections.
   const refused = Promise.all(Array.from({ length: 30 }, () => user.write('a', '2')));
   const waitingForLock = () =>
@@ -106,7 +106,7 @@ test('a deadlock is retried, and reaches no caller', async () => {
   let holding = 0;
   const lockBoth = (order) =>
     app.services.db.write(async (tx) => {
-      const lock = (id) => tx.rows('select from accounts where id = $1 for update', [id]);
+      const lock = (id) => tx.rows('select from spaces where id = $1 for update', [id]);
       await lock(order[0]);
       holding++;
       await expect.poll(() => holding).toBeGreaterThan(1);

@@ -29,7 +29,7 @@ test("a locked row that is not an account's holds up only the write that needs i
 test('a locked account is left out of its group, and its writes then share a transaction again', async () => {
   const { app, users, write } = await startWithAccounts(3);
   const [busy, ...others] = users;
-  const release = await hold(app, `select from accounts where id = '${busy.userID}' for update`);
+  const release = await hold(app, `select from spaces where id = '${busy.userID}' for update`);
   const [alone, ...later] = Array.from({ length: 10 }, () => write(busy));
   expect(groupsOf(await Promise.all(others.map((user) => write(user)))).size).toBe(1);
   await release();
@@ -64,7 +64,7 @@ test("an account's writes do not run out of time while its earlier ones are bein
 test("a locked account's sign-outs wait on one connection", async () => {
   const { app, users, write } = await startWithAccounts(2);
   const [busy, other] = users;
-  const release = await hold(app, `select from accounts where id = '${busy.userID}' for update`);
+  const release = await hold(app, `select from spaces where id = '${busy.userID}' for update`);
   const signOuts = Promise.all(Array.from({ length: 30 }, () => busy.copy().post('/logout')));
   const waiting = () =>
     sqlOn(

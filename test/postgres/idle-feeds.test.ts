@@ -20,7 +20,7 @@ test('with 3,000 idle feeds, a lost listener wakes only the account that changed
   await sqlOn(url, `select pg_terminate_backend(pid, 5000) ${listener}`);
   await sqlOn(
     url,
-    `update accounts set revision = 2 where revision = 1; update entries set revision = 2, value = 'in silence'`,
+    `update spaces set revision = 2 where revision = 1; update entries set revision = 2, value = 'in silence'`,
   );
   await expect
     .poll(async () => {
@@ -30,12 +30,12 @@ test('with 3,000 idle feeds, a lost listener wakes only the account that changed
     .toEqual([true, { key: 'in silence' }]);
 
   expect(app.logs.join()).not.toContain('Unavailable');
-  const accountsRead = queries.filter(({ sql }) => sql.startsWith('select * from "accounts"'));
+  const accountsRead = queries.filter(({ sql }) => sql.startsWith('select * from "spaces"'));
   expect(new Set(accountsRead.map(({ parameters }) => parameters[0]))).toEqual(
     new Set([users[0].userID]),
   );
   const checks = queries.filter(({ sql }) => sql.includes('as outdated'));
-  expect(new Set(checks.map(({ lists }) => lists.length))).toEqual(new Set([3000]));
+  expect(new Set(checks.map(({ lists }) => lists.length))).toEqual(new Set([150]));
 });
 
 test('a change or a sign-out that nobody announces still reaches a held request and a feed', async () => {
@@ -52,7 +52,7 @@ test('a change or a sign-out that nobody announces still reaches a held request 
   await expect.poll(() => feed.isClosed).toBe(true);
   await sqlOn(
     app.storage.DATABASE_URL,
-    'update accounts set revision = 2; update entries set revision = 2',
+    'update spaces set revision = 2; update entries set revision = 2',
   );
   expect((await held).body.keys).toEqual(['key']);
 });

@@ -161,7 +161,7 @@ test('a commit whose announcement dies with its server still reaches the feeds',
   await expect.poll(() => feed.replica.entries).toEqual({ key: 'announced' });
   await sqlOn(
     url,
-    `update accounts set revision = 2; update entries set revision = 2, value = 'in silence'`,
+    `update spaces set revision = 2; update entries set revision = 2, value = 'in silence'`,
   );
   await a.stop('SIGKILL');
   await expect.poll(() => feed.replica.entries).toEqual({ key: 'in silence' });

@@ -63,7 +63,7 @@ describe.each([
         succeeded(await (await app.signedInWith(passkeys[0])).delete('/api/sessions')),
       /** As after a restore of a backup that is older than the account. */
       async loseAccount() {
-        await app.sql(`delete from accounts where id = '${userID}'`);
+        await app.sql(`delete from spaces where id = '${userID}'`);
         await tab.client.currentUser();
       },
       /** Leaves an edit unsent, and returns the function that lets it go. */
@@ -350,7 +350,7 @@ describe.each([
     const device = await setUp();
     succeeded(await (await device.app.user()).merge(device.passkeys[0]));
     await device.expectSealed();
-    await device.app.sql('delete from accounts');
+    await device.app.sql('delete from spaces');
     const tab = await device.openTab([]);
     await tab.signUp('Ada again');
     await tab.client.copyLostAccount(device.userID);
@@ -483,7 +483,7 @@ test('a value of a lost account that cannot be copied fails the call, and holds 
   const { client } = notes;
   const { userID } = await client.signUp('Ada');
   await client.set('n/raw', 'no JSON').then(notes.synced);
-  await app.sql('delete from accounts');
+  await app.sql('delete from spaces');
   await client.signUp('Ada again');
   network.via = ({ body }, send) =>
     body?.includes('no JSON') ? Promise.reject(new TypeError()) : send();

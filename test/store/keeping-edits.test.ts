@@ -212,7 +212,7 @@ test.each([
     (app, { userID }) =>
       app.sql('delete from writers').then(() =>
         app.sql(`with recursive n(i) as (select 1 union all select i + 1 from n where i < 1000)
-          insert into writers select '${userID}', '', i, null, 1, 9e12, '', '{}' from n`),
+          insert into writers select '${userID}', '${userID}', i, null, 1, 9e12, '', '{}' from n`),
       ),
   ],
 ])('a batch whose writer %s is not merged a second time', async (_name, earlier, forget) => {

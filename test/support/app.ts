@@ -8,7 +8,10 @@ import { freshStorage } from './storage.js';
 
 export const TABLES = [
   'facts',
+  'spaces',
   'accounts',
+  'members',
+  'space_links',
   'ended_accounts',
   'passkeys',
   'sessions',

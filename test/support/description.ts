@@ -11,20 +11,17 @@ function load(routes) {
   return { ajv, paths: document.paths };
 }
 
+const patternOf = (path) =>
+  new RegExp(`^${path.replace(/(?<=spaces\/):id/, '[^/]+').replace(/:\w+/, '.*')}$`);
+
 /** Every answer that any test gets from an in-process server is held to the OpenAPI document. */
 export function expectToFitDescription(routes, method, url, { status, body, headers = {} }) {
   const [path] = url.split('?');
-  const route = routes.find(
-    (candidate) =>
-      candidate.method === method &&
-      (candidate.path.includes(':')
-        ? path.startsWith(candidate.path.split(':')[0])
-        : path === candidate.path),
-  );
+  const route = routes.find((each) => each.method === method && patternOf(each.path).test(path));
   if (!route?.operation) return;
 
   const { ajv, paths } = (described ??= load(routes));
-  const template = route.path.replace(/:(\w+)/, '{$1}');
+  const template = route.path.replace(/:(\w+)/g, '{$1}');
   const response = paths[template][method.toLowerCase()].responses[status];
   const label = `${method} ${template} ${status} in the OpenAPI document`;
   expect(response?.description, label).toContain(body?.code ?? '');

@@ -149,9 +149,9 @@ async function play(seed, scheduler, network) {
   await devices[0].tabs[0].docs.delete(NAMES[1]).then(devices[0].tabs[0].docs.synced);
   await check('after a deletion');
 
-  await asOwner(() => app.sql('update accounts set max_bytes = byte_count + 1000'));
+  await asOwner(() => app.sql('update spaces set max_bytes = byte_count + 1000'));
   await run();
-  await asOwner(() => app.sql('update accounts set max_bytes = null'));
+  await asOwner(() => app.sql('update spaces set max_bytes = null'));
   await check('after a full account');
 
   const restore = await onServer(() => backUp(app));

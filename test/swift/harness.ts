@@ -36,7 +36,7 @@ export async function startHarness() {
     },
     // As a restore from before the account was made does.
     loseAccount: async ({ url, argument }) => {
-      await servers.get(url).app.sql(`delete from accounts where id = '${argument}'`);
+      await servers.get(url).app.sql(`delete from spaces where id = '${argument}'`);
     },
     backUp: async ({ url }) => void (servers.get(url).restore = await backUp(servers.get(url).app)),
     restore: ({ url }) => servers.get(url).restore(),

@@ -1,9 +1,10 @@
 import { ApiError, unauthenticated } from '../../base/errors.js';
-import { bytesHeldBy, lockAccount } from '../../callers/account-row.js';
+import { lockAccount } from '../../callers/account-row.js';
 import { requireSignedIn, writeAs } from '../../callers/caller.js';
 import { confirmProof, recordProof, requireRecentProof } from '../../callers/proof.js';
 import type { Services } from '../../callers/services.js';
-import { recordActivity } from '../activity.js';
+import { bytesHeldBy } from '../../callers/space-row.js';
+import { recordActivity } from '../../callers/activity.js';
 import { mergeAccounts } from '../merge.js';
 import { describePasskeys } from '../passkeys/list.js';
 import { replaceSession } from '../sessions/sign-in.js';

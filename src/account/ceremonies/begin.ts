@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { ApiError, unauthenticated } from '../../base/errors.js';
 import { hashSecret } from '../../base/secrets.js';
-import { findAccount, requireNotBlocked, storeOf } from '../../callers/account-row.js';
+import { findAccount, requireNotBlocked } from '../../callers/account-row.js';
+import { storeOf } from '../../callers/space-row.js';
 import { requireSignedIn, type SignedIn } from '../../callers/caller.js';
 import { requireRecentProof } from '../../callers/proof.js';
 import type { Services } from '../../callers/services.js';

@@ -8,7 +8,7 @@ import { requireSignedIn, writeAs } from '../../callers/caller.js';
 import type { Services } from '../../callers/services.js';
 import type { Transaction } from '../../db/database.js';
 import type { PasskeyRow } from '../../db/tables.js';
-import { recordActivity } from '../activity.js';
+import { recordActivity } from '../../callers/activity.js';
 import { invalidLink, spendLink } from '../links/links.js';
 import { describePasskeys } from '../passkeys/list.js';
 import { automaticName } from '../passkeys/names.js';
@@ -78,7 +78,7 @@ export async function enroll(
     if (kind === 'invitation') return signUpWith(services, tx, ceremony, passkey);
     if (!account) throw invalidLink();
     requireNotBlocked(account);
-    if (kind === 'revoking-recovery') await revokeAllAccess(tx, account);
+    if (kind === 'revoking-recovery') await revokeAllAccess(tx, account, services.now());
     await addToAccount(
       tx,
       account,

@@ -21,6 +21,7 @@ const SHARED_ERRORS = [
   'reauthentication_required',
   'signup_closed',
   'too_many_passkeys',
+  'too_many_spaces',
   'rate_limited',
 ] as const;
 

@@ -1,12 +1,8 @@
 import { isApiError, OperatorError } from '../../base/errors.js';
 import { printable } from '../../base/text.js';
-import {
-  createAccount,
-  lockOwnerOf,
-  storeOf,
-  type LockedAccount,
-} from '../../callers/account-row.js';
+import { createAccount, type LockedAccount } from '../../callers/account-row.js';
 import type { Services } from '../../callers/services.js';
+import { findSpaceByStore, storeOf } from '../../callers/space-row.js';
 import type { Transaction } from '../../db/database.js';
 import { adjustUsage, quotaFault } from '../../kv/write/quota.js';
 import type { NewEntry } from '../../kv/write/request.js';
@@ -56,7 +52,7 @@ export async function importUser(
 }
 
 async function requireFreeID(tx: Transaction, id: string): Promise<void> {
-  const holder = await lockOwnerOf(tx, { store: storeOf(id) });
+  const holder = await findSpaceByStore(tx, { store: storeOf(id) });
   if (!holder) return;
   throw new OperatorError(
     holder.id === id
@@ -121,7 +117,7 @@ async function writeEntries(
   }
   for (const [time, set] of [...byTime].sort(([a], [b]) => a - b)) {
     // As a merge, which has no quota.
-    await changeInTransaction({ ...services, now: () => time }, tx, account, {
+    await changeInTransaction({ ...services, now: () => time }, tx, account.id, {
       set,
       mergedRevision: 0,
     });

@@ -9,7 +9,7 @@ import type { Session } from '../../callers/session.js';
 import type { Reader, Transaction } from '../../db/database.js';
 import { command, queryOne } from '../../db/statements.js';
 import type { EnrollmentRow } from '../../db/tables.js';
-import { recordActivity } from '../activity.js';
+import { recordActivity } from '../../callers/activity.js';
 
 /** An enrollment link as it is handed out. Only the hash of its token is stored. */
 export interface Link {

@@ -3,7 +3,7 @@ import { writeAs, type SignedIn } from '../../callers/caller.js';
 import { confirmProof, requireRecentProof } from '../../callers/proof.js';
 import type { Services } from '../../callers/services.js';
 import { command, queryOne } from '../../db/statements.js';
-import { recordActivity } from '../activity.js';
+import { recordActivity } from '../../callers/activity.js';
 import { describePasskeys, type PasskeyList } from './list.js';
 import { deletePasskeyRow, listPasskeys } from './rows.js';
 

@@ -6,7 +6,7 @@ import type { Services } from '../../callers/services.js';
 import type { Reader } from '../../db/database.js';
 import { query, queryOne } from '../../db/statements.js';
 import { timeField } from '../../http/fields.js';
-import { recordActivity } from '../activity.js';
+import { recordActivity } from '../../callers/activity.js';
 import { deviceName } from '../device-name.js';
 
 /** A session as the API gives it. */

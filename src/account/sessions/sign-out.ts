@@ -1,7 +1,7 @@
 import { lockAccount, noteLastSeen } from '../../callers/account-row.js';
 import type { Services } from '../../callers/services.js';
 import { deleteSession, findSession, type Session } from '../../callers/session.js';
-import { recordActivity } from '../activity.js';
+import { recordActivity } from '../../callers/activity.js';
 
 /** Ends a session, whether or not it is signed in. */
 export function signOut({ db, now }: Services, { hash, accountID }: Session): Promise<void> {

@@ -4,14 +4,16 @@ import { hashSecret, newSecret } from '../../base/secrets.js';
 import { expiryAfter, isoDeadline, isoTime } from '../../base/time.js';
 import type { LockedAccount } from '../../callers/account-row.js';
 import { writeAs, type SignedIn } from '../../callers/caller.js';
+import { findMember } from '../../callers/member.js';
 import { confirmProof } from '../../callers/proof.js';
+import { requireRole } from '../../callers/role.js';
 import type { Services } from '../../callers/services.js';
 import type { Reader, Transaction } from '../../db/database.js';
 import { isLive } from '../../db/expiry.js';
 import { command, query, queryOne } from '../../db/statements.js';
 import type { TokenRow } from '../../db/tables.js';
 import { TOKEN_PREFIX } from '../../http/bearer.js';
-import { recordActivity } from '../activity.js';
+import { recordActivity } from '../../callers/activity.js';
 import type { TokenInfo, TokenRequest } from './schemas.js';
 
 const MAX_TOKENS = 100;
@@ -61,7 +63,7 @@ export async function issueToken(
   services: Services,
   tx: Transaction,
   account: LockedAccount,
-  { name, access, prefix, ttl, protectVault }: TokenRequest,
+  { name, access, prefix, space, ttl, protectVault }: TokenRequest,
   maker: SignedIn | 'operator',
 ): Promise<TokenInfo & { token: string }> {
   const now = services.now();
@@ -71,6 +73,10 @@ export async function issueToken(
       `An account can have at most ${MAX_TOKENS} tokens. Delete one first.`,
     );
   }
+  if (space) {
+    const member = await findMember(tx, { spaceID: space, accountID: account.id });
+    requireRole(account.id, member?.role, 'viewer');
+  }
   const token = TOKEN_PREFIX + newSecret();
   const row: TokenRow = {
     hash: hashSecret(token),
@@ -79,6 +85,7 @@ export async function issueToken(
     passkey_id: maker === 'operator' ? null : (maker.passkeyID ?? maker.provedBy),
     name,
     access,
+    space_id: space ?? null,
     prefix: prefix ?? '',
     protect_vault: protectVault === false ? 0 : 1,
     created_at: now,
@@ -113,6 +120,7 @@ function describeToken(row: TokenRow): TokenInfo {
     name: row.name,
     access: row.access,
     prefix: row.prefix || null,
+    space: row.space_id,
     protectVault: row.protect_vault === 1,
     passkeyID: row.passkey_id,
     createdAt: isoTime(row.created_at),

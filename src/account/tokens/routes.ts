@@ -35,7 +35,12 @@ export function tokenRoutes(services: Services): Route[] {
         summary: 'Make a token, whose secret is shown only now',
         body: tokenRequest,
         answers: { 201: tokenInfo.extend({ token: z.string() }) },
-        errors: ['reauthentication_required', 'too_many_tokens'],
+        errors: [
+          'reauthentication_required',
+          'too_many_tokens',
+          'not_a_member',
+          'removed_from_space',
+        ],
       },
       async handle(ctx, caller) {
         ctx.body = await createToken(services, caller, await readBody(ctx, tokenRequest));

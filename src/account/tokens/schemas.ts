@@ -17,6 +17,11 @@ export const tokenRequest = z.object({
   name: nameField,
   access,
   prefix: prefixField.nullish(),
+  space: z
+    .uuid()
+    .toLowerCase()
+    .nullish()
+    .describe("The space that it reaches, in place of the account's own entries."),
   ttl: ttlField.nullish(),
   protectVault: z.boolean().nullish().describe('True unless it is given as false.'),
 });
@@ -28,6 +33,7 @@ export const tokenInfo = z
     name: z.string(),
     access,
     prefix: z.string().nullable(),
+    space: z.uuid().nullable(),
     protectVault: z.boolean(),
     passkeyID: z.string().nullable(),
     createdAt: timeField,

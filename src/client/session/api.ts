@@ -6,8 +6,8 @@ import type { KeyFetcher } from './key-fetcher.js';
 import type { Session } from './session.js';
 import { userOf } from './state.js';
 
-/** The path of the change feed. Its answers name the account and the session that asked. */
-export const FEED_PATH = '/api/changes';
+/** The paths of the change feeds. Their answers name the account and the session that asked. */
+const FEED_PATH = /^\/api(\/spaces\/[^/]+)?\/changes/;
 
 /**
  * Sends requests in the session. It finishes a pending sign-out before any other request, and tells
@@ -36,7 +36,7 @@ export class Api {
     const { userID = session.expectedUserID } = call;
     await this.finishSignOut();
     const { version } = session;
-    const isFeed = path.startsWith(FEED_PATH);
+    const isFeed = FEED_PATH.test(path);
     try {
       const answer = await this.#transport.send(method, path, { ...call, userID });
       if (isFeed && version === session.version) await this.#noteCaller(answer);
@@ -72,9 +72,13 @@ export class Api {
    */
   async identify(signal?: AbortSignal, mustAsk = false): Promise<string> {
     const session = this.#session;
-    // No key starts with a control character, so this page of the feed is always empty.
+    // No key starts with a control character, so this page of the feed is always empty. A token may be
+    // for a space, and only the poll takes every token.
+    const path = this.#transport.tokenEnd
+      ? '/api/changes/keys?spaces=all'
+      : '/api/changes?prefix=%01';
     if (mustAsk || session.state.status !== 'signed_in' || !session.userID)
-      await this.send('GET', `${FEED_PATH}?prefix=%01`, { signal, userID: null });
+      await this.send('GET', path, { signal, userID: null });
     if (session.userID) return session.userID;
     throw accountChanged();
   }

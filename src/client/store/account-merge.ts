@@ -53,7 +53,9 @@ export async function finishAccountMerge(
         for (const { edits } of queue.values())
           for (const { key, base } of edits) replaced.add(key + base);
         // The account merge came after the absorbed account's last pull, and has a higher revision.
-        if (feed.revision !== undefined) state.setFeed({ conflictsAfter: feed.revision });
+        // It moves no value in a space.
+        if (feed.revision !== undefined && !context.space)
+          state.setFeed({ conflictsAfter: feed.revision });
       },
     });
     if (context.hasGuest) await giveWaitingEdits(accounts, userID, kept);

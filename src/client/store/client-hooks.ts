@@ -45,7 +45,7 @@ function lastSenderOf(context: StoreContext, account: Replica, isCopyKept: boole
     const last: StoreContext = {
       ...context,
       ...internals,
-      readChanges: internals.feedReader(context.prefix),
+      readChanges: internals.feedReader(context.prefix, context.space),
       wakeSignal: new WakeSignal(),
       // The vault is locked by now, so a change that needs a further key must wait for the next sign-in.
       codecs: { ...context.codecs, refresh: () => Promise.reject(signedOut()) },

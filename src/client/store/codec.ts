@@ -56,6 +56,7 @@ export interface StoredEntry {
   stored: string;
   revision: number;
   deadline?: number;
+  by?: string;
 }
 
 /** Decodes entries. Plain values cost no promise each, which would be much of a first sync's time. */
@@ -67,13 +68,13 @@ export async function toEntries(
     codec === PLAIN
       ? found.map(({ stored }) => stored)
       : await Promise.all(found.map(async ({ key, stored }) => codec.decode(key, stored)));
-  return found.map(({ key, stored, revision, deadline }, index) => {
+  return found.map(({ key, stored, revision, deadline, by }, index) => {
     const text = texts[index];
     return [
       key,
       text && isReadable(text)
-        ? { text, revision, deadline }
-        : { text: `?${revision}`, revision, deadline, stored },
+        ? { text, revision, deadline, by }
+        : { text: `?${revision}`, revision, deadline, stored, by },
     ];
   });
 }

@@ -1,6 +1,6 @@
 // Turns the app's calls into changes, which are made on what the view shows.
 
-import { closed, signedOut } from '../errors.js';
+import { closed, notInSpace, signedOut } from '../errors.js';
 import { parseKey } from '../keys.js';
 import { PassKeyValueError } from '../passkeyvalue-error.js';
 import { VAULT_PREFIX } from './codec.js';
@@ -38,6 +38,10 @@ export function editMethods<Value>(context: StoreContext, view: View): EditMetho
     isTransaction?: true,
   ): Promise<void> => {
     const account = requireAccount(context, view);
+    const { role, refusal } = account.state.feed;
+    if (refusal) throw notInSpace(refusal);
+    if (role === 'viewer')
+      throw new PassKeyValueError('forbidden', 'You may only view this space.');
     const draft = new Draft<Value>(context, view, account);
     const edits = draft.record(run);
     if (edits.reduce((sum, edit) => sum + operationsOf(edit), 0) > MAX_OPERATIONS)

@@ -23,7 +23,8 @@ export type * from './types.js';
  * offline and in any number of tabs, and syncs by itself until it is closed. Make it once, and
  * share it.
  *
- * It throws a `TypeError` if `client` or `options.vault` is not one of ours.
+ * It throws a `TypeError` if `client` or `options.vault` is not one of ours, and `not_supported` if it is
+ * given both a vault and a space.
  *
  * @example
  * const notes = createStore<{ text: string }>(client, { prefix: 'notes/' });
@@ -36,11 +37,11 @@ export function createStore<Value = unknown>(
   options: StoreOptions<Value> = {},
 ): Store<Value> {
   const context = createContext(internalsOf(client), options);
-  const { platform, prefix, codecs } = context;
-  const view = new View(platform, prefix);
+  const { platform, prefix, space, codecs } = context;
+  const view = new View(platform, prefix, !!space);
   const accounts = new LocalAccounts(context, {
     isInMemory: options.storage === 'memory',
-    store: storeName(prefix, { hasVault: !!options.vault }),
+    store: storeName(prefix, { hasVault: !!options.vault, space }),
     onChange: (account, touched) => controller.onChange(account, touched),
     onRecovered: () => controller.restart(),
   });

@@ -35,9 +35,12 @@ export class Items {
   /** What is shown for each key, which includes the prefix. */
   readonly shown = new Map<string, ShownItem>();
   readonly #prefix: string;
+  readonly #memberID: string | undefined;
   readonly #unreadable = new Set<string>();
 
-  constructor(prefix: string) {
+  /** In a space, `memberID` is the account whose items these are. */
+  constructor(prefix: string, memberID?: string) {
+    this.#memberID = memberID;
     this.#prefix = prefix;
   }
 
@@ -53,7 +56,8 @@ export class Items {
         state.lastChange(key, (change) => !editOf(change, key)?.isCheckOnly),
         key,
       );
-      const version: Version = edit ?? state.entries.get(key) ?? { text: undefined };
+      const version: Version & { by?: string } = edit ??
+        state.entries.get(key) ?? { text: undefined };
       const { deadline } = version;
       const isOwnDeadline = edit && deadline !== edit.baseDeadline;
       const text =
@@ -63,7 +67,15 @@ export class Items {
       else this.deadlines.set(key, deadline);
       toggle(this.pending, key, !!edit);
       if (toggle(this.#unreadable, key, isUnreadable(text))) isUnreadableChanged = true;
-      if (this.#show(key, isUnreadable(text) ? undefined : text, deadline, !!edit))
+      if (
+        this.#show(
+          key,
+          isUnreadable(text) ? undefined : text,
+          deadline,
+          !!edit,
+          version.by ?? this.#memberID,
+        )
+      )
         changed.push(key);
     }
     if (isUnreadableChanged)
@@ -72,19 +84,28 @@ export class Items {
   }
 
   /** Returns whether that changed the key's item. */
-  #show(key: string, text: Text, deadline: number | undefined, pending: boolean): boolean {
+  #show(
+    key: string,
+    text: Text,
+    deadline: number | undefined,
+    pending: boolean,
+    updatedBy: string | undefined,
+  ): boolean {
     const old = this.shown.get(key);
     if (old) withText(old.text, old.item.value);
     if (text === undefined) return this.shown.delete(key);
-    if (old?.text === text && old.deadline === deadline && old.item.pending === pending)
+    const isSameText = old?.text === text;
+    if (
+      isSameText &&
+      old.deadline === deadline &&
+      old.item.pending === pending &&
+      old.item.updatedBy === updatedBy
+    )
       return false;
-    const value = old?.text === text ? old.item.value : parseText(text);
+    const value = isSameText ? old.item.value : parseText(text);
     const expiresAt = deadline ? new Date(deadline).toISOString() : null;
-    this.shown.set(key, {
-      text,
-      deadline,
-      item: { key: this.#relative(key), value, pending, expiresAt },
-    });
+    const item = { key: this.#relative(key), value, pending, expiresAt };
+    this.shown.set(key, { text, deadline, item: updatedBy ? { ...item, updatedBy } : item });
     return true;
   }
 

@@ -3,6 +3,7 @@
 import { fallBackOn } from '../errors.js';
 import { ENCRYPTED_VALUE, PLAIN } from './codec.js';
 import type { StoreContext } from './context.js';
+import { leaveSpace } from './core/leave.js';
 import { giveWaitingEdits } from './guest.js';
 import type { LocalAccounts } from './local-accounts.js';
 import { move } from './move.js';
@@ -47,7 +48,10 @@ export class LostAccountCopier {
     const codec = codecs.codecFor(userID);
     if (!codec) return true;
     const source = await accounts.load(userID, codec);
-    if (codec === PLAIN) await writeOtherValues(context, source, target);
+    // Other members may have changed a space since, so its values are offered and not written.
+    if (context.space)
+      await source.change((state, step) => leaveSpace(state, 'not_a_member', step));
+    else if (codec === PLAIN) await writeOtherValues(context, source, target);
     return move(source, target, 'lost', { withCopy: true });
   }
 }

@@ -13,7 +13,7 @@ export async function readPull(
   signal: AbortSignal,
 ): Promise<Pull> {
   const { feed } = account.state;
-  const { changes, isComplete, cursor, history } = await readChanges(
+  const { changes, isComplete, cursor, history, role } = await readChanges(
     account.userID,
     feed.cursor ?? '',
     signal,
@@ -25,6 +25,7 @@ export async function readPull(
     entries,
     cursor,
     history,
+    role,
   };
 }
 
@@ -45,6 +46,7 @@ export async function decodeChanges(
         stored: change.value,
         revision,
         deadline: change.expiresAt ? Date.parse(change.expiresAt) : undefined,
+        by: change.updatedBy,
       });
   }
   for (const [key, entry] of await toEntries(codec, present)) entries.set(key, entry);

@@ -1,6 +1,6 @@
 // Sends the batch in flight, and works out from the server's answers what became of it.
 
-import { fallBackOn, isOurError, serverErrorOf, type ServerError } from '../errors.js';
+import { hasCode, isOurError, serverErrorOf, type ServerError } from '../errors.js';
 import { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { Call } from '../transport.js';
 import type { Codec } from './codec.js';
@@ -16,11 +16,14 @@ const REFUSALS = ['too_large', 'quota_exceeded', 'forbidden', 'invalid_key', 'in
 /** How long the server remembers a writer after its last batch. */
 const WRITER_TTL_MS = 180 * 86_400_000;
 const OUTDATED: PushResult = { type: 'outdated' };
+const UNKNOWN: PushResult = { type: 'unknown' };
+/** The server then does not say what became of an earlier attempt. The next pull acts on these. */
+const NOT_IN_SPACE = ['removed_from_space', 'not_a_member'] as const;
 
 /** The result of a push, and the error to show the app if its changes must now wait. */
 export type PushReport = PushResult & { error?: unknown };
 
-type Sender = Pick<StoreContext, 'api' | 'stepContext'>;
+type Sender = Pick<StoreContext, 'api' | 'batchPath' | 'stepContext'>;
 type OnceAnswer = Pick<ServerError, 'writerForgotten'>;
 
 /**
@@ -49,7 +52,7 @@ export async function endBatch(
 
 /** Sends the batch that is in flight when it is called, and resolves to what became of it. */
 export async function push(
-  { api, stepContext }: Sender,
+  { api, batchPath, stepContext }: Sender,
   state: State,
   codec: Codec,
   call: Call,
@@ -62,7 +65,7 @@ export async function push(
   const isWhole = batch.changeIDs.every((id) => state.queue.has(id));
   const body = await toBody(state, batch, codec, now);
   const post = async (json: object, id?: string): Promise<OnceAnswer & { revision: number }> => {
-    const answer = await api.json<{ revision: number }>('POST', '/api/batch', {
+    const answer = await api.json<{ revision: number }>('POST', batchPath, {
       ...call,
       json: { ...json, once: { writer, sequence, id } },
     });
@@ -73,7 +76,7 @@ export async function push(
   const unlessRepeat = ({ writerForgotten }: OnceAnswer, report: PushReport): PushReport =>
     outbox.sender === sender && now - batch.preparedAt < WRITER_TTL_MS && !writerForgotten
       ? report
-      : { type: 'unknown' };
+      : UNKNOWN;
   /**
    * Uses up the sequence with an empty batch, after which no copy of the real one can be applied. It
    * resolves to `report`, or to `undefined` if some other batch has used the sequence already.
@@ -81,12 +84,17 @@ export async function push(
   const cancelAs = (report: PushReport): Promise<PushReport | undefined> =>
     post({}).then(
       (answer) => unlessRepeat(answer, report),
-      fallBackOn('stale_sequence', undefined),
+      (error: unknown) => {
+        if (hasCode(error, 'stale_sequence')) return undefined;
+        if (hasCode(error, 'forbidden', ...NOT_IN_SPACE)) return UNKNOWN;
+        throw error;
+      },
     );
 
   const meaningOf = async (error: unknown): Promise<PushReport | undefined> => {
     const refusal = serverErrorOf(error);
     const code: string = refusal?.code ?? '';
+    if (hasCode(error, ...NOT_IN_SPACE)) return UNKNOWN;
     if (REFUSALS.includes(code)) return { type: 'refused', reason: code };
     if (refusal && code === 'revision_mismatch')
       return unlessRepeat(refusal, {

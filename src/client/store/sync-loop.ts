@@ -1,8 +1,9 @@
 import type { Notice } from '../change-notifier.js';
-import { accountChanged } from '../errors.js';
+import { accountChanged, refusalOf } from '../errors.js';
 import type { Call } from '../transport.js';
 import type { StoreContext } from './context.js';
 import { releaseHeld } from './core/complete.js';
+import { leaveSpace } from './core/leave.js';
 import { prepareBatch } from './core/prepare.js';
 import { applyPull, type Pull } from './core/pull.js';
 import type { Outbox } from './core/rows.js';
@@ -83,9 +84,9 @@ export class SyncLoop {
 
   /** Runs until the signal aborts, or the observer is done. It rejects as soon as a request fails. */
   async run(): Promise<void> {
-    const { platform, wakeSignal, listenForChanges } = this.#context;
+    const { platform, wakeSignal, listenForChanges, space } = this.#context;
     const { state, userID } = this.#account;
-    listenForChanges(userID, this.#signal, (notice) => this.#onNotice(notice));
+    listenForChanges(userID, this.#signal, (notice) => this.#onNotice(notice), space);
     let isPushsTurn = false;
     while (!this.#signal.aborted && !this.#observer.isDone?.()) {
       // If another tab has signed out, no pull may fill the copy that it has erased.
@@ -98,7 +99,8 @@ export class SyncLoop {
       const mayPull = !isPushsTurn || untilPushMs > 0;
       const needsPull =
         isBehind ||
-        !state.feed.cursor ||
+        // Outside its space, a store asks again only when told to, or for a change that a tab has added.
+        (state.feed.refusal ? state.queue.size > 0 : !state.feed.cursor) ||
         (mayPull && (this.#isPullWanted || this.#observer.wantsPull()));
 
       if (untilRestedMs > 0) await wakeSignal.wait(platform, this.#signal, untilRestedMs);
@@ -165,11 +167,19 @@ export class SyncLoop {
   async #pull(): Promise<true> {
     this.#isPullWanted = false;
     const onApplied = this.#observer.beginPull();
-    // The notices that arrive meanwhile may build on this pull, so it goes before them.
-    this.#received.unshift({
-      pull: await readPull(this.#context, this.#account, this.#signal),
-      onApplied,
-    });
+    try {
+      const pull = await readPull(this.#context, this.#account, this.#signal);
+      // The notices that arrive meanwhile may build on this pull, so it goes before them.
+      this.#received.unshift({ pull, onApplied });
+    } catch (error) {
+      const refusal = refusalOf(error, this.#account.userID);
+      if (!refusal) throw error;
+      await this.#account.change(
+        (state, context) =>
+          this.#signal.aborted || this.#hasSignedOut || leaveSpace(state, refusal, context),
+      );
+      if (!this.#signal.aborted) await onApplied();
+    }
     return true;
   }
 

@@ -1,5 +1,5 @@
 import type { ErrorCode, PassKeyValueError } from '../passkeyvalue-error.js';
-import type { EndedSession, LiveSnapshot } from '../types.js';
+import type { EndedSession, LiveSnapshot, Role } from '../types.js';
 import type { Vault } from '../vault/types.js';
 
 /** The three values of a value merge. `undefined` stands for no entry. */
@@ -24,7 +24,9 @@ export type MergeRule<Value> = (versions: MergeVersions<Value>) => Value | undef
 export interface StoreOptions<Value> {
   /** The store holds the entries whose keys start with this. Its own keys leave it out. */
   prefix?: string;
-  /** Encrypts the values with this vault, on the server and on the device. */
+  /** The id of a space. The store then holds that space's entries, and not the account's own. */
+  space?: string;
+  /** Encrypts the values with this vault, on the server and on the device. It does not work in a space. */
   vault?: Vault;
   /** Keep nothing on the device. By default the copy is in the client's `storage`, or IndexedDB. */
   storage?: 'memory';
@@ -69,6 +71,8 @@ export interface StoreItem<Value> {
   readonly pending: boolean;
   /** When it expires, in ISO 8601, or `null` if it never does. */
   readonly expiresAt: string | null;
+  /** In a space, the `userID` of the account that last changed it. */
+  readonly updatedBy?: string;
 }
 
 /** An edit that could not be written. It stays, across reloads, until it is dismissed. */
@@ -95,11 +99,13 @@ export interface SetAsideItem<Value> {
 export interface StoreSnapshot<Value> {
   /**
    * `loading` until `ready`, and `locked` while the store's vault is locked or not set up. Edits
-   * work while it is `connecting`, `live` or `offline`, and with `guest` also `signed_out`.
+   * work while it is `connecting`, `live` or `offline`, and with `guest` also `signed_out`. It is `removed` while the account is not in the store's space.
    */
   readonly status: 'loading' | 'locked' | LiveSnapshot['status'];
   /** Whose entries these are, or `null`. It is known offline too. */
   readonly userID: string | null;
+  /** What the account may do in the store's space. It is `null` without one, and until the first sync. */
+  readonly role: Role | null;
   /** Sorted by key. An item that has not changed stays the same object. */
   readonly items: readonly StoreItem<Value>[];
   /** How many keys have unsent edits. */
@@ -122,7 +128,7 @@ export interface StoreSnapshot<Value> {
  *
  * An edit shows in the snapshot before its call returns, and resolves once it is saved on the
  * device. It rejects with `not_ready`, `unauthenticated`, `vault_locked`, `invalid_key` or
- * `closed`. It never rejects because of the network or the server: what the server refuses goes to
+ * `closed`, and in a space with `forbidden`, `removed_from_space` or `not_a_member`. It never rejects because of the network or the server: what the server refuses goes to
  * `setAside`.
  */
 export interface Store<Value> {

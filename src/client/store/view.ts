@@ -15,6 +15,7 @@ const EXPIRY_CHECK_MS = 1000;
 export const LOADING: Snapshot = {
   status: 'loading',
   userID: null,
+  role: null,
   items: [],
   pending: 0,
   setAside: [],
@@ -39,6 +40,7 @@ export class View {
   readonly listeners = new Set<(snapshot: Snapshot) => void>();
   readonly #time: Clock & Timers;
   readonly #prefix: string;
+  readonly #isShared: boolean;
   #status: Snapshot['status'] = 'connecting';
   #userID: string | null = null;
   /** Why the last attempt to sync failed. */
@@ -56,7 +58,8 @@ export class View {
   #resolveReady = (): void => undefined;
   #cancelExpiryCheck: (() => void) | undefined;
 
-  constructor(time: Clock & Timers, prefix: string) {
+  constructor(time: Clock & Timers, prefix: string, isShared: boolean) {
+    this.#isShared = isShared;
     this.#time = time;
     this.#prefix = prefix;
     this.items = new Items(prefix);
@@ -112,9 +115,11 @@ export class View {
   update(touched: Write[] = [], keys: string[] = []): void {
     const { account, items, snapshot: old } = this;
     if (account) this.#read(account, touched, keys);
+    const { role = null, refusal } = account?.state.feed ?? {};
     const next: Snapshot = {
-      status: this.#status,
+      status: refusal ? 'removed' : this.#status,
       userID: this.#userID,
+      role,
       items: items.list,
       pending: items.pending.size,
       setAside: this.#setAside.list,
@@ -160,7 +165,7 @@ export class View {
 
   #replace(account: Replica | undefined, status: Snapshot['status'], userID: string | null): void {
     if (account !== this.account) {
-      this.items = new Items(this.#prefix);
+      this.items = new Items(this.#prefix, this.#isShared ? (userID ?? undefined) : undefined);
       this.#setAside = new SetAsideItems(this.#prefix);
     }
     this.account = account;

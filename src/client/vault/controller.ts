@@ -97,7 +97,7 @@ export class VaultController {
   #followSlots(): Following {
     const following = this.#internals.followSession({
       run: (userID, signal) =>
-        runOnEachChange(this.#internals, userID, VAULT_PREFIX, signal, async () => {
+        runOnEachChange(this.#internals, { userID, prefix: VAULT_PREFIX }, signal, async () => {
           await this.#refresh();
           // A token may not delete a code's slot, and would try for ever.
           if (this.snapshot.olderCodeWorks && !this.#internals.transport.tokenEnd)

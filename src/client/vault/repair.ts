@@ -36,12 +36,14 @@ export async function rememberSlots(
   return remembered;
 }
 
+type WholeBatch = Required<Omit<Batch, 'space'>>;
+
 /**
  * Plans the batch that puts back what the server has lost, adds the slots that the keys lack, and
  * deletes those of deleted passkeys and replaced codes.
  */
-export async function planRepair(keyring: Keyring, vault: ServerVault): Promise<Required<Batch>> {
-  const batch: Required<Batch> = { checks: [], set: [], delete: [] };
+export async function planRepair(keyring: Keyring, vault: ServerVault): Promise<WholeBatch> {
+  const batch: WholeBatch = { checks: [], set: [], delete: [] };
   if (!writingKey(keyring)) return batch;
   const keys = usableKeys(keyring);
   const wanted = vault.entries.has(EXISTS_MARKER.key) ? [] : [EXISTS_MARKER];

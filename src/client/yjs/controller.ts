@@ -5,7 +5,7 @@ import { blankUpdate, isMarker, type Stored } from './format.js';
 import { Library } from './library.js';
 import type { StoredDoc } from './stored-doc.js';
 import type { DocsSnapshot } from './types.js';
-import { isHandled, purgeOld, restoreSetAside, writeAgain } from './upkeep.js';
+import { isHandled, isReadOnly, purgeOld, restoreSetAside, writeAgain } from './upkeep.js';
 import { Writer } from './writer.js';
 
 type Snapshot = StoreSnapshot<Stored>;
@@ -45,7 +45,7 @@ export class DocsController {
   /** Whether the store shows an account's entries or the guest's, and so takes edits. */
   takesEdits({ status, userID, endedSession }: Snapshot): boolean {
     return userID
-      ? status !== 'locked'
+      ? status !== 'locked' && status !== 'removed'
       : this.#hasGuest && status === 'signed_out' && !endedSession;
   }
 
@@ -121,15 +121,19 @@ export class DocsController {
           ),
         );
     }
-    if (!this.takesEdits(before)) for (const doc of library.docs.values()) doc.saveRefused();
+    const hasNewRole = next.role !== before.role;
+    if (!this.takesEdits(before) || hasNewRole)
+      for (const doc of library.docs.values()) doc.saveRefused();
     if (next.status === 'live' && next.pending === 0)
       void attempt(purgeOld(store, library, this.#platform.now()));
-    if (next.setAside !== before.setAside) void attempt(this.#restoreSetAside());
+    if (next.setAside !== before.setAside || hasNewRole)
+      void attempt(this.#restoreSetAside(hasNewRole));
   }
 
-  async #restoreSetAside(): Promise<void> {
+  async #restoreSetAside(hasNewRole = false): Promise<void> {
     await this.#enqueue(async () => {
-      if (await restoreSetAside(this.#store, this.library, this.#writer)) this.#timesRestored++;
+      if (await restoreSetAside(this.#store, this.library, this.#writer, hasNewRole))
+        this.#timesRestored++;
     });
   }
 
@@ -150,7 +154,7 @@ export class DocsController {
       names,
       pendingNames: [...new Set(pendingKeys.map((key) => key.slice(0, key.lastIndexOf('/'))))],
       deleted,
-      setAside: setAside.filter((item) => !isHandled(item)),
+      setAside: setAside.filter((item) => isReadOnly(next) || !isHandled(item)),
       unreadable: foreignKeys.length > 0 ? [...unreadable, ...foreignKeys] : unreadable,
     };
   }

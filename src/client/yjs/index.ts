@@ -1,4 +1,4 @@
-import { closed, signedOut } from '../errors.js';
+import { closed, notInSpace, signedOut } from '../errors.js';
 import type { Client } from '../index.js';
 import { internalsOf } from '../internals.js';
 import { parseKey } from '../keys.js';
@@ -43,6 +43,7 @@ export function createDocs(client: Client, options: DocsOptions = {}): Docs {
     if (controller.takesEdits(snapshot)) return controller.library.get(name);
     if (snapshot.status === 'locked')
       throw new PassKeyValueError('vault_locked', 'Unlock your encrypted data first.');
+    if (snapshot.status === 'removed') throw notInSpace('removed_from_space');
     if (snapshot.status === 'signed_out') throw signedOut();
     throw new PassKeyValueError('not_ready', 'Still loading. Try again in a moment.');
   };

@@ -30,9 +30,9 @@ export interface Docs {
    * Returns a new `Y.Doc` with this document's content, and keeps the two in step until the doc is
    * destroyed. A name that has no document gives an empty one, which is stored at its first edit.
    *
-   * A sign-out, a lock, a change of account and `close` destroy the doc, so listen for its `destroy`
+   * A sign-out, a lock, a change of account, a removal from the space and `close` destroy the doc, so listen for its `destroy`
    * event. So does the return of a document that was deleted when it was opened.
-   * It throws `not_ready`, `unauthenticated`, `vault_locked`, `invalid_key` or `closed`.
+   * It throws `not_ready`, `unauthenticated`, `vault_locked`, `removed_from_space`, `invalid_key` or `closed`.
    *
    * @example
    * const doc = docs.open('trip');

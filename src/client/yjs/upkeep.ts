@@ -1,6 +1,6 @@
 // What a set of documents does by itself: it writes again what the server lacks, and purges.
 
-import type { SetAsideItem, Store } from '../store/types.js';
+import type { SetAsideItem, Store, StoreSnapshot } from '../store/types.js';
 import { isMarker, isPiece, MARKER_ID, parseEntry, type Stored } from './format.js';
 import type { Library } from './library.js';
 import type { StoredDoc } from './stored-doc.js';
@@ -10,8 +10,16 @@ const PURGE_AFTER_MS = 30 * 86_400_000;
 /** Writing again can help after these. It cannot after any other refusal. */
 const MENDABLE = ['conflict', 'restored', 'unreadable', 'too_large'];
 
+/** Writing again can help after these, once the account may write in the space again. */
+const SHUT_OUT = ['forbidden', 'removed_from_space', 'not_a_member'];
+
 const lengthOf = (value: unknown): number =>
   isPiece(value) ? value.text.length : typeof value === 'string' ? value.length : 0;
+
+/** Whether the account may not write in the store's space. What is set aside must then stay so. */
+export function isReadOnly({ status, role }: StoreSnapshot<Stored>): boolean {
+  return status === 'removed' || role === 'viewer';
+}
 
 /** Whether the app need not see an item: `restoreSetAside` deals with it, or the store sends it later. */
 export function isHandled({ key, value, reason }: SetAsideItem<Stored>): boolean {
@@ -26,10 +34,15 @@ export async function restoreSetAside(
   store: Store<Stored>,
   library: Library,
   writer: Writer,
+  hasNewRole: boolean,
 ): Promise<boolean> {
-  const items = store
-    .getSnapshot()
-    .setAside.filter((item) => isHandled(item) && MENDABLE.includes(item.reason));
+  const snapshot = store.getSnapshot();
+  if (isReadOnly(snapshot)) return false;
+  const items = snapshot.setAside.filter((item) =>
+    SHUT_OUT.includes(item.reason)
+      ? hasNewRole && !!parseEntry(item.key, item.value)
+      : isHandled(item) && MENDABLE.includes(item.reason),
+  );
   // A transaction is set aside whole, so only the longest text is sure to have been too large.
   const tooLarge = items.flatMap(({ value, reason }) =>
     reason === 'too_large' ? lengthOf(value) : [],

@@ -60,8 +60,8 @@ export class PostgresConnection implements Reader {
     return rowsOfLists;
   }
 
-  announce(accountID: string): void {
-    this.announced.add(accountID);
+  announce(spaceID: string): void {
+    this.announced.add(spaceID);
   }
 
   /**

@@ -10,13 +10,13 @@ const SLOW_GROUP_MS = 100;
 /** Behind a slow commit, waiting for this share of it lets the callers just answered join. */
 const GATHER_SHARE = 1 / 4;
 
-const LOCK_FREE_ACCOUNTS = 'select id from accounts where id = any($1) for update skip locked';
+const LOCK_FREE_SPACES = 'select id from spaces where id = any($1) for update skip locked';
 
 type Transact = <Result>(body: TransactionBody<Result>) => Promise<Result>;
 
 /**
  * The requests of a group share a transaction, its statements and its commit. A write that may be
- * slow runs alone: an ordinary transaction, a large request, or one whose account someone has locked.
+ * slow runs alone: an ordinary transaction, a large request, or one whose space someone has locked.
  * `shared` must give up on a lock or a statement soon, because many accounts are waiting for it.
  */
 export function postgresGroupRunner(transact: Record<'shared' | 'alone', Transact>): GroupRunner {
@@ -46,18 +46,18 @@ export function postgresGroupRunner(transact: Record<'shared' | 'alone', Transac
   };
 }
 
-/** Returns the writes that it skipped, because another transaction holds their account's lock. */
+/** Returns the writes that it skipped, because another transaction holds their space's lock. */
 async function commitShared(
   transact: Transact,
   handler: GroupHandler,
   writes: QueuedWrite[],
 ): Promise<QueuedWrite[]> {
-  const accountOf = ({ request }: QueuedWrite): string => request.accountID;
+  const spaceOf = ({ request }: QueuedWrite): string => request.spaceID;
   const { applied, skipped, results } = await transact(async (tx) => {
-    const rows = (await tx.rows(LOCK_FREE_ACCOUNTS, [writes.map(accountOf)])) as { id: string }[];
+    const rows = (await tx.rows(LOCK_FREE_SPACES, [writes.map(spaceOf)])) as { id: string }[];
     const ours = new Set(rows.map(({ id }) => id));
-    const applied = writes.filter((write) => ours.has(accountOf(write)));
-    const skipped = writes.filter((write) => !ours.has(accountOf(write)));
+    const applied = writes.filter((write) => ours.has(spaceOf(write)));
+    const skipped = writes.filter((write) => !ours.has(spaceOf(write)));
     return {
       applied,
       skipped,
@@ -69,9 +69,11 @@ async function commitShared(
   });
   applied.forEach((write, index) => write.resolve(results[index]));
 
-  // An account's first write waits for the lock by itself. The rest can then join a group again.
-  const accounts = skipped.map(accountOf);
-  for (const [index, write] of skipped.entries())
-    if (accounts[index - 1] !== accounts[index]) write.mode = 'alone';
+  // A space's first write waits for the lock by itself. The rest can then join a group again.
+  const waitingFor = new Set<string>();
+  for (const write of skipped) {
+    if (!waitingFor.has(spaceOf(write))) write.mode = 'alone';
+    waitingFor.add(spaceOf(write));
+  }
   return skipped;
 }

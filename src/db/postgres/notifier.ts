@@ -22,7 +22,7 @@ const GAP_MS = 10;
 const SEND = `select set_config('synchronous_commit', 'off', true), pg_notify('${CHANNEL}', $1)`;
 
 /**
- * Tells the other servers which accounts have changed, with LISTEN and NOTIFY. A message is sent
+ * Tells the other servers which spaces have changed, with LISTEN and NOTIFY. A message is sent
  * after the commit, because NOTIFY holds one lock for the whole cluster until its transaction ends.
  * So a message can be lost, and listeners also check for themselves every `CHECK_MS`.
  */
@@ -47,10 +47,10 @@ export class ChangeNotifier {
   }
 
   /** For a commit that has ended. This server's own listeners need not wait for the round trip. */
-  announce(accountIDs: Set<string>): void {
-    for (const accountID of accountIDs) {
-      this.#deliver(accountID);
-      this.#unsent.add(accountID);
+  announce(spaceIDs: Set<string>): void {
+    for (const spaceID of spaceIDs) {
+      this.#deliver(spaceID);
+      this.#unsent.add(spaceID);
     }
     if (this.#unsent.size > 0) this.#sending ??= this.#sendAll();
   }
@@ -72,8 +72,8 @@ export class ChangeNotifier {
     ]);
   }
 
-  #deliver(accountID: string | null): void {
-    for (const listener of this.#listeners) listener(accountID);
+  #deliver(spaceID: string | null): void {
+    for (const listener of this.#listeners) listener(spaceID);
   }
 
   async #sendAll(): Promise<void> {

@@ -13,7 +13,7 @@ const MAX_MESSAGE_BYTES = 12 * 1024 * 1024;
  */
 export function sqliteGroupRunner(
   writer: WriterThread,
-  announce: (accountID: string) => void,
+  announce: (spaceID: string) => void,
 ): GroupRunner {
   return {
     canStart: (_mode, running) => running.length === 0,
@@ -22,7 +22,7 @@ export function sqliteGroupRunner(
       try {
         const announced = await commit(writer, group);
         // A listener that threw here would get a committed group run again.
-        queueMicrotask(() => announced.forEach((accountID) => announce(accountID)));
+        queueMicrotask(() => announced.forEach((spaceID) => announce(spaceID)));
         return [];
       } catch (error) {
         // Another process has the lock. After a full disk the worker has made room for the retry.
@@ -33,7 +33,7 @@ export function sqliteGroupRunner(
   };
 }
 
-/** Returns the accounts to announce. */
+/** Returns the spaces to announce. */
 async function commit(writer: WriterThread, { handler, writes }: Group): Promise<string[]> {
   const requests = writes.map(({ request }) => request);
   const valueBytes = requests.reduce((sum, { bytes }) => sum + bytes, 0);

@@ -65,7 +65,7 @@ async function connect(
   log: Logger | undefined,
 ): Promise<{ db: Database; writer: WriterThread }> {
   const listeners: ChangeListener[] = [];
-  const notify: ChangeListener = (accountID) => listeners.forEach((listen) => listen(accountID));
+  const notify: ChangeListener = (id) => listeners.forEach((listen) => listen(id));
   const writer = await WriterThread.start(path, {
     descriptor,
     log,

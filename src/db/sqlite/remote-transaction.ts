@@ -45,8 +45,8 @@ export class RemoteTransaction implements Transaction {
     this.#queue(sql, parameters);
   }
 
-  announce(accountID: string): void {
-    this.announced.add(accountID);
+  announce(spaceID: string): void {
+    this.announced.add(spaceID);
   }
 
   async revisionFloor(): Promise<number> {

@@ -49,10 +49,10 @@ export class WriteFaults {
     throw filesReplaced(this.#path);
   }
 
-  /** Call it after each commit or checkpoint, with an account whose entries changed, if there is one. */
-  noteState(accountID?: string): void {
+  /** Call it after each commit or checkpoint, with a space whose entries changed, if there is one. */
+  noteState(spaceID?: string): void {
     this.#logBytes = statSync(this.#logPath, { throwIfNoEntry: false })?.size ?? 0;
-    if (accountID) this.#written = { id: accountID, revision: this.#revisionOf(accountID) ?? 0 };
+    if (spaceID) this.#written = { id: spaceID, revision: this.#revisionOf(spaceID) ?? 0 };
   }
 
   /** Call it with the error of each failed call. A full disk is not a failing one. */
@@ -93,7 +93,7 @@ export class WriteFaults {
   }
 
   #revisionOf(id: string): number | undefined {
-    const rows = this.#connection.execute('select revision from accounts where id = ?', [id]);
+    const rows = this.#connection.execute('select revision from spaces where id = ?', [id]);
     return (rows as { revision: number }[])[0]?.revision;
   }
 

@@ -128,7 +128,7 @@ async function applyGroup(call: Extract<Call, { type: 'applyGroup' }>): Promise<
     rows: async (sql, parameters) => run({ sql, lists: [parameters] })[0] ?? [],
     bulk: async (sql, lists) => run({ sql, lists }),
     run: async (sql, parameters) => void run({ sql, lists: [parameters] }),
-    announce: (accountID) => void announced.push(accountID),
+    announce: (spaceID) => void announced.push(spaceID),
     revisionFloor: async () => call.revisionFloor,
   };
   beginUnlessBegun();
@@ -162,11 +162,11 @@ function run({ sql, lists }: Statement): unknown[][] {
   return rows;
 }
 
-function commit(valueBytes: number, accountID?: string): void {
+function commit(valueBytes: number, spaceID?: string): void {
   disk.requireRoom(valueBytes);
   connection.execute('commit');
   ignoreFailure(() => disk.checkpointIfDue());
-  ignoreFailure(() => faults.noteState(accountID));
+  ignoreFailure(() => faults.noteState(spaceID));
 }
 
 function maintain(): void {

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { ApiError } from '../../base/errors.js';
 import { compareKeys, PAST_ALL_KEYS, prefixFault } from '../keys.js';
 
-/** A place in an account's feed, which is ordered by revision and then by key. */
+/** A place in a space's feed, which is ordered by revision and then by key. */
 export interface Place {
   revision: number;
   key: string;
@@ -15,7 +15,7 @@ export interface Cursor extends Place {
   /** The holder has no key that was deleted at or before this revision. */
   start: number;
   /**
-   * The account's revision when the cursor was made. Its pages left out the keys that had changed
+   * The space's revision when the cursor was made. Its pages left out the keys that had changed
    * between its place and then, so it holds only while the database still has that revision.
    */
   head: number;
@@ -27,19 +27,19 @@ export function comparePlaces(a: Place, b: Place): number {
 }
 
 /**
- * Ties a cursor to its account and prefix. It need not be secret, because a forged cursor can read
+ * Ties a cursor to its space and prefix. It need not be secret, because a forged cursor can read
  * only the forger's own feed.
  */
-export function scopeOf(accountID: string, prefix: string): string {
-  return hash('sha256', `${accountID}/${prefix}`, 'base64url').slice(0, 16);
+export function scopeOf(spaceID: string, prefix: string): string {
+  return hash('sha256', `${spaceID}/${prefix}`, 'base64url').slice(0, 16);
 }
 
 /** The scope of a long poll's cursors. The feed of any prefix within `reach` can go on from one. */
-export function pollScopeOf(accountID: string, reach: string): string {
-  return scopeOf(`poll ${accountID}`, reach);
+export function pollScopeOf(spaceID: string, reach: string): string {
+  return scopeOf(`poll ${spaceID}`, reach);
 }
 
-/** The cursor of someone who holds the account as it was at this revision. */
+/** The cursor of someone who holds the space as it was at this revision. */
 export function caughtUp(scope: string, revision: number): Cursor {
   return { scope, start: revision, head: revision, revision, key: PAST_ALL_KEYS };
 }

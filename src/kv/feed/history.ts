@@ -1,11 +1,11 @@
-// What an account's past means for a reader of its feed: whether its cursor still holds, and which
+// What a space's past means for a reader of its feed: whether its cursor still holds, and which
 // revisions it may have seen that the database has since lost.
 
 import { z } from 'zod';
 import type { Services } from '../../callers/services.js';
 import type { Reader } from '../../db/database.js';
 import { query } from '../../db/statements.js';
-import type { AccountRow } from '../../db/tables.js';
+import type { SpaceRow } from '../../db/tables.js';
 import { PAST_ALL_KEYS } from '../keys.js';
 import { MAX_GAPS } from '../write/gaps.js';
 import { comparePlaces, type Cursor } from './cursor.js';
@@ -17,7 +17,7 @@ const gapField = z
 /** The field `history` of a page. */
 export const history = z
   .object({
-    revision: z.int().describe("The account's revision."),
+    revision: z.int().describe("The space's revision."),
     mergeRevision: z.int().describe('The revision of its latest account merge, or 0.'),
     restores: z
       .array(gapField)
@@ -44,24 +44,24 @@ const findGaps = query((db, p: { store: number; since: number }) =>
 export async function historyFor(
   { warnOfRollback }: Services,
   reader: Reader,
-  account: AccountRow,
+  space: SpaceRow,
   { scope, since }: { scope: string; since: Cursor | undefined },
 ): Promise<History | undefined> {
   if (since && since.scope !== scope) return undefined;
-  const { store, revision, revision_floor: floor, merge_revision: mergeRevision } = account;
+  const { store, revision, revision_floor: floor, merge_revision: mergeRevision } = space;
   // A reader in the middle of its pages may be starting afresh, with an old copy to check.
   const from = since?.key === PAST_ALL_KEYS ? since.head : 0;
-  // An account's newest gap ends at its floor. One that is below its floor has never jumped.
+  // A space's newest gap ends at its floor. One that is below its floor has never jumped.
   const restores =
     from <= floor && floor <= revision ? await findGaps(reader, { store, since: from }) : [];
   if (!since) return { revision, mergeRevision, restores };
 
   const { head } = since;
   if (head > revision || restores.some((gap) => gap.from < head && head < gap.to)) {
-    warnOfRollback({ userID: account.id });
+    warnOfRollback({ [space.is_shared ? 'spaceID' : 'userID']: space.id });
     return undefined;
   }
-  const forgotten = { revision: account.forgotten_revision, key: account.forgotten_key };
+  const forgotten = { revision: space.forgotten_revision, key: space.forgotten_key };
   const hasMissedDeletion = forgotten.revision > since.start && comparePlaces(forgotten, since) > 0;
   const hasMissedGap = head < (restores[MAX_GAPS - 1]?.from ?? 0);
   return hasMissedDeletion || hasMissedGap ? undefined : { revision, mergeRevision, restores };

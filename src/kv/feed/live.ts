@@ -2,10 +2,11 @@ import { setImmediate as nextImmediate, setTimeout as sleep } from 'node:timers/
 import { isApiError } from '../../base/errors.js';
 import { Budget } from '../../base/fairness.js';
 import { SECOND } from '../../base/time.js';
-import { findAccount } from '../../callers/account-row.js';
-import { isStillValid, type Caller } from '../../callers/caller.js';
+import { mayStillRead, type Member } from '../../callers/member.js';
 import type { Services } from '../../callers/services.js';
+import { findSpace } from '../../callers/space-row.js';
 import type { Reader } from '../../db/database.js';
+import type { SpaceRow } from '../../db/tables.js';
 import { whenAnswerEnds } from '../../http/answer-end.js';
 import type { Context } from '../../http/context.js';
 import { resyncRequired } from './cursor.js';
@@ -18,21 +19,21 @@ const HEARTBEATS_PER_YIELD = 50;
 /** The memory for large pages that their readers have yet to take. */
 const UNSENT_BYTES = 64 * 1024 * 1024;
 
-/** One account's open streams, which are served together. */
-interface AccountStreams {
-  accountID: string;
+/** One space's open streams, which are served together. */
+interface SpaceStreams {
+  spaceID: string;
   streams: Set<FeedStream>;
   isStale: boolean;
   isBeingServed: boolean;
-  /** The account's revision when its streams were last served. */
-  revision?: number | undefined;
+  /** The space's row when its streams were last served. */
+  row?: SpaceRow | undefined;
 }
 
-/** This server's open feeds. They read the database only when their account is announced. */
+/** This server's open feeds. They read the database only when their space is announced. */
 export class LiveFeeds {
   readonly watchers: Watchers;
   readonly #services: Services;
-  readonly #byAccount = new Map<string, AccountStreams>();
+  readonly #bySpace = new Map<string, SpaceStreams>();
   readonly #unsent = new Budget('memory for feeds', UNSENT_BYTES);
   readonly #heartbeat: NodeJS.Timeout;
   #isClosed = false;
@@ -43,29 +44,30 @@ export class LiveFeeds {
     this.watchers = new Watchers(services);
   }
 
-  open(caller: Caller, request: PageRequest, ctx: Context): FeedStream {
-    const { accountID } = caller;
-    const feeds: AccountStreams = this.#byAccount.get(accountID) ?? {
-      accountID,
+  open(caller: Member, request: PageRequest, ctx: Context): FeedStream {
+    const { spaceID } = caller;
+    const feeds: SpaceStreams = this.#bySpace.get(spaceID) ?? {
+      spaceID,
       streams: new Set(),
       isStale: false,
       isBeingServed: false,
     };
-    const wake = (): void => this.#wake(accountID);
+    const wake = (): void => this.#wake(spaceID);
     const stream = new FeedStream(caller, request, ctx.res, { wake, budget: this.#unsent });
     const unwatch = this.watchers.add({
       caller,
-      seenRevision: () => feeds.revision,
+      spaceIDs: [spaceID],
+      seen: () => feeds.row && [feeds.row],
       wake,
       close: () => stream.cutOff(),
     });
-    this.#byAccount.set(accountID, feeds);
+    this.#bySpace.set(spaceID, feeds);
     feeds.streams.add(stream);
     whenAnswerEnds(ctx, () => {
       unwatch();
       stream.releaseMemory();
       feeds.streams.delete(stream);
-      if (feeds.streams.size === 0) this.#byAccount.delete(accountID);
+      if (feeds.streams.size === 0) this.#bySpace.delete(spaceID);
     });
     return stream;
   }
@@ -78,7 +80,7 @@ export class LiveFeeds {
 
   async #sendHeartbeats(): Promise<void> {
     let sent = 0;
-    for (const { streams } of this.#byAccount.values()) {
+    for (const { streams } of this.#bySpace.values()) {
       for (const stream of streams) {
         stream.sendHeartbeat();
         if (++sent % HEARTBEATS_PER_YIELD === 0) await nextImmediate();
@@ -86,14 +88,14 @@ export class LiveFeeds {
     }
   }
 
-  #wake(accountID: string): void {
-    const feeds = this.#byAccount.get(accountID);
+  #wake(spaceID: string): void {
+    const feeds = this.#bySpace.get(spaceID);
     if (!feeds) return;
     feeds.isStale = true;
     if (!feeds.isBeingServed) void this.#serveUntilFresh(feeds);
   }
 
-  async #serveUntilFresh(feeds: AccountStreams): Promise<void> {
+  async #serveUntilFresh(feeds: SpaceStreams): Promise<void> {
     const { db, log } = this.#services;
     feeds.isBeingServed = true;
     // One announcement wakes each stream in turn. Waiting for the last lets one snapshot serve all.
@@ -103,7 +105,7 @@ export class LiveFeeds {
       // A stream that opens after this may have a cursor ahead of the snapshot, so it waits for the next.
       const streams = [...feeds.streams];
       try {
-        await db.snapshot((reader) => this.#serve(reader, feeds, streams), feeds.accountID);
+        await db.snapshot((reader) => this.#serve(reader, feeds, streams), feeds.spaceID);
       } catch (err) {
         if (!isApiError(err, 'unavailable')) log.error({ err }, 'A live feed failed');
         feeds.isStale = true;
@@ -114,23 +116,23 @@ export class LiveFeeds {
   }
 
   /** Callers are checked in the snapshot that their pages come from, so an ended one gets none. */
-  async #serve(reader: Reader, feeds: AccountStreams, streams: FeedStream[]): Promise<void> {
+  async #serve(reader: Reader, feeds: SpaceStreams, streams: FeedStream[]): Promise<void> {
     const now = this.#services.now();
-    const account = await findAccount(reader, { id: feeds.accountID });
-    feeds.revision = account?.revision;
+    const space = await findSpace(reader, { id: feeds.spaceID });
+    feeds.row = space;
     const validity = new Map<string, boolean>();
     const events = new Map<string, PageEvent | undefined>();
 
     for (const stream of streams) {
       const { caller, request } = stream;
       if (!validity.has(caller.hash))
-        validity.set(caller.hash, await isStillValid(reader, caller, now));
-      if (!account || !validity.get(caller.hash)) stream.cutOff();
-      if (!account || !stream.wantsPage()) continue;
+        validity.set(caller.hash, await mayStillRead(reader, caller, now));
+      if (!space || !validity.get(caller.hash)) stream.cutOff();
+      if (!space || !stream.wantsPage()) continue;
 
       const place = JSON.stringify(request);
       if (!events.has(place)) {
-        const page = await readPage(this.#services, reader, account, request);
+        const page = await readPage(this.#services, reader, space, request);
         events.set(place, page && toEvent(page));
       }
       const event = events.get(place);

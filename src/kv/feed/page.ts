@@ -1,20 +1,26 @@
 import { z } from 'zod';
 import { hasExpired } from '../../base/time.js';
+import { ROLES } from '../../callers/role.js';
 import type { Services } from '../../callers/services.js';
 import type { Reader } from '../../db/database.js';
-import type { AccountRow } from '../../db/tables.js';
-import { item, toItem } from '../item.js';
+import type { SpaceRow } from '../../db/tables.js';
+import { item, toItem, updatedByField } from '../item.js';
 import { PAST_ALL_KEYS } from '../keys.js';
 import { findEntry, hasValue, type BoundedEntry, type Entry } from '../rows.js';
-import { caughtUp, encodeCursor, scopeOf, type Cursor, type Place } from './cursor.js';
+import { caughtUp, encodeCursor, scopeOf, type Cursor } from './cursor.js';
 import { history, historyFor } from './history.js';
-import { findChanges } from './rows.js';
+import { findChanges, type Deleted } from './rows.js';
 
 /** A page ends early once its values come to this much. */
 const PAGE_BYTES = 512 * 1024;
 
 const deletion = z
-  .object({ key: z.string(), deleted: z.literal(true), revision: z.int() })
+  .object({
+    key: z.string(),
+    deleted: z.literal(true),
+    revision: z.int(),
+    updatedBy: updatedByField,
+  })
   .meta({ id: 'Deletion' });
 
 /** One page of the feed, as the API gives it. */
@@ -24,6 +30,7 @@ export const pageAnswer = z
     cursor: z.string(),
     hasMore: z.boolean(),
     history,
+    role: z.enum(ROLES).optional().describe('In a shared space, what the caller may do.'),
   })
   .meta({ id: 'Changes' });
 
@@ -45,22 +52,22 @@ export interface Page {
 
 /**
  * Gives `undefined` for a cursor that cannot be honoured.
- * `account` must have been read in the same snapshot.
+ * `space` must have been read in the same snapshot.
  */
 export async function readPage(
   services: Services,
   reader: Reader,
-  account: AccountRow,
+  space: SpaceRow,
   { prefix, limit, since }: PageRequest,
 ): Promise<Page | undefined> {
-  const { id, store, revision: head } = account;
+  const { id, store, revision: head } = space;
   const scope = scopeOf(id, prefix);
-  const past = await historyFor(services, reader, account, { scope, since });
+  const past = await historyFor(services, reader, space, { scope, since });
   if (!past) return undefined;
   const now = services.now();
   const cursor = since ?? { scope, start: head, head, revision: 0, key: PAST_ALL_KEYS };
 
-  const hasDeletions = account.deletion_count > 0 && cursor.start < head;
+  const hasDeletions = space.deletion_count > 0 && cursor.start < head;
   const rows = await findChanges(reader, { store, prefix, limit: limit + 1, hasDeletions }, cursor);
   const changes: PageAnswer['changes'] = [];
   let taken = 0;
@@ -95,16 +102,17 @@ export async function readPage(
 export async function toChange(
   reader: Reader,
   store: number,
-  row: BoundedEntry | Place,
+  row: BoundedEntry | Deleted,
   now: number,
 ): Promise<PageAnswer['changes'][number]> {
   if (isLiveWithValue(row, now)) return toItem(row);
   const { key, revision } = row;
-  const entry =
-    'size' in row ? await findEntry(reader, { store, key, now, maxBytes: row.size }) : undefined;
+  if (!('size' in row))
+    return { key, deleted: true, revision, updatedBy: row.updated_by ?? undefined };
+  const entry = await findEntry(reader, { store, key, now, maxBytes: row.size });
   return hasValue(entry) ? toItem(entry) : { key, deleted: true, revision };
 }
 
-function isLiveWithValue(row: BoundedEntry | Place, now: number): row is BoundedEntry & Entry {
+function isLiveWithValue(row: BoundedEntry | Deleted, now: number): row is BoundedEntry & Entry {
   return 'size' in row && hasValue(row) && !hasExpired(row.expires_at, now);
 }

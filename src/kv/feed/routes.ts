@@ -1,22 +1,21 @@
 import { z } from 'zod';
-import { unauthenticated } from '../../base/errors.js';
 import { SECOND } from '../../base/time.js';
-import { storeAccess } from '../../callers/access.js';
-import { findAccount } from '../../callers/account-row.js';
-import { readAs, type Caller } from '../../callers/caller.js';
+import { isTokenHolder } from '../../callers/caller.js';
+import { readSpace, type Member } from '../../callers/member.js';
+import { isShared } from '../../callers/role.js';
 import type { Services } from '../../callers/services.js';
-import type { Reader } from '../../db/database.js';
 import { keepOpenWhileAtWork, whenAnswerEnds } from '../../http/answer-end.js';
 import type { Context } from '../../http/context.js';
 import { readQuery } from '../../http/input.js';
-import { route, type Route } from '../../http/route.js';
+import type { Route } from '../../http/route.js';
+import { inEverySpace } from '../space-routes.js';
 import type { LargeBodies } from '../large.js';
 import { narrowToReach } from '../reach.js';
 import { keyBound, MAX_PAGE_SIZE, pageSize } from '../schemas.js';
-import { changedKeys, waitForChangedKeys } from './changed-keys.js';
 import { decodeCursor, pollScopeOf, resyncRequired, scopeOf, type Cursor } from './cursor.js';
 import type { LiveFeeds } from './live.js';
-import { pageAnswer, readPage, type PageAnswer, type PageRequest } from './page.js';
+import { pollAnswer, waitForChanges } from './long-poll.js';
+import { pageAnswer, readPage } from './page.js';
 
 const feedQuery = z.object({
   since: z.string().optional(),
@@ -31,15 +30,21 @@ const keysQuery = z.object({
     .stringbool()
     .optional()
     .describe('Whether to send the changes too, if they are small.'),
+  spaces: z
+    .string()
+    .optional()
+    .describe(
+      "On `/api/changes/keys`, adds the caller's shared spaces: `all`, or the last `spacesCursor`.",
+    ),
 });
 
 /** The routes that say what has changed. */
 export function feedRoutes(services: Services, large: LargeBodies, feeds: LiveFeeds): Route[] {
-  return [
-    route({
+  return inEverySpace(services, [
+    {
       method: 'GET',
-      path: '/api/changes',
-      access: storeAccess(services, 'read'),
+      path: '/changes',
+      needs: 'read',
       operation: {
         id: 'getChanges',
         summary: 'Read what has changed, as one page or as server-sent events',
@@ -63,9 +68,13 @@ export function feedRoutes(services: Services, large: LargeBodies, feeds: LiveFe
         keepOpenWhileAtWork(ctx);
         if (!isLive) {
           // The answer is spooled inside the snapshot, whose budget so bounds the pages in memory.
-          await readAs(services, caller, async (reader) =>
-            large.send(ctx, caller, await readAnswer(services, reader, caller, request)),
-          );
+          await readSpace(services, caller, async (reader, space, role) => {
+            const page = await readPage(services, reader, space, request);
+            if (!page) throw resyncRequired();
+            const canOnlyRead = isTokenHolder(caller) && caller.access === 'read';
+            const answer = { ...page.answer, role: role && canOnlyRead ? 'viewer' : role };
+            await large.send(ctx, caller, answer);
+          });
           return;
         }
         const stream = feeds.open(caller, request, ctx);
@@ -75,55 +84,43 @@ export function feedRoutes(services: Services, large: LargeBodies, feeds: LiveFe
         // Keeps nginx from holding events back.
         ctx.set('X-Accel-Buffering', 'no');
       },
-    }),
-    route({
+    },
+    {
       method: 'GET',
-      path: '/api/changes/keys',
-      access: storeAccess(services, 'read'),
+      path: '/changes/keys',
+      needs: 'read',
       operation: {
         id: 'getChangedKeys',
         summary: 'Wait until something changes, and name the keys',
         query: keysQuery,
         answerHeaders: ['PassKV-Account', 'PassKV-Session'],
-        answers: { 200: changedKeys },
+        answers: { 200: pollAnswer },
         errors: ['rate_limited'],
       },
       async handle(ctx, caller) {
-        const { since, wait = 0, changes = false } = readQuery(ctx, keysQuery);
+        const { since, spaces, wait = 0, changes = false } = readQuery(ctx, keysQuery);
         sayWhoseFeed(ctx, caller);
         keepOpenWhileAtWork(ctx);
-        ctx.body = await waitForChangedKeys(services, feeds.watchers, caller, {
+        ctx.body = await waitForChanges(services, feeds.watchers, caller, {
           since: since ? cursorFor(caller, undefined, since) : undefined,
+          spacesSince: isShared(caller) ? undefined : spaces,
           withChanges: changes,
           waitMs: wait * SECOND,
           onLeave: (stop) => whenAnswerEnds(ctx, stop),
         });
       },
-    }),
-  ];
+    },
+  ]);
 }
 
 /** Reads a cursor's text. One of a long poll becomes the same place in this prefix's feed. */
-function cursorFor(caller: Caller, prefix: string | undefined, text: string): Cursor {
+function cursorFor(caller: Member, prefix: string | undefined, text: string): Cursor {
   const cursor = decodeCursor(text);
-  if (cursor.scope !== pollScopeOf(caller.accountID, narrowToReach(caller))) return cursor;
-  return { ...cursor, scope: scopeOf(caller.accountID, narrowToReach(caller, prefix)) };
+  if (cursor.scope !== pollScopeOf(caller.spaceID, narrowToReach(caller))) return cursor;
+  return { ...cursor, scope: scopeOf(caller.spaceID, narrowToReach(caller, prefix)) };
 }
 
-function sayWhoseFeed(ctx: Context, caller: Caller): void {
+function sayWhoseFeed(ctx: Context, caller: Member): void {
   ctx.set('PassKV-Account', caller.accountID);
   if ('id' in caller) ctx.set('PassKV-Session', caller.id);
-}
-
-async function readAnswer(
-  services: Services,
-  reader: Reader,
-  caller: Caller,
-  request: PageRequest,
-): Promise<PageAnswer> {
-  const account = await findAccount(reader, { id: caller.accountID });
-  if (!account) throw unauthenticated();
-  const page = await readPage(services, reader, account, request);
-  if (!page) throw resyncRequired();
-  return page.answer;
 }

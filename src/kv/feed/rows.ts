@@ -1,13 +1,16 @@
 import { sql, type AliasedRawBuilder, type RawBuilder } from 'kysely';
 import type { Dialect, Reader } from '../../db/database.js';
 import { query } from '../../db/statements.js';
-import type { Utf8 } from '../../db/tables.js';
+import type { DeletionRow, Utf8 } from '../../db/tables.js';
 import { PAST_ALL_KEYS } from '../keys.js';
 import { HEAD, readValue, type BoundedEntry } from '../rows.js';
 import { comparePlaces, type Cursor, type Place } from './cursor.js';
 
 /** Values up to this size come with their row. Larger ones are read only if the page has room. */
 const INLINE_BYTES = 512;
+
+/** A deletion as the feed reads it. */
+export type Deleted = Place & Pick<DeletionRow, 'updated_by'>;
 
 interface Stretch {
   store: number;
@@ -37,7 +40,7 @@ const findEntriesAfter = query((db, p: Stretch, dialect) =>
     .limit(p.limit),
 );
 
-/** The first page of a prefix sorts that prefix's entries instead of walking the whole account. */
+/** The first page of a prefix sorts that prefix's entries instead of walking the whole space. */
 const findFirstUnderPrefix = query((db, p: Stretch, dialect) =>
   db
     .selectFrom('entries')
@@ -53,7 +56,7 @@ const findFirstUnderPrefix = query((db, p: Stretch, dialect) =>
 const findDeletionsAfter = query((db, p: Stretch) =>
   db
     .selectFrom('deletions')
-    .select(['key', 'revision'])
+    .select(['key', 'revision', 'updated_by'])
     .where('store', '=', p.store)
     .where(isInStretch(p))
     .orderBy('revision')
@@ -68,12 +71,12 @@ interface Search {
   hasDeletions: boolean;
 }
 
-/** The next entries and deletions after the cursor, in feed order. A deletion is a bare place. */
+/** The next entries and deletions after the cursor, in feed order. */
 export async function findChanges(
   reader: Reader,
   { store, prefix, limit, hasDeletions }: Search,
   { start, revision, key }: Cursor,
-): Promise<(BoundedEntry | Place)[]> {
+): Promise<(BoundedEntry | Deleted)[]> {
   const stretch = {
     store,
     after: { revision, key },

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { Budget, Release } from '../../base/fairness.js';
-import type { Caller } from '../../callers/caller.js';
+import type { Member } from '../../callers/member.js';
 import { LARGE_BYTES } from '../../http/spool.js';
 import type { Page, PageRequest } from './page.js';
 
@@ -21,7 +21,7 @@ export function toEvent(page: Page): PageEvent {
  * it is given nothing, and afterwards it catches up from the database.
  */
 export class FeedStream {
-  readonly caller: Caller;
+  readonly caller: Member;
   readonly request: PageRequest;
   /** Written to directly: a stream piped into it would take more memory than all the rest of a feed. */
   readonly #response: ServerResponse;
@@ -35,7 +35,7 @@ export class FeedStream {
   #wasCaughtUp = false;
 
   constructor(
-    caller: Caller,
+    caller: Member,
     request: PageRequest,
     response: ServerResponse,
     { wake, budget }: { wake: () => void; budget: Budget },

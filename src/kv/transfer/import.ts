@@ -1,12 +1,11 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { z } from 'zod';
-import { ApiError, unauthenticated } from '../../base/errors.js';
+import { ApiError } from '../../base/errors.js';
 import { packagePath } from '../../base/package.js';
 import { hasExpired, isoDeadline } from '../../base/time.js';
-import { findAccount, storeOf } from '../../callers/account-row.js';
-import { readAs, type Caller } from '../../callers/caller.js';
 import { limitsOf } from '../../callers/limits.js';
+import { readSpace, type Member } from '../../callers/member.js';
 import type { Services } from '../../callers/services.js';
 import { requireInReach } from '../reach.js';
 import { isOwnKeyListing, missingFromVault, readVault } from '../vault.js';
@@ -27,7 +26,7 @@ const ENCRYPTED_VALUE = /^eyJ[\w-]+\.\./;
 /** Writes all of a file's entries that have not expired, as one change. */
 export async function importEntries(
   services: Services,
-  caller: Caller,
+  caller: Member,
   file: ImportFile,
 ): Promise<{ imported: number; revision: number }> {
   const set = await entriesFor(services, caller, file);
@@ -50,20 +49,18 @@ export const previewAnswer = z.object({
 /** Plans the import as it would be planned now, and saves nothing. */
 export async function previewImport(
   services: Services,
-  caller: Caller,
+  caller: Member,
   file: ImportFile,
 ): Promise<z.output<typeof previewAnswer>> {
   const set = await entriesFor(services, caller, file);
-  const request = toRequest(services, caller.accountID, { set });
+  const request = toRequest(services, caller.spaceID, { set });
   request.maxGrowth = services.totals.room;
-  const state = await readAs(services, caller, async (reader) => {
-    const account = await findAccount(reader, { id: caller.accountID });
-    if (!account) throw unauthenticated();
-    return readWriteState(reader, [account], [request]);
-  });
+  const state = await readSpace(services, caller, (reader, space) =>
+    readWriteState(reader, [space], [request]),
+  );
 
   const replaced = set.filter(({ key, value, expires_at }) => {
-    const stored = state.get(caller.accountID)?.entries.get(key);
+    const stored = state.spaces.get(caller.spaceID)?.entries.get(key);
     if (!stored || hasExpired(stored.expires_at, request.now)) return false;
     // An export gives each expiry in whole seconds.
     if (isoDeadline(stored.expires_at) !== isoDeadline(expires_at)) return true;
@@ -102,22 +99,22 @@ function refusalIn(result: WriteResult): Refusal | undefined {
 }
 
 /**
- * The limits on reading a file. They let an account that is over its quota take back its own
+ * The limits on reading a file. They let a space that is over its quota take back its own
  * export.
  */
 export async function importLimits(
-  { db, settings }: Services,
-  caller: Caller,
+  services: Services,
+  caller: Member,
 ): Promise<{ keys: number; bytes: number }> {
-  const account = await findAccount(db, { id: caller.accountID });
-  if (!account) throw unauthenticated();
-  const { keys, bytes } = limitsOf(settings.limits, account);
-  return { keys: Math.max(keys, account.key_count), bytes: Math.max(bytes, settings.limits.bytes) };
+  const { limits } = services.settings;
+  const space = await readSpace(services, caller, async (_reader, row) => row);
+  const { keys, bytes } = limitsOf(limits, space);
+  return { keys: Math.max(keys, space.key_count), bytes: Math.max(bytes, limits.bytes) };
 }
 
 async function entriesFor(
   services: Services,
-  caller: Caller,
+  caller: Member,
   file: ImportFile,
 ): Promise<NewEntry[]> {
   const packed =
@@ -130,8 +127,8 @@ async function entriesFor(
     ({ key, expires_at }) => !isOwnKeyListing(key) && !hasExpired(expires_at, file.now),
   );
   if (!live.some(({ key }) => key.startsWith(VAULT_PREFIX))) return live;
-  const vault = await readAs(services, caller, (reader) =>
-    readVault(reader, storeOf(caller.accountID), file.now),
+  const vault = await readSpace(services, caller, (reader, { store }) =>
+    readVault(reader, store, file.now),
   );
   return missingFromVault(live, vault);
 }

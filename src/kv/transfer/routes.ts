@@ -1,11 +1,11 @@
 import { constants } from 'node:buffer';
 import { z } from 'zod';
 import { isoDeadline, isoTime } from '../../base/time.js';
-import { storeAccess } from '../../callers/access.js';
-import type { Caller } from '../../callers/caller.js';
+import type { Member } from '../../callers/member.js';
 import type { Services } from '../../callers/services.js';
 import type { Context } from '../../http/context.js';
-import { route, type Route } from '../../http/route.js';
+import type { Route } from '../../http/route.js';
+import { inEverySpace } from '../space-routes.js';
 import { listEntries } from '../entries.js';
 import { item } from '../item.js';
 import type { LargeBodies } from '../large.js';
@@ -19,8 +19,8 @@ const exportedItem = item.pick({ key: true, value: true, expiresAt: true });
 /** The routes that export and import entries. */
 export function transferRoutes(services: Services, large: LargeBodies): Route[] {
   const answerFileWith =
-    (work: (services: Services, caller: Caller, file: ImportFile) => Promise<object>) =>
-    async (ctx: Context, caller: Caller): Promise<void> => {
+    (work: (services: Services, caller: Member, file: ImportFile) => Promise<object>) =>
+    async (ctx: Context, caller: Member): Promise<void> => {
       const { keys: maxKeys, bytes: maxBytes } = await importLimits(services, caller);
       const limit = Math.min(4 * maxBytes, constants.MAX_STRING_LENGTH);
       const isJsonLines = /^application\/(?:x-)?(?:ndjson|jsonl)/i.test(ctx.get('Content-Type'));
@@ -34,11 +34,11 @@ export function transferRoutes(services: Services, large: LargeBodies): Route[] 
       });
     };
 
-  return [
-    route({
+  return inEverySpace(services, [
+    {
       method: 'GET',
-      path: '/api/export',
-      access: storeAccess(services, 'read'),
+      path: '/export',
+      needs: 'read',
       operation: {
         id: 'exportEntries',
         summary: 'Download every entry',
@@ -57,11 +57,11 @@ export function transferRoutes(services: Services, large: LargeBodies): Route[] 
           ctx.attachment(`entries-${isoTime(services.now()).slice(0, 10)}.json`);
           await json.send(ctx, '\n]}\n');
         }),
-    }),
-    route({
+    },
+    {
       method: 'POST',
-      path: '/api/import',
-      access: storeAccess(services, 'write'),
+      path: '/import',
+      needs: 'write',
       operation: {
         id: 'importEntries',
         summary: 'Write every entry of a file, or none',
@@ -71,11 +71,11 @@ export function transferRoutes(services: Services, large: LargeBodies): Route[] 
         errors: ['invalid_key', 'quota_exceeded'],
       },
       handle: answerFileWith(importEntries),
-    }),
-    route({
+    },
+    {
       method: 'POST',
-      path: '/api/import/preview',
-      access: storeAccess(services, 'write'),
+      path: '/import/preview',
+      needs: 'write',
       operation: {
         id: 'previewImport',
         summary: 'Count what an import would write and replace, and change nothing',
@@ -84,6 +84,6 @@ export function transferRoutes(services: Services, large: LargeBodies): Route[] 
         errors: ['invalid_key', 'quota_exceeded'],
       },
       handle: answerFileWith(previewImport),
-    }),
-  ];
+    },
+  ]);
 }

@@ -9,8 +9,8 @@ import type { WriteRequest, WriteResult } from './request.js';
 import { saveChanges } from './save.js';
 
 /**
- * The one way in which entries change. It applies the requests in order, under their accounts'
- * locks, which makes each account's revisions commit in order. A refusal is a result, and does not
+ * The one way in which entries change. It applies the requests in order, under their spaces'
+ * locks, which makes each space's revisions commit in order. A refusal is a result, and does not
  * affect the other requests.
  */
 export async function applyWrites(

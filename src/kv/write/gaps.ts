@@ -1,16 +1,16 @@
-// An account's gaps: the ranges of revisions that it has skipped. db/revision-floor.ts says why.
+// A space's gaps: the ranges of revisions that it has skipped. db/revision-floor.ts says why.
 
 import { bulkCommand } from '../../db/bulk.js';
 import type { Transaction } from '../../db/database.js';
-import type { AccountChanges } from './state.js';
+import type { SpaceChanges } from './state.js';
 
-/** How many gaps an account remembers. Each start of a server adds at most one. */
+/** How many gaps a space remembers. Each start of a server adds at most one. */
 export const MAX_GAPS = 1000;
 
-/** Records a gap for each account that has jumped to a new floor, and forgets its oldest. */
-export async function saveGaps(tx: Transaction, changes: AccountChanges[]): Promise<void> {
+/** Records a gap for each space that has jumped to a new floor, and forgets its oldest. */
+export async function saveGaps(tx: Transaction, changes: SpaceChanges[]): Promise<void> {
   const jumped = changes.filter(
-    ({ before, account }) => account.revision_floor > before.account.revision_floor,
+    ({ before, space }) => space.revision_floor > before.space.revision_floor,
   );
   await insertGaps(tx, jumped);
   await deleteOldGaps(tx, jumped);
@@ -18,18 +18,14 @@ export async function saveGaps(tx: Transaction, changes: AccountChanges[]): Prom
 
 const INSERT_GAP = 'insert into revision_gaps (store, from_revision, to_revision)';
 
-const insertGaps = bulkCommand<AccountChanges>({
-  parameters: ({ before, account }) => [
-    account.store,
-    before.account.revision,
-    account.revision_floor,
-  ],
+const insertGaps = bulkCommand<SpaceChanges>({
+  parameters: ({ before, space }) => [space.store, before.space.revision, space.revision_floor],
   sqlite: `${INSERT_GAP} values (?, ?, ?)`,
   postgres: `${INSERT_GAP} select * from unnest($1::bigint[], $2::bigint[], $3::bigint[])`,
 });
 
-const deleteOldGaps = bulkCommand<AccountChanges>({
-  parameters: ({ account }) => [account.store],
+const deleteOldGaps = bulkCommand<SpaceChanges>({
+  parameters: ({ space }) => [space.store],
   sqlite: `delete from revision_gaps where (store, to_revision) in (
     select store, to_revision from revision_gaps where store = ?
     order by to_revision desc limit -1 offset ${MAX_GAPS})`,

@@ -1,4 +1,5 @@
 import { limitsOf } from '../../callers/limits.js';
+import { isShared } from '../../callers/role.js';
 import { bulkQuery } from '../../db/bulk.js';
 import type { Reader, Transaction } from '../../db/database.js';
 import type { WriterRow } from '../../db/tables.js';
@@ -7,72 +8,77 @@ import type { WriteRequest } from './request.js';
 import {
   writerID,
   writerScope,
-  type Account,
-  type AccountState,
+  type Space,
+  type CallerState,
+  type SpaceState,
   type StoredEntry,
   type WriteState,
 } from './state.js';
 import { MAX_WRITERS } from './writers.js';
 
-/** A request, with the state of its account. */
+/** A request, with the state of its space. */
 interface Target {
   request: WriteRequest;
-  state: AccountState;
+  state: SpaceState;
 }
 
-/** Locks the requests' accounts, and then reads all that `planWrites` needs to know of them. */
+/** Locks the requests' spaces, and then reads all that `planWrites` needs to know of them. */
 export async function loadWriteState(
   tx: Transaction,
   requests: WriteRequest[],
 ): Promise<WriteState> {
-  const ids = new Set(requests.map(({ accountID }) => accountID));
-  const accounts = (await lockAccounts(tx, [...ids])).flatMap((rows) => rows ?? []);
+  const ids = new Set(requests.map(({ spaceID }) => spaceID));
+  const spaces = (await lockSpaces(tx, [...ids])).flatMap((rows) => rows ?? []);
   // The rest is read after the lock, so it shows a sign-out or a write that held the lock before us.
-  return readWriteState(tx, accounts, requests, await tx.revisionFloor());
+  return readWriteState(tx, spaces, requests, await tx.revisionFloor());
 }
 
-/** As `loadWriteState`, for accounts that are already read. Without their locks it only previews. */
+/** As `loadWriteState`, for spaces that are already read. Without their locks it only previews. */
 export async function readWriteState(
   reader: Reader,
-  accounts: Account[],
+  spaces: Space[],
   requests: WriteRequest[],
   revisionFloor = 0,
 ): Promise<WriteState> {
-  const states: WriteState = new Map();
-  for (const account of accounts)
-    states.set(account.id, {
-      account,
+  const states: WriteState['spaces'] = new Map();
+  for (const space of spaces)
+    states.set(space.id, {
+      space,
       revisionFloor,
       entries: new Map(),
       writers: new Map(),
       fullScopes: new Set(),
-      callers: new Map(),
     });
 
   const targets: Target[] = [];
   for (const request of requests) {
-    const state = states.get(request.accountID);
+    const state = states.get(request.spaceID);
     if (state) targets.push({ request, state });
   }
-  await loadCallers(reader, targets);
+  const callers = await loadCallers(reader, requests);
   await loadNamedEntries(reader, targets);
   await loadEntriesForQuota(reader, targets);
   await loadWriters(reader, targets);
-  return states;
+  return { spaces: states, callers };
 }
 
-async function loadCallers(reader: Reader, targets: Target[]): Promise<void> {
+async function loadCallers(
+  reader: Reader,
+  requests: WriteRequest[],
+): Promise<WriteState['callers']> {
+  const callers: WriteState['callers'] = new Map();
   for (const kind of ['session', 'token'] as const) {
-    const wanted = targets.filter(({ request }) => request[kind] !== undefined);
+    const wanted = requests.filter((request) => request[kind] !== undefined);
     const found = await findCallers[kind](reader, wanted);
-    wanted.forEach(({ state }, index) => {
-      for (const { hash, expires_at } of found[index] ?? []) state.callers.set(hash, expires_at);
+    wanted.forEach((request, index) => {
+      for (const caller of found[index] ?? []) callers.set(request, caller);
     });
   }
+  return callers;
 }
 
 interface WantedEntry {
-  state: AccountState;
+  state: SpaceState;
   key: string;
   /** The stored value is loaded too if it has this size. */
   size: number | null;
@@ -100,7 +106,7 @@ async function loadEntriesForQuota(reader: Reader, targets: Target[]): Promise<v
   ] as const) {
     const found = await find(
       reader,
-      wanted.map(({ request, state }) => ({ store: state.account.store, now: request.now })),
+      wanted.map(({ request, state }) => ({ store: state.space.store, now: request.now })),
     );
     wanted.forEach(({ state }, index) => {
       for (const entry of found[index] ?? []) addEntry(state, entry.key, entry);
@@ -110,20 +116,20 @@ async function loadEntriesForQuota(reader: Reader, targets: Target[]): Promise<v
 
 /** The requests that would pass the quota if every key that the group has named so far were new. */
 function mayPassQuota(targets: Target[]): Target[] {
-  const worstUsage = new Map<AccountState, { keys: number; bytes: number }>();
+  const worstUsage = new Map<SpaceState, { keys: number; bytes: number }>();
   return targets.filter(({ request, state }) => {
-    const { account } = state;
-    const usage = worstUsage.get(state) ?? { keys: account.key_count, bytes: account.byte_count };
+    const { space } = state;
+    const usage = worstUsage.get(state) ?? { keys: space.key_count, bytes: space.byte_count };
     worstUsage.set(state, usage);
     usage.keys += request.keys;
     usage.bytes += request.bytes;
-    const limits = limitsOf(request.limits, account);
+    const limits = limitsOf(request.limits, space);
     return request.bytes > 0 && (usage.keys > limits.keys || usage.bytes > limits.bytes);
   });
 }
 
 /** A key may be found several times. The copy that has the value is the one to keep. */
-function addEntry({ entries }: AccountState, key: string, entry: StoredEntry | undefined): void {
+function addEntry({ entries }: SpaceState, key: string, entry: StoredEntry | undefined): void {
   if (entry && (entry.value !== null || !entries.has(key))) entries.set(key, entry);
 }
 
@@ -143,36 +149,40 @@ async function loadWriters(reader: Reader, targets: Target[]): Promise<void> {
 // In PostgreSQL's statements, `lateral` with a `limit` forces one index look-up for each item.
 // Given a plain join, the planner might read a whole table.
 
-const ACCOUNT = `id, store, revision, key_count, byte_count, deletion_count, forgotten_revision,
-  forgotten_key, revision_floor, blocked, max_keys, max_bytes`;
+const SPACE = `id, store, revision, key_count, byte_count, deletion_count, forgotten_revision,
+  forgotten_key, revision_floor, max_keys, max_bytes`;
 
-const lockAccounts = bulkQuery<string, Account>({
+const lockSpaces = bulkQuery<string, Space>({
   parameters: (id) => [id],
-  sqlite: `select ${ACCOUNT} from accounts where id = ?`,
+  sqlite: `select ${SPACE} from spaces where id = ?`,
   postgres: `select ordinality, found.* from unnest($1::text[]) with ordinality as given(id),
-    lateral (select ${ACCOUNT} from accounts where id = given.id limit 1 for update) as found`,
+    lateral (select ${SPACE} from spaces where id = given.id limit 1 for update) as found`,
 });
 
 type FindCallers = (
   reader: Reader,
-  items: Target[],
-) => Promise<({ hash: string; expires_at: number | null }[] | undefined)[]>;
+  items: WriteRequest[],
+) => Promise<(CallerState[] | undefined)[]>;
 
 function findCallersOf(kind: 'session' | 'token'): FindCallers {
+  const select = (spaceID: string, hash: string): string => `select expires_at, blocked,
+      (select role from members where space_id = ${spaceID} and account_id = accounts.id) as role
+    from ${kind}s join accounts on accounts.id = account_id where hash = ${hash}`;
   return bulkQuery({
-    parameters: ({ request }) => [request[kind]],
-    sqlite: `select hash, expires_at from ${kind}s where hash = ?`,
-    postgres: `select ordinality, found.* from unnest($1::text[]) with ordinality as given(hash),
-      lateral (select hash, expires_at from ${kind}s where hash = given.hash limit 1) as found`,
+    parameters: (request) => [isShared(request) ? request.spaceID : null, request[kind]],
+    sqlite: select('?', '?'),
+    postgres: `select ordinality, found.*
+      from unnest($1::text[], $2::text[]) with ordinality as given(id, hash),
+      lateral (${select('given.id', 'given.hash')} limit 1) as found`,
   });
 }
 
 const findCallers = { session: findCallersOf('session'), token: findCallersOf('token') };
 
-const HEAD = 'revision, updated_at, expires_at, length(value) as size';
+const HEAD = 'revision, updated_at, expires_at, updated_by, length(value) as size';
 
 const findEntries = bulkQuery<WantedEntry, StoredEntry>({
-  parameters: ({ state, key, size }) => [size, state.account.store, key],
+  parameters: ({ state, key, size }) => [size, state.space.store, key],
   sqlite: `select ${HEAD}, case when length(value) = ? then cast(value as text) end as value
     from entries where store = ? and key = ?`,
   postgres: `select ordinality, found.*
@@ -188,7 +198,7 @@ type FindInStores = (
 
 /**
  * Finds the few entries that have expired since the last sweep. `store + 0` makes the database use
- * the index on expiry, and not walk the whole account.
+ * the index on expiry, and not walk the whole space.
  */
 export const findExpiredEntries: FindInStores = bulkQuery({
   parameters: ({ store, now }) => [store, now],
@@ -212,25 +222,21 @@ const findVaultEntries: FindInStores = bulkQuery({
 });
 
 const findWriters = bulkQuery<Target, WriterRow>({
-  parameters: ({ request }) => [
-    request.accountID,
-    writerScope(request),
-    request.change.once?.writer,
-  ],
-  sqlite: 'select * from writers where account_id = ? and scope = ? and writer = ?',
+  parameters: ({ request }) => [request.spaceID, writerScope(request), request.change.once?.writer],
+  sqlite: 'select * from writers where space_id = ? and scope = ? and writer = ?',
   postgres: `select ordinality, found.*
     from unnest($1::text[], $2::text[], $3::text[]) with ordinality as given(id, scope, writer),
     lateral (select * from writers
-      where account_id = given.id and scope = given.scope and writer = given.writer limit 1) as found`,
+      where space_id = given.id and scope = given.scope and writer = given.writer limit 1) as found`,
 });
 
 /** Finds a row only in a scope that is full. */
 const findLastKeptWriters = bulkQuery<Target, Pick<WriterRow, 'writer'>>({
-  parameters: ({ request }) => [request.accountID, writerScope(request)],
-  sqlite: `select writer from writers where account_id = ? and scope = ?
+  parameters: ({ request }) => [request.spaceID, writerScope(request)],
+  sqlite: `select writer from writers where space_id = ? and scope = ?
     limit 1 offset ${MAX_WRITERS - 1}`,
   postgres: `select ordinality, found.*
     from unnest($1::text[], $2::text[]) with ordinality as given(id, scope),
-    lateral (select writer from writers where account_id = given.id and scope = given.scope
+    lateral (select writer from writers where space_id = given.id and scope = given.scope
       limit 1 offset ${MAX_WRITERS - 1}) as found`,
 });

@@ -4,6 +4,7 @@ import { accountBlocked, ApiError, unauthenticated } from '../../base/errors.js'
 import { hasExpired } from '../../base/time.js';
 import type { Work } from '../../base/work.js';
 import { limitsOf } from '../../callers/limits.js';
+import { isShared, requireRole } from '../../callers/role.js';
 import {
   adjustUsage,
   isForVault,
@@ -27,8 +28,8 @@ import {
 import {
   writerID,
   writerScope,
-  type AccountChanges,
-  type AccountState,
+  type SpaceChanges,
+  type SpaceState,
   type StoredEntry,
   type WriteState,
 } from './state.js';
@@ -40,47 +41,47 @@ const KEYS_PER_YIELD = 1000;
 export function* planWrites(
   state: WriteState,
   requests: WriteRequest[],
-): Work<{ results: WriteResult[]; changes: AccountChanges[] }> {
+): Work<{ results: WriteResult[]; changes: SpaceChanges[] }> {
   const results: WriteResult[] = [];
-  const changes = new Map<string, AccountChanges>();
+  const changes = new Map<string, SpaceChanges>();
   for (const request of requests) {
     try {
-      const before = state.get(request.accountID);
+      requireCaller(state, request);
+      const before = state.spaces.get(request.spaceID);
       if (!before) throw unauthenticated();
-      requireCaller(before, request);
-      const draft = changes.get(request.accountID) ?? noChanges(before, request);
-      changes.set(request.accountID, draft);
+      const draft = changes.get(request.spaceID) ?? noChanges(before, request);
+      changes.set(request.spaceID, draft);
 
-      const bytesBefore = draft.account.byte_count;
+      const bytesBefore = draft.space.byte_count;
       const { once } = request.change;
       const outcome = yield* once ? planOnce(draft, request, once) : planChange(draft, request);
-      results.push({ outcome, growth: draft.account.byte_count - bytesBefore });
+      results.push({ outcome, growth: draft.space.byte_count - bytesBefore });
     } catch (error) {
       // Every refusal is thrown before its request has altered the draft.
       if (!(error instanceof ApiError)) throw error;
-      results.push({ refusal: { code: error.code, reason: error.message } });
+      results.push({ refusal: { code: error.code, reason: error.message, fields: error.fields } });
     }
   }
   return { results, changes: [...changes.values()] };
 }
 
-function noChanges(before: AccountState, { limits }: WriteRequest): AccountChanges {
-  const account = { ...before.account };
-  const maxDeletions = limitsOf(limits, account).keys;
-  return { before, account, entries: new Map(), writers: new Map(), maxDeletions };
+function noChanges(before: SpaceState, { limits }: WriteRequest): SpaceChanges {
+  const space = { ...before.space };
+  const maxDeletions = limitsOf(limits, space).keys;
+  return { before, space, entries: new Map(), writers: new Map(), maxDeletions };
 }
 
-/** A sign-out, a merge or a block may have come since the request's caller was looked up. */
-function requireCaller({ account, callers }: AccountState, request: WriteRequest): void {
-  const hash = request.session ?? request.token;
-  if (hash === undefined) return;
-  const expiresAt = callers.get(hash);
-  if (expiresAt === undefined || hasExpired(expiresAt, request.now)) throw unauthenticated();
-  if (account.blocked) throw accountBlocked();
+/** A sign-out, a merge, a block or a removal may have come since the request's caller was looked up. */
+function requireCaller({ callers }: WriteState, request: WriteRequest): void {
+  if ((request.session ?? request.token) === undefined) return;
+  const caller = callers.get(request);
+  if (!caller || hasExpired(caller.expires_at, request.now)) throw unauthenticated();
+  if (caller.blocked) throw accountBlocked();
+  if (isShared(request)) requireRole(request.accountID, caller.role ?? undefined, 'editor');
 }
 
 /** A repeat of the writer's last request gets that request's outcome, and changes no entry. */
-function* planOnce(draft: AccountChanges, request: WriteRequest, once: Once): Work<Outcome> {
+function* planOnce(draft: SpaceChanges, request: WriteRequest, once: Once): Work<Outcome> {
   const { writer, sequence, digest } = once;
   const scope = writerScope(request);
   const id = writerID({ scope, writer });
@@ -101,7 +102,7 @@ function* planOnce(draft: AccountChanges, request: WriteRequest, once: Once): Wo
   if (!last && (known || sequence > 1 || draft.before.fullScopes.has(scope)))
     outcome.writerForgotten = true;
   draft.writers.set(id, {
-    account_id: request.accountID,
+    space_id: request.spaceID,
     scope,
     writer,
     token_hash: request.token ?? null,
@@ -113,7 +114,7 @@ function* planOnce(draft: AccountChanges, request: WriteRequest, once: Once): Wo
   return outcome;
 }
 
-function* planChange(draft: AccountChanges, request: WriteRequest): Work<Outcome> {
+function* planChange(draft: SpaceChanges, request: WriteRequest): Work<Outcome> {
   const { delete: deleted = [], mergedRevision } = request.change;
   const { now } = request;
   const set = (request.change.set ?? []).map((entry) => {
@@ -123,45 +124,50 @@ function* planChange(draft: AccountChanges, request: WriteRequest): Work<Outcome
   const failed = failedChecks(draft, request);
   if (failed.length > 0) return { failed };
   if (request.change.protectVault) requireVaultKept(draft, { set, delete: deleted }, now);
-  const space = planSpace(draft, request);
-  if ('overQuota' in space) return space;
+  const room = planUsage(draft, request);
+  if ('overQuota' in room) return room;
 
   const isOneChange = set.length + deleted.length === 1;
   const wasThere = isOneChange && deleted.some((key) => liveEntry(draft, key, now));
   const isMerge = mergedRevision !== undefined;
   const written = isMerge ? set : set.filter((entry) => !isUnchanged(draft, entry));
-  const { account } = draft;
-  if (isMerge || written.length + space.removed.length > 0) {
+  const { space } = draft;
+  if (isMerge || written.length + room.removed.length > 0) {
     const revision = takeRevision(draft, mergedRevision);
-    account.key_count = space.usage.keys;
-    account.byte_count = space.usage.bytes;
+    space.key_count = room.usage.keys;
+    space.byte_count = room.usage.bytes;
+    const updated_by = isShared(request) ? request.accountID : null;
     for (const { key, value, expires_at } of written) {
       const size = Buffer.byteLength(value);
-      draft.entries.set(key, { revision, updated_at: now, expires_at, size, value });
+      draft.entries.set(key, { revision, updated_at: now, expires_at, updated_by, size, value });
       if (draft.entries.size % KEYS_PER_YIELD === 0) yield;
     }
-    for (const { key } of space.removed) draft.entries.set(key, { revision, deleted_at: now });
+    for (const { key } of room.removed) {
+      const deleter = liveEntry(draft, key, now) ? updated_by : null;
+      draft.entries.set(key, { revision, deleted_at: now, updated_by: deleter });
+    }
   }
 
-  if (!isOneChange) return { revision: account.revision };
+  if (!isOneChange) return { revision: space.revision };
   const entry = set[0] && storedEntry(draft, set[0].key);
-  if (!entry) return { revision: account.revision, wasThere };
-  const { revision, updated_at, expires_at } = entry;
-  return { revision: account.revision, written: { revision, updated_at, expires_at } };
+  if (!entry) return { revision: space.revision, wasThere };
+  const { revision, updated_at, expires_at, updated_by } = entry;
+  const author = updated_by && { updated_by };
+  return { revision: space.revision, written: { revision, updated_at, expires_at, ...author } };
 }
 
-/** Moves the account on to its next revision, which is also above `mergedRevision`. */
-function takeRevision({ account, before }: AccountChanges, mergedRevision = 0): number {
-  account.revision = Math.max(account.revision, mergedRevision);
-  if (account.revision_floor < before.revisionFloor) {
-    account.revision = Math.max(account.revision, before.revisionFloor);
-    account.revision_floor = account.revision;
+/** Moves the space on to its next revision, which is also above `mergedRevision`. */
+function takeRevision({ space, before }: SpaceChanges, mergedRevision = 0): number {
+  space.revision = Math.max(space.revision, mergedRevision);
+  if (space.revision_floor < before.revisionFloor) {
+    space.revision = Math.max(space.revision, before.revisionFloor);
+    space.revision_floor = space.revision;
   }
-  return ++account.revision;
+  return ++space.revision;
 }
 
 function failedChecks(
-  draft: AccountChanges,
+  draft: SpaceChanges,
   { change: { checks = [] }, now }: WriteRequest,
 ): [number, number | null][] {
   const failed: [number, number | null][] = [];
@@ -174,7 +180,7 @@ function failedChecks(
 }
 
 /** Refuses a change that would alter or delete one of the vault's entries. */
-function requireVaultKept(draft: AccountChanges, change: Change, now: number): void {
+function requireVaultKept(draft: SpaceChanges, change: Change, now: number): void {
   const isVaultEntry = (key: string): boolean =>
     key.startsWith(VAULT_PREFIX) && liveEntry(draft, key, now) !== undefined;
   const key =
@@ -187,17 +193,17 @@ function requireVaultKept(draft: AccountChanges, change: Change, now: number): v
   );
 }
 
-/** Works out which stored entries go, and what the account will then hold. */
-function planSpace(
-  draft: AccountChanges,
+/** Works out which stored entries go, and what the space will then hold. */
+function planUsage(
+  draft: SpaceChanges,
   request: WriteRequest,
 ): { removed: Sized[]; usage: Usage } | { overQuota: string } {
   const { set = [], delete: deleted = [], expire = [], mergedRevision } = request.change;
   const isExpired = (key: string): boolean => !liveEntry(draft, key, request.now);
   let removed = sizesOf(draft, [...deleted, ...expire.filter(isExpired)]);
-  const before = { keys: draft.account.key_count, bytes: draft.account.byte_count };
+  const before = { keys: draft.space.key_count, bytes: draft.space.byte_count };
   let usage = adjustUsage(before, [], removed);
-  const limits = limitsOf(request.limits, draft.account);
+  const limits = limitsOf(request.limits, draft.space);
   const hasLimits = mergedRevision === undefined;
   for (const { key, value } of set) {
     const size = Buffer.byteLength(value);
@@ -222,7 +228,7 @@ function planSpace(
   return { removed, usage };
 }
 
-function fitsVaultAllowance(draft: AccountChanges, change: Change): boolean {
+function fitsVaultAllowance(draft: SpaceChanges, change: Change): boolean {
   if (!isForVault(change)) return false;
   const added = (change.set ?? []).map(({ key, value }) => ({
     key,
@@ -232,7 +238,7 @@ function fitsVaultAllowance(draft: AccountChanges, change: Change): boolean {
 }
 
 /** Whether the key has this value already, with no expiry before or after. */
-function isUnchanged(draft: AccountChanges, { key, value, expires_at }: NewEntry): boolean {
+function isUnchanged(draft: SpaceChanges, { key, value, expires_at }: NewEntry): boolean {
   const stored = storedEntry(draft, key);
   if (expires_at !== null || stored?.expires_at !== null || stored.value === null) return false;
   if (typeof value === 'string' && typeof stored.value === 'string') return value === stored.value;
@@ -240,18 +246,18 @@ function isUnchanged(draft: AccountChanges, { key, value, expires_at }: NewEntry
 }
 
 /** The entry as the earlier requests have left it, even if it has expired. */
-function storedEntry(draft: AccountChanges, key: string): StoredEntry | undefined {
+function storedEntry(draft: SpaceChanges, key: string): StoredEntry | undefined {
   const entry = draft.entries.get(key) ?? draft.before.entries.get(key);
   return entry && 'size' in entry ? entry : undefined;
 }
 
-function liveEntry(draft: AccountChanges, key: string, now: number): StoredEntry | undefined {
+function liveEntry(draft: SpaceChanges, key: string, now: number): StoredEntry | undefined {
   const entry = storedEntry(draft, key);
   return entry && !hasExpired(entry.expires_at, now) ? entry : undefined;
 }
 
 /** Leaves out the keys that are not stored. */
-function sizesOf(draft: AccountChanges, keys: string[]): Sized[] {
+function sizesOf(draft: SpaceChanges, keys: string[]): Sized[] {
   const sizes: Sized[] = [];
   for (const key of keys) {
     const entry = storedEntry(draft, key);
@@ -260,7 +266,7 @@ function sizesOf(draft: AccountChanges, keys: string[]): Sized[] {
   return sizes;
 }
 
-/** Every key that was loaded or has been written, which is not every key of the account. */
-function knownKeys({ before, entries }: AccountChanges): string[] {
+/** Every key that was loaded or has been written, which is not every key of the space. */
+function knownKeys({ before, entries }: SpaceChanges): string[] {
   return [...new Set([...before.entries.keys(), ...entries.keys()])];
 }

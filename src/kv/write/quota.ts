@@ -45,13 +45,13 @@ export function requireValueFits(limits: Limits, { key, size }: Sized, storedSiz
   );
 }
 
-/** Why the account may not go from one usage to the other, if it may not. */
+/** Why a space may not go from one usage to the other, if it may not. */
 export function quotaFault(limits: Limits, before: Usage, after: Usage): string | undefined {
   const unit = (['keys', 'bytes'] as const).find(
     (name) => after[name] > limits[name] && after[name] > before[name],
   );
   if (!unit) return undefined;
-  return `This would bring the account to ${after[unit]} ${unit}, and its limit is ${limits[unit]}. Delete or shrink some entries first.`;
+  return `This would bring the entries to ${after[unit]} ${unit}, and the limit is ${limits[unit]}. Delete or shrink some entries first.`;
 }
 
 /** The error for a change that would pass `MAX_TOTAL_BYTES`. */

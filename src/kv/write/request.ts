@@ -1,4 +1,4 @@
-// A change to an account's entries, and its result. Both are plain data that can cross threads.
+// A change to a space's entries, and its result. Both are plain data that can cross threads.
 
 import type { ErrorCode } from '../../base/errors.js';
 import type { Limits } from '../../config/settings.js';
@@ -32,7 +32,7 @@ export interface Once {
   expiresAt: number;
 }
 
-/** What to do to one account's entries, all or nothing. No key may be changed twice. */
+/** What to do to one space's entries, all or nothing. No key may be changed twice. */
 export interface Change {
   checks?: Check[];
   set?: NewEntry[];
@@ -56,7 +56,7 @@ export interface WriteRequest extends GroupRequest {
   session: string | undefined;
   token: string | undefined;
   now: number;
-  /** The limits of an account that has none of its own. */
+  /** The limits of a space that has none of its own. */
   limits: Limits;
   /** How many more bytes the server as a whole lets this change store. */
   maxGrowth: number;
@@ -71,10 +71,10 @@ export type Outcome = {
   writerForgotten?: true;
 } & (
   | {
-      /** The account's revision afterwards. */
+      /** The space's revision afterwards. */
       revision: number;
       /** For a change of exactly one `set`: the entry as it now is. */
-      written?: Pick<EntryRow, 'revision' | 'updated_at' | 'expires_at'>;
+      written?: Pick<EntryRow, 'revision' | 'updated_at' | 'expires_at'> & { updated_by?: string };
       /** For a change of exactly one `delete`: whether there was such an entry. */
       wasThere?: boolean;
     }
@@ -86,9 +86,10 @@ export type Outcome = {
 export interface Refusal {
   code: ErrorCode;
   reason: string;
+  fields?: Record<string, unknown> | undefined;
 }
 
-/** `growth` is how many bytes the account gained, or lost if it is negative. */
+/** `growth` is how many bytes the space gained, or lost if it is negative. */
 export type WriteResult = { outcome: Outcome; growth: number } | { refusal: Refusal };
 
 /** Whether a key at this revision, or an absent one for `null`, has any of these tags. */

@@ -1,29 +1,27 @@
 import { bulkCommand } from '../../db/bulk.js';
 import type { Transaction } from '../../db/database.js';
 import type { DeletionRow } from '../../db/tables.js';
-import { cancelDeletions, forgetOldest, insertDeletions, type KeyOfAccount } from './deletions.js';
+import { cancelDeletions, forgetOldest, insertDeletions, type KeyOfSpace } from './deletions.js';
 import { saveGaps } from './gaps.js';
-import type { Account, AccountChanges, WrittenEntry } from './state.js';
+import type { Space, SpaceChanges, WrittenEntry } from './state.js';
 import { saveWriters } from './writers.js';
 
-/** Writes what `planWrites` has decided, and announces the accounts whose entries changed. */
-export async function saveChanges(tx: Transaction, changes: AccountChanges[]): Promise<void> {
-  const changed = changes.filter(
-    ({ before, account }) => account.revision > before.account.revision,
-  );
+/** Writes what `planWrites` has decided, and announces the spaces whose entries changed. */
+export async function saveChanges(tx: Transaction, changes: SpaceChanges[]): Promise<void> {
+  const changed = changes.filter(({ before, space }) => space.revision > before.space.revision);
   const upserts: Upsert[] = [];
   const deletions: DeletionRow[] = [];
   // A key that was absent before may be in the deletion log.
-  const wereAbsent: KeyOfAccount[] = [];
-  for (const { before, account, entries } of changed) {
-    const { store } = account;
+  const wereAbsent: KeyOfSpace[] = [];
+  for (const { before, space, entries } of changed) {
+    const { store } = space;
     for (const [key, entry] of entries) {
-      if (before.account.deletion_count > 0 && !before.entries.has(key))
-        wereAbsent.push({ account, key });
+      if (before.space.deletion_count > 0 && !before.entries.has(key))
+        wereAbsent.push({ space, key });
       if ('size' in entry) upserts.push({ store, key, entry });
       else {
         deletions.push({ store, key, ...entry });
-        account.deletion_count++;
+        space.deletion_count++;
       }
     }
   }
@@ -33,13 +31,13 @@ export async function saveChanges(tx: Transaction, changes: AccountChanges[]): P
   await cancelDeletions(tx, wereAbsent);
   await insertDeletions(tx, deletions);
   await forgetOldest(tx, changed);
-  await updateAccounts(
+  await updateSpaces(
     tx,
-    changed.map(({ account }) => account),
+    changed.map(({ space }) => space),
   );
   await saveGaps(tx, changed);
   await saveWriters(tx, changes);
-  for (const { account } of changed) tx.announce(account.id);
+  for (const { space } of changed) tx.announce(space.id);
 }
 
 interface Upsert {
@@ -48,19 +46,23 @@ interface Upsert {
   entry: WrittenEntry;
 }
 
-const INSERT_ENTRY = 'insert into entries (store, key, revision, updated_at, expires_at, value)';
+const INSERT_ENTRY =
+  'insert into entries (store, key, revision, updated_at, expires_at, updated_by, value)';
 const OR_REPLACE_ENTRY = `on conflict (store, key) do update set revision = excluded.revision,
-  updated_at = excluded.updated_at, expires_at = excluded.expires_at, value = excluded.value`;
+  updated_at = excluded.updated_at, expires_at = excluded.expires_at,
+  updated_by = excluded.updated_by, value = excluded.value`;
 
 const upsertEntries = bulkCommand<Upsert>({
-  parameters: ({ store, key, entry: { revision, updated_at, expires_at, value } }, dialect) => {
+  parameters: ({ store, key, entry }, dialect) => {
+    const { revision, updated_at, expires_at, updated_by, value } = entry;
     // PostgreSQL's text cannot hold NUL, so it must be given bytes. SQLite converts text itself.
     const bound = dialect === 'postgres' && typeof value === 'string' ? Buffer.from(value) : value;
-    return [store, key, revision, updated_at, expires_at, bound];
+    return [store, key, revision, updated_at, expires_at, updated_by, bound];
   },
-  sqlite: `${INSERT_ENTRY} values (?, ?, ?, ?, ?, cast(? as blob)) ${OR_REPLACE_ENTRY}`,
+  sqlite: `${INSERT_ENTRY} values (?, ?, ?, ?, ?, ?, cast(? as blob)) ${OR_REPLACE_ENTRY}`,
   postgres: `${INSERT_ENTRY} select * from
-    unnest($1::bigint[], $2::text[], $3::bigint[], $4::bigint[], $5::bigint[], $6::bytea[])
+    unnest($1::bigint[], $2::text[], $3::bigint[], $4::bigint[], $5::bigint[], $6::text[],
+      $7::bytea[])
     ${OR_REPLACE_ENTRY}`,
 });
 
@@ -71,27 +73,26 @@ const deleteEntries = bulkCommand<DeletionRow>({
     where entries.store = given.store and entries.key = given.key`,
 });
 
-/** Saves the columns that a change of entries can alter. The accounts must be locked. */
-export const updateAccounts: (tx: Transaction, accounts: Account[]) => Promise<unknown> =
-  bulkCommand({
-    parameters: (account) => [
-      account.revision,
-      account.key_count,
-      account.byte_count,
-      account.deletion_count,
-      account.forgotten_revision,
-      account.forgotten_key,
-      account.revision_floor,
-      account.id,
-    ],
-    sqlite: `update accounts set revision = ?, key_count = ?, byte_count = ?, deletion_count = ?,
+/** Saves the columns that a change of entries can alter. The spaces must be locked. */
+export const updateSpaces: (tx: Transaction, spaces: Space[]) => Promise<unknown> = bulkCommand({
+  parameters: (space) => [
+    space.revision,
+    space.key_count,
+    space.byte_count,
+    space.deletion_count,
+    space.forgotten_revision,
+    space.forgotten_key,
+    space.revision_floor,
+    space.id,
+  ],
+  sqlite: `update spaces set revision = ?, key_count = ?, byte_count = ?, deletion_count = ?,
       forgotten_revision = ?, forgotten_key = ?, revision_floor = ? where id = ?`,
-    postgres: `update accounts set revision = given.revision, key_count = given.keys,
+  postgres: `update spaces set revision = given.revision, key_count = given.keys,
       byte_count = given.bytes, deletion_count = given.deletions,
       forgotten_revision = given.forgotten_revision, forgotten_key = given.forgotten_key,
       revision_floor = given.revision_floor
       from unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::bigint[], $5::bigint[], $6::text[],
         $7::bigint[], $8::text[])
         as given(revision, keys, bytes, deletions, forgotten_revision, forgotten_key, revision_floor, id)
-      where accounts.id = given.id`,
-  });
+      where spaces.id = given.id`,
+});

@@ -1,8 +1,8 @@
 // The server's side of a change to entries: it makes the request, and turns the result into an answer.
 
 import { ApiError } from '../../base/errors.js';
-import type { LockedAccount } from '../../callers/account-row.js';
-import { isTokenHolder, type Caller } from '../../callers/caller.js';
+import { isTokenHolder } from '../../callers/caller.js';
+import type { Member } from '../../callers/member.js';
 import type { Services } from '../../callers/services.js';
 import type { Transaction } from '../../db/database.js';
 import { requireInReach } from '../reach.js';
@@ -15,10 +15,11 @@ export type Applied = Extract<Outcome, { revision: number }>;
 /** Makes a caller's change, and resolves once it is on disk. Any refusal is thrown. */
 export async function submitChange(
   services: Services,
-  caller: Caller,
+  caller: Member,
   change: Change,
 ): Promise<Applied> {
-  const request = toRequest(services, caller.accountID, change);
+  const request = toRequest(services, caller.spaceID, change);
+  request.accountID = caller.accountID;
   if (isTokenHolder(caller)) {
     requireInReach(caller, keysNamedIn(change));
     request.token = caller.hash;
@@ -36,28 +37,29 @@ export async function submitChange(
   }
 }
 
-/** Makes a change as part of an ordinary transaction. `account` is out of date afterwards. */
+/** Makes a change of the server's own as part of an ordinary transaction, which takes the space's lock. */
 export async function changeInTransaction(
   services: Services,
   tx: Transaction,
-  account: LockedAccount,
+  spaceID: string,
   change: Change,
 ): Promise<void> {
-  for (const result of await applyWrites(tx, [toRequest(services, account.id, change)]))
+  for (const result of await applyWrites(tx, [toRequest(services, spaceID, change)]))
     requireApplied(change, result);
 }
 
-/** A request that the server makes itself: it has no caller, and no limit but the account's. */
+/** A request that the server makes itself: it has no caller, and no limit but the space's. */
 export function toRequest(
   { settings, now }: Pick<Services, 'settings' | 'now'>,
-  accountID: string,
+  spaceID: string,
   change: Change,
 ): WriteRequest {
   const { checks = [], set = [], delete: deleted = [], expire = [] } = change;
   let bytes = 0;
   for (const { key, value } of set) bytes += Buffer.byteLength(key) + Buffer.byteLength(value);
   return {
-    accountID,
+    accountID: spaceID,
+    spaceID,
     change,
     session: undefined,
     token: undefined,
@@ -74,7 +76,10 @@ function keysNamedIn({ checks = [], set = [], delete: deleted = [] }: Change): s
 }
 
 function requireApplied({ checks = [] }: Change, result: WriteResult): Applied {
-  if ('refusal' in result) throw new ApiError(result.refusal.code, result.refusal.reason);
+  if ('refusal' in result) {
+    const { code, reason, fields } = result.refusal;
+    throw new ApiError(code, reason, { fields });
+  }
   const { outcome } = result;
   const { writerForgotten } = outcome;
   if ('overQuota' in outcome)

@@ -16,6 +16,7 @@ const errorAnswer = z
       .describe('With revision_mismatch: the current revision of each key whose check failed.'),
     once: onceField.optional(),
     writerForgotten: writerForgottenField,
+    userID: z.uuid().optional().describe('With not_a_member and removed_from_space: the caller.'),
   })
   .meta({ id: 'Error' });
 
@@ -97,7 +98,7 @@ export function describeOperation(
 }
 
 function errorCodes(
-  { method, access }: Route,
+  { method, access, path }: Route,
   { body, query, errors = [] }: Operation,
 ): ErrorCode[] {
   const codes: ErrorCode[] = [...errors, 'internal_error'];
@@ -108,7 +109,8 @@ function errorCodes(
     codes.push('unauthenticated', 'account_blocked', 'account_mismatch', 'unavailable');
   if (access === 'store') codes.push('forbidden');
   if (access === 'store' && body) codes.push('storage_full');
-  return codes;
+  if (path.startsWith('/api/spaces/:id')) codes.push('not_a_member', 'removed_from_space');
+  return [...new Set(codes)];
 }
 
 function parameters(
@@ -117,7 +119,7 @@ function parameters(
   schemas: SchemaCollector,
 ): object[] {
   const schema = { type: 'string' };
-  const inPath = path.split(':').slice(1);
+  const inPath = path.match(/(?<=:)\w+/g) ?? [];
   const inQuery = Object.entries(query ? (schemas.convert(query).properties ?? {}) : {});
   const inHeaders = access === 'public' ? headers : [...headers, 'PassKV-Account'];
   return [

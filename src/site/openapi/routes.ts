@@ -37,7 +37,7 @@ export function describeApi(routes: Route[], baseUrl: string): object {
   const paths: Record<string, Record<string, object>> = {};
   for (const described of routes) {
     if (!described.operation) continue;
-    const methods = (paths[described.path.replace(/:(\w+)$/, '{$1}')] ??= {});
+    const methods = (paths[described.path.replaceAll(/:(\w+)/g, '{$1}')] ??= {});
     const isAtRoot = described.path.startsWith(WELL_KNOWN) && origin !== baseUrl;
     methods[described.method.toLowerCase()] = {
       ...describeOperation(described, described.operation, schemas),

@@ -5,7 +5,7 @@ import { z } from 'zod';
 import type { Settings } from '../../config/settings.js';
 import type { Context } from '../../http/context.js';
 
-const PRIVATE_PAGES = ['/private', '/private/access', '/kv'] as const;
+const PRIVATE_PAGES = ['/private', '/private/access', '/private/spaces', '/kv'] as const;
 /** The path of a page that needs a sign-in. */
 export type PrivatePage = (typeof PRIVATE_PAGES)[number];
 

@@ -5,7 +5,7 @@ import { onClick, onSubmit, findElement } from '../dom.js';
 import { client } from '../page.js';
 import { runAction, dismiss, goTo, showMessage } from '../status.js';
 import { listAffectedAccess } from './affected-access.js';
-import { rename } from './rename.js';
+import { rename } from '../rename.js';
 
 onSubmit('#add-passkey', (button, field) =>
   runAction(button, 'Waiting for your new passkey…', async () => {

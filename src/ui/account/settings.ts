@@ -4,7 +4,7 @@ import { confirmDialog } from '../dialog.js';
 import { onClick } from '../dom.js';
 import { client } from '../page.js';
 import { runAction, goTo } from '../status.js';
-import { rename } from './rename.js';
+import { rename } from '../rename.js';
 
 onClick('#rename-account', (button) => rename(button, 'account', client.account.rename));
 

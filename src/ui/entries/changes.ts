@@ -4,6 +4,7 @@ import { remainingTtl } from './expiry.js';
 import type { KnownEntries } from './known.js';
 import { sizeOf } from './measure.js';
 import { limits } from './quota.js';
+import { space } from './space.js';
 
 /** A batch holds 1,000 operations, and a change is two: its check and its write. */
 const CHANGES_PER_BATCH = 500;
@@ -55,6 +56,7 @@ function* inBatches(changes: Change[]): Generator<Change[]> {
 
 async function send(batch: Change[]): Promise<(Item | null)[]> {
   const { revision } = await client.batch({
+    space,
     checks: batch.map(({ key, from }) => ({ key, revision: from?.revision ?? null })),
     set: batch.flatMap(({ key, to }) =>
       to ? { key, value: to.value, ttl: remainingTtl(to) } : [],

@@ -1,5 +1,7 @@
+import { pathOf } from '../../client/space-path.js';
 import { BASE_PATH, onClick, findElement } from '../dom.js';
 import { copy } from '../status.js';
+import { space } from './space.js';
 
 const MAX_SHOWN_LENGTH = 2000;
 
@@ -9,7 +11,7 @@ function shellQuote(text: string): string {
 
 /** Shows the command that does what "Save" would do now. */
 export function showCurl({ key, value, ttl }: { key: string; value: string; ttl?: number }): void {
-  const url = `${location.origin}${BASE_PATH}/api/kv/${encodeURIComponent(key.toWellFormed() || 'greeting')}`;
+  const url = `${location.origin}${BASE_PATH}${pathOf(space)}/kv/${encodeURIComponent(key.toWellFormed() || 'greeting')}`;
   const body = JSON.stringify({ value: key || value ? value : 'hello', ttl });
   findElement('#curl').textContent = [
     `curl -X PUT ${shellQuote(url)}`,

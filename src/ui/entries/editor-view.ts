@@ -2,6 +2,7 @@ import type { Item } from '../../client/index.js';
 import { findAs, localTime, findElement } from '../dom.js';
 import { formatBytes, sizeOf } from './measure.js';
 import { isVaultKey, whyReadOnly } from './read-only.js';
+import { isViewer, nameOf } from './space.js';
 
 /** Shows the parts of the editor that apply to this entry, or with `null` to a new one. */
 export function showEditorFor(item: Item | null): void {
@@ -18,10 +19,12 @@ export function showEditorFor(item: Item | null): void {
   });
   for (const id of ['#value-field', '#expiry-field', '#save', '#terminal'])
     findElement(id).hidden = !!readOnlyReason;
+  findElement('#value-field').hidden &&= !isViewer;
+  findAs('#value', HTMLTextAreaElement).readOnly = isViewer;
   findElement('#copy-value').hidden = !item;
   findElement('#delete-entry').hidden = !item || isVaultKey(item.key);
   findElement('#entry-facts').textContent = item
-    ? `${formatBytes(sizeOf(item).value)} · Changed ${localTime(item.updatedAt)} · Revision ${item.revision}`
+    ? `${formatBytes(sizeOf(item).value)} · Changed ${localTime(item.updatedAt)}${item.updatedBy ? ` by ${nameOf(item.updatedBy)}` : ''} · Revision ${item.revision}`
     : '';
 }
 

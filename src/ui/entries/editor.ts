@@ -7,7 +7,7 @@ import { showEditorFor, warnIfOutdated } from './editor-view.js';
 import { chosenTtl, isExpiryEdited, offerToKeepExpiry } from './expiry.js';
 import type { History } from './history.js';
 import type { KnownEntries } from './known.js';
-import { confirm } from './question.js';
+import { confirm } from '../question.js';
 import { removeEntries } from './remove.js';
 import { saveEntry } from './save.js';
 import { whyReadOnly } from './read-only.js';

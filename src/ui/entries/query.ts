@@ -1,6 +1,7 @@
 import type { Item } from '../../client/index.js';
 import { sizeOf } from './measure.js';
 import { isEncrypted } from './read-only.js';
+import { space } from './space.js';
 
 /** Each sort's rank for an item. The lowest comes first: the largest, the newest, the soonest to expire. */
 const RANKS = {
@@ -37,6 +38,7 @@ export function readQuery(): Query {
 /** Returns the address that holds a query. */
 export function addressOf({ prefix, filter, sort, isReversed }: Query): string {
   const pairs = {
+    space: space ?? '',
     prefix,
     filter,
     sort: sort === 'key' ? '' : sort,

@@ -1,5 +1,6 @@
 import type { Item } from '../../client/index.js';
 import { ENCRYPTED_VALUE, VAULT_PREFIX } from '../../client/store/codec.js';
+import { isViewer } from './space.js';
 
 /** Whether a vault has encrypted this entry's value. */
 export function isEncrypted({ value }: Item): boolean {
@@ -13,6 +14,7 @@ export function isVaultKey(key: string): boolean {
 
 /** Returns why the page will not overwrite this entry, or `undefined` if it will. */
 export function whyReadOnly(key: string, item?: Item | null): string | undefined {
+  if (isViewer) return 'You may only view this space.';
   if (isVaultKey(key))
     return 'Keys under .vault/ unlock your encrypted values, so they cannot be changed or deleted here.';
   if (item && isEncrypted(item))

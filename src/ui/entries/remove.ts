@@ -4,7 +4,7 @@ import { runAction, showMessage, showError } from '../status.js';
 import { applyChanges, type Change } from './changes.js';
 import type { History } from './history.js';
 import type { KnownEntries } from './known.js';
-import { confirm } from './question.js';
+import { confirm } from '../question.js';
 import { isVaultKey } from './read-only.js';
 
 /** Deletes the entries that have not changed since they were shown. Resolves to whether any was deleted. */

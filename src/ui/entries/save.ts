@@ -7,6 +7,7 @@ import { dismiss, showMessage } from '../status.js';
 import { chosenTtl, hasExpired } from './expiry.js';
 import type { KnownEntries } from './known.js';
 import { whyReadOnly } from './read-only.js';
+import { space } from './space.js';
 
 /** The saved entry, or the stored one if the user chose that, or `undefined` if nothing was done. */
 type SaveResult = { saved: Item; replaced: Item | null } | { theirs: Item | null } | undefined;
@@ -23,14 +24,14 @@ export async function saveEntry(
     try {
       const ifRevision = replaced?.revision ?? null;
       const [saved] = await known.write<[Item]>([key], async () => [
-        await client.set(key, value, { ttl, ifRevision }),
+        await client.set(key, value, { ttl, ifRevision, space }),
       ]);
       return { saved, replaced };
     } catch (error) {
       if (!hasCode(error, 'revision_mismatch')) throw error;
     }
 
-    const theirs = await client.get(key);
+    const theirs = await client.get(key, { space });
     const readOnlyReason = whyReadOnly(key, theirs);
     if (readOnlyReason) return refuse(readOnlyReason);
     const title = base ? 'This entry changed meanwhile' : 'This key already exists';

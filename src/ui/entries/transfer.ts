@@ -2,12 +2,14 @@
 
 import { createClient, type Item } from '../../client/index.js';
 import { internalsOf } from '../../client/internals.js';
+import { pathOf } from '../../client/space-path.js';
 import { count, findAs, onClick, findElement } from '../dom.js';
 import { client, clientOptions } from '../page.js';
 import { runAction, dismiss, showMessage } from '../status.js';
 import type { Change } from './changes.js';
 import type { History } from './history.js';
-import { confirm } from './question.js';
+import { confirm } from '../question.js';
+import { space } from './space.js';
 
 const SILENCE_MS = 60_000;
 
@@ -53,7 +55,7 @@ function withProgress<Result>(work: Promise<Result>): Promise<Result> {
 }
 
 async function exportFile(): Promise<void> {
-  const href = URL.createObjectURL(await withProgress(fileClient.export()));
+  const href = URL.createObjectURL(await withProgress(fileClient.export({ space })));
   const download = `entries-${new Date().toISOString().slice(0, 10)}.json`;
   Object.assign(document.createElement('a'), { href, download }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
@@ -76,7 +78,7 @@ interface Preview {
 
 async function confirmImport(name: string, body: Blob): Promise<boolean> {
   const { imported, replaced, firstKeys, unreadable, refusal } = await withProgress(
-    internalsOf(fileClient).api.json<Preview>('POST', '/api/import/preview', { body }),
+    internalsOf(fileClient).api.json<Preview>('POST', `${pathOf(space)}/import/preview`, { body }),
   );
   if (refusal) {
     showMessage('error', `${name} cannot be imported. ${refusal.reason}`);
@@ -85,7 +87,7 @@ async function confirmImport(name: string, body: Blob): Promise<boolean> {
   dismiss();
   const keys = firstKeys.map((key) => `“${key}”`).join(', ');
   const sentences = [
-    `${name} would replace ${replaced ? count(replaced, 'entry', 'entries') : 'none'} of yours.`,
+    `${name} would replace ${replaced ? count(replaced, 'entry', 'entries') : 'none'} of ${space ? "the space's" : 'yours'}.`,
     keys && `It has ${keys}${imported > firstKeys.length ? ' and more' : ''}.`,
     unreadable &&
       `${count(unreadable, 'value is', 'values are')} not JSON, which an app's store cannot read.`,
@@ -101,7 +103,7 @@ async function confirmImport(name: string, body: Blob): Promise<boolean> {
 /** Returns an import's changes, for undoing it. They are the entries that have its revision. */
 async function changesAt(revision: number, before: Item[]): Promise<Change[]> {
   const old = new Map(before.map((item) => [item.key, item]));
-  return (await client.list())
+  return (await client.list({ space }))
     .filter((item) => item.revision === revision && old.get(item.key)?.revision !== revision)
     .map((to) => ({ key: to.key, from: old.get(to.key) ?? null, to }));
 }
@@ -110,8 +112,8 @@ async function importFile(file: File, history: History): Promise<void> {
   const body = withType(file);
   if (!(await confirmImport(file.name, body))) return;
   showMessage('working', `Importing ${file.name}…`);
-  const before = await client.list();
-  const { imported, revision } = await withProgress(fileClient.import(body));
+  const before = await client.list({ space });
+  const { imported, revision } = await withProgress(fileClient.import(body, { space }));
   // The import has happened, so a failure to prepare its undo is not reported as an error.
   const changes = await changesAt(revision, before).catch(() => []);
   history.record(changes, `Imported ${count(imported, 'entry', 'entries')}.`);

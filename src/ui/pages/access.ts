@@ -1,10 +1,10 @@
 // The script of /private/access: sessions, tokens, and shutting out a lost device.
 
-import { confirmDialog, showDialog } from '../dialog.js';
+import { confirmDialog, copyInDialog, showDialog } from '../dialog.js';
 import { onClick, onSubmit, findElement } from '../dom.js';
 import '../hide-when-signed-out.js';
 import { client } from '../page.js';
-import { runAction, copy, dismiss, goTo } from '../status.js';
+import { runAction, dismiss, goTo } from '../status.js';
 
 const HERE = '/private/access';
 
@@ -38,6 +38,7 @@ onSubmit('#create-token', (button, field) =>
       name: field('name'),
       access: field('access') === 'write' ? 'write' : 'read',
       prefix: field('prefix'),
+      space: field('space') || undefined,
       ttl: Number(field('ttl')) || undefined,
     });
     findElement('#token-secret').textContent = token;
@@ -47,10 +48,4 @@ onSubmit('#create-token', (button, field) =>
   }),
 );
 
-// The toast is behind the dialog, so the dialog has a line of its own for the result.
-onClick('#copy-token', async () => {
-  await copy(findElement('#token-secret').textContent, 'the token');
-  findElement('#token-copied').textContent =
-    findElement('#status').textContent + findElement('#alert').textContent;
-  dismiss();
-});
+onClick('#copy-token', () => copyInDialog('#token-secret', '#token-copied', 'the token'));

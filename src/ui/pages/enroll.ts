@@ -3,23 +3,12 @@
 import { hasCode } from '../../client/errors.js';
 import { PassKeyValueError, type EnrollmentPreview } from '../../client/index.js';
 import { findAs, onClick, onSubmit, findElement } from '../dom.js';
+import { showStep, token } from '../link-page.js';
 import { client } from '../page.js';
-import { runAction, dismiss, goTo } from '../status.js';
+import { runAction, goTo } from '../status.js';
 
-const token = location.hash.slice(1);
 const nameField = findAs('#name', HTMLInputElement);
-const siteName = findElement('.brand').textContent;
 let isInvitation = false;
-
-function showStep(selector: string): void {
-  const shown = findElement(selector);
-  for (const step of document.querySelectorAll<HTMLElement>('[data-step]'))
-    step.hidden = step !== shown;
-  const heading = findElement('h1', shown);
-  document.title = `${heading.textContent} · ${siteName}`;
-  heading.focus();
-  dismiss();
-}
 
 function showForm({ kind, accountName, hasVault }: EnrollmentPreview): void {
   isInvitation = kind === 'invitation';
@@ -67,9 +56,4 @@ onClick('#leave', (button) =>
 );
 onClick('#retry', (button) => runAction(button, 'Checking your link…', checkLink));
 
-addEventListener('hashchange', () => {
-  // The "Skip to content" link replaces the fragment, which holds the token, so put that back.
-  if (location.hash === '#main') history.replaceState(null, '', `#${token}`);
-  else if (location.hash !== `#${token}`) location.reload();
-});
 void checkLink();

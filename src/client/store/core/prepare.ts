@@ -1,6 +1,7 @@
 // The step that makes some of the queue's changes the batch in flight.
 
 import { takeNewWriter } from './add.js';
+import { setAsideQueue } from './leave.js';
 import { hasExpiredUnsent, rebaseQueue, setAside } from './rebase.js';
 import { latestID, type BatchItem, type Change, type Edit } from './rows.js';
 import type { State, StepContext } from './state.js';
@@ -15,6 +16,7 @@ export function prepareBatch(state: State, context: StepContext): void {
   const { batch, isBehind, contested, limit = Infinity } = state.outbox;
   if (batch || isBehind || !state.feed.cursor) return;
   rebaseQueue(state, context, { hasAllKeys: true });
+  if (state.feed.role === 'viewer') return setAsideQueue(state, 'forbidden', context);
   replaceExpired(state, context);
   chooseWriter(state, context);
   const isAllowed = (change: Change): boolean => mayGoUnderWriter(state, change, context);

@@ -7,7 +7,7 @@ import type { State, StepContext } from './state.js';
 const MAX_DELETIONS_KEPT = 200;
 
 /** What the server has reported, in pages of the feed or in the answer to a long poll. */
-export interface Pull {
+export interface Pull extends Pick<Feed, 'role'> {
   /** It has every change after this revision. Without one it has every entry, and any other key is gone. */
   from?: number;
   /** The newest revision that the device knew of when it asked. The account can be lower only after a rollback. */
@@ -57,6 +57,8 @@ export function applyPull(
   const hasLostChanges = [pulled, ...written].some(isUndone);
 
   if (from !== undefined && (!feed.cursor || pulled < from)) return 'repeat';
+  // A role changes without a new revision.
+  if (pull.role && feed.cursor && pull.role !== feed.role) state.setFeed({ role: pull.role });
   // Another tab may have applied as much already.
   const isNews =
     hasLostChanges ||
@@ -99,6 +101,7 @@ export function applyPull(
       written: written.filter(isNewer),
       deleted: withDeletions({ deleted: kept }, gone),
       conflictsAfter: feed.conflictsAfter ?? (hasMerged ? pulled : undefined),
+      ...(pull.role && { role: pull.role, refusal: undefined }),
     });
   }
   if (mayRebase && outbox.isBehind) state.setOutbox({ isBehind: undefined });

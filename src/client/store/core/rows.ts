@@ -4,6 +4,9 @@
 /** A value as JSON text, or `undefined` for no entry. */
 export type Text = string | undefined;
 
+/** The codes with which the server says that an account is not in a space. */
+export type Refusal = 'removed_from_space' | 'not_a_member';
+
 /** What a key holds. */
 export interface Version {
   text: Text;
@@ -18,6 +21,8 @@ export interface Entry extends Version {
   revision: number;
   /** A value that cannot be read, as the server holds it. The vault may yet gain its key. */
   stored?: string;
+  /** In a space, the account that wrote it. It is absent after this account's own batch. */
+  by?: string;
 }
 
 /** What a change does to one key: a new version, with the version that it was made on. */
@@ -101,11 +106,11 @@ export interface Outbox {
   held?: string[];
 }
 
-/** How far the copy has followed the feed. It is empty while there is no copy. */
+/** How far the copy has followed the feed. While there is no copy, it has at most `refusal`. */
 export interface Feed {
   /** Absent unless the copy is complete. */
   cursor?: string;
-  /** The account's revision at the latest pull. */
+  /** The server's revision at the latest pull. */
   revision?: number;
   /** The revisions of this device's batches since then. */
   written?: number[];
@@ -113,6 +118,10 @@ export interface Feed {
   deleted?: [key: string, revision: number][];
   /** Set until the values that an account merge moved after this revision have been set aside. */
   conflictsAfter?: number;
+  /** In a space, what the account could do at the latest pull. */
+  role?: 'viewer' | 'editor' | 'owner';
+  /** Set if the server has said, since the latest pull, that the account is not in the space. */
+  refusal?: Refusal;
 }
 
 /** Whether this is the text of an entry that cannot be read. */

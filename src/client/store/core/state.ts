@@ -9,6 +9,7 @@
 //   complete.ts   completeBatch                          the server's answer takes effect
 //   pull.ts       applyPull                              the server's changes go into the copy
 //   move.ts       moveChanges                            changes come from another state
+//   leave.ts      leaveSpace                             the account is not in the store's space
 //
 // docs/store-rules.md states them for other implementations, and test/cases has their cases.
 

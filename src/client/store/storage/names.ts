@@ -13,12 +13,16 @@ export interface Location {
   store: string;
 }
 
-/** Returns the name of the store with this prefix. One with a vault has rows of its own. */
-export function storeName(prefix: string, { hasVault }: { hasVault: boolean }): string {
+/** Returns the name of the store with this prefix. One with a vault or a space has rows of its own. */
+export function storeName(
+  prefix: string,
+  { hasVault, space }: { hasVault: boolean; space?: string },
+): string {
+  if (space) return `space ${space} ${prefix}`;
   return `${hasVault ? 'sealed' : 'plain'} ${prefix}`;
 }
 
-/** Returns the prefix of the store that has this name, or `undefined` if it is no store's. */
+/** Returns the prefix of the store that has this name, or `undefined` if it is a space's or no store's. */
 export function prefixOf(name: string): string | undefined {
   return /^(?:plain|sealed) (.*)$/s.exec(name)?.[1];
 }

@@ -13,7 +13,8 @@ export type PageItem = [
   text: string,
   revision: number,
   deadline?: number | null,
-  stored?: string,
+  stored?: string | null,
+  by?: string,
 ];
 
 /** Knows which entries are in which page. */
@@ -34,8 +35,12 @@ export class Pages {
         page,
         items.map(([key]) => key),
       );
-      for (const [key, text, revision, deadline, stored] of items)
-        writes.push(['entries', key, { text, revision, deadline: deadline ?? undefined, stored }]);
+      for (const [key, text, revision, deadline, stored, by] of items)
+        writes.push([
+          'entries',
+          key,
+          { text, revision, deadline: deadline ?? undefined, stored: stored ?? undefined, by },
+        ]);
     }
     return writes;
   }
@@ -83,14 +88,15 @@ function split(keys: string[], entries: ReadonlyMap<string, Entry>): PageItem[][
   for (const key of keys) {
     const entry = entries.get(key);
     if (!entry) continue;
-    const { text, revision, deadline, stored } = entry;
+    const { text, revision, deadline, stored, by } = entry;
     if (length >= PAGE_LENGTH) {
       chunks.push([]);
       length = 0;
     }
     length += key.length + (stored ?? text).length;
-    const rest = stored === undefined ? (deadline ? [deadline] : []) : [deadline, stored];
-    chunks.at(-1)?.push([key, text, revision, ...rest] as PageItem);
+    const item: PageItem = [key, text, revision, deadline, stored, by];
+    while (item.at(-1) === undefined) item.pop();
+    chunks.at(-1)?.push(item);
   }
   return chunks;
 }

@@ -56,6 +56,8 @@ export const SHAPES = {
   }),
   feed: fields({
     cursor: optional(string),
+    role: optional(string),
+    refusal: optional(string),
     revision: time,
     written: optional(listOf(number)),
     deleted: optional(listOf(tuple(string, number))),

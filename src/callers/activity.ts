@@ -1,7 +1,7 @@
 import { sql, type RawBuilder } from 'kysely';
 import { z } from 'zod';
 import { isoTime } from '../base/time.js';
-import type { LockedAccount } from '../callers/account-row.js';
+import type { LockedAccount } from './account-row.js';
 import type { Reader, Transaction } from '../db/database.js';
 import { command, query } from '../db/statements.js';
 import type { ActivityRow } from '../db/tables.js';
@@ -29,6 +29,10 @@ export const EVENT_TYPES = [
   'recovery_created',
   'account_blocked',
   'account_unblocked',
+  'space_joined',
+  'space_left',
+  'space_deleted',
+  'space_link_created',
 ] as const;
 
 /** These concern only sessions, which no restore keeps. */
@@ -39,7 +43,7 @@ const storedEvent = z.object({
   name: z
     .string()
     .optional()
-    .describe('Of the passkey, token or account concerned, as it was then.'),
+    .describe('Of the passkey, token, space or account concerned, as it was then.'),
   by: z.literal('operator').optional(),
   count: z.int().optional().describe('Of the sessions ended.'),
 });

@@ -1,5 +1,5 @@
-import { confirmDialog } from '../dialog.js';
-import { findElement } from '../dom.js';
+import { confirmDialog } from './dialog.js';
+import { findElement } from './dom.js';
 
 interface Question {
   title: string;

@@ -1,11 +1,11 @@
-import { confirmDialog } from '../dialog.js';
-import { findAs, findElement } from '../dom.js';
-import { runAction, goTo } from '../status.js';
+import { confirmDialog } from './dialog.js';
+import { BASE_PATH, findAs, findElement } from './dom.js';
+import { runAction, goTo } from './status.js';
 
-/** Asks for a new name in a dialog, saves it, and reloads the account page. */
+/** Asks for a new name in a dialog, saves it, and reloads the page. */
 export async function rename(
   button: HTMLElement,
-  what: 'passkey' | 'account',
+  what: 'passkey' | 'account' | 'space',
   save: (name: string) => Promise<unknown>,
 ): Promise<void> {
   const field = findAs('#new-name', HTMLInputElement);
@@ -15,6 +15,6 @@ export async function rename(
   if (!(await confirmDialog('#rename'))) return;
   await runAction(button, 'Renaming…', async () => {
     await save(field.value);
-    await goTo('/private', `The ${what} is renamed.`);
+    await goTo(location.pathname.slice(BASE_PATH.length), `The ${what} is renamed.`);
   });
 }
