@@ -9,6 +9,7 @@ import { isInstalled, LOAD_CORE, pinSelf, stopAll } from './processes.js';
 import { scale } from './scale.js';
 import { signIns } from './sign-ins.js';
 import { slowDisk } from './slow-disk.js';
+import { spaces } from './spaces.js';
 import { startUp } from './start-up.js';
 import { store } from './store.js';
 import { storePeers } from './store-peers.js';
@@ -19,6 +20,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   throughput,
   'sign-ins': signIns,
   scale,
+  spaces,
   'slow-disk': slowDisk,
   feeds,
   'idle-feeds': idleFeeds,

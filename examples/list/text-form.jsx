@@ -11,7 +11,7 @@ export function TextForm({ label, action, onSubmit }) {
   }
 
   return (
-    <form onSubmit={submit}>
+    <form onSubmit={(event) => void submit(event)}>
       <input
         aria-label={label}
         placeholder={label}

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
 import { ADD_PASSKEY, outcome, succeeded } from '../support/device.js';
 import { keyFile, newKey } from '../support/identity.js';
+import { spaceOf } from '../support/spaces.js';
 
 const CALLERS = [
   'nobody',
@@ -13,13 +14,14 @@ const CALLERS = [
   'a write token',
   'a prefix token',
   'an ended token',
+  'a token for a space',
 ];
 
 const OPEN = (status) => CALLERS.map(() => status).join(' ');
-const PAGE = '303 200 200 200 303 401 401 401 401';
-const OWN_ACCOUNT = '401 200 200 200 401 401 401 401 401';
-const READ_STORE = '401 200 200 200 401 200 200 200 401';
-const WRITE_STORE = '401 200 200 200 401 403 200 403 401';
+const PAGE = '303 200 200 200 303 401 401 401 401 401';
+const OWN_ACCOUNT = '401 200 200 200 401 401 401 401 401 401';
+const READ_STORE = '401 200 200 200 401 200 200 200 401 403';
+const WRITE_STORE = '401 200 200 200 401 403 200 403 401 403';
 
 /** The status for each of CALLERS. Every id and key in a request is the first account's. */
 const TABLE = {
@@ -27,41 +29,42 @@ const TABLE = {
   'GET /api/changes': READ_STORE,
   'GET /api/changes/keys': READ_STORE,
   'GET /api/export': READ_STORE,
-  'GET /api/kv/:key': '401 200 200 404 401 200 200 403 401',
+  'GET /api/kv/:key': '401 200 200 404 401 200 200 403 401 403',
   'POST /api/kv/:key': WRITE_STORE,
   'PUT /api/kv/:key': WRITE_STORE,
   'POST /api/batch': WRITE_STORE,
   'POST /api/import': WRITE_STORE,
   'POST /api/import/preview': WRITE_STORE,
-  'DELETE /api/kv/:key': '401 200 200 404 401 403 200 403 401',
+  'DELETE /api/kv/:key': '401 200 200 404 401 403 200 403 401 403',
 
-  'POST /begin': '401 403 200 200 401 401 401 401 401',
-  'POST /continue': '400 400 400 400 400 401 401 401 401',
-  'POST /logout': '303 303 303 303 303 401 401 401 401',
+  'POST /begin': '401 403 200 200 401 401 401 401 401 401',
+  'POST /continue': '400 400 400 400 400 401 401 401 401 401',
+  'POST /logout': '303 303 303 303 303 401 401 401 401 401',
   'GET /verify': OWN_ACCOUNT,
   'GET /passkeys': OWN_ACCOUNT,
-  'PATCH /passkeys/:credentialID': '401 200 200 404 401 401 401 401 401',
-  'DELETE /passkeys/:credentialID': '401 403 200 404 401 401 401 401 401',
+  'PATCH /passkeys/:credentialID': '401 200 200 404 401 401 401 401 401 401',
+  'DELETE /passkeys/:credentialID': '401 403 200 404 401 401 401 401 401 401',
   'GET /api/account': OWN_ACCOUNT,
   'PATCH /api/account': OWN_ACCOUNT,
-  'DELETE /api/account': '401 403 204 204 401 401 401 401 401',
-  'POST /api/account/revoke': '401 403 200 400 401 401 401 401 401',
-  'DELETE /api/sessions/current': '401 204 204 204 401 401 401 401 401',
+  'DELETE /api/account': '401 403 204 204 401 401 401 401 401 401',
+  'POST /api/account/revoke': '401 403 200 400 401 401 401 401 401 401',
+  'DELETE /api/sessions/current': '401 204 204 204 401 401 401 401 401 401',
   'POST /api/identity': OWN_ACCOUNT,
   'GET /api/activity': OWN_ACCOUNT,
   'GET /api/sessions': OWN_ACCOUNT,
-  'DELETE /api/sessions': '401 204 204 204 401 401 401 401 401',
-  'DELETE /api/sessions/:id': '401 204 204 404 401 401 401 401 401',
-  'GET /api/sealing-keys/:id': '401 200 200 403 401 401 401 401 401',
+  'DELETE /api/sessions': '401 204 204 204 401 401 401 401 401 401',
+  'DELETE /api/sessions/:id': '401 204 204 404 401 401 401 401 401 401',
+  'GET /api/sealing-keys/:id': '401 200 200 403 401 401 401 401 401 401',
   'GET /api/account-status/:id': OPEN(200),
   'GET /api/tokens': OWN_ACCOUNT,
-  'POST /api/tokens': '401 403 201 201 401 401 401 401 401',
-  'DELETE /api/tokens/:id': '401 204 204 404 401 401 401 401 401',
-  'POST /api/enrollments': '401 403 201 201 401 401 401 401 401',
+  'POST /api/tokens': '401 403 201 201 401 401 401 401 401 401',
+  'DELETE /api/tokens/:id': '401 204 204 404 401 401 401 401 401 401',
+  'POST /api/enrollments': '401 403 201 201 401 401 401 401 401 401',
 
-  'GET /': '200 303 303 303 200 401 401 401 401',
+  'GET /': '200 303 303 303 200 401 401 401 401 401',
   'GET /private': PAGE,
   'GET /private/access': PAGE,
+  'GET /private/spaces': PAGE,
   'GET /kv': PAGE,
   'GET /healthz': OPEN(200),
   'GET /readyz': OPEN(200),
@@ -70,6 +73,7 @@ const TABLE = {
   'GET /store.js': OPEN(200),
   'GET /vault.js': OPEN(200),
   'GET /enroll': OPEN(200),
+  'GET /join': OPEN(200),
   'GET /assets/:file': OPEN(200),
   'GET /.well-known/apple-app-site-association': OPEN(404),
   'GET /.well-known/assetlinks.json': OPEN(404),
@@ -112,13 +116,16 @@ async function makeCaller(app, owner, kind) {
     return device;
   }
   const prefix = kind === 'a prefix token' ? 'inside/' : undefined;
-  const device = await owner.token(kind === 'a read token' ? 'read' : 'write', { prefix });
+  const space = kind.endsWith('space') ? (await spaceOf(owner)).id : undefined;
+  const device = await owner.token(kind === 'a read token' ? 'read' : 'write', { prefix, space });
   if (kind === 'an ended token') succeeded(await owner.delete(`/api/tokens/${device.made.id}`));
   return device;
 }
 
-test('every route has a row', async () => {
-  const { routes } = await startApp();
+test('every route has a row, here or in space-access.test.ts', async () => {
+  const routes = (await startApp()).routes.filter(
+    ({ path }) => !/^\/api\/(spaces|join)/.test(path),
+  );
   expect(routes.map(({ method, path }) => `${method} ${path}`).sort()).toEqual(
     Object.keys(TABLE).sort(),
   );

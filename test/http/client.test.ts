@@ -77,7 +77,7 @@ test("a batch with keepTtl leaves an entry's expiry as it is, and gives a new en
   ]);
 });
 
-test('gzipped, the client is under 18 KB, and with the store but no merge rule under 37 KB', async () => {
+test('gzipped, the client is under 19 KB, and with the store but no merge rule under 40 KB', async () => {
   const main = `export * from 'passkeyvalue/client'; export { createStore } from 'passkeyvalue/store';`;
   const both = await bundle(
     { 'main.tsx': main },
@@ -88,8 +88,8 @@ test('gzipped, the client is under 18 KB, and with the store but no merge rule u
       external: ['*/migrate.js'],
     },
   );
-  expect(gzipSync(readFileSync('dist/assets/client.js')).length).toBeLessThan(18 * 1024);
-  expect(gzipSync(both).length).toBeLessThan(37 * 1024);
+  expect(gzipSync(readFileSync('dist/assets/client.js')).length).toBeLessThan(19 * 1024);
+  expect(gzipSync(both).length).toBeLessThan(40 * 1024);
   expect(both).not.toMatch(/EMod|maxEditLength|Both sides/);
 });
 

@@ -6,6 +6,7 @@ import { outcome, succeeded } from '../support/device.js';
 import { sqlOn } from '../support/postgres.js';
 import { runCommand } from '../support/process.js';
 import { postgresTool } from '../support/rollback.js';
+import { spaceOf } from '../support/spaces.js';
 import { freshStorage, scratchFolder } from '../support/storage.js';
 import { readWithCode } from '../support/vault-reader.js';
 import { deleteVault, lockedDevice, owner, shownBy, signedIn } from '../support/vaults.js';
@@ -275,3 +276,65 @@ test.each([false, true])(
     );
   },
 );
+
+test("a restore brings back a space's entries, and no member who was removed", async () => {
+  const app = await start();
+  const [ada, bob, cy, di] = await Promise.all(
+    ['Ada', 'Bob', 'Cy', 'Di'].map((name) => app.user(name)),
+  );
+  const [home, gone, handedOn] = [await spaceOf(ada), await spaceOf(ada), await spaceOf(di)];
+  for (const space of [home, gone]) await space.add(bob, 'owner');
+  await home.add(cy);
+  for (const space of [home, handedOn]) await space.write(space === home ? bob : di, 'a', 'saved');
+  const oldLink = await home.link();
+  const restore = await backUp(app.storage);
+
+  await home.remove(bob);
+  await home.setRole(cy, 'viewer');
+  await home.write(ada, 'a', 'ruined');
+  await ada.delete(gone.path);
+  const eve = await handedOn.add(await app.user('Eve'));
+  await di.delete('/api/account');
+  const newer = await spaceOf(eve);
+  await newer.write(eve, 'b', 'new');
+  const newLink = await home.link({ role: 'viewer' });
+  await app.close();
+
+  const { app: restored, stdout } = await restore(app.storage);
+  const [ada2, bob2, eve2] = await Promise.all(
+    [ada, bob, eve].map(({ passkey }) => restored.signedInWith(passkey)),
+  );
+  expect({
+    items: (await ada2.get(`${home.path}/kv`)).body.items,
+    roles: await home.roles(ada2),
+    removed: outcome(await bob2.get(`${home.path}/kv`)),
+    deleted: outcome(await bob2.get(gone.path)),
+    oldLink: outcome(await bob2.post('/api/join', oldLink)),
+    newLink: outcome(await eve2.post('/api/join', newLink)),
+    handedOn: [await handedOn.roles(eve2), await handedOn.entries(eve2)],
+    newer: await newer.entries(eve2),
+  }).toEqual({
+    items: [expect.objectContaining({ value: 'saved', updatedBy: bob.userID })],
+    roles: { Ada: 'owner', Cy: 'viewer' },
+    removed: '403 removed_from_space',
+    deleted: '403 removed_from_space',
+    oldLink: '400 invalid_link',
+    newLink: '200',
+    handedOn: [{ Eve: 'owner' }, { a: 'saved' }],
+    newer: { b: 'new' },
+  });
+  expect(listed(stdout, 'spaces were deleted')).toEqual([gone.id]);
+  expect(stdout).not.toContain('Warning');
+});
+
+test('a restore that takes no members from the replaced database says so, and ends every link', async () => {
+  const app = await start();
+  const [ada, bob] = [await app.user(), await app.user()];
+  const link = await (await spaceOf(ada)).link();
+  const restore = await backUp(app.storage);
+  await app.close();
+  const { app: restored, stdout } = await restore(app.storage, { isExact: true });
+  const again = await restored.signedInWith(bob.passkey);
+  expect(outcome(await again.post('/api/join', link))).toBe('400 invalid_link');
+  expect(stdout).toContain('Members who were removed from a space since the backup are back');
+});

@@ -101,7 +101,9 @@ test('the imports export what is promised and no more, and the embedding example
 
 /** Writes the testing page's tests, with a runner's own `test` and clean-up, and returns the files. */
 function writeTests(runner, prelude) {
-  const tests = examplesIn('docs/testing.md').filter(({ language }) => language === 'js');
+  const tests = ['docs/testing.md', 'docs/spaces.md']
+    .flatMap(examplesIn)
+    .filter(({ language }) => language === 'js');
   return tests.map(({ code }, index) => {
     const file = `${runner}${index}.test.js`;
     write(file, prelude ? code.replace(`import { test } from 'node:test';`, prelude) : code);
@@ -116,7 +118,7 @@ const testFrom = (from) => `import { test as runnersTest } from '${from}';
   }, 60_000);`;
 
 test("the testing page's tests pass with Node's runner", async () => {
-  expect(await run('node', '--test', ...writeTests('node', ''))).toMatch(/pass 2/);
+  expect(await run('node', '--test', ...writeTests('node', ''))).toMatch(/pass 3/);
 });
 
 test.each(['node', 'jsdom', 'happy-dom'])('they pass with Vitest, in %s', async (environment) => {

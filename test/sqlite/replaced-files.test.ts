@@ -149,7 +149,7 @@ test('nor one that an earlier release deleted', async () => {
   copyFileSync('test/formats/4.db', path);
   const earlier = new Sqlite(path);
   earlier.exec(
-    `insert into entries select store, 'gone', 1, 1, null, cast('${'secret 1 '.repeat(9000)}' as blob), null from spaces`,
+    `insert into entries select store, 'gone', 1, 1, null, cast('${'secret 1 '.repeat(9000)}' as blob) from accounts`,
   );
   earlier.exec(`delete from entries where key = 'gone'`).close();
   expect(secretsIn(path)).not.toEqual([]);

@@ -173,7 +173,7 @@ test('an empty doc that was opened on a deleted name cannot wipe the document on
 });
 
 test('a deleted document is purged after 30 days, and an editor that stayed open can still save it', async () => {
-  const { laptop, phone, device, keys } = await setUp();
+  const { laptop, phone, device, keys } = await setUp({ SESSION_TTL_SECONDS: 60 * 86_400 });
   const text = phone.textOf();
   text.insert(0, 'kept open');
   await sync(phone, laptop);

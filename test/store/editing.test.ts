@@ -37,6 +37,7 @@ test('an edit shows before its call returns, and reaches the server as JSON', as
   expect(seen.at(-1)).toEqual({
     status: 'live',
     userID: user.userID,
+    role: null,
     items: [
       { key: 'a', value: { title: 'Milk' }, pending: true, expiresAt: null },
       { key: 'b', value: { x: 1 }, pending: false, expiresAt: null },

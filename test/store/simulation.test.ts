@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { simulateDocs } from '../support/docs-simulation.js';
 import { simulate } from '../support/simulation.js';
+import { simulateSpace } from '../support/space-simulation.js';
 import { simulateTokens } from '../support/token-simulation.js';
 
 /** `SEEDS` is a list such as `4,9`, or a range such as `1-30`. */
@@ -18,6 +19,15 @@ test.each(seedsOr('1,38,57,77'))(
     expect(faults).toEqual([]);
     expect(tokens).toBeGreaterThan(50);
     expect(requests).toBeLessThan(1000);
+  },
+);
+
+test.each(seedsOr('1,2'))(
+  'in a space every token is kept too, and no former member sees a later one (seed %i)',
+  async (seed) => {
+    const { faults, tokens, removals } = await simulateSpace(seed);
+    expect(faults).toEqual([]);
+    expect([tokens > 20, removals > 2]).toEqual([true, true]);
   },
 );
 

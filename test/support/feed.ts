@@ -3,9 +3,9 @@ import { createParser } from 'eventsource-parser';
 import { onTestFinished } from 'vitest';
 import { succeeded } from './device.js';
 
-export function changesPath(query = {}) {
+export function changesPath(query = {}, under = '/api') {
   const given = Object.entries<string>(query).filter(([, value]) => value !== undefined);
-  return `/api/changes?${new URLSearchParams(given)}`;
+  return `${under}/changes?${new URLSearchParams(given)}`;
 }
 
 /** What a device would hold, built from the feed alone. */
@@ -55,8 +55,11 @@ export class Replica {
 }
 
 /** Opens the live feed, and applies its events to a replica. */
-export async function openFeed(device, { query = {}, headers = {}, replica = new Replica() } = {}) {
-  const outgoing = device.open('GET', changesPath(query), {
+export async function openFeed(
+  device,
+  { query = {}, headers = {}, replica = new Replica(), under = '/api' } = {},
+) {
+  const outgoing = device.open('GET', changesPath(query, under), {
     accept: 'text/event-stream',
     ...headers,
   });

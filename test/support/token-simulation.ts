@@ -21,7 +21,7 @@ const BALLAST = 20;
 const SETTINGS = { MAX_KEYS: BALLAST + 12, LOG_LEVEL: 'silent' };
 const NOT_TAKEN = ['unauthenticated', 'not_ready'];
 
-function appending({ base = [], mine = [], theirs = [] }) {
+export function appending({ base = [], mine = [], theirs = [] }) {
   const seen = [...base];
   const added = mine.filter(
     (token) => !(seen.includes(token) && seen.splice(seen.indexOf(token), 1)),

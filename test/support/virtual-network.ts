@@ -71,7 +71,8 @@ export class VirtualNetwork {
     const until = this.#scheduler.elapsed + waitMs;
     for (;;) {
       const answer = await this.#exchange(request);
-      if (!waitMs || answer.body?.keys?.length !== 0) return answer;
+      const { keys, spaces = {} } = answer.body ?? {};
+      if (!waitMs || keys?.length !== 0 || JSON.stringify(spaces) !== '{}') return answer;
       const isWoken = await new Promise((resolve) => {
         const wake = () => resolve(this.#heldPolls.delete(wake));
         this.#heldPolls.add(wake);
