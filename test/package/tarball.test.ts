@@ -137,14 +137,14 @@ test.each(['node', 'jsdom', 'happy-dom'])('they pass with Vitest, in %s', async 
   );
   const options = ['--environment', environment, '--no-color'];
   expect(await run('node_modules/.bin/vitest', 'run', ...options, ...files, 'more.test')).toMatch(
-    /Tests +3 passed/,
+    /Tests +4 passed/,
   );
 });
 
 test("they pass with Jest, by the page's recipe", async () => {
   const { scripts } = JSON.parse(example('docs/testing.md', 'jest'));
   const files = writeTests('jest', testFrom('@jest/globals'));
-  expect(await run(...scripts.test.split(' '), ...files)).toMatch(/Tests:.*2 passed/);
+  expect(await run(...scripts.test.split(' '), ...files)).toMatch(/Tests:.*3 passed/);
 });
 
 test('a test server that answers 500 prints the cause', async () => {
