@@ -65,8 +65,6 @@ export class WriteQueue {
   #running: Group[] = [];
   /** The accounts in those groups, each with whether one of its writes there has succeeded. */
   readonly #runningAccounts = new Map<Owner, boolean>();
-  /** The group that holds each space's lock, or is about to. */
-  readonly #runningSpaces = new Map<string, Group>();
   #added = 0;
   #isGathering = false;
   #timer: NodeJS.Timeout | undefined;
@@ -148,8 +146,10 @@ export class WriteQueue {
   #takeGroup(): Group | undefined {
     let group: Group | undefined;
     let cost = 0;
-    const isSpaceFree = ({ request }: QueuedWrite): boolean =>
-      (this.#runningSpaces.get(request.spaceID) ?? group) === group;
+    const locked = new Set(
+      this.#running.flatMap(({ writes }) => writes.map(({ request }) => request.spaceID)),
+    );
+    const isSpaceFree = ({ request }: QueuedWrite): boolean => !locked.has(request.spaceID);
     for (const accountID of this.#waiting.owners()) {
       const queue = this.#waiting.itemsOf(accountID);
       const [next] = queue;
@@ -164,7 +164,6 @@ export class WriteQueue {
       const count = group.mode === 'grouped' ? countJoining(queue, group, isSpaceFree) : 1;
       for (const write of this.#waiting.take(accountID, count)) {
         this.#runningAccounts.set(accountID, false);
-        this.#runningSpaces.set(write.request.spaceID, group);
         group.writes.push(write);
         cost += write.cost;
       }
@@ -181,8 +180,7 @@ export class WriteQueue {
     for (const write of this.#refuseOverdue(unfinished).toReversed()) this.#add(write, 'front');
 
     this.#running = this.#running.filter((other) => other !== group);
-    for (const { accountID, spaceID } of group.writes.map(({ request }) => request)) {
-      this.#runningSpaces.delete(spaceID);
+    for (const { accountID } of group.writes.map(({ request }) => request)) {
       if (this.#runningAccounts.get(accountID))
         for (const write of this.#waiting.itemsOf(accountID)) write.deadline = deadline();
       this.#runningAccounts.delete(accountID);

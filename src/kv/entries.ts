@@ -65,7 +65,8 @@ export async function setEntry(
   const set = [toNewEntry(write, services.now())];
   const { written } = await submitChange(services, caller, { checks, set });
   if (!written) throw new Error('The outcome of a single write lacks its entry');
-  return { key: write.key, value: write.value, ...written };
+  const { revision, updated_at, expires_at, updated_by } = written;
+  return { key: write.key, value: write.value, revision, updated_at, expires_at, updated_by };
 }
 
 /** Deletes one entry, and resolves to the revision of the deletion. */

@@ -152,8 +152,8 @@ function* planChange(draft: SpaceChanges, request: WriteRequest): Work<Outcome> 
   const entry = set[0] && storedEntry(draft, set[0].key);
   if (!entry) return { revision: space.revision, wasThere };
   const { revision, updated_at, expires_at, updated_by } = entry;
-  const author = updated_by && { updated_by };
-  return { revision: space.revision, written: { revision, updated_at, expires_at, ...author } };
+  const head = { revision, updated_at, expires_at, updated_by: updated_by ?? undefined };
+  return { revision: space.revision, written: head };
 }
 
 /** Moves the space on to its next revision, which is also above `mergedRevision`. */

@@ -74,7 +74,9 @@ export type Outcome = {
       /** The space's revision afterwards. */
       revision: number;
       /** For a change of exactly one `set`: the entry as it now is. */
-      written?: Pick<EntryRow, 'revision' | 'updated_at' | 'expires_at'> & { updated_by?: string };
+      written?: Pick<EntryRow, 'revision' | 'updated_at' | 'expires_at'> & {
+        updated_by?: string | undefined;
+      };
       /** For a change of exactly one `delete`: whether there was such an entry. */
       wasThere?: boolean;
     }
