@@ -9,6 +9,7 @@ import { up as rollbacks } from './0007_rollbacks.js';
 import { up as safeDefaults } from './0008_safe_defaults.js';
 import { up as sealing } from './0009_sealing.js';
 import { up as spaces } from './0010_spaces.js';
+import { up as wayBack } from './0011_way_back.js';
 
 type Migration = (db: Kysely<unknown>, dialect: 'sqlite' | 'postgres') => Promise<void>;
 
@@ -24,4 +25,5 @@ export const MIGRATIONS: Readonly<Record<string, Migration>> = {
   '0008_safe_defaults': safeDefaults,
   '0009_sealing': sealing,
   '0010_spaces': spaces,
+  '0011_way_back': wayBack,
 };

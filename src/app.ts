@@ -3,6 +3,7 @@ import { ceremonyRoutes } from './account/ceremonies/routes.js';
 import { identityRoutes } from './account/identity/routes.js';
 import { enrollmentRoutes } from './account/links/routes.js';
 import { passkeyRoutes } from './account/passkeys/routes.js';
+import { recoveryRoutes } from './account/recovery/routes.js';
 import { accountRoutes } from './account/routes.js';
 import { sealingRoutes } from './account/sealing/routes.js';
 import { sessionRoutes } from './account/sessions/routes.js';
@@ -20,6 +21,7 @@ import { feedRoutes } from './kv/feed/routes.js';
 import { LargeBodies } from './kv/large.js';
 import { entryRoutes } from './kv/routes.js';
 import { transferRoutes } from './kv/transfer/routes.js';
+import { versionRoutes } from './kv/versions/routes.js';
 import { assetRoutes } from './site/assets.js';
 import { healthRoutes } from './site/health.js';
 import { withDescription } from './site/openapi/routes.js';
@@ -36,6 +38,7 @@ export function allRoutes(services: Services, feeds: LiveFeeds): Route[] {
     ...entryRoutes(services, large),
     ...feedRoutes(services, large, feeds),
     ...transferRoutes(services, large),
+    ...versionRoutes(services, large),
     ...spaceRoutes(services),
     ...spaceLinkRoutes(services),
     ...ceremonyRoutes(services),
@@ -45,6 +48,7 @@ export function allRoutes(services: Services, feeds: LiveFeeds): Route[] {
     ...sealingRoutes(services),
     ...tokenRoutes(services),
     ...enrollmentRoutes(services),
+    ...recoveryRoutes(services),
     ...identityRoutes(services),
     ...wellKnownRoutes(services.settings),
     ...healthRoutes(services),

@@ -5,6 +5,7 @@ import type { Services } from './callers/services.js';
 import type { Database } from './db/database.js';
 import { query, queryOne } from './db/statements.js';
 import { expireEntries, forgetOldDeletions } from './kv/expire.js';
+import { expireVersions } from './kv/versions/remove.js';
 
 const ROWS_PER_WRITE = 500;
 
@@ -60,7 +61,11 @@ const tableSweeps = EXPIRING.map(([table, key]) => {
  */
 export async function sweepOnce(services: Services): Promise<boolean> {
   await services.totals.refresh();
-  const found = [await expireEntries(services), await forgetOldDeletions(services)];
+  const found = [
+    await expireEntries(services),
+    await forgetOldDeletions(services),
+    await expireVersions(services),
+  ];
   for (const sweepTable of tableSweeps) found.push(await sweepTable(services.db, services.now()));
   return found.includes(true);
 }

@@ -20,6 +20,7 @@ export function renderScreen() {
     element.hidden = !element.dataset.vault.split(' ').includes(status);
   // These may hold words from the notes, the code, or the last person's name.
   hideToast();
+  $('deleted').close();
   $('search').value = $('typed-code').value = $('name').value = '';
   document.querySelector('main > :not([hidden]) [data-focus]')?.focus();
 }
@@ -31,7 +32,7 @@ function describe(ended) {
 }
 
 async function setUp(options) {
-  if (vault) showCode(await vault.setUp(options));
+  if (vault) showCode(await vault.setUp({ ...options, recoversAccount: true }));
 }
 
 async function signOut() {

@@ -1,5 +1,6 @@
 import { renderScreen } from './account.js';
 import { convertValues } from './convert.js';
+import { renderDeleted } from './deleted.js';
 import { renderEditor } from './editor.js';
 import './keyboard.js';
 import { renderList } from './list.js';
@@ -13,6 +14,7 @@ function render() {
   renderEditor();
   renderScreen();
   renderList();
+  renderDeleted();
   renderSetAside();
   renderStatus();
   if (!vault) return;

@@ -9,6 +9,9 @@ export function docsOver(store) {
   let ownerID = null;
   let snapshot;
 
+  const listDeleted = (notes) =>
+    [...deleted].flatMap(([name, { deletedAt }]) => (notes.has(name) ? [] : { name, deletedAt }));
+
   store.subscribe((next) => {
     const { userID, status, items } = next;
     // One account's text must not stay open for the guest, or for another account.
@@ -20,7 +23,7 @@ export function docsOver(store) {
     const notes = new Map(items.map(({ key, value }) => [key, value]));
     for (const [doc, name] of open) if (notes.has(name)) show(doc, notes.get(name));
     const pendingNames = items.filter(({ pending }) => pending).map(({ key }) => key);
-    snapshot = { ...next, names: [...notes.keys()], pendingNames, deleted: [] };
+    snapshot = { ...next, names: [...notes.keys()], pendingNames, deleted: listDeleted(notes) };
   });
 
   return {
@@ -38,10 +41,20 @@ export function docsOver(store) {
       return doc;
     },
     async delete(name) {
-      deleted.set(name, store.get(name));
+      deleted.set(name, { value: store.get(name), deletedAt: new Date().toISOString() });
       await store.delete(name);
     },
-    undelete: (name) => store.update(name, (note) => note ?? deleted.get(name)),
+    undelete: (name) => store.update(name, (note) => note ?? deleted.get(name)?.value),
+    peek(name) {
+      const doc = new Y.Doc();
+      show(doc, deleted.get(name).value);
+      return doc;
+    },
+    async fetchDeleted() {
+      if (!ownerID) return;
+      for (const item of await store.trash()) deleted.set(item.key, item);
+      snapshot = { ...snapshot, deleted: listDeleted(new Set(snapshot.names)) };
+    },
   };
 }
 

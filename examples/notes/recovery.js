@@ -1,5 +1,5 @@
 import { $ } from './dom.js';
-import { vault } from './sync.js';
+import { client, vault } from './sync.js';
 import { action, toast } from './toast.js';
 
 export function renderRecovery() {
@@ -42,10 +42,30 @@ $('recovery').onclose = () => {
 // A second code would replace the one that is about to be shown.
 let renewing;
 const renew = action(async () => {
-  renewing ??= vault.newRecoveryCode().finally(() => (renewing = undefined));
+  renewing ??= vault
+    .newRecoveryCode({ recoversAccount: true })
+    .finally(() => (renewing = undefined));
   showCode(await renewing);
 });
 $('make-code').onclick = $('replace-code').onclick = renew;
 $('renew-code').onclick = async () => {
   if (confirm('Make a new recovery code? The old one will stop working.')) await renew();
+};
+
+for (const button of document.querySelectorAll('.lost-passkey'))
+  button.onclick = () => $('recover').showModal();
+$('cancel-recover').onclick = () => $('recover').close();
+$('recover').onclose = () => {
+  $('recover-form').reset();
+  $('recover-problem').textContent = '';
+};
+$('recover-form').onsubmit = async (event) => {
+  event.preventDefault();
+  try {
+    // The one code makes a passkey, signs in, and unlocks the vault.
+    await client.recovery.accept($('recover-code').value, { revoke: $('recover-revoke').checked });
+    $('recover').close();
+  } catch (error) {
+    $('recover-problem').textContent = error.code === 'cancelled' ? '' : error.message;
+  }
 };

@@ -5,6 +5,7 @@ const FILES = [
   '/account.js',
   '/bundle.js',
   '/convert.js',
+  '/deleted.js',
   '/dom.js',
   '/editor.js',
   '/icon.svg',

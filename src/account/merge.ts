@@ -9,6 +9,7 @@ import { MAX_SPACES_JOINED } from '../spaces/members.js';
 import { absorbAccount } from '../spaces/of-account.js';
 import { recordActivity } from '../callers/activity.js';
 import { listPasskeys, MAX_PASSKEYS, movePasskeys } from './passkeys/rows.js';
+import { moveCodes } from './recovery/codes.js';
 
 const MERGES_REMEMBERED = 100;
 
@@ -38,6 +39,7 @@ export async function mergeAccounts(
     );
   }
   const conflicts = await mergeEntries(services, tx, { kept, other });
+  await moveCodes(tx, { from: other.id, to: kept.id });
   await recordMergeRevision(tx, { id: kept.id });
   const absorbed = [other.id, ...mergedFrom(other), ...mergedFrom(kept)];
   await recordMerge(tx, { id: kept.id, ids: absorbed.slice(0, MERGES_REMEMBERED).join() });

@@ -12,6 +12,7 @@ import { limitsField, mergedFromField, timeField, usageField } from '../http/fie
 import { describeUsage } from '../kv/usage.js';
 import { noteRename, removeAccount } from '../spaces/of-account.js';
 import { recordActivity } from '../callers/activity.js';
+import { hasRecoveryCode } from './recovery/codes.js';
 
 /** The answer to `GET /api/account`. */
 export const accountInfo = z
@@ -20,6 +21,7 @@ export const accountInfo = z
     name: z.string(),
     createdAt: timeField,
     mergedFrom: mergedFromField,
+    hasRecoveryCode: z.boolean(),
     usage: usageField,
     limits: limitsField,
   })
@@ -44,6 +46,7 @@ export async function describeAccount(
     name: account.name,
     createdAt: isoTime(account.created_at),
     mergedFrom: mergedFrom(account),
+    hasRecoveryCode: await hasRecoveryCode(reader, accountID),
     ...(await describeUsage(services, reader, await ownSpaceOf(reader, account))),
   };
 }

@@ -10,7 +10,7 @@ import { recordActivity } from '../callers/activity.js';
 import { describePasskeys, type PasskeyList } from './passkeys/list.js';
 import { deletePasskeyRow, listPasskeys } from './passkeys/rows.js';
 
-const deletions = (['enrollments', 'tokens', 'sessions'] as const).map((table) =>
+const deletions = (['enrollments', 'recovery_codes', 'tokens', 'sessions'] as const).map((table) =>
   command((db, p: { id: string; except: string }) =>
     db.deleteFrom(table).where('account_id', '=', p.id).where('hash', '!=', p.except),
   ),

@@ -19,7 +19,7 @@ import { markRestored } from './restored.js';
 import { anyTables, copyRows } from './rows.js';
 
 /** The tables of an account's access, each after those that it refers to. */
-const ACCESS_TABLES = ['passkeys', 'tokens', 'activity'] as const;
+const ACCESS_TABLES = ['passkeys', 'tokens', 'recovery_codes', 'activity'] as const;
 
 const findTokenWriters = query((db) =>
   db.selectFrom('writers').selectAll().where('token_hash', 'is not', null),

@@ -58,7 +58,7 @@ export async function copySpace(
   { id }: { id: string },
 ): Promise<void> {
   await copyRows(replaced, tx, 'spaces', { id });
-  for (const table of ['entries', 'revision_gaps'] as const)
+  for (const table of ['entries', 'versions', 'revision_gaps'] as const)
     await copyRows(replaced, tx, table, { store: storeOf(id) });
 }
 

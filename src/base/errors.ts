@@ -29,6 +29,7 @@ export const ERROR_STATUS = {
   too_many_passkeys: 409,
   too_many_spaces: 409,
   too_many_tokens: 409,
+  not_undoable: 410,
   resync_required: 410,
   revision_mismatch: 412,
   too_large: 413,

@@ -1,4 +1,5 @@
 import { ApiError } from '../base/errors.js';
+import type { Role } from '../db/tables.js';
 import { bearerToken } from '../http/bearer.js';
 import type { Context } from '../http/context.js';
 import { uuidParameter } from '../http/input.js';
@@ -18,6 +19,27 @@ export const signedIn: Access<SignedIn> = {
   admit: (ctx) => requireSignedIn(sessionOf(ctx)),
 };
 
+/** Whether a route is about the account's own entries, or those of the shared space in its path. */
+export type Place = 'own' | 'shared';
+
+/** Only a session, which in a shared space needs this role. Nobody else gets as far as its lock. */
+export function sessionAccess(
+  services: Services,
+  needs: Role,
+  where: Place,
+): Access<SignedIn & Member & { needs: Role }> {
+  return {
+    kind: 'session',
+    async admit(ctx) {
+      const session = requireSignedIn(sessionOf(ctx));
+      const spaceID = where === 'shared' ? uuidParameter(ctx, 'id') : session.accountID;
+      const caller = { spaceID, needs, ...session };
+      if (where === 'shared') await confirmMember(services, services.db, caller, needs);
+      return caller;
+    },
+  };
+}
+
 /**
  * A session, or a token that allows this much, for the account's own entries or for those of the shared
  * space in the path. A token's prefix is enforced in kv/reach.ts.
@@ -25,7 +47,7 @@ export const signedIn: Access<SignedIn> = {
 export function entriesAccess(
   services: Services,
   needed: 'read' | 'write',
-  where: 'own' | 'shared',
+  where: Place,
 ): Access<Member> {
   const admitToken = async (ctx: Context, secret: string): Promise<Caller> => {
     const holder = await useToken(services, secret);

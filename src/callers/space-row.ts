@@ -68,6 +68,8 @@ export async function insertEmptySpace(
     key_count: 0,
     byte_count: 0,
     deletion_count: 0,
+    version_count: 0,
+    version_bytes: 0,
     forgotten_revision: 0,
     forgotten_key: '',
     merge_revision: 0,

@@ -1,6 +1,5 @@
 import type { ClientInternals } from './internals.js';
 import { afterPasskeyDeletion } from './passkeys.js';
-import type { WithProof } from './proof.js';
 import { signalPasskeys } from './signals.js';
 import type { Account, ActivityEvent, Session, Token, TokenOptions, User } from './types.js';
 
@@ -18,7 +17,7 @@ export interface AccountMethods {
     /** Removes the account and everything in it, for good, and all that this device has of it. */
     delete: () => Promise<void>;
     /**
-     * For after losing a device. It ends every other session, every token and link, and every
+     * For after losing a device. It ends every other session, every token and link, the recovery code, and every
      * passkey whose id is not in `keep`. It fails with `last_passkey` if none would be left.
      */
     revoke: (options: { keep: string[] }) => Promise<User>;
@@ -48,8 +47,8 @@ export interface AccountMethods {
 }
 
 /** @internal */
-export function accountMethods(internals: ClientInternals, withProof: WithProof): AccountMethods {
-  const { api, session, platform } = internals;
+export function accountMethods(internals: ClientInternals): AccountMethods {
+  const { api, session, platform, withProof } = internals;
   const getUser = (): Promise<User> => api.json('GET', '/passkeys');
   const list = async <Row>(path: string, field: string): Promise<Row[]> =>
     (await api.json<Record<string, Row[]>>('GET', path))[field] ?? [];

@@ -10,7 +10,8 @@ import { createLiveView } from './live.js';
 import { lostAccountMethods, type LostAccountMethods } from './lost-accounts.js';
 import { passkeyMethods, type PasskeyMethods } from './passkeys.js';
 import type { Platform } from './platform/platform.js';
-import { createWithProof } from './proof.js';
+import { withProof } from './proof.js';
+import { recoveryMethods, type Recovery } from './recovery.js';
 import { Api } from './session/api.js';
 import { followSession } from './session/follow.js';
 import { FormerAccounts } from './session/former-accounts.js';
@@ -37,6 +38,8 @@ export interface Client extends PasskeyMethods, AccountMethods, EntryMethods, Lo
   live: (options?: { prefix?: string } & InSpace) => LiveView;
   /** Entries that several accounts share. */
   spaces: Spaces;
+  /** A code that gives the account back after every passkey is lost. */
+  recovery: Recovery;
   /**
    * Resolves to a signed token that tells your own back end who is calling. Call it before each
    * request, because it is cached and renewed. It fails with `unavailable` if the server has no
@@ -64,10 +67,9 @@ export function assembleClient(platform: Platform, options: ClientOptions): Clie
   finishSignOut();
   platform.onReconnect(finishSignOut);
 
-  const withProof = createWithProof(internals, options);
   const client: Client = {
-    ...passkeyMethods(internals, withProof),
-    ...accountMethods(internals, withProof),
+    ...passkeyMethods(internals),
+    ...accountMethods(internals),
     ...entryMethods(internals),
     ...lostAccountMethods(internals),
     identity: createIdentity(internals),
@@ -77,7 +79,8 @@ export function assembleClient(platform: Platform, options: ClientOptions): Clie
         prefix.normalize('NFC'),
         space === undefined ? space : parseSpaceID(space),
       ),
-    spaces: spaceMethods(internals, withProof),
+    spaces: spaceMethods(internals),
+    recovery: recoveryMethods(internals),
   };
   return Object.assign(client, { [INTERNALS]: () => internals });
 }
@@ -101,6 +104,7 @@ function createInternals(platform: Platform, options: ClientOptions): ClientInte
     listenForChanges: createChangeNotifier(platform, transport, server),
     feedReader: (prefix, space) => createFeedReader(internals, prefix, space),
     authenticator: options.authenticator && promptWith(options.authenticator),
+    withProof: (action) => withProof(internals, options, action),
     promptLocally: (request) => promptLocally(internals, request),
     beforeSignOut: new Set(),
     onCopyWanted: new Set(),

@@ -27,6 +27,8 @@ export interface Ceremony {
   anyAccount?: boolean;
   /** Whether it ends in a new session. */
   signsIn?: boolean;
+  /** Whether it only gives recent proof. */
+  isProof?: boolean;
 }
 
 const AUTOFILL: Ceremony = { begin: { stage: 'authentication' }, anyAccount: true, signsIn: true };
@@ -151,10 +153,9 @@ async function finish<Answer extends User>(
   const call = callFor(ceremony, { ...ceremony.finish, credential: result.credential });
   const user = await postCeremonyStep<Answer>(internals, '/continue', call);
   // The vault is told first, so that it has the passkey's secret when it hears of the sign-in.
-  await Promise.all([
-    internals.vault?.onPasskeysChanged(user, result),
-    ceremony.signsIn && signIn(internals, user),
-  ]);
+  const told = internals.vault?.onPasskeysChanged(user, result);
+  // The vault itself may have asked for the proof, and hears of nothing until it has that.
+  await Promise.all([!ceremony.isProof && told, ceremony.signsIn && signIn(internals, user)]);
   return user;
 }
 

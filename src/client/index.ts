@@ -8,6 +8,7 @@ export type { Client } from './assemble.js';
 export type { Authenticator } from './authenticator.js';
 export type { AppStorage } from './platform/app-storage.js';
 export type { Batch } from './entries.js';
+export type { Recovery } from './recovery.js';
 export type { InSpace } from './space-path.js';
 export type * from './spaces/types.js';
 export type * from './types.js';

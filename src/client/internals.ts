@@ -26,6 +26,8 @@ export interface ClientInternals {
   followSession: (follower: Follower) => Following;
   listenForChanges: ListenForChanges;
   feedReader: (prefix: string, space?: string) => ReadChanges;
+  /** Runs an action, and if the server wants recent proof, prompts for it and runs the action again. */
+  withProof: <Result>(action: () => Promise<Result>) => Promise<Result>;
   promptLocally: (options: PromptOptions) => Promise<PromptResult>;
   /** Each is called just before this tab signs out, and returns how to send what it still has, if anything. */
   beforeSignOut: Set<() => SendLast | undefined>;
@@ -45,7 +47,7 @@ export type SendLast = (internals: ClientInternals, signal: AbortSignal) => Prom
 /** How a vault takes part in the client's ceremonies. */
 export interface VaultHooks {
   /** What `createVault` returned. */
-  instance: object;
+  instance: { unlock: (options: { recoveryCode: string }) => Promise<void> };
   /** Every passkey prompt evaluates the PRF extension on these bytes. */
   prfInput: Uint8Array<ArrayBuffer>;
   /** Called after a ceremony, with its prompt's result, and after a deletion. It never rejects. */

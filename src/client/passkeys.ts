@@ -4,7 +4,6 @@ import { fallBackOn } from './errors.js';
 import type { ClientInternals } from './internals.js';
 import { PassKeyValueError } from './passkeyvalue-error.js';
 import { hasWebAuthn } from './prompt.js';
-import type { WithProof } from './proof.js';
 import { eraseDevice, signOut } from './sign-out.js';
 import { signalPasskeys } from './signals.js';
 import type {
@@ -125,8 +124,8 @@ export async function afterPasskeyDeletion(
 }
 
 /** @internal */
-export function passkeyMethods(internals: ClientInternals, withProof: WithProof): PasskeyMethods {
-  const { api, session, platform } = internals;
+export function passkeyMethods(internals: ClientInternals): PasskeyMethods {
+  const { api, session, platform, withProof } = internals;
   const signal = <Answer extends User>(user: Answer): Promise<Answer> =>
     signalPasskeys(platform, user);
   const signIn = <Answer extends User>(ceremony: Ceremony): Promise<Answer> =>

@@ -32,6 +32,7 @@ type ServerCode =
   | 'too_many_passkeys'
   | 'too_many_spaces'
   | 'too_many_tokens'
+  | 'not_undoable'
   | 'resync_required'
   | 'revision_mismatch'
   | 'too_large'

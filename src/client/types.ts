@@ -119,6 +119,8 @@ export interface Account {
   createdAt: string;
   /** The ids of the accounts that it absorbed, newest first. */
   mergedFrom: string[];
+  /** Whether a recovery code opens it. */
+  hasRecoveryCode: boolean;
   /** How many entries it holds, and the UTF-8 bytes of their keys and values. */
   usage: { keys: number; bytes: number };
   /** The most that it may hold, and the most bytes in one value. */

@@ -12,6 +12,7 @@ import { markAsRestored, restore } from './restore.js';
 import { serve } from './serve.js';
 import { deleteSpace, spaces } from './spaces.js';
 import { backup, copyToPostgres, migrate } from './storage.js';
+import { undelete } from './undelete.js';
 
 const COMMANDS: Command[] = [
   serve,
@@ -24,6 +25,7 @@ const COMMANDS: Command[] = [
   block,
   unblock,
   quota,
+  undelete,
   deleteAccount,
   deleteSpace,
   backup,

@@ -4,6 +4,7 @@ import { ApiError, OperatorError } from '../base/errors.js';
 import { quote } from '../base/text.js';
 import { lockAccount, type LockedAccount } from '../callers/account-row.js';
 import type { Services } from '../callers/services.js';
+import { lockSpace, type LockedSpace } from '../callers/space-row.js';
 import { requireLiteralPath } from '../config/paths.js';
 import { parseSettings, type RawSettings } from '../config/settings.js';
 import type { Transaction } from '../db/database.js';
@@ -48,5 +49,21 @@ export function writeAccount<Result>(
     if (!account)
       throw new OperatorError(`No account has the id ${quote(userID)}. See passkeyvalue accounts.`);
     return work(tx, account);
+  });
+}
+
+/** Writes with the space locked that the operator has named: a shared one, or an account's own. */
+export function writeSpace<Result>(
+  { db }: Services,
+  id: string,
+  work: (tx: Transaction, space: LockedSpace) => Promise<Result>,
+): Promise<Result> {
+  return db.write(async (tx) => {
+    const space = await lockSpace(tx, { id: id.toLowerCase() });
+    if (!space)
+      throw new OperatorError(
+        `No account or space has the id ${quote(id)}. See passkeyvalue accounts, or spaces.`,
+      );
+    return work(tx, space);
   });
 }

@@ -34,7 +34,9 @@ export const recover: Command = {
         );
       }
       if (revoke)
-        console.error('Using it removes every other passkey, session and token of the account.');
+        console.error(
+          'Using it removes every other passkey, session and token of the account, and its recovery code stops opening it.',
+        );
     }),
 };
 

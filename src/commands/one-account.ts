@@ -4,13 +4,13 @@ import { changeQuota, setBlocked } from '../account/operator.js';
 import { issueToken } from '../account/tokens/issue-and-revoke.js';
 import { tokenRequest } from '../account/tokens/schemas.js';
 import { OperatorError } from '../base/errors.js';
-import { printable, quote } from '../base/text.js';
+import { printable } from '../base/text.js';
 import { findAccount } from '../callers/account-row.js';
 import { limitsOf } from '../callers/limits.js';
-import { lockSpace, ownSpaceOf } from '../callers/space-row.js';
+import { ownSpaceOf } from '../callers/space-row.js';
 import { removeAccount } from '../spaces/of-account.js';
 import type { Command } from './command.js';
-import { parseFlags, toNumber, writeAccount } from './input.js';
+import { parseFlags, toNumber, writeAccount, writeSpace } from './input.js';
 import { withServices } from './open.js';
 
 function blocking(name: 'block' | 'unblock', blocked: number, summary: string): Command {
@@ -69,14 +69,8 @@ export const quota: Command = {
   async run({ raw, argument, flags }) {
     const { keys, bytes } = parseFlags(z.object({ keys: amount, bytes: amount }), flags);
     await withServices(raw, async (services) => {
-      const space = await services.db.write(async (tx) => {
-        const id = argument.toLowerCase();
-        const row = await lockSpace(tx, { id });
-        if (!row)
-          throw new OperatorError(
-            `No account or space has the id ${quote(argument)}. See passkeyvalue accounts, or spaces.`,
-          );
-        const { name } = (await findAccount(tx, { id })) ?? row;
+      const space = await writeSpace(services, argument, async (tx, row) => {
+        const { name } = (await findAccount(tx, { id: row.id })) ?? row;
         return { ...(await changeQuota(tx, row, { max_keys: keys, max_bytes: bytes })), name };
       });
       const limits = limitsOf(services.settings.limits, space);

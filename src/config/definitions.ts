@@ -105,6 +105,7 @@ export const DEFINITIONS = {
   MAX_ACCOUNTS: range(1, 1e9),
   MAX_SPACES: { ...range(0, 100), default: '10' },
   MAX_TOTAL_BYTES: range(1, 1e15),
+  VERSIONS_KEEP_SECONDS: { ...range(0, TEN_YEARS_IN_SECONDS), default: '2592000' },
   METRICS_PORT: range(1, 65535),
   LOG_LEVEL: {
     ...choice('trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'),

@@ -14,6 +14,9 @@ export interface SpaceRow {
   key_count: number;
   byte_count: number;
   deletion_count: number;
+  version_count: number;
+  /** The sum of its versions' sizes. */
+  version_bytes: number;
   /** With `forgotten_key`, the place in the feed of the newest deletion no longer remembered. */
   forgotten_revision: number;
   forgotten_key: string;
@@ -115,10 +118,18 @@ export interface ChallengeRow {
   challenge: string;
   /** Counts up within a session. */
   position: number;
-  purpose: 'sign-up' | 'add-passkey' | 'enroll' | 'sign-in' | 'reauthenticate';
+  purpose:
+    | 'sign-up'
+    | 'add-passkey'
+    | 'enroll'
+    | 'recover'
+    | 'recover-revoking'
+    | 'sign-in'
+    | 'reauthenticate';
   /** The account concerned, which for a sign-up does not exist yet. */
   account_id: string | null;
   passkey_name: string | null;
+  /** The hash of the link or the recovery code. */
   enrollment_hash: string | null;
   expires_at: number;
 }
@@ -151,6 +162,19 @@ export interface EnrollmentRow {
   /** Null for the operator's links. */
   session_hash: string | null;
   expires_at: number;
+}
+
+/** A recovery code of an account. `hash` is that of the secret which a device derives from the code. */
+export interface RecoveryCodeRow {
+  hash: string;
+  account_id: string;
+  /** The passkey that it was made under, whose deletion ends it. */
+  passkey_id: string | null;
+  /** If the code is the vault's too, the key of one of its slots. */
+  vault_slot: string | null;
+  /** 1 while the vault is still taking it up. It works, but has not replaced the earlier codes. */
+  is_pending: number;
+  created_at: number;
 }
 
 /** One event of an account's activity. */
@@ -186,6 +210,30 @@ export interface DeletionRow {
   deleted_at: number;
   /** In a shared space, the account that deleted it, unless it expired. */
   updated_by: string | null;
+}
+
+/**
+ * A value that a key used to have. If the columns from `revision` on are null, the row only records
+ * that a change which can be undone has created the key.
+ */
+export interface VersionRow {
+  store: number;
+  key: string;
+  replaced_at: number;
+  /** The revision of the change that replaced it. */
+  replaced_in: number;
+  /** 0 if an ordinary write replaced it. Such minor versions are the first to go when room is needed. */
+  is_major: number;
+  is_deletion: number;
+  /** How many rows that change left, which an undo needs all of. It is 0 if it cannot be undone. */
+  undo_count: number;
+  /** The bytes of its key and its value. */
+  size: number;
+  revision: number | null;
+  updated_at: number | null;
+  updated_by: string | null;
+  expires_at: number | null;
+  value: Buffer | null;
 }
 
 /** The revisions that a space has skipped: those above the one and below the other. */
@@ -226,9 +274,11 @@ export interface Tables {
   challenges: ChallengeRow;
   tokens: TokenRow;
   enrollments: EnrollmentRow;
+  recovery_codes: RecoveryCodeRow;
   activity: ActivityRow;
   entries: EntryRow;
   deletions: DeletionRow;
+  versions: VersionRow;
   revision_gaps: GapRow;
   writers: WriterRow;
   rate_limits: { client: string; calls: number; expires_at: number };

@@ -50,6 +50,14 @@ const keepTtlField = z
     'An entry that is there keeps its expiry, or its lack of one. `ttl` is for a new entry.',
   );
 
+/** Tells a sender whether the revision is this request's own, and can be given to `/api/undo`. */
+export const canUndoField = z
+  .boolean()
+  .optional()
+  .describe(
+    'Whether `/api/undo` would reverse just this request. For a batch with `undoable`, or an import with `once`.',
+  );
+
 /** The body of a batch. */
 export const batchRequest = z.compile(
   z.object({
@@ -59,6 +67,10 @@ export const batchRequest = z.compile(
     set: z.array(writeRequest.extend({ key: keyField, keepTtl: keepTtlField })).nullish(),
     delete: z.array(keyField).nullish(),
     once: onceField.nullish(),
+    undoable: z
+      .boolean()
+      .nullish()
+      .describe('Whether to keep all that it replaces, as a deletion does.'),
   }),
 );
 
@@ -67,6 +79,7 @@ export const batchAnswer = z.object({
   revision: z.int(),
   once: onceField.optional(),
   writerForgotten: writerForgottenField,
+  canUndo: canUndoField,
   item: item.optional().describe(ONE_CHANGE),
   deletedKey: z.string().nullish().describe(`${ONE_CHANGE} Null if there was no such entry.`),
 });
@@ -76,6 +89,7 @@ interface Batch {
   set: Write[];
   delete: string[];
   once: z.output<typeof onceField> | undefined;
+  isUndoable: boolean;
 }
 
 const lengthIfList = z.unknown().transform((list) => (Array.isArray(list) ? list.length : 0));
@@ -100,6 +114,7 @@ export function parseBatch(body: unknown, isSingleWrite: boolean): Batch {
     set: request.set ?? [],
     delete: request.delete ?? [],
     once: request.once ?? undefined,
+    isUndoable: !!request.undoable,
   };
   requireDistinct([...batch.set.map(({ key }) => key), ...batch.delete]);
   return batch;
@@ -119,13 +134,20 @@ export async function applyBatch(
   caller: Member,
   batch: Batch,
 ): Promise<z.output<typeof batchAnswer>> {
-  const { set, once } = batch;
+  const { set, once, isUndoable } = batch;
   const now = services.now();
-  const { revision, written, wasThere, writerForgotten } = await submitChange(services, caller, {
+  const {
+    revision,
+    written,
+    wasThere,
+    writerForgotten,
+    canUndo = false,
+  } = await submitChange(services, caller, {
     checks: batch.checks.map(toCheck),
     set: set.map((write) => toNewEntry(write, now)),
     delete: batch.delete,
     once: toOnce(batch, now),
+    isUndoable,
   }).catch((error: unknown) => {
     if (!(error instanceof ApiError) || !ECHOES_ONCE.includes(error.code)) throw error;
     throw new ApiError(error.code, error.message, { fields: { ...error.fields, once } });
@@ -134,6 +156,7 @@ export async function applyBatch(
     revision,
     once,
     writerForgotten,
+    canUndo: isUndoable ? canUndo : undefined,
     item: written && set[0] && toItem({ ...set[0], ...written }),
     deletedKey: wasThere ? batch.delete[0] : wasThere === false ? null : undefined,
   };

@@ -60,7 +60,8 @@ export async function forgetOldDeletions({ db, now }: Services): Promise<boolean
   return due.length > 0;
 }
 
-async function forEachSpace<Row extends { spaceID: string }>(
+/** Runs a write for each space that these rows belong to, a few at a time. */
+export async function forEachSpace<Row extends { spaceID: string }>(
   rows: Row[],
   write: (spaceID: string, rows: Row[]) => Promise<unknown>,
 ): Promise<void> {

@@ -71,3 +71,8 @@ export function requireDistinct(keys: string[]): void {
     seen.add(key);
   }
 }
+
+/** The first text that sorts after a key. Keys hold no control characters, so none falls in between. */
+export function justAfter(key: string): string {
+  return `${key}\x01`;
+}

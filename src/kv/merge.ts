@@ -7,6 +7,7 @@ import type { Transaction } from '../db/database.js';
 import { query } from '../db/statements.js';
 import { MAX_KEY_BYTES } from './keys.js';
 import { scanEntries, type Entry } from './rows.js';
+import { mergeVersions } from './versions/merge.js';
 import type { NewEntry } from './write/request.js';
 import { changeInTransaction } from './write/submit.js';
 import { evictWriters, MAX_WRITERS, upsertWriters } from './write/writers.js';
@@ -30,7 +31,7 @@ const findSessionWriters = query((db, p: Membership) =>
     .where('scope', '=', p.accountID),
 );
 
-/** Copies every live entry of `other` into `kept`, losing no value. */
+/** Copies every live entry and every version of `other` into `kept`, losing no value. */
 export async function mergeEntries(
   services: Services,
   tx: Transaction,
@@ -71,6 +72,7 @@ export async function mergeEntries(
   const set = [...merged.values()];
   const { revision } = await ownSpaceOf(tx, other);
   await changeInTransaction(services, tx, kept.id, { set, mergedRevision: revision });
+  await mergeVersions(services, tx, { kept, other });
   return conflicts;
 }
 

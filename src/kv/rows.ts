@@ -4,7 +4,7 @@ import type { Dialect, Reader } from '../db/database.js';
 import { isLive } from '../db/expiry.js';
 import { query } from '../db/statements.js';
 import type { EntryRow, Utf8 } from '../db/tables.js';
-import { compareKeys, PAST_ALL_KEYS } from './keys.js';
+import { compareKeys, justAfter, PAST_ALL_KEYS } from './keys.js';
 
 /** An entry as it is read. */
 export type Entry = Omit<EntryRow, 'store' | 'value' | 'updated_by'> & {
@@ -106,9 +106,4 @@ export async function scanEntries(
     if (!last) return false;
     from = justAfter(last.key);
   }
-}
-
-/** Keys hold no control characters, so none falls between `key` and this. */
-function justAfter(key: string): string {
-  return `${key}\x01`;
 }

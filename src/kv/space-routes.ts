@@ -1,27 +1,44 @@
-import { entriesAccess } from '../callers/access.js';
+// Makes each route about entries twice: for the account's own, and for a shared space's.
+
+import { entriesAccess, sessionAccess, type Place } from '../callers/access.js';
+import type { SignedIn } from '../callers/caller.js';
 import type { Member } from '../callers/member.js';
 import type { Services } from '../callers/services.js';
-import { route, type Definition, type Operation, type Route } from '../http/route.js';
+import type { Role } from '../db/tables.js';
+import { route, type Access, type Definition, type Operation, type Route } from '../http/route.js';
 
-/** A route about entries. Its `path` follows `/api` or `/api/spaces/:id`. */
-export interface EntriesDefinition extends Omit<Definition<Member>, 'access'> {
-  needs: 'read' | 'write';
+/** A route whose `path` follows `/api` or `/api/spaces/:id`. */
+interface SpaceDefinition<Caller, Need> extends Omit<Definition<Caller>, 'access'> {
+  needs: Need;
   operation: Operation;
 }
 
-/** Makes each route twice: for the account's own entries, and for a shared space's. */
+/** A route for sessions and tokens. */
+export type EntriesDefinition = SpaceDefinition<Member, 'read' | 'write'>;
+
+/** Makes routes that take a session or a token. */
 export function inEverySpace(services: Services, definitions: EntriesDefinition[]): Route[] {
+  return twice(definitions, (needs, place) => entriesAccess(services, needs, place));
+}
+
+/** Makes routes that take only a session. */
+export function forSessionsInEverySpace(
+  services: Services,
+  definitions: SpaceDefinition<SignedIn & Member, Role>[],
+): Route[] {
+  return twice(definitions, (needs, place) => sessionAccess(services, needs, place));
+}
+
+function twice<Caller, Need>(
+  definitions: SpaceDefinition<Caller, Need>[],
+  accessFor: (needs: Need, place: Place) => Access<Caller>,
+): Route[] {
   return definitions.flatMap(({ needs, path, operation, ...rest }) => [
-    route({
-      ...rest,
-      path: `/api${path}`,
-      access: entriesAccess(services, needs, 'own'),
-      operation,
-    }),
+    route({ ...rest, path: `/api${path}`, access: accessFor(needs, 'own'), operation }),
     route({
       ...rest,
       path: `/api/spaces/:id${path}`,
-      access: entriesAccess(services, needs, 'shared'),
+      access: accessFor(needs, 'shared'),
       operation: { ...operation, id: `${operation.id}InSpace` },
     }),
   ]);

@@ -24,6 +24,11 @@ export function isOwnKeyListing(key: string): boolean {
   return key.startsWith(`${VAULT_PREFIX}own.`);
 }
 
+/** Whether a value has the form in which a vault stores one: a compact JWE with no encrypted key. */
+export function isEncrypted(value: string): boolean {
+  return /^eyJ[\w-]+\.\.[\w-]{16}\.[\w-]*\.[\w-]{22}$/.test(value);
+}
+
 /** Reads an account's live entries under the vault's prefix. */
 export async function readVault(reader: Reader, store: number, now: number): Promise<Entry[]> {
   const entries: Entry[] = [];

@@ -1,4 +1,3 @@
-import { signedIn } from '../callers/access.js';
 import type { LockedAccount } from '../callers/account-row.js';
 import { writeAs, type SignedIn } from '../callers/caller.js';
 import { confirmMember } from '../callers/member.js';
@@ -6,25 +5,11 @@ import type { Services } from '../callers/services.js';
 import { findSpace, lockSpace, type LockedSpace } from '../callers/space-row.js';
 import type { Reader, Transaction } from '../db/database.js';
 import type { Role, SpaceRow } from '../db/tables.js';
-import { uuidParameter } from '../http/input.js';
-import type { Access } from '../http/route.js';
 
 /** A session, with the shared space that its request is about and the role that it needs there. */
 export interface Manager extends SignedIn {
   spaceID: string;
   needs: Role;
-}
-
-/** Only a session with this role in the space of the path, so that nobody else can take its lock. */
-export function withRole(services: Services, needs: Role): Access<Manager> {
-  return {
-    kind: 'session',
-    async admit(ctx) {
-      const caller = { ...(await signedIn.admit(ctx)), spaceID: uuidParameter(ctx, 'id'), needs };
-      await confirmMember(services, services.db, caller, needs);
-      return caller;
-    },
-  };
 }
 
 /** Reads the caller's space, and checks its role again. Call it in a snapshot. */

@@ -1,18 +1,18 @@
 import { z } from 'zod';
-import { signedIn } from '../callers/access.js';
+import { sessionAccess, signedIn } from '../callers/access.js';
 import { readAs } from '../callers/caller.js';
 import { limitRate } from '../callers/rate-limit.js';
 import type { Services } from '../callers/services.js';
 import { readBody, readOptionalBody } from '../http/body.js';
 import { uuidParameter } from '../http/input.js';
 import { anyone, route, type Route } from '../http/route.js';
-import { findAsMember, withRole } from './access.js';
+import { findAsMember } from './access.js';
 import { createLink, deleteLink, joinSpace, listLinks, previewLink } from './links.js';
 import { joinRequest, linkInfo, linkPreview, linkRequest, spaceSummary } from './schemas.js';
 
 /** The routes that make, list, end and use the links of a space. */
 export function spaceLinkRoutes(services: Services): Route[] {
-  const owner = withRole(services, 'owner');
+  const owner = sessionAccess(services, 'owner', 'shared');
   return [
     route({
       method: 'GET',

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { signedIn } from '../callers/access.js';
+import { sessionAccess, signedIn } from '../callers/access.js';
 import { readAs } from '../callers/caller.js';
 import { limitRate } from '../callers/rate-limit.js';
 import type { Services } from '../callers/services.js';
@@ -7,7 +7,6 @@ import { readBody } from '../http/body.js';
 import { renameRequest } from '../http/fields.js';
 import { readQuery, uuidParameter } from '../http/input.js';
 import { route, type Route } from '../http/route.js';
-import { withRole } from './access.js';
 import { listSpaces, readSpaceInfo } from './describe.js';
 import { changeMember, createSpace, deleteSpace, renameSpace } from './manage.js';
 import { listedSpace, roleRequest, spaceInfo, spaceSummary } from './schemas.js';
@@ -18,7 +17,10 @@ const listQuery = z.object({
 
 /** The routes about shared spaces and their members. */
 export function spaceRoutes(services: Services): Route[] {
-  const [member, owner] = [withRole(services, 'viewer'), withRole(services, 'owner')];
+  const [member, owner] = [
+    sessionAccess(services, 'viewer', 'shared'),
+    sessionAccess(services, 'owner', 'shared'),
+  ];
   return [
     route({
       method: 'GET',

@@ -19,6 +19,11 @@ export function findElement(selector: string, root: ParentNode = document): HTML
   return findAs(selector, HTMLElement, root);
 }
 
+/** Returns a copy of the element that a template holds. */
+export function cloneTemplate(selector: string): HTMLElement {
+  return findElement('*', document.importNode(findAs(selector, HTMLTemplateElement).content, true));
+}
+
 /** Handles clicks on every button that matches. */
 export function onClick(
   selector: string,

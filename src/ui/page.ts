@@ -18,6 +18,9 @@ export const clientOptions: ClientOptions = {
 /** The page's client. */
 export const client: Client = createClient(clientOptions);
 
+/** Each is asked before signing out, and resolves to whether to go on. */
+export const beforeSignOut: (() => Promise<boolean>)[] = [];
+
 const isRightAddress = origins.includes(location.origin);
 /** Whether this browser can use passkeys at this address. */
 export const passkeysWork: boolean = isRightAddress && client.isSupported();
@@ -46,10 +49,11 @@ if (userId) {
   // The home page can then tell someone whose session has ended from a newcomer.
   void internalsOf(client).session.persist();
   hideIfSigningOut().catch(showError);
-  onSubmit('#sign-out', (button) =>
-    runAction(button, 'Signing out…', async () => {
+  onSubmit('#sign-out', async (button) => {
+    for (const mayGoOn of beforeSignOut) if (!(await mayGoOn())) return;
+    await runAction(button, 'Signing out…', async () => {
       await client.signOut();
       await goTo('/', 'You are signed out.');
-    }),
-  );
+    });
+  });
 }

@@ -14,6 +14,8 @@ export async function rename(
   findElement('#rename-title').textContent = `Rename this ${what}`;
   if (!(await confirmDialog('#rename'))) return;
   await runAction(button, 'Renaming…', async () => {
+    // If this fails, the dialog opens with what was typed the next time.
+    button.dataset.name = field.value;
     await save(field.value);
     await goTo(location.pathname.slice(BASE_PATH.length), `The ${what} is renamed.`);
   });

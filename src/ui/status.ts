@@ -11,32 +11,44 @@ const SHOW_DONE_MS = 6000;
 const toast = findElement('#toast');
 const politeText = findElement('#status');
 const urgentText = findElement('#alert');
-const undoButton = findAs('#undo', HTMLButtonElement);
+const offerButton = findAs('#offer', HTMLButtonElement);
 let hideTimer: number | undefined;
 
-/** Shows a message, with an Undo button if `undo` is given. A plain `done` hides itself. */
-export function showMessage(tone: Tone, message: string, undo?: () => unknown): void {
+/** A button beside a message. */
+interface Offer {
+  label: string;
+  run: () => unknown;
+}
+
+/** Shows a message. A `done` that offers nothing hides itself. */
+export function showMessage(tone: Tone, message: string, offer?: Offer): void {
   clearTimeout(hideTimer);
   toast.dataset.tone = tone;
   politeText.textContent = tone === 'error' ? '' : message;
   urgentText.textContent = tone === 'error' ? message : '';
-  undoButton.hidden = !undo;
-  undoButton.onclick = undo ?? null;
-  if (tone === 'done' && !undo) hideTimer = window.setTimeout(dismiss, SHOW_DONE_MS);
+  offerButton.hidden = !offer;
+  offerButton.textContent = offer?.label ?? '';
+  offerButton.onclick = offer?.run ?? null;
+  if (tone === 'done' && !offer) hideTimer = window.setTimeout(dismiss, SHOW_DONE_MS);
 }
 
 /** Hides the toast. */
 export function dismiss(): void {
   delete toast.dataset.tone;
   politeText.textContent = urgentText.textContent = '';
-  undoButton.hidden = true;
+  offerButton.hidden = true;
 }
 
-/** Shows the message of one of our errors. Any other is a bug, so it is logged and worded generally. */
-export function showError(error: unknown, undo?: () => unknown): void {
-  if (error instanceof PassKeyValueError) return showMessage('error', error.message, undo);
+/** Returns the message of one of our errors. Any other is a bug, so it is logged and worded generally. */
+export function messageOf(error: unknown): string {
+  if (error instanceof PassKeyValueError) return error.message;
   console.error(error);
-  showMessage('error', 'Something went wrong in this page. Reload it and try again.');
+  return 'Something went wrong in this page. Reload it and try again.';
+}
+
+/** Shows what went wrong. */
+export function showError(error: unknown, offer?: Offer): void {
+  showMessage('error', messageOf(error), offer);
 }
 
 /** Shows that an action is under way, and then what went wrong, if anything did. */

@@ -10,6 +10,7 @@ import type { IssuedSession, Session } from '../../callers/session.js';
 import { hasVault } from '../../kv/vault.js';
 import { inspectLink, invalidLink } from '../links/links.js';
 import { listPasskeys, requireRoomForPasskey } from '../passkeys/rows.js';
+import { requireCode } from '../recovery/codes.js';
 import { requireOpenSignUp, requireRoomForAccount } from './admission.js';
 import { storeChallenge, type Intent } from './challenges.js';
 import { creationOptions, requestOptions } from './options.js';
@@ -45,6 +46,9 @@ function plan(
   if (request.stage === 'reauthentication') return planProof(services, requireSignedIn(session));
   if (request.stage === 'registration' && typeof request.enrollmentToken === 'string') {
     return planEnrollment(services, session, request, hashSecret(request.enrollmentToken));
+  }
+  if (request.stage === 'registration' && typeof request.recoverySecret === 'string') {
+    return planRecovery(services, session, hashSecret(request.recoverySecret), !!request.revoke);
   }
   if (request.isMerging) requireRecentProof(services, requireSignedIn(session));
   if (request.stage === 'authentication') return planSignIn(services);
@@ -104,7 +108,7 @@ async function planEnrollment(
   request: BeginRequest,
   hash: string,
 ): Promise<Plan> {
-  const { db, settings, now } = services;
+  const { db, now } = services;
   const { kind, account_id: accountID } = await inspectLink(db, { hash, now: now(), session });
   const intent = { purpose: 'enroll', enrollment_hash: hash } as const;
   if (accountID === null) {
@@ -115,13 +119,38 @@ async function planEnrollment(
     return { intent: { ...intent, account_id }, options, enrollment: { kind, accountName: null } };
   }
 
+  return planWayIn(services, { ...intent, account_id: accountID }, kind);
+}
+
+async function planRecovery(
+  services: Services,
+  session: Session | undefined,
+  hash: string,
+  revoke: boolean,
+): Promise<Plan> {
+  const { account_id } = await requireCode(services.db, hash, session);
+  const intent = {
+    purpose: revoke ? 'recover-revoking' : 'recover',
+    account_id,
+    enrollment_hash: hash,
+  } as const;
+  return planWayIn(services, intent, revoke ? 'revoking-recovery' : 'recovery');
+}
+
+/** Plans a passkey for an account that the caller has shown a link or a code for. */
+async function planWayIn(
+  { db, settings, now }: Services,
+  intent: Intent & { account_id: string },
+  kind: Enrollment['kind'],
+): Promise<Plan> {
+  const { account_id: accountID } = intent;
   const account = await findAccount(db, { id: accountID });
   if (!account) throw invalidLink();
   requireNotBlocked(account);
   // A device refuses to make a passkey if it holds a listed one, so those about to go are not listed.
   const staying = kind === 'revoking-recovery' ? [] : await requireRoomForPasskey(db, accountID);
   return {
-    intent: { ...intent, account_id: accountID },
+    intent,
     options: await creationOptions(settings, account, staying),
     enrollment: {
       kind,

@@ -6,7 +6,7 @@ import { DEFAULT_PASSKEY_NAME } from '../passkeys/names.js';
 import { merge, reauthenticate, signIn } from './authenticate.js';
 import { ceremonyNotFound, cookieMissing } from './challenges.js';
 import type { CeremonyResult } from './result.js';
-import { addPasskey, enroll, signUp } from './register.js';
+import { addPasskey, enroll, recover, signUp } from './register.js';
 import type { ContinueRequest } from './schemas.js';
 
 interface Presented {
@@ -33,6 +33,8 @@ export function continueCeremony(
     if (purpose === 'sign-up') return signUp(services, ceremony, passkey);
     if (purpose === 'add-passkey') return addPasskey(services, ceremony, passkey);
     if (purpose === 'enroll') return enroll(services, ceremony, passkey);
+    if (purpose === 'recover' || purpose === 'recover-revoking')
+      return recover(services, ceremony, passkey);
   } else if (purpose === 'reauthenticate') {
     return reauthenticate(services, ceremony, credential);
   } else if (purpose === 'sign-in') {

@@ -13,6 +13,7 @@ import { invalidLink, spendLink } from '../links/links.js';
 import { describePasskeys } from '../passkeys/list.js';
 import { automaticName } from '../passkeys/names.js';
 import { insertPasskey, requireRoomForPasskey } from '../passkeys/rows.js';
+import { insertCode, invalidCode, requireCode } from '../recovery/codes.js';
 import { revokeAllAccess } from '../revoke.js';
 import { requireOpenSignUp, requireRoomForAccount } from './admission.js';
 import { ceremonyNotFound } from './challenges.js';
@@ -93,6 +94,32 @@ export async function enroll(
   }, passkey.account_id);
 }
 
+/** Uses a recovery code: adds the passkey to its account, and signs in. The code goes on working. */
+export async function recover(
+  services: Services,
+  ceremony: Ceremony,
+  offered: OfferedPasskey,
+): Promise<CeremonyResult> {
+  const { session, challenge } = ceremony;
+  const passkey = await verifiedPasskey(services, ceremony, offered);
+  const isRevoking = challenge.purpose === 'recover-revoking';
+
+  return services.db.write(async (tx) => {
+    const account = await lockAccount(tx, { id: passkey.account_id });
+    const code = await requireCode(tx, challenge.enrollment_hash ?? '', session);
+    if (account?.id !== code.account_id) throw invalidCode();
+    requireNotBlocked(account);
+    if (isRevoking) await revokeAllAccess(tx, account, services.now());
+    await addToAccount(tx, account, passkey, 'recovery_code_used');
+    if (isRevoking) await insertCode(tx, { ...code, passkey_id: passkey.id, is_pending: 0 });
+    return concludeWithSignIn(services, tx, ceremony, {
+      status: 'registered',
+      account,
+      passkeyID: passkey.id,
+    });
+  }, passkey.account_id);
+}
+
 async function signUpWith(
   services: Services,
   tx: Transaction,
@@ -118,7 +145,7 @@ async function addToAccount(
   tx: Transaction,
   account: LockedAccount,
   passkey: PasskeyRow,
-  type: 'signed_up' | 'passkey_added' | 'account_recovered',
+  type: 'signed_up' | 'passkey_added' | 'account_recovered' | 'recovery_code_used',
 ): Promise<void> {
   await requireRoomForPasskey(tx, account.id);
   await insertPasskey(tx, passkey);

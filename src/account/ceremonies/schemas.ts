@@ -10,6 +10,8 @@ export const beginRequest = z.object({
   isMerging: z.boolean().nullish(),
   passkeyName: nameField.nullish(),
   enrollmentToken: z.string().nullish(),
+  recoverySecret: z.string().nullish().describe('What is derived from a recovery code.'),
+  revoke: z.boolean().nullish().describe('With `recoverySecret`: whether every other way in ends.'),
 });
 
 const enrollment = z

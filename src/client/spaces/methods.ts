@@ -1,13 +1,12 @@
 import { hasCode } from '../errors.js';
 import type { ClientInternals } from '../internals.js';
-import type { WithProof } from '../proof.js';
 import { parseSpaceID } from '../space-path.js';
 import { LOADING, SpaceList } from './list.js';
 import type { SpaceLink, Spaces } from './types.js';
 
 /** @internal */
-export function spaceMethods(internals: ClientInternals, withProof: WithProof): Spaces {
-  const { api, session, transport } = internals;
+export function spaceMethods(internals: ClientInternals): Spaces {
+  const { api, session, transport, withProof } = internals;
   const list = new SpaceList(internals);
   const pathTo = (id: string, ...rest: string[]): string =>
     ['/api/spaces', parseSpaceID(id), ...rest.map(encodeURIComponent)].join('/');

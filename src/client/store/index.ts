@@ -10,6 +10,7 @@ import { withText } from './items.js';
 import { LocalAccounts } from './local-accounts.js';
 import { storeName } from './storage/names.js';
 import type { Store, StoreOptions, StoreSnapshot } from './types.js';
+import { versionMethods } from './versions.js';
 import { LOADING, View } from './view.js';
 
 export { mergeCounter } from './merge-rules/counter.js';
@@ -75,6 +76,7 @@ export function createStore<Value = unknown>(
         ? undefined
         : (withText(view.items.shown.get(normaliseKey(prefix + key))?.text) as Value),
     ...editMethods(context, view),
+    ...versionMethods(context, view),
 
     getSnapshot: () => view.snapshot as StoreSnapshot<Value>,
     getServerSnapshot: () => LOADING as StoreSnapshot<Value>,

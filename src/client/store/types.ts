@@ -95,6 +95,32 @@ export interface SetAsideItem<Value> {
   readonly transaction?: string;
 }
 
+/** A version: a value that an entry used to have. Its times are in ISO 8601. */
+export interface EarlierValue<Value> {
+  /** Pass it to `set` to bring it back. */
+  readonly value: Value;
+  /** The revision at which it was written. */
+  readonly revision: number;
+  /** When it was written. */
+  readonly updatedAt: string;
+  /** When it was overwritten or deleted. */
+  readonly replacedAt: string;
+  /** In a space, the `userID` of the account that wrote it. */
+  readonly updatedBy?: string;
+}
+
+/** The last value of a key that has been deleted. Its times are in ISO 8601. */
+export interface TrashItem<Value> {
+  /** The key, without the store's prefix. */
+  readonly key: string;
+  /** Pass it to `set` to bring it back. */
+  readonly value: Value;
+  /** When it was deleted. */
+  readonly deletedAt: string;
+  /** When it would have expired, if it had an expiry. */
+  readonly expiresAt?: string;
+}
+
 /** What a store shows at one moment. It never changes once it is made. */
 export interface StoreSnapshot<Value> {
   /**
@@ -180,6 +206,13 @@ export interface Store<Value> {
    * });
    */
   transaction: (run: (tx: Transaction<Value>) => void) => Promise<void>;
+  /**
+   * Fetches a key's earlier values, newest first. It needs the network and a session, and leaves out
+   * values that the store cannot read.
+   */
+  versions: (key: string) => Promise<EarlierValue<Value>[]>;
+  /** Fetches the last value of each of the store's deleted keys, sorted by key, as `versions` does. */
+  trash: () => Promise<TrashItem<Value>[]>;
   /** Calls the listener now and on every change. Returns the function that stops that. */
   subscribe: (listener: (snapshot: StoreSnapshot<Value>) => void) => () => void;
   /** The same object until something changes. */

@@ -20,8 +20,18 @@ export async function encryptExisting(
     // The values go first. A store with a vault would set aside an edit of a value that is plain.
     const { count, revision } = await encryptEntries(internals, target);
     for (const store of stores) await store.finish(revision);
+    await deletePlainVersions(internals, target);
     return { encrypted: count };
   } finally {
     for (const store of stores) store.close();
   }
+}
+
+/** No token reaches versions, so with one they stay until a session calls, or their time is up. */
+async function deletePlainVersions(
+  { api, transport, withProof }: ClientInternals,
+  { userID, prefix }: EncryptionTarget,
+): Promise<void> {
+  const path = `/api/versions?${new URLSearchParams({ prefix, plain: 'true' })}`;
+  if (!transport.tokenEnd) await withProof(() => api.remove(path, { userID }));
 }

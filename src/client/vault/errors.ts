@@ -1,9 +1,6 @@
 import { PassKeyValueError } from '../passkeyvalue-error.js';
 import type { VaultSnapshot } from './types.js';
 
-/** What to tell a user whose typed text cannot be a recovery code. */
-export const NOT_A_CODE = 'A recovery code has 26 letters and digits. Check it, and try again.';
-
 /** The error for an attempt to unlock that failed, with a message that says what to try. */
 export function cannotUnlock(message: string): PassKeyValueError {
   return new PassKeyValueError('vault_locked', message);

@@ -12,6 +12,7 @@ import type { Client } from '../index.js';
 import { internalsOf } from '../internals.js';
 import { parseKey } from '../keys.js';
 import { PassKeyValueError } from '../passkeyvalue-error.js';
+import { requireWebCrypto } from '../recovery-code.js';
 import { CODEC_SOURCE, type Codec, type CodecSource } from '../store/codec.js';
 import { LOADING, VaultController } from './controller.js';
 import { encryptExisting } from './encrypt-existing.js';
@@ -44,7 +45,7 @@ export function createVault(client: Client): Vault {
   const { keyManager, keyrings } = controller;
   const passkeySecrets = new PasskeySecrets(internals, keyrings);
   const unlocking = new Unlocking(internals, keyManager, passkeySecrets);
-  const codes = new RecoveryCodes(keyManager, keyrings, passkeySecrets);
+  const codes = new RecoveryCodes(internals, keyManager, keyrings, passkeySecrets);
   let timesLocked = 0;
 
   const runAction = async <Result>(action: () => Promise<Result>): Promise<Result> => {
@@ -82,7 +83,7 @@ export function createVault(client: Client): Vault {
         queueMicrotask(() => listener(controller.snapshot));
       });
     },
-    setUp: ({ startOver = false } = {}) => runAction(() => codes.setUp(startOver)),
+    setUp: (options = {}) => runAction(() => codes.setUp(options)),
     unlock({ recoveryCode } = {}) {
       const timesLockedAtCall = timesLocked;
       return runAction(async () => {
@@ -106,7 +107,7 @@ export function createVault(client: Client): Vault {
         .finally(() => controller.publish());
       await Promise.all([erased, controller.publish()]);
     },
-    newRecoveryCode: () => runAction(() => codes.replace()),
+    newRecoveryCode: ({ recoversAccount } = {}) => runAction(() => codes.replace(recoversAccount)),
     confirmRecoveryCode: (code) => runAction(() => codes.confirm(code)),
     async encryptExisting({ prefix }) {
       // A missing prefix must not be taken for the empty one, which would encrypt every entry.
@@ -155,12 +156,4 @@ export function createVault(client: Client): Vault {
     watch: (onChange) => controller.watch(onChange),
   };
   return Object.assign(vault, { [CODEC_SOURCE]: () => codecs });
-}
-
-/** Browsers hide WebCrypto from a page on plain http, unless its host is `localhost`. */
-function requireWebCrypto(): void {
-  if ((globalThis.crypto as Crypto | undefined)?.subtle) return;
-  throw new PassKeyValueError('not_supported', 'Encryption needs a secure (https) connection.', {
-    hint: 'Serve this page over https, or open it on localhost.',
-  });
 }

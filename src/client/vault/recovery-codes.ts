@@ -1,6 +1,9 @@
 import { fallBackOn, hasCode } from '../errors.js';
 import type { Batch } from '../index.js';
+import type { ClientInternals } from '../internals.js';
 import { PassKeyValueError } from '../passkeyvalue-error.js';
+import { NOT_A_CODE } from '../recovery-code.js';
+import { offerToAccount, opensAccount, removeAccountCode } from './account-code.js';
 import {
   newRecord,
   recordName,
@@ -8,7 +11,7 @@ import {
   toRecordEntry,
   type CodeRecord,
 } from './code-record.js';
-import { locked, NOT_A_CODE, vaultExists } from './errors.js';
+import { locked, vaultExists } from './errors.js';
 import { randomBytes, randomName, SECRET_BYTES } from './format.js';
 import type { KeyManager } from './key-manager.js';
 import type { Keyrings } from './keyrings.js';
@@ -40,22 +43,35 @@ import { newSlot, openSlots } from './slots.js';
  * methods must not overlap, so call them from one queue.
  */
 export class RecoveryCodes {
+  readonly #internals: ClientInternals;
   readonly #keyManager: KeyManager;
   readonly #keyrings: Keyrings;
   readonly #passkeySecrets: PasskeySecrets;
 
-  constructor(keyManager: KeyManager, keyrings: Keyrings, passkeySecrets: PasskeySecrets) {
+  constructor(
+    internals: ClientInternals,
+    keyManager: KeyManager,
+    keyrings: Keyrings,
+    passkeySecrets: PasskeySecrets,
+  ) {
+    this.#internals = internals;
     this.#keyManager = keyManager;
     this.#keyrings = keyrings;
     this.#passkeySecrets = passkeySecrets;
   }
 
   /** Makes a data key, with a slot for a new recovery code and one for each passkey that has a secret. */
-  async setUp(startOver: boolean): Promise<{ recoveryCode: string }> {
+  async setUp({
+    startOver,
+    recoversAccount,
+  }: {
+    startOver?: boolean;
+    recoversAccount?: boolean;
+  }): Promise<{ recoveryCode: string }> {
     const vault = await this.#keyManager.refresh({ searchAgain: true });
     const { status, needsRecoveryCode } = this.#keyManager.describe();
     // An earlier call reached the server but lost its answer, so only the code is still missing.
-    if (needsRecoveryCode && !startOver) return this.replace();
+    if (needsRecoveryCode && !startOver) return this.replace(recoversAccount);
     if (status !== 'absent' && !startOver) throw vaultExists();
 
     const keyring = this.#keyrings.of(vault.userID);
@@ -69,6 +85,9 @@ export class RecoveryCodes {
     const codeSlot = await newCodeSlot(key, vault, secret);
     const passkeySlots = await Promise.all(secretsOfPasskeys().map((each) => newSlot(key, each)));
     const code = await newRecord(key, vault, codeSlot);
+    const offered = { recoveryCode, slot: codeSlot };
+    const endOlder =
+      recoversAccount && (await offerToAccount(this.#internals, vault.userID, offered));
     // The key is saved first, so that a lost answer cannot leave a vault whose key nobody holds.
     keyring.keys.set(key.id, { ...key, code, isUnconfirmed: true, isCodeLost: true });
     await this.#keyrings.save(vault.userID);
@@ -87,13 +106,15 @@ export class RecoveryCodes {
     await this.#writeCodeSlots(vault, { checks, set, delete: leftOver }).catch((error: unknown) => {
       throw hasCode(error, 'revision_mismatch') ? vaultExists() : error;
     });
+    // If this fails, the code works all the same, and the account's page shows that it is not recorded.
+    if (endOlder) await endOlder();
     await this.#keyManager.saveNewCodes(vault, [{ ...key, code }]);
     await this.#refreshQuietly();
     return { recoveryCode };
   }
 
   /** Gives every key that this device holds a slot for a new code, and deletes their old code slots. */
-  async replace(): Promise<{ recoveryCode: string }> {
+  async replace(recoversAccount: boolean | undefined): Promise<{ recoveryCode: string }> {
     const { vault, keys } = await this.#requireKeys();
     const { recoveryCode, secret } = await newCode();
     const slots: VaultEntry[] = [];
@@ -107,8 +128,21 @@ export class RecoveryCodes {
     const recorded = changed.filter((key) => needsRecord(key, vault));
     const old = keys.flatMap((key) => codeSlotsOf(vault, key)).map(({ key }) => key);
 
+    const [internals, [slot]] = [this.#internals, slots];
+    const hadBothJobs = await opensAccount(internals, vault.userID, old);
+    const endOlder =
+      slot &&
+      (recoversAccount ?? hadBothJobs) &&
+      (await offerToAccount(internals, vault.userID, { recoveryCode, slot }));
+    if (hadBothJobs && !endOlder) await removeAccountCode(internals, vault.userID);
+
     // Two batches are used. With one, a lost answer would delete the old code and hide the new one.
     await this.#writeCodeSlots(vault, { set: slots });
+    if (endOlder && !(await endOlder())) {
+      // Both codes may now open the account. The vault is left with both too, and so asks for a new one.
+      await this.#refreshQuietly();
+      return { recoveryCode };
+    }
     await this.#keyManager.saveNewCodes(vault, changed);
     // If this fails, the next refresh finishes the job from the saved records.
     const batch = { set: await recordEntries(recorded), delete: old };

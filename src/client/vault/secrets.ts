@@ -1,32 +1,24 @@
 // Turns a recovery code, or a passkey's PRF output, into the secret that opens its slots.
 
 import type { PromptResult } from '../prompt.js';
-import { randomBytes, SECRET_BYTES, toSecret, utf8 } from './format.js';
+import { parseCode, randomCode } from '../recovery-code.js';
+import { SECRET_BYTES, toSecret, utf8 } from './format.js';
 import type { UnlockSecret } from './keys.js';
 
-/** Crockford's base32 leaves out the letters that are easily misread. */
-const CROCKFORD = '0123456789ABCDEFGHJKMNPQRSTVWXYZ';
-const CODE_LENGTH = 26;
 /** Where the flags are in WebAuthn's authenticator data. */
 const FLAGS_AT = 32;
 const USER_VERIFIED = 0x04;
 
-/** Makes a recovery code of 130 random bits, in groups for reading, and its secret. */
+/** Makes a recovery code, and its secret. */
 export async function newCode(): Promise<{ recoveryCode: string; secret: CryptoKey }> {
-  const code = [...randomBytes(CODE_LENGTH)].map((byte) => CROCKFORD[byte % 32]).join('');
-  return { recoveryCode: code.replace(/.{4}(?=.{3})/g, '$&-'), secret: await toSecret(utf8(code)) };
+  const recoveryCode = randomCode();
+  return { recoveryCode, secret: await toSecret(utf8(`${parseCode(recoveryCode)}`)) };
 }
 
 /** Resolves to the secret of a code as the user typed it, or to `undefined` if it cannot be one. */
 export async function codeSecret(typed: string): Promise<UnlockSecret | undefined> {
-  const code = typed
-    .toUpperCase()
-    .replace(/[\s\p{Pd}]/gu, '')
-    .replaceAll('O', '0')
-    .replace(/[IL]/g, '1');
-  return new RegExp(`^[${CROCKFORD}]{${CODE_LENGTH}}$`).test(code)
-    ? { secret: await toSecret(utf8(code)), by: 'code' }
-    : undefined;
+  const code = parseCode(typed);
+  return code ? { secret: await toSecret(utf8(code)), by: 'code' } : undefined;
 }
 
 /**

@@ -51,9 +51,13 @@ export interface Vault {
    * `network` failure, call it again: while `needsRecoveryCode` is true, it acts as `newRecoveryCode`.
    *
    * `startOver` is for when every way in is lost. It adds a new key, and the old values stay
-   * unreadable.
+   * unreadable. With `recoversAccount` the code is the account's too, in place of any other, which
+   * needs recent proof.
    */
-  setUp: (options?: { startOver?: boolean }) => Promise<{ recoveryCode: string }>;
+  setUp: (options?: {
+    startOver?: boolean;
+    recoversAccount?: boolean;
+  }) => Promise<{ recoveryCode: string }>;
   /**
    * Prompts for a passkey, or takes the recovery code in any case and spacing. If that does not
    * open the vault, it fails with `vault_locked` and a sentence that says what to try. In a vault of
@@ -68,9 +72,10 @@ export interface Vault {
   lock: () => Promise<void>;
   /**
    * Replaces the recovery code of the keys that this device holds. If it fails, the old code still
-   * works. It fails with `vault_locked` unless the vault is unlocked.
+   * works. It fails with `vault_locked` unless the vault is unlocked. The new code opens the account if the old one did, unless
+   * `recoversAccount` says otherwise. That needs recent proof.
    */
-  newRecoveryCode: () => Promise<{ recoveryCode: string }>;
+  newRecoveryCode: (options?: { recoversAccount?: boolean }) => Promise<{ recoveryCode: string }>;
   /**
    * Checks the code that the user has typed back, and records on the server that it was saved. It
    * fails with `invalid_request` if this is not the newest code, and with `vault_locked` unless the
@@ -80,7 +85,8 @@ export interface Vault {
   /**
    * Encrypts the plain entries under the prefix, and resolves to their number. It keeps each expiry,
    * and never overwrites a newer write. It also moves this device's unsent edits from the store of
-   * that prefix without a vault to the one with it, and erases the first store's copy.
+   * that prefix without a vault to the one with it, and erases the first store's copy. Last it
+   * deletes the server's plain versions, which needs recent proof if there are any. A token cannot do that.
    *
    * After any failure it can be called again. It fails with `vault_locked` unless the vault is
    * unlocked, and with `too_large` or `quota_exceeded` if some values no longer fit.

@@ -1,7 +1,8 @@
 import { hasCode } from '../errors.js';
 import type { ClientInternals } from '../internals.js';
 import type { PromptResult } from '../prompt.js';
-import { cannotUnlock, locked, NOT_A_CODE } from './errors.js';
+import { NOT_A_CODE } from '../recovery-code.js';
+import { cannotUnlock, locked } from './errors.js';
 import type { KeyManager } from './key-manager.js';
 import type { Keyring } from './keys.js';
 import type { PasskeySecrets } from './passkey-secrets.js';

@@ -51,6 +51,7 @@ export function createDocs(client: Client, options: DocsOptions = {}): Docs {
   return {
     ready: store.ready,
     open: (name) => docNamed(name).open(),
+    peek: (name) => docNamed(name).copy(),
     async delete(name) {
       const doc = docNamed(name);
       const marker = { seen: [snapshotOf(doc.updates())], at: platform.now() };

@@ -89,10 +89,16 @@ export class StoredDoc {
     }
   }
 
-  /** Returns a new doc that is kept in step with the entries. That of a deleted document is empty. */
-  open(): Y.Doc {
+  /** Returns a new doc with the content, which nothing keeps in step. */
+  copy(): Y.Doc {
     const doc = new Y.Doc();
     applyAll(doc, [...this.updates(), ...this.#unsaved], this);
+    return doc;
+  }
+
+  /** Returns a new doc that is kept in step with the entries. That of a deleted document is empty. */
+  open(): Y.Doc {
+    const doc = this.copy();
     if (this.deletion) {
       deleteContent(doc);
       this.#emptied.add(doc);

@@ -39,6 +39,8 @@ export interface Docs {
    * doc.getText('body').insert(0, 'Pack the tent');
    */
   open: (name: string) => Doc;
+  /** Returns a copy of a document's content, even if it is deleted. It is not kept in step, and edits to it are not saved. */
+  peek: (name: string) => Doc;
   /** Deletes a document. If any device edits it without having heard of that, all of it is back. */
   delete: (name: string) => Promise<void>;
   /** Brings back a document that is in the snapshot's `deleted`. */

@@ -1,4 +1,4 @@
-import { once } from 'node:events';
+import events from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { z } from 'zod';
 import { ApiError } from '../../base/errors.js';
@@ -8,11 +8,11 @@ import { limitsOf } from '../../callers/limits.js';
 import { readSpace, type Member } from '../../callers/member.js';
 import type { Services } from '../../callers/services.js';
 import { requireInReach } from '../reach.js';
-import { isOwnKeyListing, missingFromVault, readVault } from '../vault.js';
+import { isEncrypted, isOwnKeyListing, missingFromVault, readVault } from '../vault.js';
 import { readWriteState } from '../write/load.js';
 import { planWrites } from '../write/plan.js';
 import { VAULT_PREFIX } from '../write/quota.js';
-import type { NewEntry, Refusal, WriteResult } from '../write/request.js';
+import type { NewEntry, Once, Refusal, WriteResult } from '../write/request.js';
 import { submitChange, toRequest } from '../write/submit.js';
 import { readEntries, type ImportFile, type PackedEntries } from './read-entries.js';
 import { runInSlices, type Work } from '../../base/work.js';
@@ -20,18 +20,18 @@ import { runInSlices, type Work } from '../../base/work.js';
 /** A file up to this size is read sooner than a thread could start. */
 const SMALL_FILE_BYTES = 64 * 1024;
 const KEYS_IN_PREVIEW = 5;
-/** The start of a compact JWE with no encrypted key, which is how a vault stores a value. */
-const ENCRYPTED_VALUE = /^eyJ[\w-]+\.\./;
 
-/** Writes all of a file's entries that have not expired, as one change. */
+/** Writes all of a file's entries that have not expired, as one change. With `once`, a repeat is not applied again. */
 export async function importEntries(
   services: Services,
   caller: Member,
   file: ImportFile,
-): Promise<{ imported: number; revision: number }> {
+  once?: Once,
+): Promise<{ imported: number; revision: number; canUndo?: boolean }> {
   const set = await entriesFor(services, caller, file);
-  const { revision } = await submitChange(services, caller, { set, protectVault: true });
-  return { imported: set.length, revision };
+  const change = { set, once, protectVault: true, isUndoable: true };
+  const { revision, canUndo = false } = await submitChange(services, caller, change);
+  return { imported: set.length, revision, canUndo: once && canUndo };
 }
 
 /** What an import would do. */
@@ -83,7 +83,7 @@ function* countUnreadable(entries: NewEntry[], maxBytes: number): Work<number> {
     if (key.startsWith(VAULT_PREFIX) || value.length > maxBytes) continue;
     const text = Buffer.from(value).toString();
     try {
-      if (!ENCRYPTED_VALUE.test(text)) JSON.parse(text);
+      if (!isEncrypted(text)) JSON.parse(text);
     } catch {
       count++;
     }
@@ -152,7 +152,7 @@ async function readInWorker(file: ImportFile): Promise<PackedEntries> {
     transferList: [file.bytes.buffer as ArrayBuffer],
     execArgv: [],
   });
-  const [reply] = (await once(worker, 'message')) as [PackedEntries | Refusal];
+  const [reply] = (await events.once(worker, 'message')) as [PackedEntries | Refusal];
   if ('keys' in reply) return reply;
   throw new ApiError(reply.code, reply.reason);
 }

@@ -1,36 +1,49 @@
 import { constants } from 'node:buffer';
+import { hash } from 'node:crypto';
 import { z } from 'zod';
-import { isoDeadline, isoTime } from '../../base/time.js';
+import { DAY, isoDeadline, isoTime } from '../../base/time.js';
 import type { Member } from '../../callers/member.js';
 import type { Services } from '../../callers/services.js';
 import type { Context } from '../../http/context.js';
+import { readQuery } from '../../http/input.js';
 import type { Route } from '../../http/route.js';
 import { inEverySpace } from '../space-routes.js';
+import { canUndoField, onceField } from '../batch.js';
 import { listEntries } from '../entries.js';
 import { item } from '../item.js';
 import type { LargeBodies } from '../large.js';
 import { isOwnKeyListing } from '../vault.js';
+import type { Once } from '../write/request.js';
 import { importEntries, importLimits, previewAnswer, previewImport } from './import.js';
 import { importRequest } from './item.js';
 import type { ImportFile } from './read-entries.js';
 
 const exportedItem = item.pick({ key: true, value: true, expiresAt: true });
 
+const importQuery = z.object({
+  once: onceField.shape.writer
+    .optional()
+    .describe('A random name. For a day, the same file under it is imported only once.'),
+});
+
 /** The routes that export and import entries. */
 export function transferRoutes(services: Services, large: LargeBodies): Route[] {
   const answerFileWith =
-    (work: (services: Services, caller: Member, file: ImportFile) => Promise<object>) =>
+    (
+      work: (services: Services, caller: Member, file: ImportFile, once?: Once) => Promise<object>,
+    ) =>
     async (ctx: Context, caller: Member): Promise<void> => {
       const { keys: maxKeys, bytes: maxBytes } = await importLimits(services, caller);
       const limit = Math.min(4 * maxBytes, constants.MAX_STRING_LENGTH);
       const isJsonLines = /^application\/(?:x-)?(?:ndjson|jsonl)/i.test(ctx.get('Content-Type'));
       return large.withBody(ctx, caller, limit, async (bytes) => {
-        ctx.body = await work(services, caller, {
-          bytes,
-          isJsonLines,
-          maxKeys,
-          now: services.now(),
-        });
+        const now = services.now();
+        const { once: writer } = readQuery(ctx, importQuery);
+        const once =
+          writer === undefined
+            ? undefined
+            : { writer, sequence: 1, digest: hash('sha256', bytes), expiresAt: now + DAY };
+        ctx.body = await work(services, caller, { bytes, isJsonLines, maxKeys, now }, once);
       });
     };
 
@@ -66,9 +79,10 @@ export function transferRoutes(services: Services, large: LargeBodies): Route[] 
         id: 'importEntries',
         summary: 'Write every entry of a file, or none',
         body: importRequest,
+        query: importQuery,
         takesText: 'application/x-ndjson',
-        answers: { 200: z.object({ imported: z.int(), revision: z.int() }) },
-        errors: ['invalid_key', 'quota_exceeded'],
+        answers: { 200: z.object({ imported: z.int(), revision: z.int(), canUndo: canUndoField }) },
+        errors: ['invalid_key', 'stale_sequence', 'quota_exceeded'],
       },
       handle: answerFileWith(importEntries),
     },

@@ -37,7 +37,7 @@ export async function cancelDeletions(tx: Transaction, keys: KeyOfSpace[]): Prom
 
 /** Cuts each log that has grown too long back to its limit. */
 export async function forgetOldest(tx: Transaction, changes: SpaceChanges[]): Promise<void> {
-  const tooLong = changes.filter(({ space, maxDeletions }) => space.deletion_count > maxDeletions);
+  const tooLong = changes.filter(({ space, limits }) => space.deletion_count > limits.keys);
   const found = await findNewestToForget(tx, tooLong);
   const places = tooLong.flatMap(({ space }, index) =>
     (found[index] ?? []).map((place) => ({ space, ...place })),
@@ -67,7 +67,7 @@ const deleteByKey = bulkQuery<KeyOfSpace, unknown>({
 });
 
 const findNewestToForget = bulkQuery<SpaceChanges, Place>({
-  parameters: ({ space, maxDeletions }) => [space.store, space.deletion_count - maxDeletions - 1],
+  parameters: ({ space, limits }) => [space.store, space.deletion_count - limits.keys - 1],
   sqlite: `select revision, key from deletions where store = ?
     order by revision, key limit 1 offset ?`,
   postgres: `select ordinality, found.*

@@ -150,7 +150,7 @@ async function loadWriters(reader: Reader, targets: Target[]): Promise<void> {
 // Given a plain join, the planner might read a whole table.
 
 const SPACE = `id, store, revision, key_count, byte_count, deletion_count, forgotten_revision,
-  forgotten_key, revision_floor, max_keys, max_bytes`;
+  forgotten_key, revision_floor, version_count, version_bytes, max_keys, max_bytes`;
 
 const lockSpaces = bulkQuery<string, Space>({
   parameters: (id) => [id],

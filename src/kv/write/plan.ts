@@ -5,6 +5,7 @@ import { hasExpired } from '../../base/time.js';
 import type { Work } from '../../base/work.js';
 import { limitsOf } from '../../callers/limits.js';
 import { isShared, requireRole } from '../../callers/role.js';
+import { planVersions, type Replacement } from './plan-versions.js';
 import {
   adjustUsage,
   isForVault,
@@ -67,8 +68,14 @@ export function* planWrites(
 
 function noChanges(before: SpaceState, { limits }: WriteRequest): SpaceChanges {
   const space = { ...before.space };
-  const maxDeletions = limitsOf(limits, space).keys;
-  return { before, space, entries: new Map(), writers: new Map(), maxDeletions };
+  return {
+    before,
+    space,
+    entries: new Map(),
+    writers: new Map(),
+    versions: [],
+    limits: limitsOf(limits, space),
+  };
 }
 
 /** A sign-out, a merge, a block or a removal may have come since the request's caller was looked up. */
@@ -132,28 +139,42 @@ function* planChange(draft: SpaceChanges, request: WriteRequest): Work<Outcome> 
   const isMerge = mergedRevision !== undefined;
   const written = isMerge ? set : set.filter((entry) => !isUnchanged(draft, entry));
   const { space } = draft;
+  let canUndo: true | undefined;
   if (isMerge || written.length + room.removed.length > 0) {
     const revision = takeRevision(draft, mergedRevision);
     space.key_count = room.usage.keys;
     space.byte_count = room.usage.bytes;
-    const updated_by = isShared(request) ? request.accountID : null;
-    for (const { key, value, expires_at } of written) {
+    const author = isShared(request) ? request.accountID : null;
+    const replacing =
+      (isDeletion: boolean) =>
+      ({ key }: { key: string }): Replacement => ({
+        key,
+        old: liveEntry(draft, key, now),
+        isUnsaved: draft.entries.has(key),
+        isDeletion,
+      });
+    const replacements = [...written.map(replacing(false)), ...room.removed.map(replacing(true))];
+    for (const version of planVersions(request, replacements, { revision, author })) {
+      draft.versions.push(version);
+      if (request.change.isUndoable) canUndo = true;
+    }
+    for (const { key, value, expires_at, updated_by = author } of written) {
       const size = Buffer.byteLength(value);
       draft.entries.set(key, { revision, updated_at: now, expires_at, updated_by, size, value });
       if (draft.entries.size % KEYS_PER_YIELD === 0) yield;
     }
     for (const { key } of room.removed) {
-      const deleter = liveEntry(draft, key, now) ? updated_by : null;
+      const deleter = liveEntry(draft, key, now) ? author : null;
       draft.entries.set(key, { revision, deleted_at: now, updated_by: deleter });
     }
   }
 
-  if (!isOneChange) return { revision: space.revision };
+  if (!isOneChange) return { revision: space.revision, canUndo };
   const entry = set[0] && storedEntry(draft, set[0].key);
-  if (!entry) return { revision: space.revision, wasThere };
+  if (!entry) return { revision: space.revision, wasThere, canUndo };
   const { revision, updated_at, expires_at, updated_by } = entry;
   const head = { revision, updated_at, expires_at, updated_by: updated_by ?? undefined };
-  return { revision: space.revision, written: head };
+  return { revision: space.revision, written: head, canUndo };
 }
 
 /** Moves the space on to its next revision, which is also above `mergedRevision`. */

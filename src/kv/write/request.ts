@@ -10,6 +10,8 @@ export interface NewEntry extends Pick<EntryRow, 'key' | 'expires_at'> {
   value: string | Uint8Array;
   /** If the key has a live entry, its expiry is used in place of `expires_at`. */
   keepsExpiry?: boolean;
+  /** For a change of the server's own: who had written the value. */
+  updated_by?: string | null;
 }
 
 /** Revisions in decimal, as in HTTP's entity tags. `*` stands for any revision of a present key. */
@@ -42,6 +44,8 @@ export interface Change {
   once?: Once | undefined;
   /** Whether the change may only add to the vault's entries. */
   protectVault?: boolean;
+  /** Whether to keep all that an undo needs. A change that deletes an entry always does. */
+  isUndoable?: boolean;
   /**
    * For an account merge, the other account's revision. The change then takes a revision above it,
    * stamps equal values too, and has no quota.
@@ -58,6 +62,7 @@ export interface WriteRequest extends GroupRequest {
   now: number;
   /** The limits of a space that has none of its own. */
   limits: Limits;
+  keepsVersions: boolean;
   /** How many more bytes the server as a whole lets this change store. */
   maxGrowth: number;
 }
@@ -79,6 +84,8 @@ export type Outcome = {
       };
       /** For a change of exactly one `delete`: whether there was such an entry. */
       wasThere?: boolean;
+      /** For a change with `isUndoable`: the revision is its own, and has left versions. */
+      canUndo?: true | undefined;
     }
   | { failed: [checkIndex: number, revision: number | null][] }
   | { overQuota: string }

@@ -4,6 +4,7 @@ import type { DeletionRow } from '../../db/tables.js';
 import { cancelDeletions, forgetOldest, insertDeletions, type KeyOfSpace } from './deletions.js';
 import { saveGaps } from './gaps.js';
 import type { Space, SpaceChanges, WrittenEntry } from './state.js';
+import { saveVersions, trimVersions } from './versions.js';
 import { saveWriters } from './writers.js';
 
 /** Writes what `planWrites` has decided, and announces the spaces whose entries changed. */
@@ -26,6 +27,8 @@ export async function saveChanges(tx: Transaction, changes: SpaceChanges[]): Pro
     }
   }
 
+  await saveVersions(tx, changed);
+  await trimVersions(tx, changed);
   await upsertEntries(tx, upserts);
   await deleteEntries(tx, deletions);
   await cancelDeletions(tx, wereAbsent);
@@ -83,16 +86,21 @@ export const updateSpaces: (tx: Transaction, spaces: Space[]) => Promise<unknown
     space.forgotten_revision,
     space.forgotten_key,
     space.revision_floor,
+    space.version_count,
+    space.version_bytes,
     space.id,
   ],
   sqlite: `update spaces set revision = ?, key_count = ?, byte_count = ?, deletion_count = ?,
-      forgotten_revision = ?, forgotten_key = ?, revision_floor = ? where id = ?`,
+      forgotten_revision = ?, forgotten_key = ?, revision_floor = ?, version_count = ?,
+      version_bytes = ? where id = ?`,
   postgres: `update spaces set revision = given.revision, key_count = given.keys,
       byte_count = given.bytes, deletion_count = given.deletions,
       forgotten_revision = given.forgotten_revision, forgotten_key = given.forgotten_key,
-      revision_floor = given.revision_floor
+      revision_floor = given.revision_floor, version_count = given.versions,
+      version_bytes = given.version_bytes
       from unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::bigint[], $5::bigint[], $6::text[],
-        $7::bigint[], $8::text[])
-        as given(revision, keys, bytes, deletions, forgotten_revision, forgotten_key, revision_floor, id)
+        $7::bigint[], $8::bigint[], $9::bigint[], $10::text[])
+        as given(revision, keys, bytes, deletions, forgotten_revision, forgotten_key, revision_floor,
+          versions, version_bytes, id)
       where spaces.id = given.id`,
 });

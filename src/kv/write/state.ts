@@ -6,8 +6,10 @@ import type {
   MemberRow,
   SpaceRow,
   Utf8,
+  VersionRow,
   WriterRow,
 } from '../../db/tables.js';
+import type { Usage } from './quota.js';
 import type { NewEntry, WriteRequest } from './request.js';
 
 /** The columns of a space that a change reads or writes. */
@@ -34,6 +36,17 @@ export interface WrittenEntry extends StoredEntry {
 
 /** What a request of this group has left of an entry that it deleted. */
 export type Deletion = Omit<DeletionRow, 'store' | 'key'>;
+
+/** A version that a request of this group leaves. */
+export interface NewVersion extends Pick<
+  VersionRow,
+  'key' | 'replaced_at' | 'replaced_in' | 'is_major' | 'is_deletion' | 'undo_count' | 'size'
+> {
+  /** The entry that was replaced, if there was one. */
+  old: StoredEntry | undefined;
+  /** Whether that is the entry in the table, whose value need not have been loaded. */
+  isInTable: boolean;
+}
 
 /** What is known of a session or a token that has made a request. */
 export interface CallerState {
@@ -66,13 +79,14 @@ export interface WriteState {
 /** The sum of what a group's requests do to one space. */
 export interface SpaceChanges {
   before: SpaceState;
-  /** With its new revision and usage. `saveChanges` works out the deletion log's columns. */
+  /** With its new revision and usage. `saveChanges` works out the columns of its deletions and versions. */
   space: Space;
   /** The last state of each key that changed. */
   entries: Map<string, WrittenEntry | Deletion>;
   writers: Map<string, WriterRow>;
-  /** The most deletions that the space may remember. */
-  maxDeletions: number;
+  versions: NewVersion[];
+  /** The space's quota, which also bounds the deletions and the versions that it keeps. */
+  limits: Usage;
 }
 
 /** Each token has its own writers, and all of an account's sessions share one set. */

@@ -67,6 +67,7 @@ export function toRequest(
     bytes,
     now: now(),
     limits: settings.limits,
+    keepsVersions: settings.VERSIONS_KEEP_SECONDS > 0,
     maxGrowth: Infinity,
   };
 }

@@ -8,7 +8,8 @@ import type { Context } from '../../http/context.js';
 export type Render = (ctx: Context, view: string, data?: object) => void;
 
 /** Makes the function that renders pages, with their security headers. */
-export function createRenderer({ relyingParty, basePath, PASSKV_APP_DIR }: Settings): Render {
+export function createRenderer(settings: Settings): Render {
+  const { relyingParty, basePath, PASSKV_APP_DIR, VERSIONS_KEEP_SECONDS } = settings;
   const { name, origins } = relyingParty;
   const eta = new Eta({ views: packagePath('views'), autoEscape: true, cache: true });
   const setSecurityHeaders = helmet({
@@ -38,7 +39,7 @@ export function createRenderer({ relyingParty, basePath, PASSKV_APP_DIR }: Setti
     setSecurityHeaders(ctx.req, ctx.res, () => undefined);
     ctx.type = 'html';
     ctx.body = eta.render(view, {
-      site: { name, origins, hasApp: !!PASSKV_APP_DIR },
+      site: { name, origins, hasApp: !!PASSKV_APP_DIR, keepsVersions: VERSIONS_KEEP_SECONDS > 0 },
       base: basePath,
       path: ctx.state.route,
       ...data,

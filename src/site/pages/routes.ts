@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { listActivity } from '../../callers/activity.js';
 import { describePasskeys } from '../../account/passkeys/list.js';
 import { describeAccount } from '../../account/profile.js';
+import { findCodes, hasRecoveryCode } from '../../account/recovery/codes.js';
 import { listSessions } from '../../account/sessions/list-and-end.js';
 import { listTokens } from '../../account/tokens/issue-and-revoke.js';
 import { isApiError } from '../../base/errors.js';
@@ -75,18 +76,27 @@ export function pageRoutes(services: Services): Route[] {
     }),
     route({
       method: 'GET',
+      path: '/logout',
+      access: anyone,
+      // Only a POST signs out, so that no link can.
+      handle: (ctx) => seeOther(ctx, `${settings.basePath}/`),
+    }),
+    route({
+      method: 'GET',
       path: '/join',
       access: anyone,
       handle: (ctx) => render(ctx, 'join', { signup: settings.SIGNUP, appUrl: appUrlOf(settings) }),
     }),
     privatePage('/private', 'account', async (reader, { accountID }) => ({
       account: await describeAccount(services, reader, accountID),
+      codePasskeyIDs: (await findCodes(reader, { accountID })).map((code) => code.passkey_id),
       hasSpaces: (await findSpacesOf(reader, { accountID })).length > 0,
     })),
     privatePage('/private/access', 'access', async (reader, caller) => ({
       sessions: await listSessions(reader, caller, now()),
       tokens: await listTokens(reader, caller.accountID, now()),
       spaces: await findSpacesOf(reader, caller),
+      hasRecoveryCode: await hasRecoveryCode(reader, caller.accountID),
       events: await listActivity(reader, caller.accountID),
     })),
     privatePage('/private/spaces', 'spaces', async (reader, { accountID }) => {

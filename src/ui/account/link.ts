@@ -3,7 +3,10 @@
 import { encode } from 'uqr';
 import { findAs, localTime, onClick, findElement } from '../dom.js';
 import { client } from '../page.js';
-import { runAction, copy, dismiss } from '../status.js';
+import { runAction, copy, dismiss, goTo, showMessage } from '../status.js';
+
+const CHECK_MS = 2000;
+let checkTimer: number | undefined;
 
 onClick('#make-link', (button) =>
   runAction(button, 'Making a link…', async () => {
@@ -15,8 +18,25 @@ onClick('#make-link', (button) =>
     findElement('#link').focus();
     // The toast is hidden, because it could cover the QR code.
     dismiss();
+    clearInterval(checkTimer);
+    checkTimer = window.setInterval(
+      () => void hideIfSpent(expiresAt).catch(() => undefined),
+      CHECK_MS,
+    );
   }),
 );
+
+/** A link that has been used has added a passkey. */
+async function hideIfSpent(expiresAt: string): Promise<void> {
+  if (Date.now() >= Date.parse(expiresAt)) {
+    clearInterval(checkTimer);
+    findElement('#link').hidden = true;
+    return showMessage('error', 'The link has expired. Make a new one.');
+  }
+  const { passkeys = [] } = (await client.currentUser()) ?? {};
+  if (passkeys.length > document.querySelectorAll('#passkeys > li').length)
+    await goTo('/private', 'The link was used, and its passkey is added.');
+}
 
 onClick('#copy-link', () => copy(findElement('#link-url').textContent, 'the link'));
 

@@ -29,6 +29,7 @@ onClick('[data-delete-passkey]', (button) => {
     );
     findElement('#delete-passkey-name').textContent = name;
     findElement('#last-opener').hidden = button.dataset.lastOpener === undefined;
+    findElement('#ends-code').hidden = button.dataset.endsCode === undefined;
     dismiss();
     if (!(await confirmDialog('#delete-passkey'))) return;
     showMessage('working', 'Deleting the passkey…');

@@ -1,39 +1,47 @@
 import type { Item } from '../../client/index.js';
 import { normaliseKey } from '../../client/keys.js';
 import { findAs, onClick, onSubmit, findElement } from '../dom.js';
+import { beforeSignOut } from '../page.js';
 import { runAction, copy, showMessage } from '../status.js';
 import { showCurl } from './curl.js';
 import { showEditorFor, warnIfOutdated } from './editor-view.js';
 import { chosenTtl, isExpiryEdited, offerToKeepExpiry } from './expiry.js';
-import type { History } from './history.js';
 import type { KnownEntries } from './known.js';
 import { confirm } from '../question.js';
 import { removeEntries } from './remove.js';
 import { saveEntry } from './save.js';
 import { whyReadOnly } from './read-only.js';
+import type { Undo } from './undo.js';
 import { ValueField } from './value-field.js';
+import { VersionList } from './versions.js';
+
+/** At this width the editor covers the list. entries.css has the same. */
+const coversList = matchMedia('(max-width: 52rem)');
+const EDITING = 'editing';
 
 interface Handlers {
   onOpen: (key: string | undefined) => void;
   onClose: (key: string | undefined) => void;
+  onSaved: (item: Item) => void;
 }
 
 /** The form beside the list. Only the user changes its fields: a change on the server never does. */
 export class Editor {
   readonly #known: KnownEntries;
-  readonly #history: History;
+  readonly #undo: Undo;
   readonly #handlers: Handlers;
   readonly #pane = findElement('#editor-pane');
   readonly #keyField = findAs('#key', HTMLInputElement);
   readonly #valueField = new ValueField();
+  readonly #versions = new VersionList((value, button) => this.#restore(value, button));
   /** The entry as it was opened, or `null` for a new one. Saving over any other version asks first. */
   #base: Item | null = null;
   /** Counts the times that the form was loaded or closed, so that a slow write can tell if it has been. */
   #loads = 0;
 
-  constructor(known: KnownEntries, history: History, handlers: Handlers) {
+  constructor(known: KnownEntries, undo: Undo, handlers: Handlers) {
     this.#known = known;
-    this.#history = history;
+    this.#undo = undo;
     this.#handlers = handlers;
     this.#pane.addEventListener('input', () => this.refresh());
     onSubmit('#editor', (button) => this.#submit(button));
@@ -42,6 +50,8 @@ export class Editor {
     onClick('#copy-value', () => copy(this.#valueField.value, 'the value'));
     onClick('#delete-entry', (button) => this.#remove(button));
     document.addEventListener('keydown', (event) => this.#onKey(event));
+    addEventListener('popstate', () => void this.#onBack());
+    beforeSignOut.push(() => this.#leave());
     addEventListener('beforeunload', (event) => {
       if (this.#isEdited) event.preventDefault();
     });
@@ -97,6 +107,7 @@ export class Editor {
 
   #load(item: Item | null, prefix = ''): void {
     this.#loads++;
+    this.#addBackStep();
     this.#pane.hidden = false;
     this.#valueField.load(item?.value ?? '');
     offerToKeepExpiry(item ?? undefined);
@@ -107,6 +118,7 @@ export class Editor {
     this.#base = item;
     this.#keyField.value = this.#keyField.defaultValue = item?.key ?? prefix;
     showEditorFor(item);
+    this.#versions.reset(item);
     this.refresh();
     this.#handlers.onOpen(item?.key);
   }
@@ -114,11 +126,44 @@ export class Editor {
   #close(key = this.#base?.key): void {
     this.#loads++;
     this.#pane.hidden = true;
+    if (history.state === EDITING) history.back();
     this.#handlers.onClose(key);
   }
 
-  async #leave(): Promise<void> {
-    if (await this.#mayDiscard()) this.#close();
+  /** Resolves to whether the editor is closed. */
+  async #leave(): Promise<boolean> {
+    if (this.isOpen && (await this.#mayDiscard())) this.#close();
+    return !this.isOpen;
+  }
+
+  /** Where the editor looks like a page of its own, the browser's Back returns to the list. */
+  #addBackStep(): void {
+    if (coversList.matches && history.state !== EDITING) history.pushState(EDITING, '');
+  }
+
+  async #onBack(): Promise<void> {
+    if (coversList.matches && history.state !== EDITING && !(await this.#leave()))
+      this.#addBackStep();
+  }
+
+  async #restore(value: string, button: HTMLElement): Promise<void> {
+    const [base, loads] = [this.#base, this.#loads];
+    if (!base || !(await this.#mayDiscard())) return;
+    await runAction(button, 'Restoring…', async () => {
+      const result = await saveEntry(this.#known, { key: base.key, value, base });
+      if (!result || 'theirs' in result) return;
+      this.#noteSaved(result, 'restoring', 'Restored.');
+      if (loads === this.#loads) this.#load(result.saved);
+    });
+  }
+
+  #noteSaved(
+    { saved, revisions }: { saved: Item; revisions: number[] },
+    verb: string,
+    message: string,
+  ): void {
+    this.#undo.record({ name: `${verb} “${saved.key}”`, revisions }, message);
+    this.#handlers.onSaved(saved);
   }
 
   async #mayDiscard(): Promise<boolean> {
@@ -130,7 +175,7 @@ export class Editor {
   async #remove(button: HTMLElement): Promise<void> {
     const [base, loads] = [this.#base, this.#loads];
     if (!base || !(await this.#mayDiscard())) return;
-    const isGone = await removeEntries(this.#known, this.#history, [base], button);
+    const isGone = await removeEntries(this.#known, this.#undo, [base], button);
     if (isGone && loads === this.#loads) this.#close();
   }
 
@@ -163,9 +208,8 @@ export class Editor {
       return;
     }
 
-    const { saved, replaced } = result;
-    const isOverwrite = replaced && replaced.revision !== saved.revision;
-    this.#history.record(isOverwrite ? [{ key, from: replaced, to: saved }] : [], 'Saved.');
+    const { saved } = result;
+    this.#noteSaved(result, 'saving', 'Saved.');
     if (!isSameForm) return;
     if (typed === this.#valueField.element.value) return this.#close(key);
     // The user went on typing during the save, so the editor stays open on the saved entry.

@@ -8,7 +8,7 @@ const keepOption = findAs('#keep-expiry', HTMLOptionElement);
 let kept: Item | undefined;
 
 /** Returns the seconds until an entry expires, which is zero or less once it has. */
-export function remainingTtl({ expiresAt }: Item): number | undefined {
+export function remainingTtl({ expiresAt }: Pick<Item, 'expiresAt'>): number | undefined {
   return expiresAt ? Math.floor((Date.parse(expiresAt) - Date.now()) / 1000) : undefined;
 }
 

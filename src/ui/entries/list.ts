@@ -43,6 +43,8 @@ export class EntryList {
       this.#changeQuery({ sort, isReversed: sort === this.#query.sort && !this.#query.isReversed });
     });
     addEventListener('popstate', () => {
+      // Closing the editor on a phone goes back too, and must not turn the page.
+      if (addressOf(readQuery()) === addressOf(this.#query)) return;
       this.#query = readQuery();
       this.#filter.value = this.#query.filter;
       this.#page = 0;
@@ -51,7 +53,8 @@ export class EntryList {
     onClick('#previous', () => this.#turnPage(-1));
     onClick('#next', () => this.#turnPage(1));
     onClick('#delete-selected', async (button) => {
-      if (!(await remove(this.#selection.items, button))) return;
+      if (!(await remove(this.#selection.items, button)))
+        return this.#selection.renew(this.#matches);
       this.#selection.clear();
       this.focus();
     });
@@ -67,6 +70,11 @@ export class EntryList {
   show(items: readonly Item[]): void {
     this.#items = items;
     this.#render();
+  }
+
+  /** Notes an entry that this page has saved, so that deleting it does not look like a race. */
+  noteSaved(item: Item): void {
+    this.#selection.renew([item]);
   }
 
   /** Highlights the row of the entry that the editor has open. */

@@ -1,6 +1,6 @@
 import type { Item } from '../../client/index.js';
 import { sizeOf } from './measure.js';
-import { isEncrypted } from './read-only.js';
+import { isEncrypted, isVaultKey } from './read-only.js';
 import { space } from './space.js';
 
 /** Each sort's rank for an item. The lowest comes first: the largest, the newest, the soonest to expire. */
@@ -60,5 +60,7 @@ export function runQuery(
     .map((item) => ({ item, rank: RANKS[sort](item) }))
     .sort((a, b) => a.rank - b.rank || (a.item.key < b.item.key ? -1 : 1))
     .map(({ item }) => item);
-  return isReversed ? matches.reverse() : matches;
+  // The vault's entries are of no use to a reader, so they come last in any order.
+  const inOrder = isReversed ? matches.reverse() : matches;
+  return inOrder.sort((a, b) => Number(isVaultKey(a.key)) - Number(isVaultKey(b.key)));
 }

@@ -1,9 +1,7 @@
 import type { Item } from '../../client/index.js';
-import { findAs, localTime, findElement } from '../dom.js';
+import { cloneTemplate, findAs, localTime, findElement } from '../dom.js';
 import { formatBytes, fromNow, sizeOf } from './measure.js';
-import { isEncrypted, isVaultKey } from './read-only.js';
-
-const PREVIEW_LENGTH = 200;
+import { describeVaultEntry, isEncrypted, isVaultKey, previewOf } from './read-only.js';
 
 /** What the user can do with a row. */
 export interface RowActions {
@@ -14,10 +12,7 @@ export interface RowActions {
 
 /** One entry's row in the table. */
 export class Row {
-  readonly element = findElement(
-    'tr',
-    document.importNode(findAs('#entry-row', HTMLTemplateElement).content, true),
-  );
+  readonly element = cloneTemplate('#entry-row');
   readonly opener = findElement('.title', this.element);
   readonly #box = findAs('input', HTMLInputElement, this.element);
   #item: Item;
@@ -41,12 +36,9 @@ export class Row {
   /** Fills the row's cells. */
   show(item: Item, state: { prefix: string; isSelected: boolean; isOpen: boolean }): void {
     this.#item = item;
-    const { key, value, updatedAt, expiresAt } = item;
-    const label = isVaultKey(key) ? 'Vault key' : isEncrypted(item) && 'Encrypted';
-    const cut =
-      value.length > PREVIEW_LENGTH ? `${value.slice(0, PREVIEW_LENGTH).toWellFormed()}…` : value;
+    const { key, updatedAt, expiresAt } = item;
     this.#fill('.title', key.slice(state.prefix.length) || key, key);
-    this.#fill('.value', label || cut);
+    this.#fill('.value', isVaultKey(key) ? describeVaultEntry(item) : previewOf(item));
     this.#fill('.size', formatBytes(sizeOf(item).value));
     this.#fill('.age', fromNow(updatedAt) ?? 'just now', localTime(updatedAt));
     this.#fill(
@@ -54,7 +46,7 @@ export class Row {
       expiresAt ? (fromNow(expiresAt) ?? 'in <1m') : '',
       expiresAt ? localTime(expiresAt) : '',
     );
-    this.element.classList.toggle('sealed', label !== false);
+    this.element.classList.toggle('sealed', isVaultKey(key) || isEncrypted(item));
     this.element.ariaCurrent = state.isOpen ? 'true' : null;
     this.#box.checked = state.isSelected;
   }

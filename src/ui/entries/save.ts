@@ -1,5 +1,6 @@
 import { hasCode } from '../../client/errors.js';
 import type { Item } from '../../client/index.js';
+import { parseKey } from '../../client/keys.js';
 import { showDialog } from '../dialog.js';
 import { findElement } from '../dom.js';
 import { client } from '../page.js';
@@ -7,10 +8,11 @@ import { dismiss, showMessage } from '../status.js';
 import { chosenTtl, hasExpired } from './expiry.js';
 import type { KnownEntries } from './known.js';
 import { whyReadOnly } from './read-only.js';
+import { sendUndoable } from './requests.js';
 import { space } from './space.js';
 
 /** The saved entry, or the stored one if the user chose that, or `undefined` if nothing was done. */
-type SaveResult = { saved: Item; replaced: Item | null } | { theirs: Item | null } | undefined;
+type SaveResult = { saved: Item; revisions: number[] } | { theirs: Item | null } | undefined;
 
 /** Saves a value over `base`. If the stored entry is another one, the user chooses which to keep. */
 export async function saveEntry(
@@ -22,11 +24,10 @@ export async function saveEntry(
     if (hasExpired(ttl))
       return refuse('This entry has expired meanwhile. Choose a new expiry, then save.');
     try {
-      const ifRevision = replaced?.revision ?? null;
-      const [saved] = await known.write<[Item]>([key], async () => [
-        await client.set(key, value, { ttl, ifRevision, space }),
-      ]);
-      return { saved, replaced };
+      const checks = [{ key: parseKey(key), revision: replaced?.revision ?? null }];
+      const sending = sendUndoable({ checks, set: [{ key, value, ttl }] });
+      const [saved] = await known.write<[Item]>([key], async () => [(await sending).item]);
+      return { saved, revisions: (await sending).revisions };
     } catch (error) {
       if (!hasCode(error, 'revision_mismatch')) throw error;
     }

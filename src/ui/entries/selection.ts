@@ -38,6 +38,11 @@ export class Selection {
     this.#onChange();
   }
 
+  /** Takes the selected ones of these entries as they are now, because the user has seen that they changed. */
+  renew(items: readonly Item[]): void {
+    for (const item of items) if (this.has(item.key)) this.#selected.set(item.key, item);
+  }
+
   /** Deselects all. */
   clear(): void {
     this.set(this.items, false);

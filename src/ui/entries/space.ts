@@ -18,3 +18,6 @@ export function nameOf(userID: string): string {
     member.userID === userID || !!member.mergedFrom?.includes(userID);
   return members.find(isAuthor)?.name ?? 'another account';
 }
+
+/** Whether the server keeps earlier values, without which nothing can be undone. */
+export const keepsVersions: boolean = dataset.keepsVersions !== undefined;

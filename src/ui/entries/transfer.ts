@@ -1,15 +1,15 @@
 // The entries page's import and export.
 
-import { createClient, type Item } from '../../client/index.js';
+import { hasCode } from '../../client/errors.js';
+import { createClient } from '../../client/index.js';
 import { internalsOf } from '../../client/internals.js';
 import { pathOf } from '../../client/space-path.js';
 import { count, findAs, onClick, findElement } from '../dom.js';
-import { client, clientOptions } from '../page.js';
-import { runAction, dismiss, showMessage } from '../status.js';
-import type { Change } from './changes.js';
-import type { History } from './history.js';
+import { clientOptions } from '../page.js';
+import { runAction, dismiss, showError, showMessage } from '../status.js';
 import { confirm } from '../question.js';
 import { space } from './space.js';
+import type { Undo } from './undo.js';
 
 const SILENCE_MS = 60_000;
 
@@ -84,6 +84,10 @@ async function confirmImport(name: string, body: Blob): Promise<boolean> {
     showMessage('error', `${name} cannot be imported. ${refusal.reason}`);
     return false;
   }
+  if (imported === 0) {
+    showMessage('error', `${name} has no entries to import.`);
+    return false;
+  }
   dismiss();
   const keys = firstKeys.map((key) => `“${key}”`).join(', ');
   const sentences = [
@@ -100,27 +104,34 @@ async function confirmImport(name: string, body: Blob): Promise<boolean> {
   });
 }
 
-/** Returns an import's changes, for undoing it. They are the entries that have its revision. */
-async function changesAt(revision: number, before: Item[]): Promise<Change[]> {
-  const old = new Map(before.map((item) => [item.key, item]));
-  return (await client.list({ space }))
-    .filter((item) => item.revision === revision && old.get(item.key)?.revision !== revision)
-    .map((to) => ({ key: to.key, from: old.get(to.key) ?? null, to }));
-}
-
-async function importFile(file: File, history: History): Promise<void> {
+async function importFile(file: File, undo: Undo): Promise<void> {
   const body = withType(file);
   if (!(await confirmImport(file.name, body))) return;
-  showMessage('working', `Importing ${file.name}…`);
-  const before = await client.list({ space });
-  const { imported, revision } = await withProgress(fileClient.import(body, { space }));
-  // The import has happened, so a failure to prepare its undo is not reported as an error.
-  const changes = await changesAt(revision, before).catch(() => []);
-  history.record(changes, `Imported ${count(imported, 'entry', 'entries')}.`);
+  // Under one name the server imports the file once, and answers a repeat with what it did.
+  const path = `${pathOf(space)}/import?once=${crypto.randomUUID()}`;
+  const send = (): Promise<{ imported: number; revision: number; canUndo: boolean }> =>
+    withProgress(internalsOf(fileClient).api.json('POST', path, { body }));
+  const isLost = (error: unknown): boolean => hasCode(error, 'network', 'unavailable');
+  const finish = async (): Promise<void> => {
+    showMessage('working', `Importing ${file.name}…`);
+    try {
+      const { imported, revision, canUndo } = await send().catch((error: unknown) => {
+        if (isLost(error)) return send();
+        throw error;
+      });
+      const action = { name: `the import of ${file.name}`, revisions: canUndo ? [revision] : [] };
+      undo.record(action, `Imported ${count(imported, 'entry', 'entries')}.`);
+    } catch (error) {
+      if (!isLost(error)) return showError(error);
+      const message = `The server cannot be reached, so ${file.name} may or may not have been imported.`;
+      showMessage('error', message, { label: 'Finish the import', run: finish });
+    }
+  };
+  await finish();
 }
 
 /** Connects the Import and Export buttons. */
-export function setUpTransfers(history: History): void {
+export function setUpTransfers(undo: Undo): void {
   onClick('#export', (button) => runAction(button, 'Exporting…', exportFile));
   onClick('#import', () => picker.click());
   picker.addEventListener('change', () => {
@@ -128,8 +139,6 @@ export function setUpTransfers(history: History): void {
     // The picker is cleared, so that the same file can be picked again after it has been corrected.
     picker.value = '';
     if (file)
-      void runAction(findElement('#import'), `Reading ${file.name}…`, () =>
-        importFile(file, history),
-      );
+      void runAction(findElement('#import'), `Reading ${file.name}…`, () => importFile(file, undo));
   });
 }

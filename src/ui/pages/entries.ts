@@ -1,14 +1,15 @@
-// The script of /kv. It connects the list, the editor and the undo history to the live entries.
+// The script of /kv. It connects the list, the editor and the undo to the live entries.
 
-import { onClick } from '../dom.js';
+import { findAs, onClick } from '../dom.js';
 import { Editor } from '../entries/editor.js';
 import { followEntries } from '../entries/follow.js';
-import { History } from '../entries/history.js';
 import { KnownEntries } from '../entries/known.js';
 import { EntryList } from '../entries/list.js';
 import { showQuota } from '../entries/quota.js';
 import { removeEntries } from '../entries/remove.js';
 import { setUpTransfers } from '../entries/transfer.js';
+import { setUpTrash } from '../entries/trash.js';
+import { Undo } from '../entries/undo.js';
 
 const known: KnownEntries = new KnownEntries((items) => {
   list.show(items);
@@ -16,19 +17,15 @@ const known: KnownEntries = new KnownEntries((items) => {
   editor.refresh();
 });
 
-const history: History = new History(known, {
-  onUndone(key) {
-    if (!editor.isOpen) list.focus(key);
-  },
-  rescue: (item) => editor.open(item),
-});
+const undo: Undo = new Undo(() => editor.isOpen || list.focus());
 
 const list: EntryList = new EntryList({
   open: (item) => editor.open(item),
-  remove: (items, button) => removeEntries(known, history, items, button),
+  remove: (items, button) => removeEntries(known, undo, items, button),
 });
 
-const editor: Editor = new Editor(known, history, {
+const editor: Editor = new Editor(known, undo, {
+  onSaved: (item) => list.noteSaved(item),
   onOpen: (key) => list.markOpen(key),
   onClose(key) {
     list.markOpen(undefined);
@@ -37,11 +34,13 @@ const editor: Editor = new Editor(known, history, {
 });
 
 onClick('#new-entry', () => editor.open(null, list.prefix));
-setUpTransfers(history);
+setUpTransfers(undo);
+setUpTrash(undo, () => list.prefix);
 followEntries(
   (items) => known.applyFeed(items),
   () => {
-    history.clear();
+    undo.clear();
+    findAs('#trash', HTMLDialogElement).close();
     editor.closeIfUntouched();
   },
 );

@@ -72,6 +72,13 @@ onSubmit('#sign-up', (button, field) =>
   ),
 );
 onClick('#sign-in', (button) => signInWith(button, client.signIn, 'You are signed in.'));
+onSubmit('#recover', (button, field) =>
+  signInWith(
+    button,
+    () => client.recovery.accept(field('code'), { revoke: field('revoke') !== '' }),
+    'Your new passkey is ready, and you are signed in.',
+  ),
+);
 void offerAutofill();
 // A blocked account lands here too, and is told so when it tries to sign in.
 reportEndedSession().catch(() => undefined);
