@@ -3,7 +3,7 @@
 import { lockSpace, storeOf } from '../callers/space-row.js';
 import type { Reader, Transaction } from '../db/database.js';
 import { query } from '../db/statements.js';
-import type { SpaceRow } from '../db/tables.js';
+import type { MemberRow, SpaceRow } from '../db/tables.js';
 import { ensureOwner, findMembers, removeSpace, saveMember } from '../spaces/members.js';
 import { anyTables, copyRows } from './rows.js';
 
@@ -15,8 +15,10 @@ export interface SpaceComparison {
   newer: SpaceRow[];
   /** Deleted since the backup. */
   deleted: SpaceRow[];
-  /** They keep the backup's members, because the replaced database lacks them or has earlier ones. */
+  /** Their members may be out of date: the replaced database lacks them, or a change that they had. */
   inDoubt: SpaceRow[];
+  /** The memberships that the backup has ended, and that a rollback has brought back in the other. */
+  readmitted: MemberRow[];
 }
 
 const findShared = query((db) =>
@@ -29,14 +31,30 @@ const findAllMembers = query((db) => db.selectFrom('members').selectAll());
 /** Compares the two databases, and changes neither. */
 export async function compareSpaces(backup: Reader, replaced: Reader): Promise<SpaceComparison> {
   const [inBackup, inReplaced] = [await readSpaces(backup), await readSpaces(replaced)];
-  const result: SpaceComparison = { continued: [], newer: [], deleted: [], inDoubt: [] };
+  // Joining again gives a membership a new time, so one with the same time is the one that was ended.
+  const nameOf = (row: MemberRow): string => `${row.space_id} ${row.account_id} ${row.joined_at}`;
+  const ended = new Set(
+    (await findAllMembers(backup, {})).filter(({ role }) => role === 'former').map(nameOf),
+  );
+  const readmitted = (await findAllMembers(replaced, {})).filter(
+    (row) => row.role !== 'former' && ended.has(nameOf(row)),
+  );
+  const result: SpaceComparison = {
+    continued: [],
+    newer: [],
+    deleted: [],
+    inDoubt: [],
+    readmitted,
+  };
   for (const space of inReplaced.living.values())
     if (!inBackup.known.has(space.id)) result.newer.push(space);
   for (const saved of inBackup.living.values()) {
     const space = inReplaced.living.get(saved.id);
-    if (space && space.access_changed_at >= saved.access_changed_at) result.continued.push(space);
-    else if (!space && inReplaced.known.has(saved.id)) result.deleted.push(saved);
-    else result.inDoubt.push(saved);
+    const isContinued = space && space.access_changed_at >= saved.access_changed_at;
+    if (isContinued) result.continued.push(space);
+    if (!space && inReplaced.known.has(saved.id)) result.deleted.push(saved);
+    else if (!isContinued || readmitted.some(({ space_id }) => space_id === saved.id))
+      result.inDoubt.push(saved);
   }
   return result;
 }
@@ -66,7 +84,7 @@ export async function copySpace(
 export async function carryMembers(
   tx: Transaction,
   replaced: Reader,
-  { continued, newer, deleted }: SpaceComparison,
+  { continued, newer, deleted, readmitted }: SpaceComparison,
   now: number,
 ): Promise<void> {
   for (const { id } of deleted) {
@@ -94,6 +112,9 @@ export async function carryMembers(
       carried.has(row.space_id) || (row.role === 'former' && !living.has(row.space_id));
     if (isWanted && accountIDs.has(row.account_id)) await saveMember(tx, row);
   }
+  for (const row of readmitted)
+    if (carried.has(row.space_id) && accountIDs.has(row.account_id))
+      await saveMember(tx, { ...row, role: 'former' });
   for (const id of carried) {
     const space = await lockSpace(tx, { id });
     if (space) await ensureOwner(tx, space, now);
@@ -104,9 +125,12 @@ export async function carryMembers(
 export async function carryLinks(
   tx: Transaction,
   replaced: Reader,
-  { continued, newer }: SpaceComparison,
+  { continued, newer, inDoubt }: SpaceComparison,
 ): Promise<void> {
-  for (const { id: spaceID } of [...continued, ...newer])
+  const sound = [...continued, ...newer].filter(
+    ({ id }) => !inDoubt.some((space) => space.id === id),
+  );
+  for (const { id: spaceID } of sound)
     for (const { accountID, role } of await findMembers(tx, { spaceID }))
       if (role === 'owner')
         await copyRows(replaced, tx, 'space_links', { space_id: spaceID, account_id: accountID });

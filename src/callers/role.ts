@@ -31,7 +31,7 @@ export function requireRole(
   role: MemberRow['role'] | undefined,
   needed: Role,
 ): Role {
-  // A device acts on these two, so it must be able to tell which account they are about.
+  // A device acts on these errors, so it must be able to tell which account they are about.
   const about = { fields: { userID: accountID } };
   if (role === undefined)
     throw new ApiError(
@@ -51,5 +51,6 @@ export function requireRole(
     needed === 'owner'
       ? 'Only an owner of this space may do that.'
       : 'You may only view this space. Ask an owner to make you an editor.',
+    about,
   );
 }

@@ -22,7 +22,7 @@ export interface ServerError {
   failed?: PassKeyValueError['failed'];
   /** The server has no record of the batch's writer, but may have had one. */
   writerForgotten?: boolean;
-  /** The account that is not in a space. */
+  /** The account that is not in a space, or whose role there is too low. */
   userID?: string;
 }
 

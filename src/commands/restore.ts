@@ -129,7 +129,7 @@ function reportCarriedOver({
   list('These spaces were made since the backup, and keep their entries:', spaces.newer);
   list('These spaces were deleted since the backup, and stay deleted:', spaces.deleted);
   list(
-    "Warning: the replaced database lacks the spaces below, or has earlier members of them. Each has the backup's members and no links, so ask its owners to check who is in it:",
+    'Warning: the replaced database lacks the spaces below, or changes that the backup has of their members. Their links are ended. For each, ask its owners to check who is in it:',
     spaces.inDoubt,
   );
 }

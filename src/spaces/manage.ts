@@ -12,7 +12,14 @@ import { command } from '../db/statements.js';
 import type { MemberRow } from '../db/tables.js';
 import { writeAsMember, type Manager } from './access.js';
 import { describeSpace } from './describe.js';
-import { findMembers, removeSpace, requireRoomForSpace, saveMember, setRole } from './members.js';
+import {
+  deleteLinksAbove,
+  findMembers,
+  removeSpace,
+  requireRoomForSpace,
+  saveMember,
+  setRole,
+} from './members.js';
 import type { SpaceInfo, SpaceSummary } from './schemas.js';
 
 const updateName = command((db, p: { id: string; name: string }) =>
@@ -79,6 +86,7 @@ export function changeMember(
 
     const now = services.now();
     await setRole(tx, space, { accountID, role, now });
+    if (rankOf(role) < rankOf(before)) await deleteLinksAbove(tx, space, role);
     if (role !== 'former') return describeSpace(services, tx, space, isSelf ? role : ownRole);
     if (isSelf) await recordActivity(tx, account, now, { type: 'space_left', name: space.name });
     return undefined;

@@ -2,7 +2,7 @@
 
 import { ApiError } from '../base/errors.js';
 import { findSpacesOf } from '../callers/member.js';
-import { rankOf, type Membership } from '../callers/role.js';
+import { rankOf, ROLES, type Membership } from '../callers/role.js';
 import type { Services } from '../callers/services.js';
 import { deleteSpaceRow, noteSpaceChange, type LockedSpace } from '../callers/space-row.js';
 import type { Reader, Transaction } from '../db/database.js';
@@ -63,6 +63,20 @@ export const deleteLinksOfMaker = command((db, p: Membership) =>
     .where('space_id', '=', p.spaceID)
     .where('account_id', '=', p.accountID),
 );
+
+const deleteLinksFor = command((db, p: { spaceID: string; role: Role }) =>
+  db.deleteFrom('space_links').where('space_id', '=', p.spaceID).where('role', '=', p.role),
+);
+
+/** Ends the links by which a member who is demoted to this role could get a higher one again. */
+export async function deleteLinksAbove(
+  tx: Transaction,
+  { id }: LockedSpace,
+  role: MemberRow['role'],
+): Promise<void> {
+  for (const higher of ROLES.slice(rankOf(role) + 1))
+    await deleteLinksFor(tx, { spaceID: id, role: higher });
+}
 
 /** Gives a member another role, or with `former` removes them. */
 export async function setRole(

@@ -87,6 +87,10 @@ test.each([
     'its maker shuts out other devices',
     ({ ada }) => ada.post('/api/account/revoke', { keep: [ada.passkey.id] }),
   ],
+  [
+    'its maker deletes a passkey',
+    async ({ ada }) => ada.delete(`/passkeys/${(await ada.addPasskey()).id}`),
+  ],
   ['its maker is deleted', ({ ada }) => ada.delete('/api/account')],
   [
     'its maker is blocked',

@@ -3,6 +3,7 @@ import { writeAs, type SignedIn } from '../../callers/caller.js';
 import { confirmProof, requireRecentProof } from '../../callers/proof.js';
 import type { Services } from '../../callers/services.js';
 import { command, queryOne } from '../../db/statements.js';
+import { endLinksOf } from '../../spaces/of-account.js';
 import { recordActivity } from '../../callers/activity.js';
 import { describePasskeys, type PasskeyList } from './list.js';
 import { deletePasskeyRow, listPasskeys } from './rows.js';
@@ -41,7 +42,7 @@ export function renamePasskey(
   });
 }
 
-/** Deletes a passkey, with the other sessions that it opened and the tokens made under it. */
+/** Deletes a passkey, with the other sessions that it opened, the tokens made under it, and the account's links to spaces. */
 export function deletePasskey(
   services: Services,
   caller: SignedIn,
@@ -61,6 +62,7 @@ export function deletePasskey(
     await confirmProof(services, tx, caller);
     await endOtherSessions(tx, { passkeyID: id, except: caller.hash });
     await deletePasskeyRow(tx, { id });
+    await endLinksOf(tx, account, services.now());
     await recordActivity(tx, account, services.now(), {
       type: 'passkey_deleted',
       name: passkey.name,

@@ -17,8 +17,6 @@ const REFUSALS = ['too_large', 'quota_exceeded', 'forbidden', 'invalid_key', 'in
 const WRITER_TTL_MS = 180 * 86_400_000;
 const OUTDATED: PushResult = { type: 'outdated' };
 const UNKNOWN: PushResult = { type: 'unknown' };
-/** The server then does not say what became of an earlier attempt. The next pull acts on these. */
-const NOT_IN_SPACE = ['removed_from_space', 'not_a_member'] as const;
 
 /** The result of a push, and the error to show the app if its changes must now wait. */
 export type PushReport = PushResult & { error?: unknown };
@@ -86,7 +84,7 @@ export async function push(
       (answer) => unlessRepeat(answer, report),
       (error: unknown) => {
         if (hasCode(error, 'stale_sequence')) return undefined;
-        if (hasCode(error, 'forbidden', ...NOT_IN_SPACE)) return UNKNOWN;
+        if (hasCode(error, 'forbidden') || serverErrorOf(error)?.userID) return UNKNOWN;
         throw error;
       },
     );
@@ -94,7 +92,8 @@ export async function push(
   const meaningOf = async (error: unknown): Promise<PushReport | undefined> => {
     const refusal = serverErrorOf(error);
     const code: string = refusal?.code ?? '';
-    if (hasCode(error, ...NOT_IN_SPACE)) return UNKNOWN;
+    // A refusal for the account's role in a space says nothing of an earlier attempt.
+    if (refusal?.userID) return UNKNOWN;
     if (REFUSALS.includes(code)) return { type: 'refused', reason: code };
     if (refusal && code === 'revision_mismatch')
       return unlessRepeat(refusal, {

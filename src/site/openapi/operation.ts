@@ -16,7 +16,7 @@ const errorAnswer = z
       .describe('With revision_mismatch: the current revision of each key whose check failed.'),
     once: onceField.optional(),
     writerForgotten: writerForgottenField,
-    userID: z.uuid().optional().describe('With not_a_member and removed_from_space: the caller.'),
+    userID: z.uuid().optional().describe('If the role in a space is the cause: the caller.'),
   })
   .meta({ id: 'Error' });
 
