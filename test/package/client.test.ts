@@ -119,10 +119,12 @@ test('Jest loads it with no configuration', async () => {
 test('Vite bundles it, with nothing of Node', async () => {
   write('main.js', `${IMPORTS}\n${await useSource()}\nuse().then(console.log);`);
   write('index.html', '<script type="module" src="./main.js"></script>');
-  write('vite.config.mjs', 'export default { build: { modulePreload: false } };');
+  // Node reads a bundle as a module without a warning only when its name says so.
+  const output = { entryFileNames: 'main.mjs', chunkFileNames: '[name].mjs' };
+  const build = { modulePreload: false, rollupOptions: { output } };
+  write('vite.config.mjs', `export default ${JSON.stringify({ build })};`);
   expect(await run(resolve('node_modules/.bin/vite'), 'build')).not.toMatch(/externalized/);
-  const [bundle] = readdirSync(join(folder, 'dist/assets'));
-  expect(await run('node', `dist/assets/${bundle}`)).toBe('true,1\n');
+  expect(await run('node', 'dist/main.mjs')).toBe('true,1\n');
 });
 
 test.each([
