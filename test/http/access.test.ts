@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { newSecret } from '../../src/base/secrets.js';
 import { startApp } from '../support/app.js';
 import { ADD_PASSKEY, outcome, succeeded } from '../support/device.js';
 import { keyFile, newKey } from '../support/identity.js';
@@ -20,6 +21,7 @@ const CALLERS = [
 const OPEN = (status) => CALLERS.map(() => status).join(' ');
 const PAGE = '303 200 200 200 303 401 401 401 401 401';
 const OWN_ACCOUNT = '401 200 200 200 401 401 401 401 401 401';
+const WITH_PROOF = '401 403 204 204 401 401 401 401 401 401';
 const READ_STORE = '401 200 200 200 401 200 200 200 401 403';
 const WRITE_STORE = '401 200 200 200 401 403 200 403 401 403';
 
@@ -36,6 +38,10 @@ const TABLE = {
   'POST /api/import': WRITE_STORE,
   'POST /api/import/preview': WRITE_STORE,
   'DELETE /api/kv/:key': '401 200 200 404 401 403 200 403 401 403',
+  'GET /api/versions': OWN_ACCOUNT,
+  'GET /api/trash': OWN_ACCOUNT,
+  'DELETE /api/versions': WITH_PROOF,
+  'POST /api/undo': '401 200 200 410 401 401 401 401 401 401',
 
   'POST /begin': '401 403 200 200 401 401 401 401 401 401',
   'POST /continue': '400 400 400 400 400 401 401 401 401 401',
@@ -46,7 +52,7 @@ const TABLE = {
   'DELETE /passkeys/:credentialID': '401 403 200 404 401 401 401 401 401 401',
   'GET /api/account': OWN_ACCOUNT,
   'PATCH /api/account': OWN_ACCOUNT,
-  'DELETE /api/account': '401 403 204 204 401 401 401 401 401 401',
+  'DELETE /api/account': WITH_PROOF,
   'POST /api/account/revoke': '401 403 200 400 401 401 401 401 401 401',
   'DELETE /api/sessions/current': '401 204 204 204 401 401 401 401 401 401',
   'POST /api/identity': OWN_ACCOUNT,
@@ -60,7 +66,11 @@ const TABLE = {
   'POST /api/tokens': '401 403 201 201 401 401 401 401 401 401',
   'DELETE /api/tokens/:id': '401 204 204 404 401 401 401 401 401 401',
   'POST /api/enrollments': '401 403 201 201 401 401 401 401 401 401',
+  'GET /api/recovery-code': OWN_ACCOUNT,
+  'PUT /api/recovery-code': WITH_PROOF,
+  'DELETE /api/recovery-code': WITH_PROOF,
 
+  'GET /logout': OPEN(303),
   'GET /': '200 303 303 303 200 401 401 401 401 401',
   'GET /private': PAGE,
   'GET /private/access': PAGE,
@@ -137,9 +147,10 @@ test.each(CALLERS)('every route against %s', async (kind) => {
   const statuses = {};
 
   const setUp = async (pattern?) => {
-    const owner = await (await app.user(SECRET)).fill({ outside: SECRET });
+    const owner = await (await app.user(SECRET)).fill({ outside: SECRET, gone: SECRET });
+    const { revision } = succeeded(await owner.post('/api/batch', { delete: ['gone'] }));
     const id = await MAKE_ID[pattern]?.(owner);
-    return { owner, id, caller: await makeCaller(app, owner, kind) };
+    return { owner, id, revision, caller: await makeCaller(app, owner, kind) };
   };
   let forReading;
 
@@ -147,17 +158,23 @@ test.each(CALLERS)('every route against %s', async (kind) => {
     const [method, pattern] = route.split(' ');
     // A GET changes nothing, so those that name no id share their accounts.
     const isShared = method === 'GET' && !(pattern in MAKE_ID);
-    const { owner, id, caller } = await (isShared ? (forReading ??= setUp()) : setUp(pattern));
-    const path = pattern.replace(/:\w+$/, id);
-    const body = bodyFor(path, { keep: [owner.passkey.id] });
+    const { owner, id, revision, caller } = await (isShared
+      ? (forReading ??= setUp())
+      : setUp(pattern));
+    const path = pattern.replace(/:\w+$/, id).replace(/versions$/, '$&?key=gone');
+    const body = bodyFor(path, { keep: [owner.passkey.id], revision, secret: newSecret() });
     const answer = await caller
       .copy()
       .send(method, path, method.startsWith('P') ? body : undefined);
     statuses[route] = answer.status;
 
     if (!isStranger) continue;
-    const seen = { route, leaked: answer.text.includes(SECRET), entries: await owner.entries() };
-    expect(seen).toEqual({ route, leaked: false, entries: { outside: SECRET } });
+    expect({
+      route,
+      leaked: answer.text.includes(SECRET),
+      entries: await owner.entries(),
+      trash: (await owner.get('/api/trash')).body.items.length,
+    }).toEqual({ route, leaked: false, entries: { outside: SECRET }, trash: 1 });
   }
 
   const column = CALLERS.indexOf(kind);

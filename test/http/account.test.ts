@@ -18,6 +18,7 @@ test('the account and its passkeys are described and renamed', async () => {
   expect(renamed.body).toEqual({
     userID: user.userID,
     name: 'New',
+    hasRecoveryCode: false,
     createdAt: expect.any(String),
     mergedFrom: [],
     usage: { keys: 1, bytes: 5 },

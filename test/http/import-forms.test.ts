@@ -162,7 +162,7 @@ test('a preview names the first keys, counts what a store could not read, and co
     { key: 'brief', value: '1' },
     { key: 'same', value: '1', expiresAt },
     { key: 'text', value: 'not JSON' },
-    { key: 'encrypted', value: 'eyJhbGciOiJkaXIifQ..aXY.Y3Q.dGFn' },
+    { key: 'encrypted', value: `eyJhbGciOiJkaXIifQ..${'a'.repeat(16)}.Y3Q.${'b'.repeat(22)}` },
     { key: '.vault/key/slot', value: 'wrapped' },
   ];
   expect((await user.post('/api/import/preview', file)).body).toEqual({

@@ -11,6 +11,7 @@ const NOT_API = [
   '/private',
   '/private/access',
   '/kv',
+  '/logout',
   '/assets/:file',
   '/client.js',
   '/store.js',
@@ -36,7 +37,7 @@ test('the document is valid OpenAPI 3.1, and names every API route once', async 
     })),
   );
   const routes = app.routes
-    .filter(({ path }) => !NOT_API.includes(path))
+    .filter(({ method, path }) => method !== 'GET' || !NOT_API.includes(path))
     .map(({ method, path }) => `${method} ${path.replace(/:(\w+)/g, '{$1}')}`);
   expect(operations.map(({ name }) => name).sort()).toEqual(routes.sort());
   expect(new Set(operations.map(({ operationId }) => operationId)).size).toBe(routes.length);

@@ -47,6 +47,9 @@ test('no malformed body or query gives a 500', async () => {
     'name',
     'access',
     'prefix',
+    'revision',
+    'secret',
+    'recoverySecret',
   ];
   const leaf = fc.oneof(
     fc.jsonValue({ stringUnit: 'binary' }),
@@ -62,7 +65,7 @@ test('no malformed body or query gives a 500', async () => {
     fc.uint8Array().map((bytes) => Buffer.from(bytes)),
   );
   const query = fc.dictionary(
-    fc.constantFrom('prefix', 'after', 'limit', 'since'),
+    fc.constantFrom('prefix', 'after', 'limit', 'since', 'key', 'offset'),
     fc.oneof(anyText.map(encodeURIComponent), fc.constantFrom('%', '%00', '%ff')),
   );
 
@@ -78,7 +81,7 @@ test('no malformed body or query gives a 500', async () => {
         const answer = await user.send(
           method,
           `${path}?${search}`,
-          method === 'GET' ? undefined : sent,
+          method.startsWith('P') ? sent : undefined,
         );
         expect(answer.status).toBeLessThan(500);
       },

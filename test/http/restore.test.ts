@@ -41,6 +41,25 @@ const listed = (stdout, words) =>
     .find((section) => section.includes(words))
     ?.match(/[\da-f-]{36}/g);
 
+test('a restore takes the recovery code from the replaced database, and the trash from the backup', async () => {
+  const app = await start();
+  const user = await (await app.user()).fill({ a: 'deleted before' });
+  await user.remove('a');
+  const older = await user.makeCode();
+  const restore = await backUp(app.storage);
+  const newer = await user.makeCode();
+  await app.close();
+
+  const device = (await restore(app.storage)).app.device();
+  expect(
+    outcome(await device.post('/begin', { stage: 'registration', recoverySecret: older })),
+  ).toBe('400 invalid_enrollment');
+  succeeded(await device.recover(newer));
+  expect((await device.get('/api/trash')).body.items).toMatchObject([
+    { key: 'a', value: 'deleted before' },
+  ]);
+});
+
 test('a restore brings back entries, and nothing that was revoked', async () => {
   const app = await start();
   const lostPhone = await (await app.user()).fill({ a: 'saved' });

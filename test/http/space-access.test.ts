@@ -36,6 +36,7 @@ const NO_TOKEN = 'U U U U U U U U';
 const READ = 'ok ok ok ok R N U B  ok ok ok ok R F F F';
 const WRITE = 'ok ok ok F R N U B  ok F F F R F F F';
 const SIGNED_IN = `ok ok ok ok ok ok U B  ${NO_TOKEN}`;
+const MEMBER = `ok ok ok ok R N U B  ${NO_TOKEN}`;
 const OWNER = `ok ok F F R N U B  ${NO_TOKEN}`;
 const OWNER_WITH_PROOF = `ok P F F R N U B  ${NO_TOKEN}`;
 
@@ -52,10 +53,14 @@ const TABLE = {
   'POST /api/spaces/:id/batch': WRITE,
   'POST /api/spaces/:id/import': WRITE,
   'POST /api/spaces/:id/import/preview': WRITE,
+  'GET /api/spaces/:id/versions': MEMBER,
+  'GET /api/spaces/:id/trash': MEMBER,
+  'POST /api/spaces/:id/undo': `ok ok ok F R N U B  ${NO_TOKEN}`,
+  'DELETE /api/spaces/:id/versions': OWNER_WITH_PROOF,
 
   'GET /api/spaces': SIGNED_IN,
   'POST /api/spaces': SIGNED_IN,
-  'GET /api/spaces/:id': `ok ok ok ok R N U B  ${NO_TOKEN}`,
+  'GET /api/spaces/:id': MEMBER,
   'PATCH /api/spaces/:id': OWNER,
   'DELETE /api/spaces/:id': OWNER_WITH_PROOF,
   'PATCH /api/spaces/:id/members/:userID': OWNER_WITH_PROOF,
@@ -104,6 +109,8 @@ test.each(CALLERS)('every route about a space against %s', async (kind) => {
     const [method, pattern] = route.split(' ');
     const space = await spaceOf(owner);
     succeeded(await space.write(owner, 'outside', SECRET));
+    succeeded(await space.write(owner, 'gone', SECRET));
+    const { revision } = succeeded(await owner.post(`${space.path}/batch`, { delete: ['gone'] }));
     const caller = await makeCaller(app, space, kind);
     const link = await space.link();
     if (kind.includes('no recent proof')) {
@@ -111,10 +118,16 @@ test.each(CALLERS)('every route about a space against %s', async (kind) => {
       succeeded(await owner.reauthenticate());
     }
     const ids = { id: space.id, key: 'outside', userID: owner.userID, linkID: link.id };
-    const path = pattern.replaceAll(/:(\w+)/g, (_all, name) => ids[name]);
+    const path = pattern
+      .replaceAll(/:(\w+)/g, (_all, name) => ids[name])
+      .replace(/versions$/, '$&?key=gone');
     const fields = { name: 'New', role: 'viewer', value: 'new', set: SET, token: link.token };
-    const body = pattern.includes('import') ? SET : fields;
-    const stateOf = async () => [await space.entries(), (await owner.get(space.path)).body];
+    const body = pattern.includes('import') ? SET : { ...fields, revision };
+    const stateOf = async () => [
+      await space.entries(),
+      (await owner.get(space.path)).body,
+      (await owner.get(`${space.path}/trash`)).body,
+    ];
     const before = await stateOf();
 
     const answer = await caller.send(method, path, method.startsWith('P') ? body : undefined);

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { Agent, request } from 'node:http';
 import { buffer } from 'node:stream/consumers';
@@ -128,6 +129,18 @@ export class Device {
   enroll(enrollmentToken, passkey = new Passkey()) {
     this.passkey = passkey;
     return this.ceremony({ ...SIGN_UP, enrollmentToken }, passkey);
+  }
+
+  /** Gives the account a recovery code, and returns the secret that a device derives from it. */
+  async makeCode() {
+    const secret = randomBytes(32).toString('base64url');
+    succeeded(await this.send('PUT', '/api/recovery-code', { secret }));
+    return secret;
+  }
+
+  recover(recoverySecret, more = {}) {
+    this.passkey = new Passkey();
+    return this.ceremony({ stage: 'registration', recoverySecret, ...more }, this.passkey);
   }
 
   /** Makes a token, and returns a caller that has it and no cookie. */

@@ -2,7 +2,7 @@
 export function recordQueries({ services: { db } }, { withSweep = false } = {}) {
   const seen: { sql: string; parameters: unknown[]; lists?: unknown[][] }[] = [];
   const isSweep = (sql) =>
-    /where "(expires_at|deleted_at)" <=? \S+ (order|limit)|as outdated/.test(sql);
+    /where "(expires_at|deleted_at|replaced_at)" <=? \S+ (order|limit)|as outdated/.test(sql);
   const isWanted = (sql) => !sql.includes('pg_notify') && (withSweep || !isSweep(sql));
   const spyOn = (target, method) => {
     const run = target[method]?.bind(target);

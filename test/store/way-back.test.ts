@@ -1,0 +1,103 @@
+import { expect, test } from 'vitest';
+import { startApp } from '../support/app.js';
+import { loseAnswer } from '../support/network.js';
+import { deviceOf, owner, shownBy, signedIn } from '../support/vaults.js';
+
+const INVALID = { code: 'invalid_enrollment' };
+
+async function withOneCode() {
+  const app = await startApp();
+  const device = await deviceOf(app);
+  await device.client.signUp('Me');
+  const { recoveryCode: code } = await device.vault.setUp({ recoversAccount: true });
+  await device.notes.set('a', 'secret');
+  await device.notes.synced();
+  const recovered = async (typed) => {
+    const fresh = await deviceOf(app);
+    await fresh.client.recovery.accept(typed);
+    return fresh;
+  };
+  return { ...device, app, code, recovered };
+}
+
+test("a store's versions and trash are decrypted", async () => {
+  const app = await startApp();
+  const { notes } = await owner(app);
+  app.advance(301);
+  await notes.set('a', 'second').then(notes.synced);
+  await notes.delete('a').then(notes.synced);
+  expect((await notes.versions('a')).map(({ value }) => value)).toEqual(['second', 'secret']);
+  expect(await notes.trash()).toMatchObject([{ key: 'a', value: 'second' }]);
+});
+
+test('one code gives back the account and the vault, and the new passkey then opens both', async () => {
+  const { app, code, recovered } = await withOneCode();
+  const fresh = await recovered(code.toLowerCase());
+  expect(await shownBy(fresh)).toEqual({ a: 'secret' });
+  expect(await shownBy(await signedIn(app, fresh.passkeys))).toEqual({ a: 'secret' });
+});
+
+test("a vault's code opens the account only if it was made to", async () => {
+  const app = await startApp();
+  const { code, vault } = await owner(app);
+  const { client, passkeys } = await deviceOf(app);
+  for (const typed of [code, (await vault.newRecoveryCode()).recoveryCode, 'no code'])
+    await expect(client.recovery.accept(typed)).rejects.toMatchObject(INVALID);
+  expect(passkeys).toEqual([]);
+});
+
+test('a new code keeps both jobs, even if every first answer is lost, and the old one has neither', async () => {
+  const { vault, network, code, recovered } = await withOneCode();
+  const seen = new Set();
+  network.via = (request, send) => {
+    if (
+      request.method !== 'PUT' ||
+      !String(request.body).includes('"isPending":false') ||
+      seen.size > 0
+    )
+      return send();
+    seen.add(request);
+    return loseAnswer(send);
+  };
+  const { recoveryCode } = await vault.newRecoveryCode();
+  expect(seen.size).toBe(1);
+  expect(await shownBy(await recovered(recoveryCode))).toEqual({ a: 'secret' });
+  await expect(recovered(code)).rejects.toMatchObject(INVALID);
+});
+
+test('if a new code cannot be written, the old one still has both jobs', async () => {
+  const { vault, network, code, recovered } = await withOneCode();
+  network.via = (request, send) =>
+    request.path === '/api/batch' ? Promise.reject(new TypeError('Lost')) : send();
+  await expect(vault.newRecoveryCode()).rejects.toMatchObject({ code: 'network' });
+  expect(await shownBy(await recovered(code))).toEqual({ a: 'secret' });
+});
+
+test("the account's own calls end only the account's job", async () => {
+  const { client, code, recovered } = await withOneCode();
+  const made = await client.recovery.create();
+  await expect(recovered(code)).rejects.toMatchObject(INVALID);
+  const fresh = await recovered(made.code);
+  await expect.poll(() => fresh.vault.getSnapshot().status).toBe('locked');
+  await fresh.vault.unlock({ recoveryCode: code });
+  expect(await shownBy(fresh)).toEqual({ a: 'secret' });
+  await client.recovery.delete();
+  expect((await client.account.get()).hasRecoveryCode).toBe(false);
+});
+
+test('encryptExisting deletes only plain versions, and asks for proof only if there are some', async () => {
+  const app = await startApp();
+  const { client, vault, notes, api } = await owner(app);
+  await notes.delete('a').then(notes.synced);
+  await client.set('b', '"plain"');
+  await client.delete('b');
+  const proofs = async () =>
+    (await client.account.activity()).filter(({ type }) => type === 'reauthenticated').length;
+  const before = await proofs();
+  for (let run = 0; run < 2; run++) {
+    app.advance(601);
+    await vault.encryptExisting({ prefix: '' });
+    expect(await proofs()).toBe(before + 1);
+  }
+  expect((await api.get('/api/trash')).body.items).toMatchObject([{ key: 'n/a' }]);
+});
