@@ -15,12 +15,14 @@ import { store } from './store.js';
 import { storePeers } from './store-peers.js';
 import { swift } from './swift.js';
 import { throughput } from './throughput.js';
+import { versions } from './versions.js';
 
 const PARTS: Record<string, () => Promise<void>> = {
   throughput,
   'sign-ins': signIns,
   scale,
   spaces,
+  versions,
   'slow-disk': slowDisk,
   feeds,
   'idle-feeds': idleFeeds,

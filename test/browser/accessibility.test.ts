@@ -28,6 +28,7 @@ test.each([
   };
 
   await page.goto('/');
+  await page.getByText('Lost your passkey?').click();
   await check('home');
   await page.goto('/no-such-page');
   await check('not found');
@@ -55,10 +56,17 @@ test.each([
   await button(page, LONG).click();
   await field(page, 'Value').fill('mine');
   await check('entries');
-  await Object.assign(app.device(), { cookie: (await context.cookies())[0].value }).fill({
-    [LONG]: 'theirs',
-  });
+  const script = Object.assign(app.device(), { cookie: (await context.cookies())[0].value });
+  await script.post('/api/import', { [LONG]: 'theirs' });
   await checkDialog('Save', 'conflict');
+  await page.getByText('Earlier versions').click();
+  await check('versions');
+  await script.remove(LONG);
+  await page.goto('/kv');
+  await checkDialog('Trash', 'trash');
+  await page.goto('/private');
+  await checkDialog('Make a recovery code', 'recovery code');
+  await button(page, 'Replace the code').waitFor();
 
   await page.goto('/private/access');
   await field(page, 'Token name').fill(LONG);

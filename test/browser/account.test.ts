@@ -188,3 +188,47 @@ test('under a base path, the pages sign up, save, shut other devices out and sig
   await signOut(page);
   expect(page.url()).toBe(`${app.origin}/keys/`);
 });
+
+test('a code from the account page lets a new device in from the home page', async () => {
+  const app = await startApp();
+  const { page } = await openBrowser(app.origin);
+  await signUp(page);
+  await page.getByRole('link', { name: 'make a recovery code' }).waitFor();
+  await button(page, 'Make a recovery code').click();
+  await page.getByRole('dialog').waitFor();
+  const code = await page.locator('#code').textContent();
+  await button(page, 'I have saved it').click();
+  await expectMessage(page, 'Your recovery code is ready');
+
+  const fresh = (await openBrowser(app.origin)).page;
+  await fresh.goto('/logout');
+  await fresh.getByText('Lost your passkey?').click();
+  await field(fresh, 'Recovery code').fill('0'.repeat(26));
+  await button(fresh, 'Make a new passkey').click();
+  await expectMessage(fresh, 'opens no account');
+  await field(fresh, 'Recovery code').fill(code);
+  await fresh.getByText('Shut out the lost device').click();
+  await button(fresh, 'Make a new passkey').click();
+  await expectMessage(fresh, 'Your new passkey is ready');
+  expect(await fresh.locator('#passkeys > li').count()).toBe(1);
+  await page.locator('#session-ended').waitFor();
+});
+
+test('a failed rename keeps the typed name, and a used link is taken off the page', async () => {
+  const app = await startApp();
+  const { page } = await openBrowser(app.origin);
+  await signUp(page);
+  await page.route('**/passkeys/*', (route) => route.abort());
+  await button(page, 'Rename').first().click();
+  await page.locator('#new-name').fill('Typed');
+  await page.keyboard.press('Enter');
+  await expectMessage(page, 'cannot be reached');
+  await button(page, 'Rename').first().click();
+  expect(await page.locator('#new-name').inputValue()).toBe('Typed');
+  await page.keyboard.press('Escape');
+
+  await button(page, 'Make a link').click();
+  await page.locator('#link').waitFor();
+  await app.device().enroll((await page.locator('#link-url').textContent()).split('#')[1]);
+  await expectMessage(page, 'The link was used');
+});

@@ -138,7 +138,7 @@ test("the docs' React component renders on a server, and Node exits once the sto
 });
 
 test("the docs' entry calls run", async () => {
-  const { user } = await runInBrowser(example('docs/entries.md', "client.update('visits'"));
+  const { user } = await runInBrowser(example('docs/client.md', "client.update('visits'"));
   await expect.poll(() => user.entries()).toEqual({ code: '493118', visits: '1' });
 });
 

@@ -465,3 +465,40 @@ test('the notes of an account that the server has lost are copied to a new one',
   const notes = (await app.rows('entries')).filter(({ key }) => key.startsWith('docs/'));
   expect(notes.map(({ value }) => String(value).slice(0, 3))).toEqual(['eyJ']);
 });
+
+test('on a new device the code alone gives back the account and the notes, deleted ones too', async () => {
+  const app = await startApp({ PASSKV_APP_DIR: resolve('examples/notes') });
+  const sent = [];
+  const open = async () => {
+    const browser = await openBrowser(app.origin, { abilities: PRF });
+    browser.context.on('request', (request) =>
+      sent.push(request.url(), request.postData(), JSON.stringify(request.headers())),
+    );
+    await browser.page.goto('/');
+    return browser.page;
+  };
+  const lost = await open();
+  const code = await createAccount(lost);
+  await button(lost, 'I have saved it').click();
+  for (const text of ['Diary', 'Recipes']) await write(lost, text);
+  await fromApp(lost, `docs.delete(decodeURIComponent(location.hash.slice(1))).then(docs.synced)`);
+  await expectTitles(lost, ['Diary']);
+
+  const page = await open();
+  await button(page, 'Lost your passkey?').click();
+  await field(page, 'Your recovery code').fill(code);
+  await button(page, 'Make a new passkey').click();
+  await expectTitles(page, ['Diary']);
+  await button(page, 'Recently deleted').click();
+  await page.locator('#deleted-list').getByText('Recipes').waitFor();
+  await button(page.getByRole('dialog'), 'Restore').click();
+  await expectText(page, 'Recipes');
+  await expectStatus(page, 'Synced');
+
+  await fromApp(page, 'client.eraseDevice()');
+  await page.reload();
+  await button(page, 'Sign in with a passkey').click();
+  await expectTitles(page, ['Recipes', 'Diary']);
+  const everything = [...sent, ...app.logs, ...(await app.dump())].join().toUpperCase();
+  expect(everything.replaceAll('-', '')).not.toContain(code.replaceAll('-', ''));
+});

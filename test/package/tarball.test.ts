@@ -187,7 +187,7 @@ test("the docs' examples type-check, and the types need no DOM", async () => {
   const examples = [
     'README.md',
     'docs/client.md',
-    'docs/entries.md',
+    'docs/versions.md',
     'docs/store.md',
     'docs/merging.md',
     'docs/documents.md',

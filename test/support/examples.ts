@@ -17,7 +17,7 @@ export function exampleModules(baseUrl) {
       'http://localhost:8080',
       baseUrl,
     ),
-    'todos.ts': example('docs/entries.md', 'export const todos'),
+    'todos.ts': example('docs/client.md', 'export const todos'),
     'bind.ts': example('docs/store.md', 'export function bind'),
     'notes.ts': example('docs/store.md', 'export const notes'),
   };

@@ -1,4 +1,6 @@
 // The trust rules: which keys are the account's own, and what only an own key may be used for.
+// They keep out someone who gets the user to import an export, and who knows that export's code and
+// can read the database. If that export's key became own, they could read all that the user writes.
 // docs/vault-format.md states the same rules, under the same numbers.
 
 import {
