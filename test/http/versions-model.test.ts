@@ -17,7 +17,7 @@ function modelOf(now) {
   const changeCounts = new Map();
   return {
     get,
-    keys: () => [...changeCounts.keys()].sort(),
+    keys: () => [...changeCounts.keys()],
     versionsOf: (key) =>
       kept(key)
         .map(({ value }) => value)
