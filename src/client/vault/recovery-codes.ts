@@ -129,7 +129,9 @@ export class RecoveryCodes {
     const old = keys.flatMap((key) => codeSlotsOf(vault, key)).map(({ key }) => key);
 
     const [internals, [slot]] = [this.#internals, slots];
-    const hadBothJobs = await opensAccount(internals, vault.userID, old);
+    // After a rollback, or a replacement with a token, the account's code is one whose slot has gone.
+    const earlier = changed.flatMap(({ code }) => code?.replaces ?? []);
+    const hadBothJobs = await opensAccount(internals, vault.userID, [...old, ...earlier]);
     const endOlder =
       slot &&
       (recoversAccount ?? hadBothJobs) &&

@@ -51,13 +51,19 @@ function isKept({ now, oldest }: Horizon, table = 'versions'): RawBuilder<boolea
   return sql`${replacedAt} + 0 > ${oldest} and coalesce(${expiresAt} > ${now}, true)`;
 }
 
-/** Whether the key has a later version for which `condition` holds. In it, that version is `later`. */
-function hasLater(condition: RawBuilder<boolean>): RawBuilder<boolean> {
-  return sql`exists (select 1 from versions as later
-    where later.store = versions.store and later.key = versions.key
-      and (later.replaced_at, later.replaced_in) > (versions.replaced_at, versions.replaced_in)
-      and ${condition})`;
+/** Whether the key has a version for which `condition` holds. In it, that version is `other`. */
+function hasOther(condition: RawBuilder<boolean>): RawBuilder<boolean> {
+  return sql`exists (select 1 from versions as other
+    where other.store = versions.store and other.key = versions.key and ${condition})`;
 }
+
+const IS_LATER = sql`(other.replaced_at, other.replaced_in) > (versions.replaced_at, versions.replaced_in)`;
+
+/**
+ * Clocks can go back, so this goes by revisions, of which those from a merged account do not count.
+ * `+ 0` keeps the database from choosing the index on revisions, which spans every key.
+ */
+const IS_LATER_UNDOABLE = sql<boolean>`other.undo_count > 0 and other.replaced_in + 0 > versions.replaced_in`;
 
 interface Page {
   store: number;
@@ -90,7 +96,7 @@ const findTrashBetween = query((db, p: Page & { from: string; to: string }) =>
     .where('is_deletion', '=', 1)
     .where(isKept(p.horizon))
     .where(
-      sql<boolean>`not ${hasLater(sql`later.is_deletion = 1 and ${isKept(p.horizon, 'later')}`)}`,
+      sql<boolean>`not ${hasOther(sql`${IS_LATER} and other.is_deletion = 1 and ${isKept(p.horizon, 'other')}`)}`,
     )
     .where(
       sql<boolean>`not exists (select 1 from entries
@@ -116,11 +122,8 @@ export const findReplacedIn = query(
     db
       .selectFrom('versions')
       .select(HEAD)
-      // What an account merge has brought along comes from another line of revisions.
       .select(
-        sql<number>`case when ${hasLater(sql`later.undo_count > 0`)} then 1 else 0 end`.as(
-          'hasLater',
-        ),
+        sql<number>`case when ${hasOther(IS_LATER_UNDOABLE)} then 1 else 0 end`.as('hasLater'),
       )
       .where('store', '=', p.store)
       .where('replaced_in', '=', p.revision)

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { listActivity } from '../../callers/activity.js';
 import { describePasskeys } from '../../account/passkeys/list.js';
 import { describeAccount } from '../../account/profile.js';
-import { findCodes, hasRecoveryCode } from '../../account/recovery/codes.js';
+import { findCodes } from '../../account/recovery/codes.js';
 import { listSessions } from '../../account/sessions/list-and-end.js';
 import { listTokens } from '../../account/tokens/issue-and-revoke.js';
 import { isApiError } from '../../base/errors.js';
@@ -96,7 +96,8 @@ export function pageRoutes(services: Services): Route[] {
       sessions: await listSessions(reader, caller, now()),
       tokens: await listTokens(reader, caller.accountID, now()),
       spaces: await findSpacesOf(reader, caller),
-      hasRecoveryCode: await hasRecoveryCode(reader, caller.accountID),
+      // A pending code counts here, because it works and the user may have been given it.
+      hasRecoveryCode: (await findCodes(reader, caller)).length > 0,
       events: await listActivity(reader, caller.accountID),
     })),
     privatePage('/private/spaces', 'spaces', async (reader, { accountID }) => {
