@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
 import { Passkey } from '../support/authenticator.js';
@@ -96,4 +97,17 @@ test('attempts are rate-limited', async () => {
   const outcomes = new Set();
   for (let n = 0; n < 8; n++) outcomes.add(await tryCode(app, `guess ${n}`));
   expect([...outcomes]).toEqual([INVALID, '429 rate_limited']);
+});
+
+test('the pages warn of a code that is still pending, since it works', async () => {
+  const app = await startApp();
+  const user = await app.user();
+  const isWarned = async () =>
+    /recovery code will no longer/.test((await user.get('/private/access')).text);
+  expect(await isWarned()).toBe(false);
+  const secret = randomBytes(32).toString('base64url');
+  succeeded(await user.send('PUT', '/api/recovery-code', { secret, isPending: true }));
+  succeeded(await app.device().recover(secret));
+  expect(await isWarned()).toBe(true);
+  expect((await user.get('/private')).text).toMatch(/not finished[^]*Remove the code/);
 });

@@ -115,3 +115,18 @@ test('undelete brings back the trash, and overwrites nothing', async () => {
   await undelete('--prefix', 'r/');
   expect(await user.entries()).toEqual({ 'r/a': 'a', 'r/b': 'newer' });
 });
+
+test('after the clock is put back, only the latest deletion of a key can be undone', async () => {
+  const app = await startApp();
+  const user = await app.user();
+  const writeAndDelete = async (value) => {
+    await user.fill({ a: value });
+    return { revision: succeeded(await user.post('/api/batch', { delete: ['a'] })).revision };
+  };
+  const first = await writeAndDelete('first');
+  app.advance(-60);
+  const second = await writeAndDelete('second');
+  expect(outcome(await user.post('/api/undo', first))).toBe('412 revision_mismatch');
+  succeeded(await user.post('/api/undo', second));
+  expect(await user.entries()).toEqual({ a: 'second' });
+});

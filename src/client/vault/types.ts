@@ -72,8 +72,8 @@ export interface Vault {
   lock: () => Promise<void>;
   /**
    * Replaces the recovery code of the keys that this device holds. If it fails, the old code still
-   * works. It fails with `vault_locked` unless the vault is unlocked. The new code opens the account if the old one did, unless
-   * `recoversAccount` says otherwise. That needs recent proof.
+   * opens the vault. It fails with `vault_locked` unless the vault is unlocked. The new code opens
+   * the account if the old one did, unless `recoversAccount` says otherwise. That needs recent proof.
    */
   newRecoveryCode: (options?: { recoversAccount?: boolean }) => Promise<{ recoveryCode: string }>;
   /**

@@ -89,7 +89,7 @@ export function pageRoutes(services: Services): Route[] {
     }),
     privatePage('/private', 'account', async (reader, { accountID }) => ({
       account: await describeAccount(services, reader, accountID),
-      codePasskeyIDs: (await findCodes(reader, { accountID })).map((code) => code.passkey_id),
+      codes: await findCodes(reader, { accountID }),
       hasSpaces: (await findSpacesOf(reader, { accountID })).length > 0,
     })),
     privatePage('/private/access', 'access', async (reader, caller) => ({
