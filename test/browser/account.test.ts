@@ -77,7 +77,7 @@ test('a second browser enrolls through a link, is named before deletions, and is
   await second.page.goto('/kv');
   await expectEntries(second.page, { theme: 'dark' });
 
-  await page.reload();
+  await expectMessage(page, 'The link was used');
   expect(await page.getByText('Add a second passkey').count()).toBe(0);
   expect(await page.locator('#passkeys .title').last().textContent()).toBe('Phone');
   await page.getByText('Merge another account').click();
