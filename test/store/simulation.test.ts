@@ -22,7 +22,7 @@ test.each(seedsOr('1,38,57,77'))(
   },
 );
 
-test.each(seedsOr('1,2'))(
+test.each(seedsOr('1,9'))(
   'in a space every token is kept too, and no former member sees a later one (seed %i)',
   async (seed) => {
     const { faults, tokens, removals } = await simulateSpace(seed);

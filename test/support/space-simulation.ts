@@ -18,7 +18,7 @@ import { VirtualNetwork } from './virtual-network.js';
 const STEPS_PER_PHASE = 50;
 const NOT_TAKEN = ['unauthenticated', 'not_ready', 'forbidden', 'removed_from_space'];
 
-const tokensIn = (data): string[] => JSON.stringify(data).match(/\bt\d+/g) ?? [];
+const tokensIn = (data): string[] => JSON.stringify(data).match(/(?<=")t\d+(?=\\?")/g) ?? [];
 
 /** Resolves to what went wrong, and to how many edits and removals there were. */
 export async function simulateSpace(seed) {

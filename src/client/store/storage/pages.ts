@@ -23,11 +23,14 @@ export class Pages {
   /** Made when it is first needed, so that opening a store does not pay for it. */
   #pageOf: Map<string, string> | undefined;
   #last = 0;
+  /** The keys that the last write took out. If that was not saved, they are in the copy but in no page. */
+  #dropped: string[] = [];
 
   /** Takes in the pages that were read, and returns the writes that bring the copy to what they hold. */
   read(pages: [page: string, items: PageItem[]][]): Write[] {
     const writes = pages
       .flatMap(([page]) => this.#keys.get(page) ?? [])
+      .concat(this.#dropped.splice(0))
       .map((key): Write => ['entries', key]);
     for (const [page] of pages) this.#set(page, []);
     for (const [page, items] of pages) {
@@ -54,6 +57,7 @@ export class Pages {
     const pageOf = (this.#pageOf ??= new Map(
       [...this.#keys].flatMap(([page, keys]) => keys.map((key) => [key, page] as const)),
     ));
+    this.#dropped = changed.filter((key) => !entries.has(key));
     const added = changed.filter((key) => !pageOf.has(key));
     const last = `${this.#last}`;
     const pages: [string, PageItem[]][] = [];
