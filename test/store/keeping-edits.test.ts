@@ -315,3 +315,32 @@ test("a form's edit is saved although it has also changed its base", async () =>
   await store.set('a', draft, { base }).then(store.synced);
   expect(await storedBy(user)).toEqual({ a: { tags: ['a', 'b'] } });
 });
+
+test.each(Array.from({ length: 40 }, (_, n) => 2 * n - 4))(
+  'a sign-in that races the sealing by %i tasks keeps what a restore undid',
+  async (tasks) => {
+    const { app, user, network, store } = await setUp();
+    const restore = await backUp(app);
+    await store.set('new', 2).then(store.synced);
+    let [onAsked, onKeyFetched] = [];
+    const asked = new Promise((resolve) => (onAsked = resolve));
+    const keyFetched = new Promise((resolve) => (onKeyFetched = resolve));
+    network.via = async ({ path }, send) => {
+      const answer = await send();
+      if (!/account-status|sealing-keys/.test(path)) return answer;
+      const whole = new Response(await answer.text(), answer);
+      if (path.includes('account-status')) {
+        onAsked();
+        await keyFetched;
+      } else onKeyFetched();
+      const delay = path.includes('account-status') ? -tasks : tasks;
+      for (let n = 0; n < delay; n++) await new Promise(setImmediate);
+      return whole;
+    };
+    await restore();
+    await asked;
+    network.device = await app.signedInWith(user.passkey);
+    await store.synced().catch(store.synced);
+    expect(asideOf(store)).toEqual([['new', 2, 'restored']]);
+  },
+);

@@ -37,6 +37,8 @@ export class KeyFetcher {
     const isNewSession = !sessionID || sessionID !== knownID;
     const held = accounts.get(userID)?.sealingKeys;
     if (!isNewSession && held && (held[0] || !canSeal())) return;
+    if (isNewSession && state.status !== 'signing_out')
+      this.#session.admitted = { userID, version: this.#session.version };
     const admitting = this.#admitting.get(userID) ?? this.#fetchOwn(userID, isNewSession);
     this.#admitting.set(userID, admitting);
     const ended = admitting.finally(() => this.#admitting.delete(userID));

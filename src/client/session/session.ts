@@ -30,6 +30,8 @@ export class Session {
   /** What to tell the app while the state is `ended`. It is the same object until something changes. */
   endedSession: EndedSession | null = null;
   readonly sealing = new Sealing(() => userOf(this.state));
+  /** The account that the server has named, and that is about to be signed in. It lapses with the version. */
+  admitted: { userID: string; version: number } | undefined;
   readonly accounts: KnownAccounts;
   readonly record: SessionRecord;
   /** Each open store adds the function that lists an account's changes and set-aside items in memory. */
