@@ -42,6 +42,8 @@ export interface GroupRequest {
   keys: number;
   /** How many bytes of keys and values it stores. */
   bytes: number;
+  /** Whether it may use the room that SQLite keeps on a full disk for deletions and sign-ins. */
+  mayUseReserve: boolean;
 }
 
 /** The function that applies a group of requests, and where SQLite's writer thread finds it. */

@@ -88,7 +88,7 @@ export class WriteQueue {
     accountID: string,
     mode: Mode,
   ): Promise<Result> {
-    const request = { accountID, spaceID: accountID, keys: 0, bytes: 0 };
+    const request = { accountID, spaceID: accountID, keys: 0, bytes: 0, mayUseReserve: true };
     return this.#submit(undefined, request, body, mode) as Promise<Result>;
   }
 

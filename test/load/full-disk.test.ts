@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { outcome, succeeded } from '../support/device.js';
 import { runProgram, smallDisk, startProcess } from '../support/process.js';
+import { spaceOf } from '../support/spaces.js';
 
 const SETTINGS = { MAX_ACCOUNT_BYTES: 1e9, RP_ORIGIN: 'http://localhost:8080' };
 const valueOf = (n, size = 100_000) => `${n} `.repeat(size).slice(0, size);
@@ -68,6 +69,35 @@ test('on a disk that another program has filled, deleting makes room', async () 
   for (let n = 0; n < 40; n++) succeeded(await user.write(`new${n}`, valueOf(n)));
   free();
   expect(Object.keys(await user.entries())).toHaveLength(45);
+});
+
+test('on a full disk the oldest of the trash gives way to new values and deletions, but not to typing', async () => {
+  const { server, user } = await start();
+  const trash = async () => {
+    const keys = [];
+    for (let hasMore = true; hasMore;) {
+      const page = succeeded(await user.get(`/api/trash?after=${keys.at(-1) ?? ''}`));
+      keys.push(...page.items.map(({ key }) => key));
+      hasMore = page.hasMore;
+    }
+    return keys;
+  };
+  const [space, editor] = [await spaceOf(user), await server.user()];
+  await space.add(editor);
+  const type = (who, n) => space.write(who, 'note', valueOf(n));
+  succeeded(await type(user, 0));
+  for (let n = 10; n < 50; n++) succeeded(await user.write(`k${n}`, valueOf(n)));
+  for (let n = 10; n < 40; n++) succeeded(await user.delete(`/api/kv/k${n}`));
+
+  for (let n = 0; (await trash()).includes('k12'); n++)
+    succeeded(await user.write(`new${n}`, valueOf(n)));
+  const before = await trash();
+  expect(before.length).toBeGreaterThan(20);
+  for (let n = 1; n < 30; n++) succeeded(await type(n % 2 ? editor : user, n));
+  expect(await trash()).toEqual(before);
+
+  succeeded(await user.post('/api/batch', { delete: ['k47', 'k48', 'k49'] }));
+  expect((await trash()).slice(-5)).toEqual(['k38', 'k39', 'k47', 'k48', 'k49']);
 });
 
 test('a start that fails for a full disk says so', async () => {

@@ -8,6 +8,7 @@ import { dirname } from 'node:path';
 import { freeBytesIn } from '../../base/disk.js';
 import { SECOND } from '../../base/time.js';
 import { translate, type SqliteConnection } from './connection.js';
+import type { Demand } from './writer-protocol.js';
 
 /** The size of a file that holds space, so that another program cannot fill the disk completely. */
 export const RESERVE_BYTES = 4 * 1024 * 1024;
@@ -37,18 +38,22 @@ export class DiskSpace {
 
   /**
    * Call it just before a commit. It throws if the database has grown, and the disk could not hold
-   * the growth in both the log and the file. A transaction that stores values must also leave the
-   * reserve alone, which is for deletions and sign-ins.
+   * the growth in both the log and the file. A transaction that stores values or versions must also
+   * leave the reserve alone, which is for deletions and sign-ins.
    */
-  requireRoom(valueBytes: number): void {
+  requireRoom({ bytes, mayUseReserve }: Demand): void {
     const size = this.databaseBytes();
-    if (size <= this.#committedBytes) return;
+    const growth = size - this.#committedBytes;
+    if (growth <= 0) return;
     const forFile = size - statSync(this.#path).size;
-    const forLog = Math.max(size - this.#committedBytes, valueBytes);
-    const forReserve = valueBytes > 0 && this.#reserveFile === undefined ? RESERVE_BYTES : 0;
+    const forLog = Math.max(growth, bytes);
+    const forReserve = !mayUseReserve && this.#reserveFile === undefined ? RESERVE_BYTES : 0;
     if (freeBytesIn(dirname(this.#path)) < forFile + forLog + forReserve)
-      throw translate(Object.assign(new Error('The disk is full'), { code: 'SQLITE_FULL' }));
-    this.#isCheckpointDue = forFile > RESERVE_BYTES / 2;
+      throw translate(
+        Object.assign(new Error('The disk is full'), { code: 'SQLITE_FULL', growth }),
+      );
+    // Later commits may fill the disk with the log, and only the reserve is then left for the file.
+    this.#isCheckpointDue = forFile > (this.#reserveFile === undefined ? 0 : RESERVE_BYTES / 2);
   }
 
   /** Call it after a commit. It keeps what the file has yet to grow by well within the reserve. */

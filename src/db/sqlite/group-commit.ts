@@ -1,7 +1,7 @@
 import type { Group, GroupRunner, QueuedWrite } from '../write-queue.js';
 import { isBusy } from './connection.js';
 import { RemoteTransaction } from './remote-transaction.js';
-import type { AppliedGroup } from './writer-protocol.js';
+import type { AppliedGroup, Demand } from './writer-protocol.js';
 import type { WriterThread } from './writer-thread.js';
 
 /** A larger import is not copied to the worker whole. It is sent a statement at a time. */
@@ -36,8 +36,11 @@ export function sqliteGroupRunner(
 /** Returns the spaces to announce. */
 async function commit(writer: WriterThread, { handler, writes }: Group): Promise<string[]> {
   const requests = writes.map(({ request }) => request);
-  const valueBytes = requests.reduce((sum, { bytes }) => sum + bytes, 0);
-  if (!handler || valueBytes > MAX_MESSAGE_BYTES) return commitBodies(writer, writes, valueBytes);
+  const demand: Demand = {
+    bytes: requests.reduce((sum, { bytes }) => sum + bytes, 0),
+    mayUseReserve: requests.every(({ mayUseReserve }) => mayUseReserve),
+  };
+  if (!handler || demand.bytes > MAX_MESSAGE_BYTES) return commitBodies(writer, writes, demand);
 
   // The worker does the whole transaction, with one message each way.
   const { modulePath } = handler;
@@ -46,7 +49,7 @@ async function commit(writer: WriterThread, { handler, writes }: Group): Promise
     type: 'applyGroup',
     modulePath,
     requests,
-    valueBytes,
+    demand,
     revisionFloor,
   });
   const { results, announced } = reply as AppliedGroup;
@@ -57,12 +60,12 @@ async function commit(writer: WriterThread, { handler, writes }: Group): Promise
 async function commitBodies(
   writer: WriterThread,
   writes: QueuedWrite[],
-  valueBytes: number,
+  demand: Demand,
 ): Promise<string[]> {
   const tx = new RemoteTransaction(writer);
   const results = new Map<QueuedWrite, PromiseSettledResult<unknown>>();
   for (const write of writes) results.set(write, await tx.runBody(write.body));
-  await tx.commit(valueBytes);
+  await tx.commit(demand);
   for (const [write, result] of results) {
     if (result.status === 'fulfilled') write.resolve(result.value);
     else write.reject(result.reason);

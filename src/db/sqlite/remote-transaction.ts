@@ -1,6 +1,6 @@
 import { isUint8Array } from 'node:util/types';
 import type { BulkRows, Transaction, TransactionBody } from '../database.js';
-import type { Statement } from './writer-protocol.js';
+import type { Demand, Statement } from './writer-protocol.js';
 import type { WriterThread } from './writer-thread.js';
 
 /**
@@ -54,9 +54,9 @@ export class RemoteTransaction implements Transaction {
   }
 
   /** Resolves once everything is on disk. Throws if any statement has failed. */
-  async commit(valueBytes: number): Promise<void> {
+  async commit(demand: Demand): Promise<void> {
     if (this.#failure) throw this.#failure.error;
-    await this.#writer.call({ type: 'commit', statements: this.#unsent.splice(0), valueBytes });
+    await this.#writer.call({ type: 'commit', statements: this.#unsent.splice(0), demand });
   }
 
   #queue(sql: string, parameters: readonly unknown[] = []): void {

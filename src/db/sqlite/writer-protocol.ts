@@ -42,20 +42,20 @@ export interface Statement {
   lists: (readonly unknown[])[];
 }
 
-/**
- * `applyGroup` is a whole transaction. An ordinary one is any `execute`s and a `commit`.
- * `valueBytes` is what the transaction stores for its callers: see `DiskSpace.requireRoom`.
- */
+/** What a transaction asks of the disk: see `DiskSpace.requireRoom`. */
+export type Demand = Pick<GroupRequest, 'bytes' | 'mayUseReserve'>;
+
+/** `applyGroup` is a whole transaction. An ordinary one is any `execute`s and a `commit`. */
 export type Call =
   | {
       type: 'applyGroup';
       modulePath: string;
       requests: GroupRequest[];
-      valueBytes: number;
+      demand: Demand;
       revisionFloor: number;
     }
   | { type: 'execute'; statements: Statement[] }
-  | { type: 'commit'; statements: Statement[]; valueBytes: number }
+  | { type: 'commit'; statements: Statement[]; demand: Demand }
   | { type: 'emptyLog' }
   | { type: 'close' };
 
@@ -68,4 +68,4 @@ export interface AppliedGroup {
 /** The answer to a call. After a failure no transaction is open. */
 export type Reply =
   | { result: unknown }
-  | { failure: { code: string; message: string; stack: string | undefined } };
+  | { failure: { code: string; message: string; stack: string | undefined; growth: number } };

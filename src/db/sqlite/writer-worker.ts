@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { ApiError, systemCode } from '../../base/errors.js';
 import type { GroupHandler, Transaction } from '../database.js';
+import { isDiskFull, refusedGrowth } from '../disk-full.js';
 import { isBusy, SqliteConnection } from './connection.js';
 import { DiskSpace } from './disk-space.js';
 import { WriteFaults } from './write-faults.js';
@@ -15,6 +16,7 @@ import {
   REPLIES,
   type AppliedGroup,
   type Call,
+  type Demand,
   type Notice,
   type Reply,
   type Statement,
@@ -101,7 +103,9 @@ async function replyTo(call: Exclude<Call, { type: 'close' }>): Promise<Reply> {
     if (/^SQLITE_(FULL|IOERR)/.test(code)) ignoreFailure(() => disk.makeRoom());
     ignoreFailure(() => faults.noteState());
     const { message, stack } = error instanceof Error ? error : new Error(String(error));
-    return { failure: { code, message, stack } };
+    return {
+      failure: { code, message, stack, growth: isDiskFull(thrown) ? refusedGrowth(thrown) : 0 },
+    };
   }
 }
 
@@ -113,7 +117,7 @@ async function perform(call: Exclude<Call, { type: 'close' }>): Promise<unknown>
       return execute(call.statements);
     case 'commit':
       execute(call.statements);
-      return commit(call.valueBytes);
+      return commit(call.demand);
     case 'emptyLog':
       connection.pragma('wal_checkpoint(truncate)');
       return faults.noteState();
@@ -133,7 +137,7 @@ async function applyGroup(call: Extract<Call, { type: 'applyGroup' }>): Promise<
   };
   beginUnlessBegun();
   const results = await handler.apply(tx, call.requests);
-  commit(call.valueBytes, announced.at(-1));
+  commit(call.demand, announced.at(-1));
   return { results, announced };
 }
 
@@ -162,8 +166,8 @@ function run({ sql, lists }: Statement): unknown[][] {
   return rows;
 }
 
-function commit(valueBytes: number, spaceID?: string): void {
-  disk.requireRoom(valueBytes);
+function commit(demand: Demand, spaceID?: string): void {
+  disk.requireRoom(demand);
   connection.execute('commit');
   ignoreFailure(() => disk.checkpointIfDue());
   ignoreFailure(() => faults.noteState(spaceID));

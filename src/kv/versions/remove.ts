@@ -43,6 +43,33 @@ export async function expireVersions(services: Services): Promise<boolean> {
   return due.length > 0;
 }
 
+const findFirstToGo = query((db) =>
+  db
+    .selectFrom('versions')
+    .innerJoin('spaces', 'spaces.store', 'versions.store')
+    .select(['spaces.id as spaceID', 'key', 'replaced_at', 'replaced_in', 'size'])
+    .orderBy('is_major')
+    .orderBy('replaced_at')
+    .limit(ROWS_PER_ROUND),
+);
+
+/**
+ * Removes versions of any space, to make about `bytes` of room on a full disk. Typing's go first, and
+ * of each kind the oldest. Returns whether it found any.
+ */
+export async function discardVersions({ db }: Services, bytes: number): Promise<boolean> {
+  let removed = 0;
+  while (removed < bytes) {
+    // No index has this order, so the search runs off the event loop, where the writes do.
+    const first = await db.write((tx) => findFirstToGo(tx, {}));
+    const [run] = inRuns(first, Math.min(bytes - removed, RUN_BYTES));
+    if (!run) break;
+    await forEachSpace(run, (id, ids) => db.write((tx) => removeFrom(tx, id, ids), id));
+    for (const { size } of run) removed += size;
+  }
+  return removed > 0;
+}
+
 /**
  * Deletes for good the versions of the keys from `from` and before `to`. It needs recent proof, unless
  * only plain versions are to go and there are none.

@@ -161,7 +161,10 @@ export async function withValues(reader: Reader, heads: VersionHead[]): Promise<
 }
 
 /** Splits heads into runs whose values come to about this much, and that are never empty. */
-export function* inRuns(heads: VersionHead[], maxBytes: number): Generator<VersionHead[]> {
+export function* inRuns<Head extends { size: number }>(
+  heads: Head[],
+  maxBytes: number,
+): Generator<Head[]> {
   let [start, bytes] = [0, 0];
   for (const [index, { size }] of heads.entries()) {
     bytes += size;

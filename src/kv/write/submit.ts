@@ -6,7 +6,8 @@ import type { Member } from '../../callers/member.js';
 import type { Services } from '../../callers/services.js';
 import type { Transaction } from '../../db/database.js';
 import { requireInReach } from '../reach.js';
-import { applyWrites, groupHandler } from './apply.js';
+import { applyWrites } from './apply.js';
+import { writeOrMakeRoom } from './full-disk.js';
 import type { Change, Outcome, WriteRequest, WriteResult } from './request.js';
 
 /** The outcome of a change that was made, or that had nothing to do. */
@@ -29,7 +30,7 @@ export async function submitChange(
   request.maxGrowth = await services.totals.reserve(request.bytes);
   let growth = 0;
   try {
-    const result = await services.db.writeInGroup(groupHandler, request);
+    const result = await writeOrMakeRoom(services, request);
     if ('growth' in result) growth = result.growth;
     return requireApplied(change, result);
   } finally {
@@ -55,6 +56,8 @@ export function toRequest(
   change: Change,
 ): WriteRequest {
   const { checks = [], set = [], delete: deleted = [], expire = [] } = change;
+  // An entry that has expired leaves no version.
+  const keepsVersions = settings.VERSIONS_KEEP_SECONDS > 0 && expire.length === 0;
   let bytes = 0;
   for (const { key, value } of set) bytes += Buffer.byteLength(key) + Buffer.byteLength(value);
   return {
@@ -65,9 +68,10 @@ export function toRequest(
     token: undefined,
     keys: checks.length + set.length + deleted.length + expire.length,
     bytes,
+    mayUseReserve: bytes === 0 && !keepsVersions,
     now: now(),
     limits: settings.limits,
-    keepsVersions: settings.VERSIONS_KEEP_SECONDS > 0,
+    keepsVersions,
     maxGrowth: Infinity,
   };
 }
