@@ -39,3 +39,9 @@ test.each([
 test('reading creates no database', async () => {
   expect([await freshIndexedDb().read(['a']), await indexedDB.databases()]).toEqual([[[]], []]);
 });
+
+test('a channel that has been closed drops what is posted to it', () => {
+  const channel = platformFromGlobals().openChannel('closed', () => undefined);
+  channel.close();
+  expect(() => channel.post('saved')).not.toThrow();
+});

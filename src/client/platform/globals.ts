@@ -43,7 +43,14 @@ export function platformFromGlobals(customFetch?: Platform['fetch']): Platform {
       channel.onmessage = ({ data }) => onMessage(data as never);
       // An open channel would keep Node from exiting.
       channel.unref?.();
-      return { post: (message) => channel.postMessage(message), close: () => channel.close() };
+      return {
+        // A save can end after its store has closed, and a closed channel would throw.
+        post: (message) => channel.onmessage && channel.postMessage(message),
+        close() {
+          channel.onmessage = null;
+          channel.close();
+        },
+      };
     },
   };
 }
