@@ -68,6 +68,23 @@ test('a new code keeps both jobs, even if every first answer is lost, and the ol
   await expect(recovered(code)).rejects.toMatchObject(INVALID);
 });
 
+test("a set-up that cannot end the account's earlier code asks for a new one", async () => {
+  const app = await startApp();
+  const { client, vault, network } = await deviceOf(app);
+  await client.signUp('Me');
+  const { code } = await client.recovery.create();
+  network.via = (request, send) =>
+    String(request.body).includes('"isPending":false')
+      ? Promise.reject(new TypeError('Lost'))
+      : send();
+  await vault.setUp({ recoversAccount: true });
+  expect(vault.getSnapshot().needsRecoveryCode).toBe(true);
+  network.via = (_request, send) => send();
+  await vault.newRecoveryCode();
+  expect(vault.getSnapshot().needsRecoveryCode).toBe(false);
+  await expect((await deviceOf(app)).client.recovery.accept(code)).rejects.toMatchObject(INVALID);
+});
+
 test('if a new code cannot be written, the old one still has both jobs', async () => {
   const { vault, network, code, recovered } = await withOneCode();
   network.via = (request, send) =>
@@ -113,6 +130,7 @@ test("a new code takes over the account's job from a code that a rollback has br
   await rollBack();
   // The device repairs the vault, and so deletes the slot that the account's code names.
   await vault.confirmRecoveryCode(lost);
+  expect(vault.getSnapshot().needsRecoveryCode).toBe(true);
   const { recoveryCode } = await vault.newRecoveryCode();
   await expect(recovered(code)).rejects.toMatchObject(INVALID);
   expect(await shownBy(await recovered(recoveryCode))).toEqual({ a: 'secret' });
@@ -126,6 +144,8 @@ test("a new code takes over the account's job from a code that a script has repl
   await script.unlock({ recoveryCode: code });
   const ofScript = await script.newRecoveryCode();
   await expect(recovered(ofScript.recoveryCode)).rejects.toMatchObject(INVALID);
+  await vault.confirmRecoveryCode(ofScript.recoveryCode);
+  expect(vault.getSnapshot().needsRecoveryCode).toBe(true);
   const { recoveryCode } = await vault.newRecoveryCode();
   await expect(recovered(code)).rejects.toMatchObject(INVALID);
   expect(await shownBy(await recovered(recoveryCode))).toEqual({ a: 'secret' });

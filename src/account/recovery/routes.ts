@@ -28,11 +28,16 @@ export function recoveryRoutes(services: Services): Route[] {
       operation: {
         id: 'getRecoveryCode',
         summary: "Name the vault's slots whose codes also open the account",
-        answers: { 200: z.object({ vaultSlots: z.array(z.string()) }) },
+        answers: {
+          200: z.object({ vaultSlots: z.array(z.string()), pendingSlots: z.array(z.string()) }),
+        },
       },
       async handle(ctx, caller) {
         const codes = await readAs(services, caller, (reader) => findCodes(reader, caller));
-        ctx.body = { vaultSlots: codes.flatMap(({ vault_slot }) => vault_slot ?? []) };
+        const slotsOf = (some: typeof codes): string[] =>
+          some.flatMap(({ vault_slot }) => vault_slot ?? []);
+        const pending = codes.filter(({ is_pending }) => is_pending);
+        ctx.body = { vaultSlots: slotsOf(codes), pendingSlots: slotsOf(pending) };
       },
     }),
     route({

@@ -7,17 +7,6 @@ import type { VaultEntry } from './keys.js';
 
 const ATTEMPTS = 3;
 
-/** Resolves to whether the code of any of these slots opens the account. A token cannot ask, and gets `false`. */
-export async function opensAccount(
-  { api, transport }: ClientInternals,
-  userID: string,
-  slotKeys: string[],
-): Promise<boolean> {
-  if (transport.tokenEnd) return false;
-  const { vaultSlots } = await api.json<{ vaultSlots: string[] }>('GET', CODE_PATH, { userID });
-  return vaultSlots.some((key) => slotKeys.includes(key));
-}
-
 /** Ends the account's code. */
 export function removeAccountCode(
   { api, withProof }: ClientInternals,
@@ -29,13 +18,13 @@ export function removeAccountCode(
 /**
  * Lets a new code open the account, beside the earlier one. Call it before the code's slot is written,
  * so that a failure leaves the earlier code with both its jobs. It resolves to the function that ends
- * the earlier code, and resolves to whether it has.
+ * the earlier code. If that fails, the next refresh reports `needsRecoveryCode`.
  */
 export async function offerToAccount(
   { api, transport, withProof }: ClientInternals,
   userID: string,
   { recoveryCode, slot }: { recoveryCode: string; slot: VaultEntry },
-): Promise<() => Promise<boolean>> {
+): Promise<() => Promise<void>> {
   const code = { secret: await accountSecret(recoveryCode), vaultSlot: slot.key };
   const put = async (isPending: boolean): Promise<void> =>
     transport.expectNoContent(
@@ -45,10 +34,9 @@ export async function offerToAccount(
   return async () => {
     for (let attempt = 1; ; attempt++) {
       try {
-        await put(false);
-        return true;
+        return await put(false);
       } catch (error) {
-        if (attempt === ATTEMPTS || !hasCode(error, 'network', 'unavailable')) return false;
+        if (attempt === ATTEMPTS || !hasCode(error, 'network', 'unavailable')) return;
       }
     }
   };

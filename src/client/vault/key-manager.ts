@@ -1,6 +1,7 @@
 import { hasCode } from '../errors.js';
 import type { Batch, Item, User } from '../index.js';
 import type { ClientInternals, SendLast } from '../internals.js';
+import { CODE_PATH } from '../recovery-code.js';
 import { VAULT_PREFIX } from '../store/codec.js';
 import { headerOf, looksEncrypted } from './format.js';
 import type { Keyrings } from './keyrings.js';
@@ -8,7 +9,12 @@ import { usableKeys, type DataKey, type Keyring, type UnlockSecret } from './key
 import { planRepair, rememberSlots, unfinishedSlots } from './repair.js';
 import { countUnopenedKeys, markCodeFaults, passkeysWithSlot } from './report.js';
 import { openKeys, writingKey } from './rules.js';
-import { EXISTS_MARKER, toServerVault, type ServerVault } from './server-vault.js';
+import {
+  EXISTS_MARKER,
+  toServerVault,
+  type AccountCodes,
+  type ServerVault,
+} from './server-vault.js';
 import type { VaultSnapshot } from './types.js';
 
 /** What a refresh may be asked to do beside its usual work. */
@@ -133,7 +139,7 @@ export class KeyManager {
         `/api/kv?prefix=${VAULT_PREFIX}`,
         call,
       );
-      const vault = toServerVault(userID, undefined, items);
+      const vault = toServerVault(userID, items);
       keyring.keys = await rememberSlots(keyring, vault);
       const json = await planRepair(keyring, vault);
       if (json.set.length + json.delete.length > 0)
@@ -181,13 +187,15 @@ export class KeyManager {
     const { api, transport, feedReader } = this.#internals;
     const userID = await api.identify();
     const { changes } = await feedReader(VAULT_PREFIX)(userID, '');
-    // The passkeys are read after the slots. So if a slot's passkey is not listed, it was deleted,
-    // and is not one that another device has just added. A token may not list passkeys.
-    const user = transport.tokenEnd
-      ? undefined
-      : await api.json<User>('GET', '/passkeys', { userID });
     const items = [...changes.values()].filter((item) => 'value' in item);
-    return toServerVault(userID, user, items);
+    if (transport.tokenEnd) return toServerVault(userID, items);
+    // The passkeys are read after the slots. So if a slot's passkey is not listed, it was deleted,
+    // and is not one that another device has just added.
+    const [user, codes] = await Promise.all([
+      api.json<User>('GET', '/passkeys', { userID }),
+      api.json<AccountCodes>('GET', CODE_PATH, { userID }),
+    ]);
+    return toServerVault(userID, items, user, codes);
   }
 
   /**

@@ -3,7 +3,7 @@ import type { Batch } from '../index.js';
 import type { ClientInternals } from '../internals.js';
 import { PassKeyValueError } from '../passkeyvalue-error.js';
 import { NOT_A_CODE } from '../recovery-code.js';
-import { offerToAccount, opensAccount, removeAccountCode } from './account-code.js';
+import { offerToAccount, removeAccountCode } from './account-code.js';
 import {
   newRecord,
   recordName,
@@ -106,7 +106,6 @@ export class RecoveryCodes {
     await this.#writeCodeSlots(vault, { checks, set, delete: leftOver }).catch((error: unknown) => {
       throw hasCode(error, 'revision_mismatch') ? vaultExists() : error;
     });
-    // If this fails, the code works all the same, and the account's page shows that it is not recorded.
     if (endOlder) await endOlder();
     await this.#keyManager.saveNewCodes(vault, [{ ...key, code }]);
     await this.#refreshQuietly();
@@ -131,7 +130,9 @@ export class RecoveryCodes {
     const [internals, [slot]] = [this.#internals, slots];
     // After a rollback, or a replacement with a token, the account's code is one whose slot has gone.
     const earlier = changed.flatMap(({ code }) => code?.replaces ?? []);
-    const hadBothJobs = await opensAccount(internals, vault.userID, [...old, ...earlier]);
+    const hadBothJobs = [...old, ...earlier].some((name) =>
+      vault.accountCodes.vaultSlots.includes(name),
+    );
     const endOlder =
       slot &&
       (recoversAccount ?? hadBothJobs) &&
@@ -140,11 +141,7 @@ export class RecoveryCodes {
 
     // Two batches are used. With one, a lost answer would delete the old code and hide the new one.
     await this.#writeCodeSlots(vault, { set: slots });
-    if (endOlder && !(await endOlder())) {
-      // Both codes may now open the account. The vault is left with both too, and so asks for a new one.
-      await this.#refreshQuietly();
-      return { recoveryCode };
-    }
+    if (endOlder) await endOlder();
     await this.#keyManager.saveNewCodes(vault, changed);
     // If this fails, the next refresh finishes the job from the saved records.
     const batch = { set: await recordEntries(recorded), delete: old };

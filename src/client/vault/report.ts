@@ -1,7 +1,7 @@
 // What the snapshot says of the keys and the ways to them.
 
 import { hasOnlyNewestCode, replacedSlots } from './code-record.js';
-import { isSameKey, usableKeys, type Keyring } from './keys.js';
+import { isSameKey, usableKeys, type DataKey, type Keyring } from './keys.js';
 import { codeSlotsOf, hasPasskey, isThisAccount, type ServerVault } from './server-vault.js';
 import { keysReachedFrom } from './slots.js';
 
@@ -18,7 +18,8 @@ export async function markCodeFaults(
       key.isOwn || codeSlotsOf(vault, key).some(({ owner }) => isThisAccount(vault, owner));
     const reached = hasAccountsCode ? await keysReachedFrom([key], vault.slots) : keys;
     const missesKey = keys.some((wanted) => !reached.some((other) => isSameKey(wanted, other)));
-    const hasCodeFault = missesKey || (key.isOwn && !hasOnlyNewestCode(key, vault));
+    const hasCodeFault =
+      missesKey || (key.isOwn && (!hasOnlyNewestCode(key, vault) || olderOpensAccount(key, vault)));
     marked.set(key.id, {
       ...key,
       hasCodeFault,
@@ -26,6 +27,15 @@ export async function markCodeFaults(
     });
   }
   return marked;
+}
+
+/** As after a rollback, a replacement with a token, or one whose last request failed. */
+function olderOpensAccount({ code }: DataKey, { accountCodes }: ServerVault): boolean {
+  if (!code) return false;
+  const { vaultSlots, pendingSlots } = accountCodes;
+  return (
+    pendingSlots.includes(code.slot.key) || vaultSlots.some((name) => code.replaces.includes(name))
+  );
 }
 
 /** Returns the ids of the account's passkeys that have a slot. */

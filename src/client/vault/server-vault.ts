@@ -18,11 +18,18 @@ export interface Listing extends Pick<DataKey, 'id' | 'fingerprint'> {
   owner: string;
 }
 
+/** The entry keys of the slots whose codes also open the account, and of those that are not yet its only one. */
+export interface AccountCodes {
+  vaultSlots: string[];
+  pendingSlots: string[];
+}
+
 /** One account's vault as the server has it. */
 export interface ServerVault {
   userID: string;
   /** The account with its passkeys. It is `undefined` for a token, which may not read that. */
   user: User | undefined;
+  accountCodes: AccountCodes;
   /** Every entry, by its key. */
   entries: Map<string, Item>;
   slots: Slot[];
@@ -31,14 +38,19 @@ export interface ServerVault {
   hasValueWithoutSlots?: boolean;
 }
 
-/** Sorts an account's entries under `.vault/`. */
-export function toServerVault(userID: string, user: User | undefined, items: Item[]): ServerVault {
+/** Sorts an account's entries under `.vault/`. A token can read neither the user nor the account's codes. */
+export function toServerVault(
+  userID: string,
+  items: Item[],
+  user?: User,
+  accountCodes: AccountCodes = { vaultSlots: [], pendingSlots: [] },
+): ServerVault {
   const listings = items.flatMap(({ key }) => {
     const [, owner, fingerprint, id] = LISTING_NAME.exec(key) ?? [];
     return owner && fingerprint && id ? { key, owner, fingerprint, id } : [];
   });
   const entries = new Map(items.map((item) => [item.key, item]));
-  return { userID, user, entries, slots: slotsAmong(items), listings };
+  return { userID, user, accountCodes, entries, slots: slotsAmong(items), listings };
 }
 
 /** Makes the entry that lists a key as the account's own. */
