@@ -5,6 +5,7 @@ import { lockSpace } from '../callers/space-row.js';
 import type { Services } from '../callers/services.js';
 import { query } from '../db/statements.js';
 import { comparePlaces } from './feed/cursor.js';
+import { forEachSpace } from './for-each-space.js';
 import { groupHandler } from './write/apply.js';
 import { forgetThrough } from './write/deletions.js';
 import { updateSpaces } from './write/save.js';
@@ -12,8 +13,6 @@ import { toRequest } from './write/submit.js';
 
 const DELETIONS_KEPT_MS = 30 * DAY;
 const ROWS_PER_ROUND = 1000;
-/** Enough to share a sync to disk, and few enough to leave connections for requests. */
-const SPACES_AT_ONCE = 5;
 
 const findExpired = query((db, p: { now: number }) =>
   db
@@ -58,15 +57,4 @@ export async function forgetOldDeletions({ db, now }: Services): Promise<boolean
     }, id),
   );
   return due.length > 0;
-}
-
-/** Runs a write for each space that these rows belong to, a few at a time. */
-export async function forEachSpace<Row extends { spaceID: string }>(
-  rows: Row[],
-  write: (spaceID: string, rows: Row[]) => Promise<unknown>,
-): Promise<void> {
-  const ids = [...new Set(rows.map(({ spaceID }) => spaceID))];
-  const rowsOf = (id: string): Row[] => rows.filter(({ spaceID }) => spaceID === id);
-  while (ids.length > 0)
-    await Promise.all(ids.splice(0, SPACES_AT_ONCE).map((id) => write(id, rowsOf(id))));
 }

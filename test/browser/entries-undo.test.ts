@@ -71,6 +71,18 @@ test('Undo stays on offer when it fails', async () => {
   await expect.poll(() => script.entries()).toEqual({ only: 'copy' });
 });
 
+test('an Undo whose answer is lost is not taken for a change by someone else', async () => {
+  const { page, script } = await entriesPage({ only: 'copy' });
+  await deleteEntry(page, 'only');
+  await page.route('**/api/undo', (route) => route.fetch().then(() => route.abort()), { times: 1 });
+  await button(page, 'Undo').click();
+  await expectMessage(page, 'cannot be reached');
+  await button(page, 'Undo').click();
+  await expectMessage(page, 'Undid the deletion');
+  await button(page, 'Redo').click();
+  await expect.poll(() => script.entries()).toEqual({});
+});
+
 test('Undo outlasts another save and a reload, names the last action, and can be redone', async () => {
   const { page, script } = await entriesPage({ a: '1' });
   await deleteEntry(page, 'a');

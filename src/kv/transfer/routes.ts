@@ -1,14 +1,14 @@
 import { constants } from 'node:buffer';
-import { hash } from 'node:crypto';
 import { z } from 'zod';
-import { DAY, isoDeadline, isoTime } from '../../base/time.js';
+import { isoDeadline, isoTime } from '../../base/time.js';
 import type { Member } from '../../callers/member.js';
 import type { Services } from '../../callers/services.js';
 import type { Context } from '../../http/context.js';
 import { readQuery } from '../../http/input.js';
 import type { Route } from '../../http/route.js';
 import { inEverySpace } from '../space-routes.js';
-import { canUndoField, onceField } from '../batch.js';
+import { canUndoField } from '../batch.js';
+import { namedOnce, onceName } from '../named-once.js';
 import { listEntries } from '../entries.js';
 import { item } from '../item.js';
 import type { LargeBodies } from '../large.js';
@@ -20,11 +20,7 @@ import type { ImportFile } from './read-entries.js';
 
 const exportedItem = item.pick({ key: true, value: true, expiresAt: true });
 
-const importQuery = z.object({
-  once: onceField.shape.writer
-    .optional()
-    .describe('A random name. For a day, the same file under it is imported only once.'),
-});
+const importQuery = z.object({ once: onceName });
 
 /** The routes that export and import entries. */
 export function transferRoutes(services: Services, large: LargeBodies): Route[] {
@@ -38,11 +34,7 @@ export function transferRoutes(services: Services, large: LargeBodies): Route[] 
       const isJsonLines = /^application\/(?:x-)?(?:ndjson|jsonl)/i.test(ctx.get('Content-Type'));
       return large.withBody(ctx, caller, limit, async (bytes) => {
         const now = services.now();
-        const { once: writer } = readQuery(ctx, importQuery);
-        const once =
-          writer === undefined
-            ? undefined
-            : { writer, sequence: 1, digest: hash('sha256', bytes), expiresAt: now + DAY };
+        const once = namedOnce(readQuery(ctx, importQuery).once, bytes, now);
         ctx.body = await work(services, caller, { bytes, isJsonLines, maxKeys, now }, once);
       });
     };

@@ -8,7 +8,7 @@ import type { Services } from '../../callers/services.js';
 import { lockSpace, storeOf } from '../../callers/space-row.js';
 import type { Reader, Transaction } from '../../db/database.js';
 import { query } from '../../db/statements.js';
-import { forEachSpace } from '../expire.js';
+import { forEachSpace } from '../for-each-space.js';
 import { isEncrypted } from '../vault.js';
 import { updateSpaces } from '../write/save.js';
 import { removeVersions, type VersionID } from '../write/versions.js';

@@ -11,6 +11,7 @@ import type { Route } from '../../http/route.js';
 import { updatedByField } from '../item.js';
 import { justAfter, keyField, PAST_ALL_KEYS } from '../keys.js';
 import type { LargeBodies } from '../large.js';
+import { onceName } from '../named-once.js';
 import { keyBound, MAX_PAGE_SIZE, pageSize } from '../schemas.js';
 import { forSessionsInEverySpace } from '../space-routes.js';
 import { deleteVersions } from './remove.js';
@@ -46,7 +47,7 @@ const deleteQuery = z.object({
     .optional()
     .describe('Whether to delete only those that no vault has encrypted.'),
 });
-const undoRequest = z.object({ revision: z.int().nonnegative() });
+const undoRequest = z.object({ revision: z.int().nonnegative(), once: onceName });
 
 const version = z
   .object({
@@ -130,11 +131,7 @@ export function versionRoutes(services: Services, large: LargeBodies): Route[] {
         ],
       },
       async handle(ctx, caller) {
-        ctx.body = await undoRevision(
-          services,
-          caller,
-          (await readBody(ctx, undoRequest)).revision,
-        );
+        ctx.body = await undoRevision(services, caller, await readBody(ctx, undoRequest));
       },
     },
     {

@@ -2,17 +2,22 @@ import { ApiError } from '../../base/errors.js';
 import { readSpace, type Member } from '../../callers/member.js';
 import type { Services } from '../../callers/services.js';
 import type { Reader } from '../../db/database.js';
+import { namedOnce } from '../named-once.js';
 import type { Change, Check } from '../write/request.js';
 import { submitChange } from '../write/submit.js';
 import { findReplacedIn, horizonOf, withValues, type VersionHead } from './rows.js';
+
+/** A version that the revision left. `hasLater` is set if a later one that can be undone changed its key. */
+type Replaced = VersionHead & { hasLater: number };
 
 /** Reverses a revision, whole, and resolves to the new one. That can be undone in turn. */
 export async function undoRevision(
   services: Services,
   caller: Member,
-  revision: number,
+  { revision, once: name }: { revision: number; once?: string | undefined },
 ): Promise<{ revision: number }> {
-  const readHeads = (reader: Reader, { store }: { store: number }): Promise<VersionHead[]> =>
+  const once = namedOnce(name, `undo ${revision}`, services.now());
+  const readHeads = (reader: Reader, { store }: { store: number }): Promise<Replaced[]> =>
     findUndoable(services, reader, store, revision);
   const bytes = (await readSpace(services, caller, readHeads)).reduce(
     (sum, { size }) => sum + size,
@@ -22,7 +27,7 @@ export async function undoRevision(
     const change = await readSpace(services, caller, async (reader, space) =>
       reversalOf(reader, await readHeads(reader, space)),
     );
-    return { revision: (await submitChange(services, caller, change)).revision };
+    return { revision: (await submitChange(services, caller, { ...change, once })).revision };
   });
 }
 
@@ -31,26 +36,17 @@ async function findUndoable(
   reader: Reader,
   store: number,
   revision: number,
-): Promise<VersionHead[]> {
+): Promise<Replaced[]> {
   const heads = await findReplacedIn(reader, { store, revision, horizon: horizonOf(services) });
   if (heads.length !== heads[0]?.undo_count)
     throw new ApiError(
       'not_undoable',
       'This cannot be undone. It was no deletion, import or undo, or its versions are no longer kept.',
     );
-  // A key that was written and deleted again is as absent as before, so no check would notice.
-  const failed = heads.flatMap(({ key, is_deletion, hasLater }) =>
-    is_deletion && hasLater ? { key, revision: null } : [],
-  );
-  if (failed.length === 0) return heads;
-  throw new ApiError('revision_mismatch', 'An entry has changed since, so nothing was undone.', {
-    fields: { failed },
-  });
+  return heads;
 }
 
-async function reversalOf(reader: Reader, heads: VersionHead[]): Promise<Change> {
-  const toCheck = ({ key, is_deletion, replaced_in }: VersionHead): Check =>
-    is_deletion ? { key, noneMatch: ['*'] } : { key, match: [String(replaced_in)] };
+async function reversalOf(reader: Reader, heads: Replaced[]): Promise<Change> {
   const versions = await withValues(reader, heads);
   return {
     checks: heads.map(toCheck),
@@ -58,4 +54,10 @@ async function reversalOf(reader: Reader, heads: VersionHead[]): Promise<Change>
     delete: heads.flatMap(({ key, revision }) => (revision === null ? key : [])),
     isUndoable: true,
   };
+}
+
+function toCheck({ key, is_deletion, replaced_in, hasLater }: Replaced): Check {
+  // A key that was written and deleted again is as absent as before, so it gets a check that must fail.
+  if (is_deletion && !hasLater) return { key, noneMatch: ['*'] };
+  return { key, match: is_deletion ? [] : [String(replaced_in)] };
 }

@@ -12,6 +12,8 @@ export interface Action {
   /** Completes "Undo …", as "the deletion of 3 entries" does. */
   name: string;
   revisions: number[];
+  /** Names the request that undoes the last of them, so that it can be repeated if its answer is lost. */
+  attempt?: string | undefined;
 }
 
 /** The Undo button and its shortcut. They work for this tab's actions, also after a reload. */
@@ -87,12 +89,20 @@ export class Undo {
 }
 
 /** Undoes an action's revisions, and takes each off its list. It resolves to the action that redoes them. */
-async function reverse({ name, revisions }: Action): Promise<Action> {
+async function reverse(action: Action): Promise<Action> {
+  const { name, revisions } = action;
   const reversal: Action = { name, revisions: [] };
   for (const revision of revisions.toReversed()) {
-    reversal.revisions.push(
-      (await request<{ revision: number }>('POST', '/undo', { revision })).revision,
+    const once = (action.attempt ??= crypto.randomUUID());
+    const answer = await request<{ revision: number }>('POST', '/undo', { revision, once }).catch(
+      (error: unknown) => {
+        // The server would repeat this refusal to the same name, even once there is room.
+        if (hasCode(error, 'quota_exceeded')) action.attempt = undefined;
+        throw error;
+      },
     );
+    action.attempt = undefined;
+    reversal.revisions.push(answer.revision);
     revisions.pop();
   }
   return reversal;
