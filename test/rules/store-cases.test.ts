@@ -5,6 +5,7 @@ import { platformFromGlobals } from '../../src/client/platform/globals.js';
 import { PLAIN } from '../../src/client/store/codec.js';
 import { addChanges, discardChanges, dismiss } from '../../src/client/store/core/add.js';
 import { completeBatch } from '../../src/client/store/core/complete.js';
+import { leaveSpace } from '../../src/client/store/core/leave.js';
 import { mergeValues, runRule } from '../../src/client/store/core/merge.js';
 import { prepareBatch } from '../../src/client/store/core/prepare.js';
 import { applyPull } from '../../src/client/store/core/pull.js';
@@ -68,6 +69,7 @@ const STEPS = {
   add: (state, { changes }, context) => addChanges(state, changes, context),
   discard: discardChanges,
   dismiss: (state, { id }, context) => dismiss(state, id, context),
+  leave: (state, { refusal }, context) => leaveSpace(state, refusal, context),
   prepare: (state, _event, context) => prepareBatch(state, context),
   complete: (state, { result, sequence = state.outbox.sequence }, context) =>
     completeBatch(state, { ...state.outbox, sequence }, result, context),
@@ -75,7 +77,7 @@ const STEPS = {
     applyPull(state, { ...event, entries: new Map(Object.entries(event.entries)) }, context),
 };
 
-test.each(casesOf('add', 'prepare', 'complete', 'pull'))('%s', (_name, row) => {
+test.each(casesOf('add', 'prepare', 'complete', 'pull', 'spaces'))('%s', (_name, row) => {
   let ids = 0;
   let result;
   const context = { merge: mergeOf(row.merge), now: NOW, sender: '', newID: () => `new${ids++}` };

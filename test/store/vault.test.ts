@@ -27,7 +27,16 @@ test('a value that was swapped, altered or replaced with plain text is never sho
     items: [],
     unreadable: ['a', 'plain', 'renamed', 'swapped'],
   });
-  await expect(vault.decrypt('n/swapped', sealed)).rejects.toMatchObject({ code: 'unreadable' });
+  const failureOf = (key, stored) => vault.decrypt(key, stored).catch((error) => error);
+  expect(await failureOf('n/swapped', sealed)).toMatchObject({
+    code: 'unreadable',
+    message: expect.stringContaining('another entry'),
+  });
+  expect((await failureOf('n/plain', '"forged"')).message).toContain('is not encrypted');
+  expect(await failureOf('n/renamed', renamed.join('.'))).toMatchObject({
+    message: expect.stringContaining('altered'),
+    cause: { code: 'ERR_JWE_DECRYPTION_FAILED' },
+  });
   expect(await vault.decrypt('conflict/0123abcd/conflict/0123abcd/n/a', sealed)).toBe('"secret"');
   const long = 'é'.repeat(512);
   expect(

@@ -2,29 +2,13 @@
 // A code record says which slot is the newest code's, in a form that the data key authenticates.
 
 import { VAULT_PREFIX } from '../store/codec.js';
-import { decrypt, derive, encrypt, utf8 } from './format.js';
-import type { DataKey, VaultEntry } from './keys.js';
+import { derive, encrypt, tryDecrypt, utf8 } from './format.js';
+import type { CodeRecord, DataKey, VaultEntry } from './keys.js';
 import { codeSlotsOf, hasEntry, isThisAccount, type ServerVault } from './server-vault.js';
 import { slotsAmong, type Slot } from './slots.js';
 
 /** A device that has missed more codes than this cannot tell which is newer, and asks for a new one. */
 const MAX_REPLACED = 32;
-
-/** A data key's newest recovery code. The server has it as an entry, and a device saves it with the key. */
-export interface CodeRecord {
-  slot: VaultEntry;
-  /** The entry keys of the slots of earlier codes, oldest first. */
-  replaces: string[];
-  /** Whether the user has typed the code back. */
-  isConfirmed: boolean;
-  /**
-   * Set on a device that cannot vouch for the record, which then never goes to the server.
-   *
-   * - `assumed`: the server had no record, so this was made of the only code's slot that it had.
-   * - `displaced`: an unknown code has taken this one's place, and the user may have kept either.
-   */
-  doubt?: 'assumed' | 'displaced';
-}
 
 /** Returns the entry key of a data key's record. */
 export function recordName({ id }: DataKey): string {
@@ -44,7 +28,7 @@ export async function storedRecord(
   { entries }: ServerVault,
 ): Promise<CodeRecord | undefined> {
   const entry = entries.get(recordName(key));
-  const content = entry && (await decrypt(await derive(key.secret, entry.key), entry.value));
+  const content = entry && (await tryDecrypt(await derive(key.secret, entry.key), entry.value));
   return content && parseRecord(new TextDecoder().decode(content), key);
 }
 

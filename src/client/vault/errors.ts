@@ -28,3 +28,8 @@ export function storageFailed(cause: unknown): PassKeyValueError {
   const message = "This device's storage is full or cannot be used.";
   return new PassKeyValueError('storage_failed', message, { cause });
 }
+
+/** The error for a value that cannot be decrypted. `reason` completes "This value …". */
+export function unreadable(reason: string, cause?: unknown): PassKeyValueError {
+  return new PassKeyValueError('unreadable', `This value ${reason}.`, { cause });
+}

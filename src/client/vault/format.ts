@@ -4,6 +4,7 @@ import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import { compactDecrypt } from 'jose/jwe/compact/decrypt';
 import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
 import { CONFLICT_PREFIX } from '../store/codec.js';
+import { unreadable } from './errors.js';
 
 /** Bytes in the form that WebCrypto takes. */
 export type Bytes = Uint8Array<ArrayBuffer>;
@@ -65,15 +66,18 @@ export function encrypt(key: CryptoKey, content: Bytes, header: Header = {}): Pr
     .encrypt(key);
 }
 
-/** Resolves to `undefined` if the key is the wrong one, or if the JWE or its header was altered. */
-export function decrypt(key: CryptoKey, stored: string): Promise<Bytes | undefined> {
-  return compactDecrypt(stored, key, {
+/** Rejects with jose's error if the key is the wrong one, or if the JWE or its header was altered. */
+async function decrypt(key: CryptoKey, stored: string): Promise<Bytes> {
+  const { plaintext } = await compactDecrypt(stored, key, {
     keyManagementAlgorithms: ['dir'],
     contentEncryptionAlgorithms: ['A256GCM'],
-  }).then(
-    ({ plaintext }) => plaintext as Bytes,
-    () => undefined,
-  );
+  });
+  return plaintext as Bytes;
+}
+
+/** For trying a secret on what may be another's, where a failure is no fault. It then gives `undefined`. */
+export function tryDecrypt(key: CryptoKey, stored: string): Promise<Bytes | undefined> {
+  return decrypt(key, stored).catch(() => undefined);
 }
 
 /** Reads a JWE's header, or returns `{}`. Anyone can write one: only `decrypt` authenticates it. */
@@ -102,18 +106,22 @@ export function encryptValue(
   return encrypt(valueKey, utf8(text), { kid: keyID, key });
 }
 
-/** Resolves to `undefined` for a value that is plain, altered, moved, or under an unknown key. */
+/** Rejects with `unreadable`, and says whether the value is plain, moved, under an unknown key, or altered. */
 export async function decryptValue(
   findValueKey: (keyID: string) => Promise<CryptoKey | undefined>,
   key: string,
   stored: string,
-): Promise<string | undefined> {
+): Promise<string> {
   const { kid, key: writtenAs } = headerOf(stored);
-  if (typeof kid !== 'string' || typeof writtenAs !== 'string' || !isNameOf(writtenAs, key))
-    return undefined;
+  if (typeof kid !== 'string' || typeof writtenAs !== 'string')
+    throw unreadable('is not encrypted');
+  if (!isNameOf(writtenAs, key)) throw unreadable('was encrypted for another entry');
   const valueKey = await findValueKey(kid);
-  const content = valueKey && (await decrypt(valueKey, stored));
-  return content && new TextDecoder('utf-8', { ignoreBOM: true }).decode(content);
+  if (!valueKey) throw unreadable('was encrypted with a key that this device does not hold');
+  const content = await decrypt(valueKey, stored).catch((cause: unknown) => {
+    throw unreadable('has been altered, or is in a newer format', cause);
+  });
+  return new TextDecoder('utf-8', { ignoreBOM: true }).decode(content);
 }
 
 /**

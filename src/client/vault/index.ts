@@ -13,11 +13,12 @@ import { internalsOf } from '../internals.js';
 import { parseKey } from '../keys.js';
 import { PassKeyValueError } from '../passkeyvalue-error.js';
 import { requireWebCrypto } from '../recovery-code.js';
-import { CODEC_SOURCE, type Codec, type CodecSource } from '../store/codec.js';
+import { CODEC_SOURCE, type CodecSource } from '../store/codec.js';
 import { LOADING, VaultController } from './controller.js';
 import { encryptExisting } from './encrypt-existing.js';
 import { locked } from './errors.js';
 import { PRF_INPUT } from './format.js';
+import type { VaultCodec } from './keyrings.js';
 import { PasskeySecrets } from './passkey-secrets.js';
 import { RecoveryCodes } from './recovery-codes.js';
 import type { Vault } from './types.js';
@@ -58,13 +59,13 @@ export function createVault(client: Client): Vault {
     const isUndecided = (): boolean => ['loading', 'signed_out'].includes(keyManager.status);
     if (isUndecided()) await controller.run(async () => isUndecided() && keyManager.refresh());
   };
-  const codecOf = (userID: string | null | undefined): Codec => {
+  const codecOf = (userID: string | null | undefined): VaultCodec => {
     if (!userID) throw signedOut();
     const codec = keyrings.codecFor(userID);
     if (!codec) throw locked(keyManager.status);
     return codec;
   };
-  const requireCodec = async (): Promise<Codec> => {
+  const requireCodec = async (): Promise<VaultCodec> => {
     requireWebCrypto();
     await ensureStatusKnown();
     return codecOf(session.userID);
@@ -124,14 +125,7 @@ export function createVault(client: Client): Vault {
         throw new PassKeyValueError('invalid_request', 'The value must be well-formed text.');
       return (await requireCodec()).encode(parseKey(key), text);
     },
-    async decrypt(key, stored) {
-      const text = await (await requireCodec()).decode(parseKey(key), stored);
-      if (text !== undefined) return text;
-      throw new PassKeyValueError(
-        'unreadable',
-        'This value was not encrypted for this key, or not with a key that this device holds.',
-      );
-    },
+    decrypt: async (key, stored) => (await requireCodec()).decrypt(parseKey(key), stored),
   };
 
   internals.vault = {

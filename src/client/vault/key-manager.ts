@@ -5,10 +5,11 @@ import { CODE_PATH } from '../recovery-code.js';
 import { VAULT_PREFIX } from '../store/codec.js';
 import { headerOf, looksEncrypted } from './format.js';
 import type { Keyrings } from './keyrings.js';
-import { usableKeys, type DataKey, type Keyring, type UnlockSecret } from './keys.js';
-import { planRepair, rememberSlots, unfinishedSlots } from './repair.js';
-import { countUnopenedKeys, markCodeFaults, passkeysWithSlot } from './report.js';
-import { openKeys, writingKey } from './rules.js';
+import type { DataKey, Keyring, UnlockSecret } from './keys.js';
+import { planRepair, rememberCodes, unfinishedSlots } from './repair.js';
+import { countUnopenedKeys, describeCode, passkeysWithSlot } from './report.js';
+import { reviewKeys } from './review.js';
+import { writingKey } from './rules.js';
 import {
   EXISTS_MARKER,
   toServerVault,
@@ -60,16 +61,11 @@ export class KeyManager {
     const { userID } = this.#internals.session;
     const keyring = userID ? this.#keyrings.of(userID) : undefined;
     const vault = this.#serverVault?.userID === userID ? this.#serverVault : undefined;
-    const keys = keyring && writingKey(keyring) ? usableKeys(keyring) : [];
-    const isConfirmed = ({ isOwn, code }: DataKey): boolean =>
-      !isOwn || (!!code?.isConfirmed && !code.doubt);
     return {
       status: this.status,
       passkeyIDs: vault ? passkeysWithSlot(vault) : [],
       unopenedKeys: vault && keyring ? countUnopenedKeys(keyring, vault) : 0,
-      needsRecoveryCode: keys.some((key) => key.isCodeLost || key.hasCodeFault || key.hasOlderCode),
-      olderCodeWorks: keys.some(({ hasOlderCode }) => hasOlderCode),
-      isCodeConfirmed: keys.length > 0 && keys.every(isConfirmed),
+      ...describeCode(keyring),
       error: this.#keyrings.storage.error,
     };
   }
@@ -140,7 +136,7 @@ export class KeyManager {
         call,
       );
       const vault = toServerVault(userID, items);
-      keyring.keys = await rememberSlots(keyring, vault);
+      keyring.keys = await rememberCodes(keyring.keys, vault);
       const json = await planRepair(keyring, vault);
       if (json.set.length + json.delete.length > 0)
         await api.json('POST', '/api/batch', { ...call, json });
@@ -170,9 +166,7 @@ export class KeyManager {
       const values = await this.#encryptedValues(userID);
       vault.hasValueWithoutSlots = values.some((value) => !keyIDs.has(headerOf(value).kid));
     }
-    keyring.keys = await openKeys(keyring, vault, code);
-    keyring.keys = await rememberSlots(keyring, vault);
-    keyring.keys = await markCodeFaults(keyring, vault);
+    keyring.keys = await reviewKeys(keyring, vault, code);
     const isAbsent = await this.#isAbsent(keyring, vault, searchAgain);
     this.#serverVault = vault;
     this.#statusIfNoKey = { userID, status: isAbsent ? 'absent' : 'locked' };

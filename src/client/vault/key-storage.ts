@@ -12,7 +12,7 @@ import {
   type RowChange,
 } from '../platform/storage.js';
 import { storageFailed } from './errors.js';
-import { decrypt, encrypt, newWrapperKey } from './format.js';
+import { encrypt, newWrapperKey, tryDecrypt } from './format.js';
 import { stateOf, toDataKey, type DataKey, type KeyState } from './keys.js';
 
 /** What a tab posts to the others after it has saved or erased keys. */
@@ -81,7 +81,7 @@ export class KeyStorage {
       const { userID, id, wrapper, wrapped } = row;
       const bytes =
         typeof wrapped === 'string'
-          ? wrapper && (await decrypt(wrapper, wrapped))
+          ? wrapper && (await tryDecrypt(wrapper, wrapped))
           : wrapped && Uint8Array.from(wrapped);
       if (bytes) keys.push({ userID, key: { ...(await toDataKey(id, bytes)), ...stateOf(row) } });
     }

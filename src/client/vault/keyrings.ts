@@ -5,6 +5,11 @@ import { KeyStorage, type SavedKey } from './key-storage.js';
 import { isSameKey, stateOf, usableKeys, type DataKey, type Keyring } from './keys.js';
 import { writingKey } from './rules.js';
 
+/** A store's codec, which can also say why a value cannot be decrypted. */
+export interface VaultCodec extends Codec {
+  decrypt: (key: string, stored: string) => Promise<string>;
+}
+
 /** Each account's keyring in this tab's memory, kept in step with the device's storage. */
 export class Keyrings {
   readonly storage: KeyStorage;
@@ -15,7 +20,7 @@ export class Keyrings {
   /** For each key that the storage is known to have, its state there. */
   readonly #savedForms = new Map<string, string>();
   /** Each account's codec, and the fingerprints of the keys that it was made with. */
-  readonly #codecs = new Map<string, { fingerprints: string; codec: Codec }>();
+  readonly #codecs = new Map<string, { fingerprints: string; codec: VaultCodec }>();
 
   /** `onSavedKeysChanged` is called when another tab has unlocked or locked. */
   constructor(internals: ClientInternals, onSavedKeysChanged: () => void) {
@@ -34,7 +39,7 @@ export class Keyrings {
    * Returns a codec that writes with an own key and reads with any of the keys, or `undefined` if
    * there is no own key. It is the same object until the keys change.
    */
-  codecFor(userID: string): Codec | undefined {
+  codecFor(userID: string): VaultCodec | undefined {
     const keys = usableKeys(this.of(userID));
     const ownKey = writingKey(this.of(userID));
     if (!ownKey) return undefined;
@@ -44,9 +49,10 @@ export class Keyrings {
 
     const findValueKey = async (keyID: string): Promise<CryptoKey | undefined> =>
       (keys.find(({ id }) => id === keyID) ?? (await this.storage.find(userID, keyID)))?.valueKey;
-    const codec: Codec = {
+    const codec: VaultCodec = {
       encode: (key, text) => encryptValue(ownKey.id, ownKey.valueKey, key, text),
-      decode: (key, stored) => decryptValue(findValueKey, key, stored),
+      decrypt: (key, stored) => decryptValue(findValueKey, key, stored),
+      decode: (key, stored) => codec.decrypt(key, stored).catch(() => undefined),
     };
     this.#codecs.set(userID, { fingerprints, codec });
     return codec;

@@ -1,10 +1,25 @@
-import type { CodeRecord } from './code-record.js';
 import { derive, fingerprintOf, toSecret, type Bytes } from './format.js';
 
 /** An entry under `.vault/`. */
 export interface VaultEntry {
   key: string;
   value: string;
+}
+
+/** A data key's newest recovery code. The server has it as an entry, and a device saves it with the key. */
+export interface CodeRecord {
+  slot: VaultEntry;
+  /** The entry keys of the slots of earlier codes, oldest first. */
+  replaces: string[];
+  /** Whether the user has typed the code back. */
+  isConfirmed: boolean;
+  /**
+   * Set on a device that cannot vouch for the record, which then never goes to the server.
+   *
+   * - `assumed`: the server had no record, so this was made of the only code's slot that it had.
+   * - `displaced`: an unknown code has taken this one's place, and the user may have kept either.
+   */
+  doubt?: 'assumed' | 'displaced';
 }
 
 /** What a device knows of a data key. It is saved with the key, so the fields' names are fixed. */

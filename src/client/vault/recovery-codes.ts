@@ -4,28 +4,16 @@ import type { ClientInternals } from '../internals.js';
 import { PassKeyValueError } from '../passkeyvalue-error.js';
 import { NOT_A_CODE } from '../recovery-code.js';
 import { offerToAccount, removeAccountCode } from './account-code.js';
-import {
-  newRecord,
-  recordName,
-  storedRecord,
-  toRecordEntry,
-  type CodeRecord,
-} from './code-record.js';
+import { newRecord, recordName, toRecordEntry } from './code-record.js';
+import { needsRecord, planConfirmation } from './confirmation.js';
 import { locked, vaultExists } from './errors.js';
 import { randomBytes, randomName, SECRET_BYTES } from './format.js';
 import type { KeyManager } from './key-manager.js';
 import type { Keyrings } from './keyrings.js';
-import {
-  isSameKey,
-  toDataKey,
-  usableKeys,
-  type DataKey,
-  type UnlockSecret,
-  type VaultEntry,
-} from './keys.js';
+import { toDataKey, usableKeys, type DataKey, type UnlockSecret, type VaultEntry } from './keys.js';
 import type { PasskeySecrets } from './passkey-secrets.js';
 import { unfinishedSlots } from './repair.js';
-import { isListed, newCodeSlot } from './rules.js';
+import { newCodeSlot } from './rules.js';
 import { codeSecret, newCode } from './secrets.js';
 import {
   codeSlotsOf,
@@ -36,7 +24,7 @@ import {
   unchanged,
   type ServerVault,
 } from './server-vault.js';
-import { newSlot, openSlots } from './slots.js';
+import { newSlot } from './slots.js';
 
 /**
  * Makes a vault's first recovery code along with its key, replaces the code, and confirms it. The
@@ -155,28 +143,13 @@ export class RecoveryCodes {
     const { vault, keys } = await this.#requireKeys();
     const secret = await codeSecret(typed);
     if (!secret) throw new PassKeyValueError('invalid_request', NOT_A_CODE);
-    const opened = await openSlots(vault.slots, secret);
-    const confirmed: DataKey[] = [];
-    const duplicates: string[] = [];
-    let isNewest = false;
-    for (const key of keys.filter((each) => needsRecord(each, vault))) {
-      const slots = opened.flatMap((found) => (isSameKey(found.key, key) ? found.slot : []));
-      const known = key.isOwn ? key.code : await storedRecord(key, vault);
-      const code = await recordOfTypedCode({ ...key, code: known }, vault, slots);
-      if (code) {
-        isNewest = true;
-        duplicates.push(...slots.map((slot) => slot.key).filter((name) => name !== code.slot.key));
-      }
-      // After an account merge each own key has a code, and any one of them opens all the keys.
-      const record = code ?? (known?.doubt === 'displaced' ? undefined : known);
-      if (record)
-        confirmed.push({ ...key, code: { ...record, isConfirmed: true, doubt: undefined } });
-    }
-    if (!isNewest)
+    const plan = await planConfirmation(keys, vault, secret);
+    if (!plan)
       throw new PassKeyValueError(
         'invalid_request',
         'This is not the newest recovery code of this account. Check it, or make a new one.',
       );
+    const { confirmed, duplicates } = plan;
     const checks = confirmed.map((key) => unchanged(vault, recordName(key)));
     const isRecorded = await this.#keyManager
       .write(vault, { checks, set: await recordEntries(confirmed), delete: duplicates })
@@ -206,27 +179,6 @@ export class RecoveryCodes {
   async #refreshQuietly(): Promise<void> {
     await this.#keyManager.refresh().catch(() => undefined);
   }
-}
-
-/** A listed key that is only read here is an own key on other devices, which need its record. */
-function needsRecord(key: DataKey, vault: ServerVault): boolean {
-  return key.isOwn || isListed(key, vault);
-}
-
-/**
- * Resolves to the record for a typed code that has opened these slots of a key, unless it is an old
- * code. If the device does not know the newest code, the one that the user has becomes it.
- */
-async function recordOfTypedCode(
-  key: DataKey,
-  vault: ServerVault,
-  slots: VaultEntry[],
-): Promise<CodeRecord | undefined> {
-  const { code } = key;
-  if (code && code.doubt !== 'displaced')
-    return slots.some((slot) => slot.key === code.slot.key) ? code : undefined;
-  const slot = slots.find((each) => !code?.replaces.includes(each.key));
-  return slot && newRecord(key, vault, slot);
 }
 
 function recordEntries(keys: DataKey[]): Promise<VaultEntry[]> {

@@ -2,7 +2,7 @@
 
 import type { Batch } from '../index.js';
 import { entriesOfCode, recordName, replacedSlots, withNewestCode } from './code-record.js';
-import { isSameKey, usableKeys, type Keyring, type VaultEntry } from './keys.js';
+import { usableKeys, type Keyring, type VaultEntry } from './keys.js';
 import { missingSlots, writingKey } from './rules.js';
 import {
   EXISTS_MARKER,
@@ -12,26 +12,21 @@ import {
   unchanged,
   type ServerVault,
 } from './server-vault.js';
-import { openSlots, type Slot } from './slots.js';
+import type { Slot } from './slots.js';
 
-/** Resolves to the keyring's keys, each own one with the slots that it should have on the server. */
-export async function rememberSlots(
-  { keys, passkeySecrets }: Keyring,
+/** Resolves to these keys, each own one with the record of its newest code. */
+export async function rememberCodes(
+  keys: Keyring['keys'],
   vault: ServerVault,
 ): Promise<Keyring['keys']> {
   const remembered = new Map(keys);
-  const opened = await Promise.all(passkeySecrets.map((secret) => openSlots(vault.slots, secret)));
   for (const key of keys.values()) {
     // A set-up whose answer was lost has finished if a passkey can open its key.
     const hasPasskeySlot = vault.slots.some(
       ({ keyID, by }) => keyID === key.id && by === 'passkey',
     );
-    if (!key.isOwn || (key.isUnconfirmed && !hasPasskeySlot)) continue;
-    const passkeySlots = { ...key.passkeySlots };
-    for (const { slot } of opened.flat().filter((found) => isSameKey(found.key, key)))
-      passkeySlots[String(slot.ref)] ??= { key: slot.key, value: slot.value };
-    const withCode = await withNewestCode(key, vault);
-    remembered.set(key.id, { ...withCode, passkeySlots, isUnconfirmed: false });
+    if (key.isOwn && (!key.isUnconfirmed || hasPasskeySlot))
+      remembered.set(key.id, { ...(await withNewestCode(key, vault)), isUnconfirmed: false });
   }
   return remembered;
 }

@@ -2,16 +2,18 @@
 
 import { hasOnlyNewestCode, replacedSlots } from './code-record.js';
 import { isSameKey, usableKeys, type DataKey, type Keyring } from './keys.js';
+import { writingKey } from './rules.js';
 import { codeSlotsOf, hasPasskey, isThisAccount, type ServerVault } from './server-vault.js';
 import { keysReachedFrom } from './slots.js';
+import type { VaultSnapshot } from './types.js';
 
-/** Resolves to the keyring's keys, with `hasCodeFault` and `hasOlderCode` as the server's vault shows it. */
+/** Resolves to these keys, with `hasCodeFault` and `hasOlderCode` as the server's vault shows it. */
 export async function markCodeFaults(
-  keyring: Keyring,
+  held: Keyring['keys'],
   vault: ServerVault,
 ): Promise<Keyring['keys']> {
-  const keys = usableKeys(keyring);
-  const marked = new Map(keyring.keys);
+  const keys = usableKeys({ keys: held });
+  const marked = new Map(held);
   for (const key of keys) {
     // After an account merge either account's code may be the newest, so each must lead to every key.
     const hasAccountsCode =
@@ -36,6 +38,20 @@ function olderOpensAccount({ code }: DataKey, { accountCodes }: ServerVault): bo
   return (
     pendingSlots.includes(code.slot.key) || vaultSlots.some((name) => code.replaces.includes(name))
   );
+}
+
+/** Returns what the snapshot says of the recovery code. All is false while the vault is locked. */
+export function describeCode(
+  keyring: Keyring | undefined,
+): Pick<VaultSnapshot, 'needsRecoveryCode' | 'olderCodeWorks' | 'isCodeConfirmed'> {
+  const keys = keyring && writingKey(keyring) ? usableKeys(keyring) : [];
+  const isConfirmed = ({ isOwn, code }: DataKey): boolean =>
+    !isOwn || (!!code?.isConfirmed && !code.doubt);
+  return {
+    needsRecoveryCode: keys.some((key) => key.isCodeLost || key.hasCodeFault || key.hasOlderCode),
+    olderCodeWorks: keys.some(({ hasOlderCode }) => hasOlderCode),
+    isCodeConfirmed: keys.length > 0 && keys.every(isConfirmed),
+  };
 }
 
 /** Returns the ids of the account's passkeys that have a slot. */

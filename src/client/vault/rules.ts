@@ -25,17 +25,20 @@ export async function openKeys(
   code?: UnlockSecret,
 ): Promise<Keyring['keys']> {
   const keys = new Map<string, DataKey>();
-  const addOwn = (key: DataKey): void => {
+  const addOwn = (key: DataKey, opened?: DataKey['passkeySlots']): void => {
     const held = keys.get(key.id);
     if (held?.isOwn && !isSameKey(held, key)) return;
-    keys.set(key.id, { ...(held?.isOwn ? held : key), isOwn: true, isUnconfirmed: false });
+    const known = held?.isOwn ? held : key;
+    const passkeySlots = { ...opened, ...known.passkeySlots };
+    keys.set(key.id, { ...known, passkeySlots, isOwn: true, isUnconfirmed: false });
   };
   for (const key of keyring.keys.values())
     if (key.isOwn || !takesListedID(key, vault)) keys.set(key.id, key);
 
   // Rule 2: only someone who has one of the account's passkeys can make a slot that it opens.
   for (const passkey of keyring.passkeySecrets)
-    for (const { key } of await openSlots(vault.slots, passkey)) addOwn(key);
+    for (const { key, slot } of await openSlots(vault.slots, passkey))
+      addOwn(key, { [String(slot.ref)]: { key: slot.key, value: slot.value } });
 
   // Rules 3 and 4: a code may be a stranger's, so opening a key is not enough.
   const openedByCode = code ? await openSlots(vault.slots, code) : [];

@@ -1,5 +1,5 @@
 import { VAULT_PREFIX } from '../store/codec.js';
-import { decrypt, derive, encrypt, headerOf, randomName, SECRET_BYTES } from './format.js';
+import { derive, encrypt, headerOf, randomName, SECRET_BYTES, tryDecrypt } from './format.js';
 import {
   asUnlockSecret,
   isSameKey,
@@ -53,7 +53,7 @@ export async function openSlots(
   const opened: OpenedSlot[] = [];
   for (const slot of slots) {
     if (slot.by !== by || (by !== 'code' && slot.ref !== ref)) continue;
-    const bytes = await decrypt(await derive(secret, slot.key), slot.value);
+    const bytes = await tryDecrypt(await derive(secret, slot.key), slot.value);
     if (bytes?.length === SECRET_BYTES)
       opened.push({ key: await toDataKey(slot.keyID, bytes), slot });
   }

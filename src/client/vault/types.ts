@@ -104,7 +104,7 @@ export interface Vault {
   encrypt: (key: string, text: string) => Promise<string>;
   /**
    * Resolves to the text that `encrypt` was given. It fails with `vault_locked`, and with
-   * `unreadable` for a value that is plain, altered or another key's.
+   * `unreadable`, whose message says whether the value is plain, altered or another key's.
    */
   decrypt: (key: string, stored: string) => Promise<string>;
 }
