@@ -28,6 +28,7 @@ export async function up(db: Kysely<unknown>, dialect: 'sqlite' | 'postgres'): P
     'create index versions_by_age on versions (replaced_at)',
     'create index versions_by_expiry on versions (expires_at) where expires_at is not null',
 
+    `alter table accounts add column code_vault_slot ${text}`,
     `create table recovery_codes (
       hash ${text} not null primary key,
       account_id ${text} not null references accounts (id) on delete cascade,

@@ -71,6 +71,7 @@ export async function createAccount(
     blocked: 0,
     access_changed_at: 0,
     last_seen_at: 0,
+    code_vault_slot: null,
   };
   await insertEmptySpace(tx, { id, now });
   await insertAccount(tx, row);

@@ -46,6 +46,8 @@ export interface AccountRow {
   access_changed_at: number;
   /** The last use of its sessions and tokens that have ended. Those that live have their own. */
   last_seen_at: number;
+  /** The `vault_slot` of the recovery code that its user last made. It outlasts that code's passkey. */
+  code_vault_slot: string | null;
 }
 
 /** What a member may do in a shared space. */

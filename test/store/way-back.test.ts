@@ -85,6 +85,17 @@ test("a set-up that cannot end the account's earlier code asks for a new one", a
   await expect((await deviceOf(app)).client.recovery.accept(code)).rejects.toMatchObject(INVALID);
 });
 
+test('a code that ends with the lost passkey is asked for again, and the next has both jobs', async () => {
+  const { code, recovered } = await withOneCode();
+  const { client, vault } = await recovered(code);
+  const { passkeys } = await client.currentUser();
+  await client.passkeys.delete(passkeys[0].id);
+  await expect.poll(() => vault.getSnapshot().needsRecoveryCode).toBe(true);
+  const { recoveryCode } = await vault.newRecoveryCode();
+  expect(vault.getSnapshot().needsRecoveryCode).toBe(false);
+  expect(await shownBy(await recovered(recoveryCode))).toEqual({ a: 'secret' });
+});
+
 test('if a new code cannot be written, the old one still has both jobs', async () => {
   const { vault, network, code, recovered } = await withOneCode();
   network.via = (request, send) =>

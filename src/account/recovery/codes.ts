@@ -3,6 +3,7 @@
 
 import { ApiError } from '../../base/errors.js';
 import { hashSecret } from '../../base/secrets.js';
+import { findAccount } from '../../callers/account-row.js';
 import { recordActivity } from '../../callers/activity.js';
 import { writeAs, type SignedIn } from '../../callers/caller.js';
 import { confirmProof } from '../../callers/proof.js';
@@ -37,6 +38,10 @@ const deleteCode = command((db, p: { hash: string }) =>
   db.deleteFrom('recovery_codes').where('hash', '=', p.hash),
 );
 
+const noteVaultSlot = command((db, p: { id: string; slot: string | null }) =>
+  db.updateTable('accounts').set({ code_vault_slot: p.slot }).where('id', '=', p.id),
+);
+
 /** Gives one account's codes to another. */
 export const moveCodes = command((db, p: { from: string; to: string }) =>
   db.updateTable('recovery_codes').set({ account_id: p.to }).where('account_id', '=', p.from),
@@ -45,6 +50,27 @@ export const moveCodes = command((db, p: { from: string; to: string }) =>
 /** Whether an account has a code that its user was given. */
 export async function hasRecoveryCode(reader: Reader, accountID: string): Promise<boolean> {
   return (await findCodes(reader, { accountID })).some(({ is_pending }) => !is_pending);
+}
+
+/**
+ * Names the vault's slots whose codes the user has made the account's. One is unsettled while it is
+ * pending, and once it has ended with its passkey or a shut-out. The vault then asks for a new code.
+ */
+export async function describeVaultSlots(
+  reader: Reader,
+  { accountID }: { accountID: string },
+): Promise<{ vaultSlots: string[]; unsettledSlots: string[] }> {
+  const codes = await findCodes(reader, { accountID });
+  const chosen = (await findAccount(reader, { id: accountID }))?.code_vault_slot;
+  const ended = chosen && codes.every(({ is_pending }) => is_pending) ? [chosen] : [];
+  const slotsOf = (some: RecoveryCodeRow[]): string[] => [
+    ...some.flatMap(({ vault_slot }) => vault_slot ?? []),
+    ...ended,
+  ];
+  return {
+    vaultSlots: slotsOf(codes),
+    unsettledSlots: slotsOf(codes.filter(({ is_pending }) => is_pending)),
+  };
 }
 
 /** Stores a code in place of the account's others, or beside them if it is pending. It needs recent proof. */
@@ -76,6 +102,7 @@ export function saveRecoveryCode(
       is_pending: Number(!!isPending),
       created_at: now,
     });
+    if (!isPending) await noteVaultSlot(tx, { id: account.id, slot: vaultSlot ?? null });
     // A repeat is recorded too if it ends other codes, because a restore goes by the latest event.
     if (!same || going.length > 1)
       await recordActivity(tx, account, now, { type: 'recovery_code_created' });
@@ -88,6 +115,7 @@ export function deleteRecoveryCodes(services: Services, caller: SignedIn): Promi
     await confirmProof(services, tx, caller);
     const codes = await findCodes(tx, { accountID: account.id });
     for (const { hash } of codes) await deleteCode(tx, { hash });
+    await noteVaultSlot(tx, { id: account.id, slot: null });
     if (codes.length > 0)
       await recordActivity(tx, account, services.now(), { type: 'recovery_code_deleted' });
   });

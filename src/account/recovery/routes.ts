@@ -5,7 +5,7 @@ import type { Services } from '../../callers/services.js';
 import { readBody } from '../../http/body.js';
 import { route, type Route } from '../../http/route.js';
 import { keyField } from '../../kv/keys.js';
-import { deleteRecoveryCodes, findCodes, saveRecoveryCode } from './codes.js';
+import { deleteRecoveryCodes, describeVaultSlots, saveRecoveryCode } from './codes.js';
 
 const codeRequest = z.object({
   secret: z.string().regex(/^[\w-]{43}$/, 'must be 32 bytes in base64url'),
@@ -29,15 +29,11 @@ export function recoveryRoutes(services: Services): Route[] {
         id: 'getRecoveryCode',
         summary: "Name the vault's slots whose codes also open the account",
         answers: {
-          200: z.object({ vaultSlots: z.array(z.string()), pendingSlots: z.array(z.string()) }),
+          200: z.object({ vaultSlots: z.array(z.string()), unsettledSlots: z.array(z.string()) }),
         },
       },
       async handle(ctx, caller) {
-        const codes = await readAs(services, caller, (reader) => findCodes(reader, caller));
-        const slotsOf = (some: typeof codes): string[] =>
-          some.flatMap(({ vault_slot }) => vault_slot ?? []);
-        const pending = codes.filter(({ is_pending }) => is_pending);
-        ctx.body = { vaultSlots: slotsOf(codes), pendingSlots: slotsOf(pending) };
+        ctx.body = await readAs(services, caller, (reader) => describeVaultSlots(reader, caller));
       },
     }),
     route({

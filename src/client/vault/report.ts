@@ -21,7 +21,7 @@ export async function markCodeFaults(
     const reached = hasAccountsCode ? await keysReachedFrom([key], vault.slots) : keys;
     const missesKey = keys.some((wanted) => !reached.some((other) => isSameKey(wanted, other)));
     const hasCodeFault =
-      missesKey || (key.isOwn && (!hasOnlyNewestCode(key, vault) || olderOpensAccount(key, vault)));
+      missesKey || (key.isOwn && (!hasOnlyNewestCode(key, vault) || hasAccountFault(key, vault)));
     marked.set(key.id, {
       ...key,
       hasCodeFault,
@@ -31,12 +31,13 @@ export async function markCodeFaults(
   return marked;
 }
 
-/** As after a rollback, a replacement with a token, or one whose last request failed. */
-function olderOpensAccount({ code }: DataKey, { accountCodes }: ServerVault): boolean {
+/** Whether the newest code should be the account's only one, and is not. */
+function hasAccountFault({ code }: DataKey, { accountCodes }: ServerVault): boolean {
   if (!code) return false;
-  const { vaultSlots, pendingSlots } = accountCodes;
+  const { vaultSlots, unsettledSlots } = accountCodes;
   return (
-    pendingSlots.includes(code.slot.key) || vaultSlots.some((name) => code.replaces.includes(name))
+    unsettledSlots.includes(code.slot.key) ||
+    vaultSlots.some((name) => code.replaces.includes(name))
   );
 }
 

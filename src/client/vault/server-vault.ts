@@ -18,10 +18,10 @@ export interface Listing extends Pick<DataKey, 'id' | 'fingerprint'> {
   owner: string;
 }
 
-/** The entry keys of the slots whose codes also open the account, and of those that are not yet its only one. */
+/** The entry keys of the slots whose codes also open the account, and of those that are pending or have ended. */
 export interface AccountCodes {
   vaultSlots: string[];
-  pendingSlots: string[];
+  unsettledSlots: string[];
 }
 
 /** One account's vault as the server has it. */
@@ -43,7 +43,7 @@ export function toServerVault(
   userID: string,
   items: Item[],
   user?: User,
-  accountCodes: AccountCodes = { vaultSlots: [], pendingSlots: [] },
+  accountCodes: AccountCodes = { vaultSlots: [], unsettledSlots: [] },
 ): ServerVault {
   const listings = items.flatMap(({ key }) => {
     const [, owner, fingerprint, id] = LISTING_NAME.exec(key) ?? [];
