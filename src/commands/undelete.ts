@@ -54,7 +54,8 @@ export const undelete: Command = {
       );
       for (const { key, replaced_at } of found)
         console.log(`${isoTime(replaced_at)}  ${printable(key)}`);
-      console.error(`${isDryRun ? 'Would bring' : 'Brought'} back ${found.length} entries.`);
+      const entries = found.length === 1 ? '1 entry' : `${found.length} entries`;
+      console.error(`${isDryRun ? 'Would bring' : 'Brought'} back ${entries}.`);
     });
   },
 };

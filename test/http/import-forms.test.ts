@@ -95,7 +95,7 @@ test('a refusal says where the file goes wrong, or which key is wrong', async ()
   const user = await (await startApp()).user();
   const one = (fields) => [{ key: 'a', value: 'aGk=', ...fields }];
   for (const [file, reason] of [
-    ['', /value expected near line 1, column 1.*An import takes/],
+    ['', /The file is empty.*An import takes/],
     ['\ufeff \r\n', /value expected near line 2/],
     ['key,value\na,b\n', /not valid JSON.*line 1, column 1.*An import takes/],
     [utf16('\ufeff"key"\t"value"\r\n'), /Item 1 must be a JSON object.*An import takes/],
@@ -170,6 +170,7 @@ test('a preview names the first keys, counts what a store could not read, and co
     replaced: 2,
     firstKeys: ['forever', 'brief', 'same', 'text', 'encrypted'],
     unreadable: 1,
+    overEncrypted: 0,
   });
 });
 
@@ -203,5 +204,14 @@ test.each([
     replaced: 1,
     firstKeys: ['a'],
     unreadable: 0,
+    overEncrypted: 0,
   });
+});
+
+test('a preview counts the plain values that would replace encrypted ones', async () => {
+  const user = await (await startApp()).user();
+  const encrypted = (digit) => `eyJh..${digit.repeat(16)}.AA.${digit.repeat(22)}`;
+  await user.fill({ a: encrypted('1'), b: encrypted('1'), c: 'plain', d: encrypted('1') });
+  const file = { a: 'new', b: encrypted('2'), c: 'new', e: 'new' };
+  expect((await user.post('/api/import/preview', file)).body.overEncrypted).toBe(1);
 });

@@ -8,6 +8,7 @@ import { limitsOf } from '../../callers/limits.js';
 import { readSpace, type Member } from '../../callers/member.js';
 import type { Services } from '../../callers/services.js';
 import { requireInReach } from '../reach.js';
+import { scanEntries } from '../rows.js';
 import { isEncrypted, isOwnKeyListing, missingFromVault, readVault } from '../vault.js';
 import { readWriteState } from '../write/load.js';
 import { planWrites } from '../write/plan.js';
@@ -40,6 +41,7 @@ export const previewAnswer = z.object({
   replaced: z.int().describe('The entries that would get another value or expiry.'),
   firstKeys: z.array(z.string()).describe('The first few keys, in the order of the file.'),
   unreadable: z.int().describe('The values that a store could not read, as they are not JSON.'),
+  overEncrypted: z.int().describe('The plain values that would replace encrypted ones.'),
   refusal: z
     .object({ code: z.string(), reason: z.string() })
     .optional()
@@ -72,8 +74,27 @@ export async function previewImport(
     replaced: replaced.length,
     firstKeys: set.slice(0, KEYS_IN_PREVIEW).map(({ key }) => key),
     unreadable: await runInSlices(countUnreadable(set, request.limits.valueBytes)),
+    overEncrypted: await countOverEncrypted(services, caller, replaced),
     refusal: result && refusalIn(result),
   };
+}
+
+/** An import does not encrypt, so a store with a vault could no longer read these entries. */
+async function countOverEncrypted(
+  services: Services,
+  caller: Member,
+  replacing: NewEntry[],
+): Promise<number> {
+  const plain = replacing.filter(({ value }) => !isEncrypted(Buffer.from(value).toString()));
+  const keys = new Set(plain.map(({ key }) => key));
+  let count = 0;
+  if (keys.size > 0)
+    await readSpace(services, caller, (reader, { store }) =>
+      scanEntries(reader, { store, now: services.now(), prefix: '' }, ({ key, value }) => {
+        if (keys.has(key) && isEncrypted(value.toString())) count++;
+      }),
+    );
+  return count;
 }
 
 /** A value over the limit is left out, because the import is refused for it anyway. */

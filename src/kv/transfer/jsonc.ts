@@ -24,6 +24,7 @@ export interface JsonNode {
  * is overwritten, and must have room for the text in UTF-8.
  */
 export function parseJsonc(text: string, maxValues: number, scratch: Buffer): JsonNode[] {
+  if (!/\S/.test(text)) throw new ApiError('invalid_request', 'The file is empty.');
   const roots: JsonNode[] = [];
   const open: JsonNode[] = [];
   let [rootStart, count, name] = [0, 0, ''];

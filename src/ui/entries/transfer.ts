@@ -73,11 +73,12 @@ interface Preview {
   replaced: number;
   firstKeys: string[];
   unreadable: number;
+  overEncrypted: number;
   refusal?: { reason: string };
 }
 
 async function confirmImport(name: string, body: Blob): Promise<boolean> {
-  const { imported, replaced, firstKeys, unreadable, refusal } = await withProgress(
+  const { imported, replaced, firstKeys, unreadable, overEncrypted, refusal } = await withProgress(
     internalsOf(fileClient).api.json<Preview>('POST', `${pathOf(space)}/import/preview`, { body }),
   );
   if (refusal) {
@@ -95,6 +96,8 @@ async function confirmImport(name: string, body: Blob): Promise<boolean> {
     keys && `It has ${keys}${imported > firstKeys.length ? ' and more' : ''}.`,
     unreadable &&
       `${count(unreadable, 'value is', 'values are')} not JSON, which an app's store cannot read.`,
+    overEncrypted &&
+      `${count(overEncrypted, 'encrypted value')} would become plain, which your app cannot read.`,
   ];
   return confirm({
     title: `Import ${count(imported, 'entry', 'entries')}?`,
