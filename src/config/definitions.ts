@@ -87,6 +87,10 @@ export const DEFINITIONS = {
     listOf(appleApp),
     'one or more ids like ABCDE12345.com.example.app, separated by commas',
   ),
+  APPLE_APP_LINKS: define(
+    listOf(z.string().regex(/^\/\S*$/)),
+    'one or more paths like /keys/join or /lists/*, separated by commas',
+  ),
   ANDROID_APPS: define(
     listOf(androidApp),
     'one or more pairs like com.example.app=AA:BB:… (the 32 bytes of the SHA-256 certificate fingerprint), separated by commas',

@@ -1,7 +1,8 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { z } from 'zod';
-import { ApiError } from '../base/errors.js';
+import { ApiError, OperatorError, rootMessage } from '../base/errors.js';
 import type { AndroidApp } from '../config/android-app.js';
-import type { RelyingParty } from '../config/relying-party.js';
 import type { Settings } from '../config/settings.js';
 import { isWebOrigin } from '../config/values.js';
 import { anyone, route, type Route } from '../http/route.js';
@@ -15,8 +16,8 @@ interface WellKnownFile {
 }
 
 /** The routes under `/.well-known/` that tie apps and origins to these passkeys. */
-export function wellKnownRoutes({ relyingParty, baseUrl }: Settings): Route[] {
-  return files(relyingParty, baseUrl).map(({ name, id, summary, content }) =>
+export function wellKnownRoutes(settings: Settings): Route[] {
+  return files(settings).map(({ name, id, summary, content }) =>
     route({
       method: 'GET',
       path: `/.well-known/${name}`,
@@ -34,10 +35,9 @@ export function wellKnownRoutes({ relyingParty, baseUrl }: Settings): Route[] {
   );
 }
 
-function files(
-  { appleApps, androidApps, origins }: RelyingParty,
-  baseUrl: string,
-): WellKnownFile[] {
+function files(settings: Settings): WellKnownFile[] {
+  const { relyingParty, baseUrl, APPLE_APP_LINKS: paths = [] } = settings;
+  const { appleApps, androidApps, origins } = relyingParty;
   const webOrigins = origins.filter(isWebOrigin);
   return [
     {
@@ -45,7 +45,10 @@ function files(
       id: 'getAppleAssociation',
       summary: 'The iOS apps that may use these passkeys',
       content: when(appleApps.length > 0, {
-        applinks: { details: [{ appIDs: appleApps, components: [] }] },
+        applinks: {
+          details: [{ appIDs: appleApps, components: paths.map((path) => ({ '/': path })) }],
+        },
+        ...ownAssociation(settings),
         webcredentials: { apps: appleApps },
       }),
     },
@@ -68,6 +71,17 @@ function files(
       content: { enroll: `${baseUrl}/private`, manage: `${baseUrl}/private` },
     },
   ];
+}
+
+/** This route hides a file of the same name in the app's folder, so what that says is served here. */
+function ownAssociation({ PASSKV_APP_DIR: folder }: Settings): object {
+  const path = folder && join(folder, '.well-known/apple-app-site-association');
+  if (!path || !existsSync(path)) return {};
+  try {
+    return z.looseObject({}).parse(JSON.parse(new TextDecoder().decode(readFileSync(path))));
+  } catch (error) {
+    throw new OperatorError(`${path} must hold a JSON object: ${rootMessage(error)}`);
+  }
 }
 
 /** One statement for each package, which may have several certificates. */

@@ -1,3 +1,7 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { deviceName } from '../../src/account/device-name.js';
+import { scratchFolder } from '../support/storage.js';
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
@@ -171,4 +175,35 @@ test('an iOS app is associated, and its exact origin accepted', async () => {
   expect(
     outcome(await (await startApp()).device().get('/.well-known/apple-app-site-association')),
   ).toBe('404 not_found');
+});
+
+test("the association file has the operator's own links, from a setting or from the app's folder", async () => {
+  const id = 'ABCDE12345.com.example.app';
+  const fileWith = async (settings) => {
+    const app = await startApp({ APPLE_APP_IDENTIFIER: id, ...settings });
+    return (await fetch(new URL('/.well-known/apple-app-site-association', app.address))).json();
+  };
+  expect((await fileWith({ APPLE_APP_LINKS: '/join, /lists/*' })).applinks).toEqual({
+    details: [{ appIDs: [id], components: [{ '/': '/join' }, { '/': '/lists/*' }] }],
+  });
+
+  const folder = scratchFolder();
+  const path = join(folder, '.well-known/apple-app-site-association');
+  const own = { applinks: { details: [{ appIDs: [id], components: [{ '#': 'x' }] }] } };
+  mkdirSync(dirname(path));
+  writeFileSync(path, `\ufeff${JSON.stringify(own)}`);
+  expect(await fileWith({ PASSKV_APP_DIR: folder })).toEqual({
+    ...own,
+    webcredentials: { apps: [id] },
+  });
+  writeFileSync(path, '{');
+  await expect(fileWith({ PASSKV_APP_DIR: folder })).rejects.toThrow('must hold a JSON object');
+});
+
+test.each([
+  ['My%20Notes/1 CFNetwork/1500 Darwin/24', 'My Notes'],
+  ['Caf%C3%A9%00%0A (iPod%20touch) PassKeyValue', 'Café on iPod touch'],
+  ['100%/1', '100%'],
+])('the user agent %s is named %s', (userAgent, name) => {
+  expect(deviceName(userAgent)).toBe(name);
 });

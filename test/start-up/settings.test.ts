@@ -70,6 +70,7 @@ test.each([
   ['RP_ID', 'com'],
   ['RP_ID', 'ample.com'],
   ['APPLE_APP_IDENTIFIER', 'my app'],
+  ['APPLE_APP_LINKS', 'https://example.com/join'],
   ['ANDROID_APPS', 'com.example.app=AA:BB'],
   ['SQLITE_DATABASE_PATH', ':memory:'],
 ])('%s=%s is refused by name', (name, value) => {
