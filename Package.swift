@@ -12,7 +12,14 @@ let package = Package(
     targets: [
         .systemLibrary(
             name: "PassKeyValueSQLite", path: "swift/Sources/PassKeyValueSQLite", providers: [.apt(["libsqlite3-dev"])]),
-        .target(name: "PassKeyValue", dependencies: ["PassKeyValueSQLite"], path: "swift/Sources/PassKeyValue"),
+        // Apple's systems have CryptoKit instead.
+        .systemLibrary(
+            name: "PassKeyValueOpenSSL", path: "swift/Sources/PassKeyValueOpenSSL", providers: [.apt(["libssl-dev"])]),
+        .target(
+            name: "PassKeyValue",
+            dependencies: [
+                "PassKeyValueSQLite", .target(name: "PassKeyValueOpenSSL", condition: .when(platforms: [.linux])),
+            ], path: "swift/Sources/PassKeyValue"),
         .target(name: "PassKeyValueApple", dependencies: ["PassKeyValue"], path: "swift/Sources/PassKeyValueApple"),
         // A device that the Node tests and the benchmark start, drive and kill.
         .executableTarget(name: "TestDevice", dependencies: ["PassKeyValue"], path: "swift/Tests/TestDevice"),

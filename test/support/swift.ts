@@ -2,6 +2,8 @@
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 
 /** Debian's Observation library refers to a symbol that it never calls, and that nothing defines. */
@@ -35,4 +37,11 @@ export function startTestDevice(args: string[], configuration = 'debug') {
     return reports;
   });
   return { reports, ended, kill: () => (child.kill('SIGKILL'), ended) };
+}
+
+/** Gives a test device's folder this user's session, for the credential `keychain`. Returns the folder. */
+export function signedInFolder(folder, { userID, cookie }) {
+  const session = { deviceID: crypto.randomUUID(), userID, cookie, cookiesToEnd: [], events: [] };
+  writeFileSync(join(folder, 'keychain'), JSON.stringify(session));
+  return folder;
 }

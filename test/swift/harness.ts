@@ -1,14 +1,16 @@
 // What the Swift tests cannot do themselves: start real servers, sign with real keys, and run
-// the JavaScript client's merge rules.
+// the JavaScript client.
 
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { json } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
-import { Passkey } from '../../src/testing/passkey.js';
+import { FLAG, Passkey, SYNCED } from '../../src/testing/passkey.js';
 import { startApp } from '../support/app.js';
+import { Device } from '../support/device.js';
 import { backUp } from '../support/restore.js';
+import { deviceOf, shownBy } from '../support/vaults.js';
 import { randomMerges } from './random-merges.js';
 
 const toBase64URL = (base64) => Buffer.from(base64, 'base64').toString('base64url');
@@ -17,6 +19,13 @@ const toBase64URL = (base64) => Buffer.from(base64, 'base64').toString('base64ur
 export async function startHarness() {
   const servers = new Map();
   const passkeys = new Map<string, Passkey>();
+  const browsers = new Map();
+  const withPrf = (credential, input) => ({
+    ...credential,
+    prf:
+      input &&
+      passkeys.get(credential.id).prf(Buffer.from(input, 'base64url')).toString('base64url'),
+  });
   const routes = {
     async start(settings) {
       // With a base path, as the examples have one.
@@ -41,6 +50,21 @@ export async function startHarness() {
     backUp: async ({ url }) => void (servers.get(url).restore = await backUp(servers.get(url).app)),
     restore: ({ url }) => servers.get(url).restore(),
     randomMerges: (options) => ({ merges: randomMerges(options) }),
+    async inBrowser({ url, argument: { id, method, arguments: args, passkeyIDs } }) {
+      const held = passkeyIDs.map((passkeyID) => passkeys.get(passkeyID));
+      const target = { ...servers.get(url).app.device().target, address: url };
+      if (!browsers.has(id))
+        browsers.set(id, await deviceOf({ device: () => new Device(target) }, held));
+      const browser = browsers.get(id);
+      const calls = { ...browser, shown: () => shownBy(browser) };
+      const call = async () => method.split('.').reduce((part, name) => part[name], calls)(...args);
+      const answer = await call().then(
+        (result) => ({ result }),
+        (error) => ({ failure: error.code ?? String(error) }),
+      );
+      for (const passkey of browser.passkeys) passkeys.set(passkey.id, passkey);
+      return { ...answer, passkeyIDs: browser.passkeys.map((passkey) => passkey.id) };
+    },
 
     // An iOS app reports its origin as https and the relying party's id.
     createFromJSON(options) {
@@ -48,16 +72,15 @@ export async function startHarness() {
       passkeys.set(passkey.id, passkey);
       return passkey.create(options, `https://${options.rp.id}`);
     },
-    create: ({ rpID, challenge, userID }) =>
-      routes.createFromJSON({
-        challenge: toBase64URL(challenge),
-        rp: { id: rpID },
-        user: { id: toBase64URL(userID) },
-      }),
-    get: ({ id, rpID, challenge }) =>
-      passkeys
-        .get(toBase64URL(id))
-        .get({ challenge: toBase64URL(challenge), rpId: rpID }, `https://${rpID}`),
+    create({ rpID, challenge, userID, prf }) {
+      const options = { challenge: toBase64URL(challenge), rp: { id: rpID } };
+      return withPrf(routes.createFromJSON({ ...options, user: { id: toBase64URL(userID) } }), prf);
+    },
+    get({ id, rpID, challenge, prf, isUserVerified }) {
+      const options = { challenge: toBase64URL(challenge), rpId: rpID };
+      const flags = isUserVerified ? SYNCED : SYNCED & ~FLAG.verified;
+      return withPrf(passkeys.get(toBase64URL(id)).get(options, `https://${rpID}`, { flags }), prf);
+    },
   };
 
   const server = createServer((request, response) => {

@@ -26,9 +26,11 @@ test("the package's own tests pass, against real servers", async () => {
 });
 
 test("what only Apple's systems can compile at least parses", async () => {
-  const files = ['swift/Sources/PassKeyValueApple', 'swift/Example/Sources'].flatMap((folder) =>
-    readdirSync(folder).map((name) => join(folder, name)),
-  );
+  const files = [
+    'swift/Sources/PassKeyValueApple',
+    'swift/Sources/PassKeyValue/Vault/Format',
+    'swift/Example/Sources',
+  ].flatMap((folder) => readdirSync(folder).map((name) => join(folder, name)));
   const tutorial = join(scratchFolder(), 'Tutorial.swift');
   writeFileSync(tutorial, example('docs/ios.md', '@main'));
   files.push(tutorial);
@@ -66,10 +68,12 @@ test("a new package depends on this one by a git URL, and runs the README's snip
   const harness = await startHarness();
   const { url } = await (await fetch(`${harness}/start`, { method: 'POST', body: '{}' })).json();
   // Linux has no passkey prompt, so the client gets one that the harness answers.
-  const snippet = example('README.md', 'import PassKeyValue').replace(
-    /Client\(baseURL: .*\)/,
-    `Client(baseURL: URL(string: "${url}")!, authenticator: Passkeys(), directory: URL(fileURLWithPath: "${app}/data"))`,
-  );
+  const snippet = example('README.md', 'import PassKeyValue')
+    .replace('nonisolated struct', 'struct')
+    .replace(
+      /Client\(baseURL: .*\)/,
+      `Client(baseURL: URL(string: "${url}")!, authenticator: Passkeys(), directory: URL(fileURLWithPath: "${app}/data"))`,
+    );
   writeFileSync(
     join(app, 'Sources/main.swift'),
     `${snippet}
@@ -88,7 +92,8 @@ test("a new package depends on this one by a git URL, and runs the README's snip
     print("Synced", notes.items.map(\\.value.text), try await client.account().usage.keys)`,
   );
   // The example's model needs nothing of Apple's, so it is compiled here too.
-  const model = readFileSync('swift/Example/Sources/Note.swift', 'utf8');
-  writeFileSync(join(app, 'Sources/Model.swift'), model.replaceAll(/\bNote\b/g, 'ExampleNote'));
+  // Swift 6.0 cannot mark a type `nonisolated`, and has no default isolation that would call for it.
+  const model = readFileSync('swift/Example/Sources/Item.swift', 'utf8');
+  writeFileSync(join(app, 'Sources/Model.swift'), model.replace('nonisolated struct', 'struct'));
   expect(await run(['swift', 'run', ...BUILD_FLAGS], { cwd: app })).toContain('Synced ["Milk"] 1');
 });

@@ -4,8 +4,7 @@ import SwiftUI
 
 struct SignInSection: View {
     let client: Client
-    /// Runs an action, and shows its failure.
-    let attempt: @MainActor (@escaping @MainActor () async throws -> Void) -> Void
+    let attempt: Attempt
 
     @State private var name = ""
 
@@ -13,7 +12,7 @@ struct SignInSection: View {
         Section(heading) {
             // Signing in comes first, or somebody whose session has ended would make a second account.
             Button("Sign in with a passkey") { attempt { try await client.signIn() } }
-            TextField("New here? Name your account", text: $name)
+            TextField("New here? Your name", text: $name)
                 .textContentType(.username)
                 #if os(iOS) && !targetEnvironment(macCatalyst)
                     .task {
@@ -22,17 +21,14 @@ struct SignInSection: View {
                 #endif
             Button("Create account") { attempt { try await client.signUp(name) } }
                 .disabled(name.isEmpty)
-            if client.endedSession != nil {
-                Button("Continue without an account") { attempt { try await client.signOut() } }
-            }
         }
     }
 
     private var heading: String {
-        guard let ended = client.endedSession else { return "These notes are only on this device" }
+        guard let ended = client.endedSession else { return "A shopping list to share" }
         let account = ended.name ?? "your account"
         return ended.isLost
-            ? "The server no longer has \(account). Create an account, and copy your notes to it."
-            : "Your session has ended. Sign in to \(account) again to see your notes."
+            ? "The server no longer has \(account)."
+            : "Your session has ended. Sign in to \(account) again to see your lists."
     }
 }

@@ -6,15 +6,24 @@ public struct PassKeyValueError: LocalizedError, CustomStringConvertible, Hashab
     public let code: Code
     /// A sentence that is fit to show to a user. It may change from one release to the next.
     public let description: String
+    /// The system's error that led to this one, such as an `NSError` with the Keychain's `OSStatus`.
+    public let underlyingError: (any Error)?
 
     /// The same as ``description``.
     public var errorDescription: String? { description }
 
     /// Makes an error, such as an ``Authenticator`` throws when its prompt is dismissed.
-    public init(_ code: Code, _ description: String) {
+    public init(_ code: Code, _ description: String, underlyingError: (any Error)? = nil) {
         self.code = code
         self.description = description
+        self.underlyingError = underlyingError
     }
+
+    /// Compares the codes and the descriptions.
+    public static func == (a: Self, b: Self) -> Bool { a.code == b.code && a.description == b.description }
+
+    /// Hashes the code.
+    public func hash(into hasher: inout Hasher) { hasher.combine(code) }
 }
 
 extension PassKeyValueError {
@@ -48,8 +57,16 @@ extension PassKeyValueError {
         public static let lastPasskey: Code = "last_passkey"
         /// The passkey shown for an account merge is already this account's.
         public static let sameAccount: Code = "same_account"
-        /// The link is unknown, used or expired.
+        /// The link is unknown, used or expired, or the recovery code opens no account.
         public static let invalidEnrollment: Code = "invalid_enrollment"
+        /// The space's link is unknown, used up, expired or ended.
+        public static let invalidLink: Code = "invalid_link"
+        /// The account was never in the space, or there is no such space.
+        public static let notAMember: Code = "not_a_member"
+        /// The account is no longer in the space, or the space was deleted.
+        public static let removedFromSpace: Code = "removed_from_space"
+        /// A space's only owner cannot leave or step down.
+        public static let lastOwner: Code = "last_owner"
         /// A new account needs an invitation.
         public static let signupClosed: Code = "signup_closed"
         /// The account is full.
@@ -67,7 +84,7 @@ extension PassKeyValueError {
         public static let alreadyRegistered: Code = "already_registered"
         /// The passkey prompt failed for another reason.
         public static let passkeyFailed: Code = "passkey_failed"
-        /// The call needs passkeys, and this client has a token.
+        /// The call needs passkeys and this client has a token, or it needs a server and this one is a preview.
         public static let notSupported: Code = "not_supported"
         /// No answer came from the server. A write may or may not have happened.
         public static let network: Code = "network"
@@ -77,8 +94,20 @@ extension PassKeyValueError {
         public static let closed: Code = "closed"
         /// The entry is encrypted, is not JSON, or does not decode as the store's type.
         public static let unreadable: Code = "unreadable"
-        /// The device's file is full, damaged or out of reach.
+        /// The vault is locked or has not been set up, or what was given does not unlock it.
+        public static let vaultLocked: Code = "vault_locked"
+        /// The account has a vault already.
+        public static let vaultExists: Code = "vault_exists"
+        /// The device's storage is full or out of reach. That can pass, and nothing needs erasing.
         public static let storageFailed: Code = "storage_failed"
+        /// The device's data is damaged. It is the only failure that ``Client/eraseDevice()`` cures.
+        public static let storageDamaged: Code = "storage_damaged"
+        /// Another process is using the client's directory.
+        public static let storageInUse: Code = "storage_in_use"
+        /// The Keychain cannot be used, as before the device's first unlock. That passes by itself.
+        public static let keychainUnavailable: Code = "keychain_unavailable"
+        /// A newer version of the app has written the device's data.
+        public static let appOutdated: Code = "app_outdated"
     }
 
     static let signedOut = Self(.unauthenticated, "Sign in with a passkey first.")
@@ -88,10 +117,12 @@ extension PassKeyValueError {
     static let notOurAnswer = Self(.network, "Something other than the server answered. Check its address.")
     static let nestedTooDeeply = Self(.invalidRequest, "A value may be nested \(JSON.maxDepth) levels deep.")
     static let needsPasskey = Self(.notSupported, "A token opens only the account's entries. This needs a passkey.")
+    static let noServer = Self(.notSupported, "A preview has no server.")
+    static let vaultExists = Self(.vaultExists, "Encryption is already set up for this account. Unlock it instead.")
     package static let promptCancelled = Self(.cancelled, "The passkey prompt was cancelled.")
 
     /// Keeps one of our errors as it is, and gives any other this code.
     init(_ error: any Error, as code: Code) {
-        self = error as? Self ?? Self(code, error.localizedDescription)
+        self = error as? Self ?? Self(code, error.localizedDescription, underlyingError: error)
     }
 }

@@ -35,18 +35,20 @@
         @MainActor
         private final class BackgroundFlush {
             private var identifier = UIBackgroundTaskIdentifier.invalid
+            private var flushing: Task<Void, Never>?
 
             func start(for client: Client) {
                 identifier = UIApplication.shared.beginBackgroundTask(withName: "PassKeyValue") {
                     MainActor.assumeIsolated { self.end() }
                 }
-                Task {
-                    await client.flush()
+                flushing = Task {
+                    await client.flushUntilCancelled()
                     end()
                 }
             }
 
             private func end() {
+                flushing?.cancel()
                 guard identifier != .invalid else { return }
                 UIApplication.shared.endBackgroundTask(identifier)
                 identifier = .invalid

@@ -3,7 +3,7 @@
     import PassKeyValue
     import Security
 
-    /// Keeps the session in the Keychain. It is readable after the first unlock, and never leaves the device.
+    /// Keeps the session and the vault's keys in the Keychain. It is readable after the first unlock, and never leaves the device.
     struct KeychainItem: SessionStorage {
         let account: String
 

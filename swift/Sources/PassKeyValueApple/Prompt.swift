@@ -1,5 +1,6 @@
 #if canImport(AuthenticationServices)
     import AuthenticationServices
+    import CryptoKit
     import PassKeyValue
 
     #if canImport(UIKit)
@@ -18,8 +19,8 @@
         private var isAutofill = false
         private var continuation: CheckedContinuation<Data, any Error>?
 
-        init(_ request: ASAuthorizationRequest) {
-            controller = ASAuthorizationController(authorizationRequests: [request])
+        init(_ requests: [ASAuthorizationRequest]) {
+            controller = ASAuthorizationController(authorizationRequests: requests)
             super.init()
             controller.delegate = self
             controller.presentationContextProvider = self
@@ -62,17 +63,19 @@
         func authorizationController(
             controller: ASAuthorizationController, didCompleteWithAuthorization authorization: ASAuthorization
         ) {
-            if let made = authorization.credential as? ASAuthorizationPlatformPublicKeyCredentialRegistration,
+            let prf = Self.prf(of: authorization.credential)
+            if let made = authorization.credential as? any ASAuthorizationPublicKeyCredentialRegistration,
                 let attestationObject = made.rawAttestationObject
             {
                 let json = WebAuthn.registration(
                     credentialID: made.credentialID, clientDataJSON: made.rawClientDataJSON,
-                    attestationObject: attestationObject)
+                    attestationObject: attestationObject, supportsPRF: prf.isSupported, prfOutput: prf.output)
                 finish(.success(json))
-            } else if let shown = authorization.credential as? ASAuthorizationPlatformPublicKeyCredentialAssertion {
+            } else if let shown = authorization.credential as? any ASAuthorizationPublicKeyCredentialAssertion {
                 let json = WebAuthn.assertion(
                     credentialID: shown.credentialID, clientDataJSON: shown.rawClientDataJSON,
-                    authenticatorData: shown.rawAuthenticatorData, signature: shown.signature, userID: shown.userID)
+                    authenticatorData: shown.rawAuthenticatorData, signature: shown.signature, userID: shown.userID,
+                    prfOutput: prf.output)
                 finish(.success(json))
             } else {
                 finish(.failure(PassKeyValueError(.passkeyFailed, "The system's answer holds no passkey.")))
@@ -81,6 +84,15 @@
 
         func authorizationController(controller: ASAuthorizationController, didCompleteWithError error: any Error) {
             finish(.failure(PassKeyValueError(systemPromptError: error as NSError)))
+        }
+
+        /// Only the device's passkeys are asked for their PRF, and only from iOS 18 and macOS 15.
+        private static func prf(of credential: any ASAuthorizationCredential) -> (isSupported: Bool, output: Data?) {
+            guard #available(iOS 18, macOS 15, *) else { return (false, nil) }
+            let made = (credential as? ASAuthorizationPlatformPublicKeyCredentialRegistration)?.prf
+            let shown = (credential as? ASAuthorizationPlatformPublicKeyCredentialAssertion)?.prf
+            let key: SymmetricKey? = made?.first ?? shown?.first
+            return (made?.isSupported == true, key?.withUnsafeBytes { Data($0) })
         }
     }
 

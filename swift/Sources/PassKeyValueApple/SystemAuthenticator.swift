@@ -2,38 +2,73 @@
     import AuthenticationServices
     import PassKeyValue
 
-    /// Shows the system's passkey prompts.
+    /// Shows the system's prompts, which offer security keys beside the device's passkeys.
     struct SystemAuthenticator: Authenticator {
+        private typealias KeyDescriptor = ASAuthorizationSecurityKeyPublicKeyCredentialDescriptor
+
         /// Whether `get` offers passkeys above the keyboard, and not in a sheet.
         var isAutofill = false
 
         @MainActor
         func create(_ json: Data) async throws -> Data {
             let options = try WebAuthn.CreationOptions(json: json)
-            let provider = ASAuthorizationPlatformPublicKeyCredentialProvider(
-                relyingPartyIdentifier: options.relyingPartyID)
-            let request = provider.createCredentialRegistrationRequest(
+            let passkey = ASAuthorizationPlatformPublicKeyCredentialProvider(
+                relyingPartyIdentifier: options.relyingPartyID
+            )
+            .createCredentialRegistrationRequest(
                 challenge: options.challenge, name: options.userName, userID: options.userID)
-            request.userVerificationPreference = .init(rawValue: options.userVerification)
+            passkey.userVerificationPreference = .init(rawValue: options.userVerification)
             if #available(iOS 17.4, macOS 14.4, *) {
-                request.excludedCredentials = options.excludedCredentialIDs.map {
+                passkey.excludedCredentials = options.excludedCredentialIDs.map {
                     ASAuthorizationPlatformPublicKeyCredentialDescriptor(credentialID: $0)
                 }
             }
-            return try await Prompt(request).show(asAutofill: false)
+            if #available(iOS 18, macOS 15, *), let input = options.prfInput {
+                passkey.prf = .inputValues(.saltInput1(input))
+            }
+
+            let key = ASAuthorizationSecurityKeyPublicKeyCredentialProvider(
+                relyingPartyIdentifier: options.relyingPartyID
+            )
+            .createCredentialRegistrationRequest(
+                challenge: options.challenge, displayName: options.userName, name: options.userName,
+                userID: options.userID)
+            key.credentialParameters = [ASAuthorizationPublicKeyCredentialParameters(algorithm: .ES256)]
+            // Signing in names no account, so the key itself must remember it.
+            key.residentKeyPreference = .required
+            key.userVerificationPreference = passkey.userVerificationPreference
+            key.excludedCredentials = Self.descriptors(of: options.excludedCredentialIDs)
+            return try await Prompt([passkey, key]).show(asAutofill: false)
         }
 
         @MainActor
         func get(_ json: Data) async throws -> Data {
             let options = try WebAuthn.RequestOptions(json: json)
-            let provider = ASAuthorizationPlatformPublicKeyCredentialProvider(
-                relyingPartyIdentifier: options.relyingPartyID)
-            let request = provider.createCredentialAssertionRequest(challenge: options.challenge)
-            request.userVerificationPreference = .init(rawValue: options.userVerification)
-            request.allowedCredentials = options.allowedCredentialIDs.map {
+            let passkey = ASAuthorizationPlatformPublicKeyCredentialProvider(
+                relyingPartyIdentifier: options.relyingPartyID
+            )
+            .createCredentialAssertionRequest(challenge: options.challenge)
+            passkey.userVerificationPreference = .init(rawValue: options.userVerification)
+            passkey.allowedCredentials = options.allowedCredentialIDs.map {
                 ASAuthorizationPlatformPublicKeyCredentialDescriptor(credentialID: $0)
             }
-            return try await Prompt(request).show(asAutofill: isAutofill)
+            if #available(iOS 18, macOS 15, *), let input = options.prfInput {
+                passkey.prf = .inputValues(.saltInput1(input))
+            }
+            // Autofill takes only the device's passkeys.
+            if isAutofill { return try await Prompt([passkey]).show(asAutofill: true) }
+
+            let key = ASAuthorizationSecurityKeyPublicKeyCredentialProvider(
+                relyingPartyIdentifier: options.relyingPartyID
+            )
+            .createCredentialAssertionRequest(challenge: options.challenge)
+            key.userVerificationPreference = passkey.userVerificationPreference
+            key.allowedCredentials = Self.descriptors(of: options.allowedCredentialIDs)
+            return try await Prompt([passkey, key]).show(asAutofill: false)
+        }
+
+        private static func descriptors(of ids: [Data]) -> [KeyDescriptor] {
+            ids.map { KeyDescriptor(credentialID: $0, transports: KeyDescriptor.Transport.allSupported) }
         }
     }
 #endif

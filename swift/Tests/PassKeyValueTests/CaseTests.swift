@@ -9,7 +9,7 @@ import Testing
 
 /// The store's rules, from the same files as the TypeScript tests.
 struct CaseTests {
-    @Test(arguments: try Case.all(in: "add", "prepare", "complete", "pull"))
+    @Test(arguments: try Case.all(in: "add", "prepare", "complete", "pull", "spaces"))
     func step(_ row: Case) throws {
         let given = try #require(row.json["state"])
         let event = try #require(row.json["event"])
@@ -18,6 +18,7 @@ struct CaseTests {
         #expect(result?.rawValue == row.json["result"]?.string)
         let expected = try State(given.overlaid(with: row.json["expect"]))
         #expect(state.comparable == expected.comparable)
+        #expect(state.entries.rows.mapValues(\.author) == expected.entries.rows.mapValues(\.author))
     }
 
     @MainActor @Test(arguments: try Case.all(in: "answers"))
@@ -76,6 +77,7 @@ struct CaseTests {
         case "add": state.add(try #require(event["changes"]?.array).map(Change.init), context)
         case "discard": state.queue.removeAll()
         case "dismiss": state.dismiss(try #require(event["id"]?.string), context)
+        case "leave": state.leaveSpace(try #require(event["refusal"]).decode(), context)
         case "prepare": state.prepareBatch(context)
         case "complete":
             var sent = state.outbox
@@ -88,7 +90,7 @@ struct CaseTests {
             let pull = Pull(
                 from: event["from"]?.number?.integer, known: try #require(event["known"]?.number?.integer),
                 changes: Dictionary(uniqueKeysWithValues: changes), cursor: try #require(event["cursor"]?.string),
-                history: try #require(event["history"]).decode())
+                history: try #require(event["history"]).decode(), role: try event["role"]?.decode())
             return state.apply(pull, context)
         }
         return nil

@@ -28,11 +28,12 @@ struct StorageTests {
 
         try phone.launch()
         let store = await phone.open(Int.self)
-        #expect((store.status, store.error?.code) == (.failed, .storageFailed))
+        let code: PassKeyValueError.Code = damage == .newerFormat ? .appOutdated : .storageDamaged
+        #expect((store.status, store.error?.code) == (.failed, code))
         #expect(store.error?.description.contains(damage == .newerFormat ? "newer version" : "damaged") == true)
-        #expect(await failure { try store.get("1") } == .storageFailed)
-        #expect(await failure { try store.set("1", 2) } == .storageFailed)
-        #expect(await failure { try await store.synced() } == .storageFailed)
+        #expect(await failure { try store.get("1") } == code)
+        #expect(await failure { try store.set("1", 2) } == code)
+        #expect(await failure { try await store.synced() } == code)
         #expect(try Data(contentsOf: phone.storeFile) == bytes)
 
         try await phone.client.eraseDevice()
@@ -161,9 +162,11 @@ struct StorageTests {
         let client = launch(in: try directory.copied())
         let store = Store<Int>(client, guest: true)
         await store.ready()
-        #expect((client.error?.code, store.status) == (.storageFailed, .failed))
-        #expect(await failure { try store.addOne() } == .storageFailed)
-        #expect(await failure { try await client.currentUser() } == .storageFailed)
+        #expect((client.error?.code, store.status) == (.keychainUnavailable, .failed))
+        #expect((client.error?.underlyingError as? NSError)?.code == Keychain.lockedStatus)
+        #expect(await failure { try store.addOne() } == .keychainUnavailable)
+        #expect(await failure { try await client.currentUser() } == .keychainUnavailable)
+        #expect(await failure { try await client.signOut() } == .keychainUnavailable)
         keychain.isLocked = false
         client.resume()
         try await eventually { store.status == .live }
@@ -184,9 +187,84 @@ struct StorageTests {
 
         // With one writer, the server would take the second of these equal batches for a repeat.
         for each in [store, cloned] { try await each.synced() }
+        (phone.isOffline, clone.isOffline) = (true, true)
         for each in [store, cloned] { try each.addOne() }
-        for each in [store, cloned] { try await each.synced() }
+        for (device, each) in [(phone, store), (clone, cloned)] {
+            device.isOffline = false
+            try await each.synced()
+        }
         #expect(try await phone.entries() == ["n/n": "3"])
+    }
+
+    @Test func aCopyOfTheDirectoryIsAnotherDevice() async throws {
+        let phone = try await Device.signedUp()
+        let store = await phone.open(Int.self, merge: .counter)
+        try store.addOne()
+        try await store.synced()
+        let clone = Device(phone.server, directory: try phone.directory.copied(isAnother: true))
+        clone.isOffline = true
+        let cloned = await clone.open(Int.self, merge: .counter)
+        for each in [store, cloned] { try each.addOne() }
+        try await store.synced()
+        clone.isOffline = false
+        try await cloned.synced()
+        #expect((try await phone.entries(), cloned.asideSummary) == (["n/n": "3"], []))
+    }
+
+    @Test func aSignOutTakesEffectAlthoughTheKeychainCannotBeWritten() async throws {
+        let phone = Device(try await Server(), keychain: Keychain())
+        try await phone.client.signUp("Me")
+        try await eventually { !phone.client.connection.session.hasEvents }
+        phone.keychain?.isLocked = true
+        phone.isOffline = true
+        #expect(await failure { try await phone.client.signOut() } == .network)
+        #expect(try phone.killed().client.userID == nil)
+    }
+
+    @Test func aSignOutThatCannotBeRecordedThrows() async throws {
+        let keychain = Keychain()
+        let client = Client(
+            baseURL: try await Server().url, authenticator: Passkeys(), directory: .scratch(), sessionStorage: keychain)
+        try await client.signUp("Me")
+        keychain.isLocked = true
+        #expect(await failure { try await client.signOut() } == .storageFailed)
+    }
+
+    @Test func keystrokesShareASaveWhichHasTheNoteOnce() async throws {
+        let phone = Device(try await Server())
+        let store = await phone.open(String.self, guest: true)
+        var text = String(repeating: "é", count: 5000)
+        try store.set("note", text)
+        // A transaction is never folded, so the typing has the whole note as its base.
+        try store.transaction { try $0.set("note", text + "è") }
+        try await store.saved()
+        // SQLite counts its commits in these bytes of the file.
+        func saves() throws -> Int { try Data(contentsOf: phone.storeFile)[24..<28].reduce(0) { $0 << 8 | Int($1) } }
+        let (before, startedAt) = (try saves(), ContinuousClock.now)
+        for letter in String(repeating: "êé", count: 20) {
+            text.insert(letter, at: text.index(text.startIndex, offsetBy: 2500))
+            try store.set("note", text)
+            try await Task.sleep(for: .milliseconds(5))
+        }
+        try await store.saved()
+        #expect(try Double(saves() - before) <= 2 + (.now - startedAt) / .milliseconds(500))
+        var longest: Int64 = 0
+        try SQLite(phone.storeFile).run("SELECT max(length(content)) FROM rows") { longest = $0.integer(0) ?? 0 }
+        #expect((10_000..<16_000).contains(longest))
+        #expect(try await phone.killed().open(String.self, guest: true).values == ["note": text])
+    }
+
+    @Test func theFileMovesIntoAnAppGroupWithItsEdits() async throws {
+        let phone = Device(try await Server(), keychain: Keychain())
+        try await phone.open(Int.self, guest: true).addOne()
+        try await phone.quit()
+        let (directory, group) = (try phone.directory.copied(), URL.scratch())
+        let client = Client(
+            baseURL: phone.server.url, authenticator: phone.passkeys, directory: directory, sharedDirectory: group,
+            sessionStorage: Keychain())
+        let store = Store<Int>(client, prefix: "n/", guest: true)
+        store.loadNow()
+        #expect((store.values, try StoreSnapshot<Int>(directory: group, prefix: "n/")["n"]) == (["n": 1], 1))
     }
 
     @Test(arguments: [1, 3])
@@ -233,21 +311,5 @@ struct StorageTests {
         let path = try await Device.signedUp().directory.appendingPathComponent("session.json").path
         #expect(
             (try FileManager.default.attributesOfItem(atPath: path)[.posixPermissions] as? NSNumber)?.intValue == 0o600)
-    }
-}
-
-/// Stands in for the Keychain. The client uses it only on the main actor.
-private final class Keychain: SessionStorage, @unchecked Sendable {
-    var isLocked = false
-    private var data: Data?
-
-    func read() throws -> Data? {
-        if isLocked { throw CocoaError(.fileReadNoPermission) }
-        return data
-    }
-
-    func write(_ data: Data?) throws {
-        if isLocked { throw CocoaError(.fileWriteNoPermission) }
-        self.data = data
     }
 }

@@ -9,10 +9,9 @@ extension Duration {
 
 /// Times a store from its making until its items can be read. With an empty directory that is the first sync.
 @MainActor
-func timeOpening(_ client: Client) async throws {
+func timeOpening(_ device: Device) async throws {
     let start = ContinuousClock.now
-    let store = Store<Note>(client)
-    await store.ready()
+    let store: Store<Note> = try await device.open()
     let count = store.items.count
     let shown = start.duration(to: .now)
     try await store.saved()
@@ -21,8 +20,8 @@ func timeOpening(_ client: Client) async throws {
 
 /// Times `set` on the main actor, by itself and until it is saved.
 @MainActor
-func timeSets(_ client: Client) async throws {
-    let store = Store<Note>(client)
+func timeSets(_ device: Device) async throws {
+    let store: Store<Note> = try await device.open()
     try await store.synced()
     var (setting, reading, saving) = ([Double](), [Double](), [Double]())
     for number in 0..<1000 {
@@ -38,4 +37,27 @@ func timeSets(_ client: Client) async throws {
     }
     func median(_ times: [Double]) -> Double { times.sorted()[times.count / 2] }
     try report(["setMs": median(setting), "shownMs": median(reading), "savedMs": median(saving)])
+}
+
+/// Types into a note of 10 KB while it syncs, and counts the bytes that the process writes. It needs Linux.
+@MainActor
+func measureTyping(_ device: Device, every pause: Duration) async throws {
+    func bytesWritten() throws -> Int {
+        let io = String(
+            decoding: try FileHandle(forReadingFrom: URL(fileURLWithPath: "/proc/self/io")).readToEnd() ?? Data(),
+            as: UTF8.self)
+        return io.split(separator: "\n").first { $0.hasPrefix("wchar") }.flatMap { Int($0.dropFirst(7)) } ?? 0
+    }
+    let store: Store<Note> = try await device.open()
+    var text = Array(String(repeating: "word ", count: 2000))
+    try store.set("note", Note(text: String(text)))
+    try await store.synced()
+    let (before, keystrokes) = (try bytesWritten(), Int(.seconds(8) / pause))
+    for number in 0..<keystrokes {
+        text.insert("x", at: 100 + number)
+        try store.set("note", Note(text: String(text)))
+        try await Task.sleep(for: pause)
+    }
+    try await store.synced()
+    try report(["bytes": (try bytesWritten() - before) / keystrokes])
 }

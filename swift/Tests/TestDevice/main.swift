@@ -1,8 +1,9 @@
 // A device that a Node test or the benchmark drives. It is started as
 //
-//     TestDevice <task> <server> <directory> <token>
+//     TestDevice <task> <server> <directory> <credential> [vault <code> | space <id>]
 //
-// and prints what it has done as lines of JSON.
+// and prints what it has done as lines of JSON. The credential is a token, or `keychain` for the session in
+// the directory's file of that name.
 
 import Foundation
 import PassKeyValue
@@ -13,13 +14,17 @@ func report(_ fields: [String: Any]) throws {
 }
 
 let arguments = CommandLine.arguments
-guard arguments.count == 5, let url = URL(string: arguments[2]) else { fatalError("Wrong arguments") }
-let client = Client(baseURL: url, token: arguments[4], directory: URL(fileURLWithPath: arguments[3]))
+guard arguments.count >= 5, let url = URL(string: arguments[2]) else { fatalError("Wrong arguments") }
+let directory = URL(fileURLWithPath: arguments[3])
+if arguments[1] == "watch" { try watchSnapshots(in: directory) }
 
+let device = Device(url, directory: directory, credential: arguments[4], kind: Array(arguments[5...]))
 switch arguments[1] {
-case "edit": try await editUntilKilled(client)
-case "settle": try await settle(client)
-case "open": try await timeOpening(client)
-case "set": try await timeSets(client)
+case "edit": try await editUntilKilled(device)
+case "settle": try await settle(device)
+case "open": try await timeOpening(device)
+case "set": try await timeSets(device)
+case "type": try await measureTyping(device, every: .milliseconds(200))
+case "type-slowly": try await measureTyping(device, every: .seconds(1))
 default: fatalError("Unknown task")
 }

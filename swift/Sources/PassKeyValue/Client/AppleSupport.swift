@@ -12,7 +12,7 @@ extension PassKeyValueError {
         case ("com.apple.AuthenticationServices.AuthorizationError", 1006), ("WKErrorDomain", 8):
             self.init(.alreadyRegistered, "This device already has a passkey for this account.")
         // The system's own words name a fault in the app's set-up, such as a missing associated domain.
-        default: self.init(.passkeyFailed, error.localizedDescription)
+        default: self.init(.passkeyFailed, error.localizedDescription, underlyingError: error)
         }
     }
 }

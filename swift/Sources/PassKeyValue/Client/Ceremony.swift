@@ -10,6 +10,7 @@ struct Ceremony {
         /// A challenge belongs to the cookie that asked for it.
         let cookie: String?
         let signOutCount: Int
+        let keyEpoch: Int
     }
 
     let connection: Connection
@@ -29,7 +30,7 @@ struct Ceremony {
     /// Calls `/begin`, and returns its answer and the cookie that it was given for.
     func requestOptions() async throws -> (json: JSON, cookie: String?) {
         try connection.requireNoToken()
-        connection.session.retryStorage()
+        try connection.session.requireDirectory()
         let credential = connection.session.credential
         let answer = try await connection.transport.send(.post("/begin", begin), with: credential)
         guard answer.cookie == nil, case .cookie(let cookie) = credential else {
@@ -39,28 +40,21 @@ struct Ceremony {
     }
 
     func start() async throws -> Challenge {
-        let signOutCount = connection.session.signOutCount
+        let (signOutCount, keyEpoch) = (connection.session.signOutCount, connection.session.keyEpoch)
         let (json, cookie) = try await requestOptions()
         // Without a cookie the ceremony would fail after the prompt, and leave a passkey that opens nothing.
         guard let options = json["creationOptions"] ?? json["requestOptions"], cookie != nil else {
             throw PassKeyValueError.notOurAnswer
         }
         return Challenge(
-            options: options, isRegistration: json["creationOptions"] != nil, cookie: cookie, signOutCount: signOutCount
+            options: connection.keyManager == nil ? options : PasskeyOutput.requested(in: options),
+            isRegistration: json["creationOptions"] != nil, cookie: cookie, signOutCount: signOutCount,
+            keyEpoch: keyEpoch
         )
     }
 
     nonisolated static func prompt(_ authenticator: any Authenticator, for challenge: Challenge) async throws -> JSON {
-        do {
-            let options = challenge.options.data
-            let data = try await challenge.isRegistration ? authenticator.create(options) : authenticator.get(options)
-            if let credential = JSON(utf8: data) { return credential }
-            throw PassKeyValueError(.passkeyFailed, "The passkey's answer is not JSON.")
-        } catch is CancellationError {
-            throw PassKeyValueError.promptCancelled
-        } catch {
-            throw PassKeyValueError(error, as: .passkeyFailed)
-        }
+        try await authenticator.prompt(challenge.options, isRegistration: challenge.isRegistration)
     }
 
     func finish(_ challenge: Challenge, with credential: JSON) async throws -> JSON {
@@ -71,26 +65,43 @@ struct Ceremony {
     private func send(_ credential: JSON, for challenge: Challenge) async throws -> JSON {
         let session = connection.session
         guard challenge.signOutCount == session.signOutCount else { throw PassKeyValueError.promptCancelled }
-        var body = finish.object ?? JSONObject()
-        body["credential"] = credential
-        let answer = try await session.whileReplacing {
-            try await connection.transport.send(
-                .post("/continue", .object(body)), with: challenge.cookie.map { .cookie($0) })
-        }
+        let request = Request.post(
+            "/continue", finish.setting("credential", to: PasskeyOutput.removed(from: credential)))
+        let answer = try await session.whileReplacing { try await send(request, cookie: challenge.cookie) }
         // A refusal counts too: a passkey that has become unknown may be of a lost or a deleted account.
         connection.retryUnfinishedWork()
         let json = try answer.json()
-        guard signsIn else { return json }
-        guard let userID = json["userID"]?.string, let cookie = answer.cookie else {
+        guard let userID = json["userID"]?.string, !signsIn || answer.cookie != nil else {
             throw PassKeyValueError.notOurAnswer
         }
+        if challenge.keyEpoch == session.keyEpoch {
+            connection.keyManager?.collect(PasskeyOutput(credential, options: challenge.options), for: userID)
+        }
+        guard signsIn, let cookie = answer.cookie else { return json }
 
         guard challenge.signOutCount == session.signOutCount else {
             session.abandon(cookie: cookie)
             throw PassKeyValueError.promptCancelled
         }
         session.signIn(userID: userID, name: json["accountName"]?.string, cookie: cookie)
+        await connection.keyManager?.passkeysDidChange()
         await connection.withEachStore { await $0.catchUp() }
         return json
+    }
+
+    /// Sends `/continue` again if it gets no answer, because the device has made or used a passkey by now.
+    private func send(_ request: Request, cookie: String?) async throws -> Answer {
+        var attempts = 0
+        let answer = try await retryingOutages {
+            attempts += 1
+            let answer = try await connection.transport.send(request, with: cookie.map { .cookie($0) })
+            // A proxy's error page is no answer either.
+            if let error = answer.error, error.code == .network { throw error }
+            return answer
+        }
+        // A challenge works once, so these say that an earlier attempt did arrive.
+        guard attempts > 1, ["ceremony_not_found", .unauthenticated].contains(answer.error?.code) else { return answer }
+        throw PassKeyValueError(
+            .network, "The server's answer was lost, but the passkey may work. Try signing in with it.")
     }
 }

@@ -5,23 +5,36 @@ final class ChangeWatcher {
     typealias Listener = @MainActor ([String]?) -> Void
 
     private struct Changes: Decodable {
+        struct InSpace: Decodable { let keys: [String]? }
+
         let keys: [String]?
         let cursor: String
+        /// By id, the spaces that have changed. It is `nil` if any may have, or their members or names.
+        let spaces: [String: InSpace]?
+        let spacesCursor: String
+
+        func keys(in scope: Scope) -> [String]? {
+            switch scope {
+            case .plain, .encrypted: keys
+            case .space(let id): spaces.flatMap { $0[id].map(\.keys) ?? [] }
+            case .spaceList: spaces.map { _ in [] }
+            }
+        }
     }
 
     /// Some proxies end a request after 30 seconds.
     private static let holdSeconds = 25
 
     private weak var connection: Connection?
-    private var listeners: [ObjectIdentifier: Listener] = [:]
+    private var listeners: [ObjectIdentifier: (scope: Scope, listener: Listener)] = [:]
     private var polling: Task<Void, Never>?
 
     init(connection: Connection) { self.connection = connection }
 
     /// Calls the listener on each change, until `owner` is removed. A new listener is first told that any
     /// key may have changed, because it has missed what came since its last pull.
-    func add(_ owner: AnyObject, listener: @escaping Listener) {
-        guard listeners.updateValue(listener, forKey: ObjectIdentifier(owner)) == nil else { return }
+    func add(_ owner: AnyObject, scope: Scope, listener: @escaping Listener) {
+        guard listeners.updateValue((scope, listener), forKey: ObjectIdentifier(owner)) == nil else { return }
         if polling == nil { restart() } else { listener(nil) }
     }
 
@@ -38,16 +51,21 @@ final class ChangeWatcher {
 
     /// A failure is reported as a change of any key. The stores then meet its cause when they pull.
     private func poll() async {
-        var cursor: String?
+        var last: Changes?
         var backOff = BackOff(from: .milliseconds(500), to: .seconds(4))
         while let connection, !Task.isCancelled {
-            let query = ["since": cursor, "wait": String(Self.holdSeconds)]
+            let query = [
+                "since": last?.cursor, "spaces": last?.spacesCursor ?? "all", "wait": String(Self.holdSeconds),
+            ]
             let request = Request(path: "/api/changes/keys", query: query, holdSeconds: Self.holdSeconds)
             let changes: Changes? = try? await connection.send(request).json().decoded()
             guard !Task.isCancelled else { return }
-            if changes?.keys?.isEmpty != true { for listener in listeners.values { listener(changes?.keys) } }
+            for (scope, listener) in listeners.values {
+                let keys = changes?.keys(in: scope)
+                if keys?.isEmpty != true { listener(keys) }
+            }
             if let changes {
-                cursor = changes.cursor
+                last = changes
                 backOff.reset()
             } else {
                 try? await Task.sleep(for: backOff.next())

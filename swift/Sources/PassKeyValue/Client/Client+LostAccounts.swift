@@ -15,7 +15,7 @@ extension Client {
     ///
     /// The open stores send what they can in a few seconds before it returns. A closed store sends its part
     /// when it next syncs. It throws `forbidden` unless the server has lost that account, and `notFound` if
-    /// the device has nothing of it. Ask first, because whoever is signed in may be somebody else.
+    /// the device has nothing of it. Encrypted values need an unlocked vault. Ask first, because whoever is signed in may be somebody else.
     public func copyLostAccount(_ userID: String) async throws {
         let session = connection.session
         try connection.requireNoToken()
@@ -28,8 +28,14 @@ extension Client {
         guard data.accountsWithData.contains(userID) else {
             throw PassKeyValueError(.notFound, "This device has nothing of that account.")
         }
-        data.moveValues(ofLost: userID, to: target, session.stepContext())
+        let ciphers = session.cipher(of: userID).flatMap { lost in session.cipher.map { (lost, $0) } }
+        if ciphers == nil, session.cipher(of: userID) != nil, data.hasEncryptedData(of: userID) {
+            throw PassKeyValueError(.vaultLocked, "Set up or unlock this account's encryption first.")
+        }
+        data.moveValues(ofLost: userID, to: target, ciphers: ciphers, session.stepContext())
         await flush()
         try await data.save()
+        // The file needs the lost account's keys until the move is saved.
+        session.updateVaults { $0[userID] = nil }
     }
 }

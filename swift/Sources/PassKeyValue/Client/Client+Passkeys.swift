@@ -37,7 +37,9 @@ extension Client {
         let begin = JSON(["stage": JSON("registration"), "isMerging": .bool(true), "passkeyName": name.map(JSON.init)])
         let finish = JSON(["autoName": .bool(name == nil)])
         let ceremony = Ceremony(connection: connection, begin: begin, finish: finish, signsIn: false)
-        return try await withProof { try await run(ceremony).decoded() }
+        let user: User = try await withProof { try await run(ceremony).decoded() }
+        await keyManager?.passkeysDidChange()
+        return user
     }
 
     /// Renames one of the account's passkeys.
@@ -51,9 +53,11 @@ extension Client {
     /// for the account's only one.
     @discardableResult
     public func deletePasskey(_ id: Passkey.ID) async throws -> User {
-        try await withProof {
+        let user: User = try await withProof {
             try await connection.fetch(Request(method: "DELETE", path: "/passkeys/\(id.percentEncoded)"))
         }
+        await keyManager?.passkeysDidChange()
+        return user
     }
 
     /// Prompts for a passkey of another account, and makes the two accounts one, with every passkey and
@@ -140,8 +144,8 @@ extension Client {
             connection: connection, begin: begin, finish: JSON(["autoName": .bool(name == nil)]), signsIn: true)
     }
 
-    private func run(_ ceremony: Ceremony) async throws -> JSON {
-        guard let authenticator else { throw PassKeyValueError.needsPasskey }
+    func run(_ ceremony: Ceremony) async throws -> JSON {
+        guard let authenticator else { throw connection.isPreview ? PassKeyValueError.noServer : .needsPasskey }
         return try await ceremony.run(with: authenticator)
     }
 }

@@ -10,6 +10,9 @@ import Observation
 public final class Client {
     let connection: Connection
     let authenticator: (any Authenticator)?
+    /// Set once the app has made a ``Vault``.
+    @ObservationIgnored var keyManager: KeyManager?
+    @ObservationIgnored lazy var spaceList = SpaceList(connection: connection)
     /// The last identity token, with whose it is and when it was asked for.
     @ObservationIgnored var lastIdentity: (identity: Identity, credential: Transport.Credential?, askedAt: Date)?
 
@@ -35,9 +38,10 @@ public final class Client {
     ///   - baseURL: The server's address, with its base path if it has one.
     ///   - authenticator: What shows the passkey prompts.
     ///   - directory: Where the session and the stores' data are kept. It is created if need be. Use one
-    ///     directory for one server and one process.
+    ///     directory for one server. A second process that uses it gets `storageInUse`. A vault's keys are
+    ///     not kept there, so the vault must be unlocked at each launch.
     public convenience init(baseURL: URL, authenticator: any Authenticator, directory: URL) {
-        let file = SessionFile(url: directory.appendingPathComponent("session.json"))
+        let file = SessionFile(url: Location(directory: directory).sessionFile)
         self.init(baseURL: baseURL, authenticator: authenticator, directory: directory, sessionStorage: file)
     }
 
@@ -45,21 +49,23 @@ public final class Client {
     ///
     /// The token is not saved. ``userID`` is `nil` until a store has first reached the server with it.
     public convenience init(baseURL: URL, token: String, directory: URL) {
-        let file = SessionFile(url: directory.appendingPathComponent("token-session.json"))
-        let storeFileURL = directory.appendingPathComponent("token-stores.sqlite")
-        self.init(baseURL, .shared(storage: file, storeFileURL: storeFileURL, token: token), authenticator: nil)
+        let location = Location(directory: directory, namePrefix: "token-")
+        let session = Session.shared(storage: SessionFile(url: location.sessionFile), location: location, token: token)
+        self.init(Connection(session: session, transport: Transport(baseURL: baseURL)), authenticator: nil)
     }
 
     package convenience init(
-        baseURL: URL, authenticator: any Authenticator, directory: URL, sessionStorage: any SessionStorage
+        baseURL: URL, authenticator: any Authenticator, directory: URL, sharedDirectory: URL? = nil,
+        sessionStorage: any SessionStorage, deviceName: String? = nil
     ) {
-        let storeFileURL = directory.appendingPathComponent("stores.sqlite")
-        let session = Session.shared(storage: sessionStorage, storeFileURL: storeFileURL, token: nil)
-        self.init(baseURL, session, authenticator: authenticator)
+        let location = Location(directory: directory, sharedDirectory: sharedDirectory)
+        let transport = Transport(baseURL: baseURL, userAgent: Transport.userAgent(device: deviceName))
+        let session = Session.shared(storage: sessionStorage, location: location, token: nil)
+        self.init(Connection(session: session, transport: transport), authenticator: authenticator)
     }
 
-    private init(_ baseURL: URL, _ session: Session, authenticator: (any Authenticator)?) {
-        connection = Connection(session: session, transport: Transport(baseURL: baseURL))
+    init(_ connection: Connection, authenticator: (any Authenticator)?) {
+        self.connection = connection
         self.authenticator = authenticator
     }
 
@@ -68,9 +74,11 @@ public final class Client {
     /// again, and ``unsentAtSignOut`` counts it. After an ``endedSession`` the copies stay too.
     ///
     /// It takes effect on the device at once. If the server cannot be reached it then throws `network`,
-    /// and the client ends the session when it can, after a relaunch too.
+    /// and the client ends the session when it can, after a relaunch too. If the device cannot record the
+    /// sign-out, so that the next launch would be signed in, it throws why.
     public func signOut() async throws {
         let session = connection.session
+        try session.requireRead()
         let data = session.localData
         let account = session.beginSignOut()
         if session.leavingUserID != nil { await flush() }
@@ -80,14 +88,15 @@ public final class Client {
         var storageError: (any Error)?
         do { try await session.saveEvents() } catch { storageError = error }
         if let account, session.status == .signedOut { session.unsentAtSignOut = data.countUnsent(of: account) }
-        try await connection.endSessions()
-        if let storageError { throw storageError }
+        do { try await connection.endSessions() } catch { throw session.signOutError ?? error }
+        if let error = session.signOutError ?? storageError { throw error }
     }
 
     /// Signs out, and erases all that the stores have on the device, for every account and the guest.
     /// Unsent edits are lost. It works offline, and it replaces a damaged file.
     public func eraseDevice() async throws {
         let session = connection.session
+        try session.requireDirectory()
         session.erase()
         defer { resume() }
         let data = session.localData
@@ -95,17 +104,6 @@ public final class Client {
             try await data.replaceFile()
             try await session.saveEvents()
         }
-    }
-
-    /// Tries at once all that is waiting for the network or the storage, as when the app becomes active.
-    package func resume() {
-        connection.retryUnfinishedWork()
-        connection.changes.restart()
-        for store in connection.session.observers.all { store.resume() }
-    }
-
-    /// Saves the stores' edits, and sends what it can in a few seconds, as before the app is suspended.
-    package func flush() async {
-        await connection.withEachStore { await $0.flush() }
+        if let error = session.signOutError { throw error }
     }
 }

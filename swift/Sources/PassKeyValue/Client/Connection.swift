@@ -5,6 +5,10 @@ import Foundation
 final class Connection {
     let session: Session
     var transport: Transport
+    /// Whether it has no server, so that its stores answer their own edits.
+    let isPreview: Bool
+    /// Set once the app has made a vault.
+    weak var keyManager: KeyManager?
     /// Tells this client's stores when the account's entries have changed.
     private(set) lazy var changes = ChangeWatcher(connection: self)
     private let retryWanted = Signal()
@@ -12,7 +16,8 @@ final class Connection {
     /// Whether the server should be asked about the former accounts again.
     private var isSettlingDue = false
 
-    init(session: Session, transport: Transport) {
+    init(session: Session, transport: Transport, isPreview: Bool = false) {
+        self.isPreview = isPreview
         self.session = session
         self.transport = transport
         retryUnfinishedWork()
@@ -22,6 +27,7 @@ final class Connection {
 
     /// Sends a request for this account, or for whichever is signed in, and returns any answer.
     func send(_ request: Request, as userID: String? = nil) async throws -> Answer {
+        guard !isPreview else { throw PassKeyValueError.noServer }
         if userID == session.leavingUserID, let credential = session.leavingCredential {
             return try await transport.send(request, with: credential, as: userID)
         }
@@ -37,6 +43,11 @@ final class Connection {
         try await fetchJSON(request).decoded()
     }
 
+    /// The same, for an answer that has the value in one field.
+    func fetch<Value: Decodable>(_ request: Request, field: JSONString) async throws -> Value {
+        try await (fetchJSON(request)[field] ?? .null).decoded()
+    }
+
     @discardableResult
     func fetchJSON(_ request: Request) async throws -> JSON {
         try requireNoToken()
@@ -49,8 +60,8 @@ final class Connection {
 
     /// Asks the server whose the token is.
     func identifyToken() async throws {
-        // No key starts with a control character, so this page of the feed is always empty.
-        let answer = try await send(Request(path: "/api/changes", query: ["prefix": "\u{1}"]))
+        // Any token may make this request, even one for a space.
+        let answer = try await send(Request(path: "/api/changes/keys", query: ["spaces": "all"]))
         _ = try answer.json()
         guard let userID = answer.response.value(forHTTPHeaderField: "PassKV-Account") else {
             throw PassKeyValueError.notOurAnswer
@@ -75,7 +86,11 @@ final class Connection {
     /// Runs an action on all of the client's stores at once.
     func withEachStore(_ action: @escaping @MainActor (any SessionObserver) async -> Void) async {
         let tasks = session.observers.all.map { store in Task { await action(store) } }
-        for task in tasks { await task.value }
+        await withTaskCancellationHandler {
+            for task in tasks { await task.value }
+        } onCancel: {
+            for task in tasks { task.cancel() }
+        }
     }
 
     /// Keeps trying, for as long as the client lives, what a failure or the end of a launch has left undone.

@@ -52,6 +52,8 @@ public struct Account: Decodable, Hashable, Sendable {
     public let createdAt: Date
     /// The ids of the accounts that it has absorbed, newest first.
     public let mergedFrom: [String]
+    /// Whether it has a recovery code.
+    public let hasRecoveryCode: Bool
     /// What it holds.
     public let usage: Size
     /// The most that it may hold.

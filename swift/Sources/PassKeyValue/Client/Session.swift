@@ -1,18 +1,6 @@
 import Foundation
 import Observation
 
-/// Is told when another account is signed in, or none.
-@MainActor
-protocol SessionObserver: AnyObject, Sendable {
-    func sessionDidChange()
-    /// Tries at once whatever is waiting for a back-off.
-    func resume()
-    /// Returns once the account's data is shown, or the first attempt to fetch it has failed.
-    func catchUp() async
-    /// Saves the edits, and sends what can be sent in a few seconds.
-    func flush() async
-}
-
 /// Knows who is signed in, and keeps that on the device. It sends nothing.
 ///
 /// Clients of one directory share one, or each would overwrite what the other had saved.
@@ -39,26 +27,39 @@ final class Session {
     /// Counts sign-outs, so that a ceremony can tell whether one came in its middle.
     @ObservationIgnored private(set) var signOutCount = 0
 
-    @ObservationIgnored private var record = SessionRecord()
-    @ObservationIgnored private var isRead = false
+    /// Counts the times that the vault was locked.
+    @ObservationIgnored var lockCount = 0
+    @ObservationIgnored private(set) var record = SessionRecord()
+
+    @ObservationIgnored private var saved: SavedSession {
+        didSet { if error != saved.error { error = saved.error } }
+    }
     @ObservationIgnored private var token: String?
     @ObservationIgnored private var replacementCount = 0
-    private let storage: any SessionStorage
-    private let storeFileURL: URL
+    private let storeFilePath: String?
+    private let findData: @MainActor () -> LocalData
 
-    static func shared(storage: any SessionStorage, storeFileURL: URL, token: String?) -> Session {
-        if let open = instances.all.first(where: { $0.storeFileURL.path == storeFileURL.path && $0.token == token }) {
+    static func shared(storage: any SessionStorage, location: Location, token: String?) -> Session {
+        if let open = instances.all.first(where: { $0.storeFilePath == location.storeFile.path && $0.token == token }) {
             return open
         }
-        let session = Session(storage: storage, storeFileURL: storeFileURL, token: token)
+        let session = Session(storage: storage, location: location, token: token) { .shared(at: location) }
         instances.add(session)
         return session
     }
 
-    private init(storage: any SessionStorage, storeFileURL: URL, token: String?) {
-        self.storage = storage
-        self.storeFileURL = storeFileURL
+    /// Makes a session that is only in memory.
+    static func inMemory() -> Session {
+        Session(storage: NoStorage(), location: nil, token: nil) { [data = LocalData(nil)] in data }
+    }
+
+    private init(
+        storage: any SessionStorage, location: Location?, token: String?, findData: @escaping @MainActor () -> LocalData
+    ) {
+        saved = SavedSession(storage, directory: location?.directory)
+        storeFilePath = location?.storeFile.path
         self.token = token
+        self.findData = findData
         retryStorage()
     }
 
@@ -73,36 +74,32 @@ final class Session {
     var mayBeReplaced: Bool { replacementCount > 0 }
     var cookiesToEnd: [String] { record.cookiesToEnd }
     var hasEvents: Bool { !record.events.isEmpty }
-    var localData: LocalData { .shared(at: storeFileURL) }
+    var localData: LocalData { findData() }
+    /// Moves on whenever keys are forgotten. Work that began before must keep no secret.
+    var keyEpoch: Int { signOutCount + lockCount }
+    /// Why the next launch would be signed in, although the user has signed out.
+    var signOutError: PassKeyValueError? { saved.hasStaleSession ? error : nil }
 
     /// Enough of the token to tell it from another, or empty for the cookie. Each has its own writers.
     var sender: String { String(token?.suffix(8) ?? "") }
 
-    /// Makes the context for a step that runs now.
-    func stepContext() -> StepContext {
-        let deviceID = record.deviceID
-        return StepContext(now: Date().timestamp, sender: sender, newID: { "\(deviceID)-\(String.randomID())" })
+    /// Throws if another process has the directory, in which case nothing may be saved.
+    func requireDirectory() throws {
+        retryStorage()
+        if let error, !saved.isRead, error.code == .storageInUse { throw error }
     }
 
-    /// Whether this device made the writer. One that came with a backup may be in use on another.
-    func isOwn(writer: String) -> Bool { writer.hasPrefix(record.deviceID) }
+    /// Throws while the saved session is out of reach, so that nobody knows who is signed in.
+    func requireRead() throws {
+        retryStorage()
+        if let error, !saved.isRead, error.code != .storageDamaged { throw error }
+    }
 
     /// Reads or saves the session again, if that has failed.
     func retryStorage() {
-        guard !isRead else { return error == nil ? () : save() }
-        do {
-            if let data = try storage.read() {
-                record = try JSONDecoder().decode(SessionRecord.self, from: data)
-                (isRead, error) = (true, nil)
-            } else {
-                // The device's id must outlast this launch, because a guest's writer has it too.
-                save()
-            }
-        } catch {
-            let reason = error is DecodingError ? "is damaged. Sign in again." : "cannot be read now."
-            self.error = PassKeyValueError(.storageFailed, "The saved sign-in \(reason)")
-            return
-        }
+        guard !saved.isRead else { return error == nil ? () : save() }
+        guard let found = saved.read() else { return }
+        record = found
         if record.leavingUserID != nil {
             // The last launch ended in the middle of a sign-out.
             record.close()
@@ -134,7 +131,6 @@ final class Session {
     /// Records that the user has signed out, which hides the account's data. Its stores can still send,
     /// until `finishSignOut`. Returns the account, which may be one whose session had ended.
     func beginSignOut() -> String? {
-        retryStorage()
         signOutCount += 1
         let account = userID ?? leavingUserID ?? endedSession?.userID
         if let userID { (record.userID, record.leavingUserID) = (nil, userID) }
@@ -151,7 +147,7 @@ final class Session {
     func erase() {
         signOutCount += 1
         record.add(.erased)
-        record.profiles = nil
+        (record.profiles, record.vaults) = (nil, nil)
         close()
     }
 
@@ -159,6 +155,7 @@ final class Session {
     func forgetDeleted(_ account: String) {
         record.add(.deleted(userID: account))
         record[account] = SessionRecord.Profile()
+        record.vaults?[account] = nil
         if account == userID { signOutCount += 1 }
         if [userID, leavingUserID, record.endedUserID].contains(account) { return close() }
         save()
@@ -187,19 +184,6 @@ final class Session {
         if account == userID { updateProfile(of: account) { $0.name = name } }
     }
 
-    /// Brings the record into line with the device's data. Returns the accounts that are not signed in,
-    /// and that have data here or a session that has ended.
-    func reviewFormerAccounts() async throws -> Set<String> {
-        let data = try await loadedData()
-        let present = Set([userID, leavingUserID].compactMap { $0 })
-        let known = data.accountsWithData.union(present).union([record.endedUserID].compactMap { $0 })
-        update { record in
-            record.endedPending = record.endedUserID.map(data.countUnsent)
-            record.profiles = record.profiles?.filter { known.contains($0.key) }
-        }
-        return known.subtracting(present)
-    }
-
     /// Leaves a session that the user has never been signed in to for the server to end.
     func abandon(cookie: String) {
         record.cookiesToEnd.append(cookie)
@@ -208,29 +192,6 @@ final class Session {
 
     func noteEnded(cookie: String) {
         record.cookiesToEnd.removeAll { $0 == cookie }
-        save()
-    }
-
-    /// Has the states take in the sign-ins and sign-outs so far. They must be loaded.
-    func applyEvents(to data: LocalData) { data.apply(record.events, stepContext()) }
-
-    /// Returns the states, once they are loaded and have taken in every sign-in and sign-out.
-    func loadedData() async throws -> LocalData {
-        let data = localData
-        try await data.load()
-        applyEvents(to: data)
-        return data
-    }
-
-    /// Loads the states if need be, and returns once their file reflects every sign-in and sign-out.
-    func saveEvents() async throws {
-        let data = localData
-        try await data.load()
-        let events = record.events
-        applyEvents(to: data)
-        try await data.save()
-        guard record.events.contains(where: events.contains) else { return }
-        record.events.removeAll(where: events.contains)
         save()
     }
 
@@ -246,14 +207,12 @@ final class Session {
     }
 
     private func saveSignedOut(as status: Status) {
-        save()
-        // On a full disk the session can still be removed, and must be, or it would be back at the next launch.
-        if error != nil { try? storage.write(nil) }
+        saved.saveSignedOut(record)
         publish(status)
     }
 
     /// Changes what the record says of accounts, which changes nobody's session.
-    private func update(_ change: (inout SessionRecord) -> Void) {
+    func update(_ change: (inout SessionRecord) -> Void) {
         let before = record
         change(&record)
         guard record != before else { return }
@@ -266,15 +225,7 @@ final class Session {
         if endedSession != latest { endedSession = latest }
     }
 
-    private func save() {
-        isRead = true
-        do {
-            try storage.write(JSONEncoder().encode(record))
-            error = nil
-        } catch {
-            self.error = PassKeyValueError(.storageFailed, "The sign-in cannot be saved on this device.")
-        }
-    }
+    private func save() { saved.save(record) }
 
     private func publish(_ status: Status) {
         (self.status, unsentAtSignOut) = (status, 0)

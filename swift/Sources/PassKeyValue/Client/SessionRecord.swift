@@ -8,6 +8,8 @@ struct SessionRecord: Codable, Equatable {
 
     /// The ids of this device's writers start with this. It is not restored to another device.
     var deviceID = String.randomID()
+    /// The `identity` of the storage that `deviceID` was made for.
+    var storageIdentity: Int?
     var userID: String?
     var cookie: String?
     /// The end of the token that `userID` was learnt with.
@@ -19,6 +21,8 @@ struct SessionRecord: Codable, Equatable {
     /// How many edits and set-aside items that account has on the device.
     var endedPending: Int?
     var profiles: [String: Profile]?
+    /// By account. They are here so that a sign-out and the erasing of its keys are one write.
+    var vaults: [String: SavedVault]?
     /// The sessions that the user has signed out of, and that the server has yet to end.
     var cookiesToEnd: [String] = []
     var events: [AccountEvent] = []
@@ -27,6 +31,12 @@ struct SessionRecord: Codable, Equatable {
         endedUserID.map {
             EndedSession(userID: $0, name: self[$0].name, pending: endedPending ?? 0, isLost: self[$0].isLost)
         }
+    }
+
+    var withoutKeys: SessionRecord {
+        var record = self
+        record.vaults = vaults?.mapValues { SavedVault(isAbsent: $0.isAbsent) }
+        return record
     }
 
     subscript(userID: String) -> Profile {
@@ -45,8 +55,17 @@ struct SessionRecord: Codable, Equatable {
         if let leavingUserID {
             add(.signedOut(userID: leavingUserID))
             self[leavingUserID] = Profile()
+            vaults?[leavingUserID] = nil
         }
         cookiesToEnd += cookie.map { [$0] } ?? []
         (userID, cookie, leavingUserID, endedUserID, endedPending) = (nil, nil, nil, nil, nil)
     }
+}
+
+/// What the device knows of an account's vault. It has none until it has read the vault from the server.
+struct SavedVault: Codable, Equatable {
+    /// The data keys, by id.
+    var keys: [String: DataKey] = [:]
+    /// Whether the account had no vault when the device last asked.
+    @Flag var isAbsent = false
 }

@@ -6,11 +6,33 @@ package protocol SessionStorage: Sendable {
     func read() throws -> Data?
     /// Replaces what is kept. `nil` removes it.
     func write(_ data: Data?) throws
+    /// Whether it may keep a vault's keys, which must not lie beside the values that they open.
+    var keepsKeys: Bool { get }
+    /// Tells this storage from a copy of it, if one can be made.
+    var identity: Int? { get }
+}
+
+extension SessionStorage {
+    package var keepsKeys: Bool { true }
+    package var identity: Int? { nil }
+}
+
+/// Keeps nothing, for a client that is only in memory.
+struct NoStorage: SessionStorage {
+    func read() -> Data? { nil }
+    func write(_ data: Data?) {}
 }
 
 /// Keeps the session in a file that only its owner can read.
 struct SessionFile: SessionStorage {
     let url: URL
+    var keepsKeys: Bool { false }
+
+    /// A directory keeps its file number when it is moved, and a copy gets another.
+    var identity: Int? {
+        let attributes = try? FileManager.default.attributesOfItem(atPath: url.deletingLastPathComponent().path)
+        return (attributes?[.systemFileNumber] as? NSNumber)?.intValue
+    }
 
     func read() throws -> Data? {
         do {
@@ -22,7 +44,7 @@ struct SessionFile: SessionStorage {
 
     func write(_ data: Data?) throws {
         let files = FileManager.default
-        guard let data else { return try files.removeItem(at: url) }
+        guard let data else { return files.fileExists(atPath: url.path) ? try files.removeItem(at: url) : () }
         try files.createDirectory(at: url.deletingLastPathComponent(), withIntermediateDirectories: true)
 
         // The draft gets its permissions before the cookie, and the file's name once it is on the disk.
@@ -56,15 +78,29 @@ package struct InstallationBound: SessionStorage {
     }
 
     package func read() throws -> Data? {
-        guard let id = try idFile.read(), let kept = try storage.read(), kept.starts(with: id) else { return nil }
+        guard let id = try idFile.read(), let kept = try inKeychain(storage.read), kept.starts(with: id) else {
+            return nil
+        }
         return Data(kept.dropFirst(id.count))
     }
 
     package func write(_ data: Data?) throws {
-        guard let data else { return try storage.write(nil) }
-        if let id = try idFile.read() { return try storage.write(id + data) }
-        let id = Data(UUID().uuidString.utf8)
-        try idFile.write(id)
-        try storage.write(id + data)
+        guard let data else {
+            // Without its id the item is nobody's, which ends the session even if the Keychain cannot be written.
+            do { try storage.write(nil) } catch { try idFile.write(nil) }
+            return
+        }
+        let saved = try idFile.read()
+        let id = saved ?? Data(UUID().uuidString.utf8)
+        if saved == nil { try idFile.write(id) }
+        try inKeychain { try storage.write(id + data) }
+    }
+
+    private func inKeychain<Result>(_ body: () throws -> Result) throws -> Result {
+        do {
+            return try body()
+        } catch {
+            throw PassKeyValueError(.keychainUnavailable, "The Keychain cannot be used now.", underlyingError: error)
+        }
     }
 }

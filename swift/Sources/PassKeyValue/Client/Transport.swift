@@ -34,6 +34,12 @@ struct Answer: Sendable {
         return parts.compactMap { String($0).after(prefix: Self.cookieName + "=") }.last { !$0.isEmpty }
     }
 
+    /// The error that the answer stands for, unless it is a success.
+    var error: PassKeyValueError? {
+        do { _ = try json() } catch { return error as? PassKeyValueError }
+        return nil
+    }
+
     /// Returns the JSON object of a success, or throws the error that the answer stands for.
     func json() throws -> JSON {
         let json = response.statusCode == 204 ? JSON([:]) : JSON(utf8: data)
@@ -60,6 +66,8 @@ struct Transport: Sendable {
     private static let idleTimeout: TimeInterval = 30
 
     let baseURL: URL
+    /// Names the app and its device in the account's list of sessions.
+    var userAgent = Self.userAgent()
     /// Tests replace this, to lose or delay a request.
     var exchange: @Sendable (URLRequest) async throws -> (Data, URLResponse) = load
 
@@ -72,6 +80,7 @@ struct Transport: Sendable {
         urlRequest.timeoutInterval = Self.idleTimeout + TimeInterval(request.holdSeconds)
         urlRequest.setValue("application/json", forHTTPHeaderField: "Accept")
         urlRequest.setValue(request.body.map { _ in "application/json" }, forHTTPHeaderField: "Content-Type")
+        urlRequest.setValue(userAgent, forHTTPHeaderField: "User-Agent")
         urlRequest.setValue(userID, forHTTPHeaderField: "PassKV-Account")
         switch credential {
         case .cookie(let cookie): urlRequest.setValue("\(Answer.cookieName)=\(cookie)", forHTTPHeaderField: "Cookie")
@@ -86,6 +95,20 @@ struct Transport: Sendable {
             try Task.checkCancellation()
             throw PassKeyValueError(error, as: .network)
         }
+    }
+
+    /// Returns `<app> (<device>) PassKeyValue`, with both names percent-encoded.
+    static func userAgent(device: String? = nil) -> String {
+        let names = ["CFBundleDisplayName", "CFBundleName"].compactMap { Bundle.main.infoDictionary?[$0] as? String }
+        let app = names.first ?? ProcessInfo.processInfo.processName
+        #if os(Linux)
+            let system = "Linux"
+        #elseif os(macOS)
+            let system = "macOS"
+        #else
+            let system = "iOS"
+        #endif
+        return "\(app.percentEncoded) (\((device ?? system).percentEncoded)) PassKeyValue"
     }
 
     private func url(of request: Request) throws -> URL {

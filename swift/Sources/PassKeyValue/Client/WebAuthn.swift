@@ -12,6 +12,8 @@ package enum WebAuthn {
         package let excludedCredentialIDs: [Data]
         /// `required`, `preferred` or `discouraged`.
         package let userVerification: String
+        /// What to evaluate the passkey's PRF on, if the app has a vault.
+        package let prfInput: Data?
 
         package init(json data: Data) throws {
             let json = JSON(utf8: data)
@@ -24,6 +26,7 @@ package enum WebAuthn {
             self.userName = userName
             excludedCredentialIDs = json?["excludeCredentials"]?.credentialIDs ?? []
             userVerification = json?["authenticatorSelection"]?["userVerification"]?.string ?? "preferred"
+            prfInput = json?.prfInput
         }
     }
 
@@ -35,6 +38,8 @@ package enum WebAuthn {
         package let allowedCredentialIDs: [Data]
         /// `required`, `preferred` or `discouraged`.
         package let userVerification: String
+        /// What to evaluate the passkey's PRF on, if the app has a vault.
+        package let prfInput: Data?
 
         package init(json data: Data) throws {
             let json = JSON(utf8: data)
@@ -45,47 +50,49 @@ package enum WebAuthn {
             self.challenge = challenge
             allowedCredentialIDs = json?["allowCredentials"]?.credentialIDs ?? []
             userVerification = json?["userVerification"]?.string ?? "preferred"
+            prfInput = json?.prfInput
         }
     }
 
     /// Returns the JSON of a new passkey.
-    package static func registration(credentialID: Data, clientDataJSON: Data, attestationObject: Data) -> Data {
-        credential(
-            credentialID, JSON(["clientDataJSON": JSON(clientDataJSON), "attestationObject": JSON(attestationObject)]))
+    package static func registration(
+        credentialID: Data, clientDataJSON: Data, attestationObject: Data, supportsPRF: Bool = false,
+        prfOutput: Data? = nil
+    ) -> Data {
+        let response = JSON(["clientDataJSON": JSON(clientDataJSON), "attestationObject": JSON(attestationObject)])
+        return credential(
+            credentialID, response, prf: JSON(["enabled": .bool(supportsPRF), "results": results(prfOutput)]))
     }
 
     /// Returns the JSON of a passkey's signature.
     package static func assertion(
-        credentialID: Data, clientDataJSON: Data, authenticatorData: Data, signature: Data, userID: Data?
+        credentialID: Data, clientDataJSON: Data, authenticatorData: Data, signature: Data, userID: Data?,
+        prfOutput: Data? = nil
     ) -> Data {
         let response = JSON([
             "clientDataJSON": JSON(clientDataJSON), "authenticatorData": JSON(authenticatorData),
-            "signature": JSON(signature), "userHandle": userID.map(JSON.init),
+            "signature": JSON(signature), "userHandle": userID.flatMap { $0.isEmpty ? nil : JSON($0) },
         ])
-        return credential(credentialID, response)
+        return credential(credentialID, response, prf: JSON(["results": results(prfOutput)]))
     }
 
-    private static func credential(_ id: Data, _ response: JSON) -> Data {
+    private static func results(_ prfOutput: Data?) -> JSON? { prfOutput.map { JSON(["first": JSON($0)]) } }
+
+    private static func credential(_ id: Data, _ response: JSON, prf: JSON) -> Data {
         JSON([
             "id": JSON(id), "rawId": JSON(id), "type": JSON("public-key"), "response": response,
-            "clientExtensionResults": JSON([:]),
+            "clientExtensionResults": JSON(["prf": prf]),
         ]).data
     }
 }
 
 extension JSON {
-    /// Makes a string of base64url with no padding.
-    fileprivate init(_ bytes: Data) {
-        let base64 = bytes.base64EncodedString().filter { $0 != "=" }
-        self.init(base64.replacingOccurrences(of: "+", with: "-").replacingOccurrences(of: "/", with: "_"))
-    }
+    /// Makes a string of base64url.
+    fileprivate init(_ bytes: Data) { self.init(bytes.base64URL) }
 
     /// The bytes of a string of base64url.
-    var bytes: Data? {
-        guard let base64 = string?.replacingOccurrences(of: "-", with: "+").replacingOccurrences(of: "_", with: "/")
-        else { return nil }
-        return Data(base64Encoded: base64 + String(repeating: "=", count: (4 - base64.count % 4) % 4))
-    }
+    var bytes: Data? { string.flatMap { Data(base64URL: $0) } }
 
+    fileprivate var prfInput: Data? { self["extensions"]?["prf"]?["eval"]?["first"]?.bytes }
     fileprivate var credentialIDs: [Data]? { array?.compactMap { $0["id"]?.bytes } }
 }

@@ -28,6 +28,13 @@ enum JSON: Hashable, Sendable {
     }
 
     subscript(name: JSONString) -> JSON? { object?[name] }
+
+    /// Returns this object with another value for a field, or without the field.
+    func setting(_ name: JSONString, to value: JSON?) -> JSON {
+        var object = object ?? JSONObject()
+        object[name] = value
+        return .object(object)
+    }
 }
 
 /// A number as it was written.

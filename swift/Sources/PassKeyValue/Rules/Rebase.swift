@@ -116,6 +116,11 @@ struct Rebaser {
         return hasEffect ? rebased : nil
     }
 
+    /// Sets a whole change aside.
+    mutating func refuse(_ change: Change, as reason: SetAsideReason, in state: inout State) {
+        _ = rebase(change, onto: change.edits.map { _ in nil }, refusal: reason, in: &state)
+    }
+
     /// An edit that was made on a text that has just been set aside takes that text's place.
     private mutating func setAside(_ item: SetAside, id: String, takesAlong: Bool, in state: inout State) {
         var item = item

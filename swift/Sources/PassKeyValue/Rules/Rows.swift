@@ -50,6 +50,8 @@ struct Entry: Equatable, Sendable {
     var json: String?
     var revision: Int64
     var deadline: Timestamp?
+    /// In a space, the account that wrote it. Without one, it is this account.
+    var author: String?
 
     var text: Text { json.map(Text.json) ?? .unreadable(revision: revision) }
     var version: Version { Version(text: text, deadline: deadline) }
@@ -182,7 +184,7 @@ struct Outbox: Codable, Equatable, Sendable {
     var held: [String]?
 }
 
-/// How far the copy has followed the feed. It is empty while there is no copy.
+/// How far the copy has followed the feed. It has no cursor or revision while there is no copy.
 struct FeedPosition: Codable, Equatable, Sendable {
     /// `nil` unless the copy is complete.
     var cursor: String?
@@ -196,6 +198,12 @@ struct FeedPosition: Codable, Equatable, Sendable {
     var conflictsAfter: Int64?
     /// Set from the end of a session until the next pull, which tells whether a restore has undone any entry.
     @Flag var mayBeOnlyCopy = false
+    /// What the account may do in the space.
+    var role: Role?
+    /// Why the server will not give the space's entries, until it does again.
+    var refusal: SetAsideReason?
+    /// The fingerprints of the vault's keys that the copy was decrypted with.
+    var keys: String?
 
     /// The newest revision that the copy has any change of.
     var newestRevision: Int64 { (written ?? []).reduce(revision ?? 0, max) }

@@ -4,6 +4,7 @@ extension State {
     /// Prepares the next batch, unless one is in flight, a pull must come first, or nothing can be sent.
     mutating func prepareBatch(_ context: StepContext) {
         guard outbox.batch == nil, !outbox.isBehind, feed.cursor != nil else { return }
+        guard feed.role != .viewer else { return setAsideQueue(as: .forbidden, context) }
         rebaseQueue(context, isFinal: true)
         replaceExpired(context)
         let all = sendable(holding: outbox.held)

@@ -9,6 +9,8 @@ struct Pull: Sendable {
     var changes: [String: FeedChange]
     var cursor: String
     var history: History
+    /// What the account may do, if the feed is a space's.
+    var role: Role?
 
     /// Whether a restore or a rollback has undone the change with this revision.
     func hasUndone(_ revision: Int64) -> Bool {
@@ -57,6 +59,8 @@ extension State {
         let (pulled, revision) = (feed.revision ?? -1, pull.history.revision)
         let hasLostChanges = ([pulled] + (feed.written ?? [])).contains(where: pull.hasUndone)
         if let from = pull.from, feed.cursor == nil || pulled < from { return .repeat }
+        // A role changes without a new revision.
+        if feed.cursor != nil { feed.role = pull.role }
         // Another store may have applied as much already.
         let isNews = hasLostChanges || pulled < revision || (pulled == revision && pull.from == nil)
         if isNews || outbox.isBehind {
@@ -97,7 +101,7 @@ extension State {
         if let pulled = feed.revision, history.mergeRevision > pulled, feed.conflictsAfter == nil {
             feed.conflictsAfter = pulled
         }
-        (feed.cursor, feed.revision) = (pull.cursor, history.revision)
+        (feed.cursor, feed.revision, feed.role, feed.refusal) = (pull.cursor, history.revision, pull.role, nil)
         feed.written = (feed.written ?? []).filter(pull.isOlder)
         feed.note(gone)
     }

@@ -15,6 +15,9 @@ struct State: Equatable, Sendable {
         Set(sendable(holding: outbox.held?.filter { queue[$0]?.isOverQuota == true }).map(\.id))
     }
 
+    /// Every key that has an entry or an edit.
+    var keys: Set<String> { Set(entries.rows.keys).union(queue.keys) }
+
     /// Whether it has an entry, an edit or a set-aside item.
     var hasData: Bool { !(entries.rows.isEmpty && queue.isEmpty && setAside.rows.isEmpty) }
 

@@ -1,6 +1,39 @@
 // Reads the rows of format 1. There a single edit is in `edits`, or in `sent` while a batch carries it.
 // Transactions are in one row `queue`, and `queueSent` has the sum of those in flight.
 
+import Foundation
+
+extension FileTables {
+    /// Rewrites the file in the present format. It is part of one transaction, so an interruption changes nothing.
+    func upgradeFromFormat1() throws {
+        func name(in row: SQLite.Row) -> StateName { StateName(account: row.text(0) ?? "", prefix: row.text(1) ?? "") }
+
+        var (states, rows, device) = ([StateName: State](), [StateName: [OldRow]](), DeviceRow())
+        try database.run("SELECT account, prefix, key, json, revision, deadline FROM entries") { row in
+            let entry = Entry(json: row.text(3), revision: row.integer(4) ?? 0, deadline: row.integer(5))
+            states[name(in: row), default: State()].entries.load(entry, as: row.text(2) ?? "")
+        }
+        try database.run("SELECT account, prefix, kind, key, json FROM rows") { row in
+            rows[name(in: row), default: []].append(
+                OldRow(kind: row.text(2) ?? "", key: row.text(3) ?? "", json: row.data(4)))
+        }
+        try database.run("SELECT id FROM last_event") { device.lastEventID = $0.text(0) }
+        for (name, rows) in rows {
+            try states[name, default: State()].loadFormat1(rows, isGuest: name.account == StateName.guest)
+        }
+        try database.execute("DROP TABLE entries; DROP TABLE rows; DROP TABLE last_event; \(Self.schema)")
+        try write(states.mapValues(UnsavedRows.init), device: device)
+    }
+}
+
+private struct OldRow {
+    let kind: String
+    let key: String
+    let json: Data
+
+    func decoded<Row: Decodable>() throws -> Row { try JSONDecoder().decode(Row.self, from: json) }
+}
+
 private struct OldEdit: Decodable {
     var id: String
     var base: Text?
@@ -60,7 +93,7 @@ private struct OldHead: Decodable {
 
 extension State {
     /// Takes in a state's rows of format 1. Its entries must have been loaded.
-    mutating func loadFormat1(_ rows: [SavedRow], isGuest: Bool) throws {
+    fileprivate mutating func loadFormat1(_ rows: [OldRow], isGuest: Bool) throws {
         func table<Row: Decodable>(_ kind: String, _: Row.Type) throws -> [(key: String, row: Row)] {
             try rows.filter { $0.kind == kind }.sorted { $0.key.sortsBefore($1.key) }.map { ($0.key, try $0.decoded()) }
         }

@@ -9,79 +9,162 @@ protocol LocalDataObserver: AnyObject {
 
 /// Every state on the device, in memory. A change shows at once, and is saved in the background.
 ///
-/// Each save is one transaction with all the changes so far, so the file always holds the states as
-/// they were at one moment. There is one instance for each file, for as long as anything uses it.
+/// An encrypted state is *sealed* until it is opened with the vault's cipher. Meanwhile it has only its head,
+/// and no step can change it. There is one instance for each file, for as long as anything uses it.
 @MainActor
 final class LocalData {
     private static var instances = WeakList<LocalData>()
 
-    private(set) var isLoaded = false
-    /// Why the last load or save failed. Saves are retried until they work.
-    private(set) var error: PassKeyValueError? {
-        didSet { if error != oldValue { for observer in observers.all { observer.storageErrorDidChange() } } }
-    }
+    private(set) var isLoaded: Bool
+    private(set) var device = DeviceRow()
+    private(set) var states: [StateName: State] = [:]
+    /// The rows of encrypted states that have not been opened.
+    private(set) var sealed: [StateName: [RowID: Data]] = [:]
     var observers = WeakList<any LocalDataObserver>()
 
-    private let file: StoreFile
-    private var states: [StateName: State] = [:]
-    private var lastEventID: String?
-    private var unsaved: [StateName: StateChanges] = [:]
-    /// These count changes: all so far, those that a save has been tried for, and those whose edits are saved.
-    private var counts = (made: 0, tried: 0, saved: 0)
-    /// A caller of `save` is waiting for an attempt with this many changes.
-    private var awaitedCount = 0
-    private var isSaving = false
-    private let saveWanted = Signal()
-    private let saveEnded = Signal()
+    /// Both are `nil` for data that is only in memory.
+    private let saver: FileSaver?
+    private let lock: DirectoryLock?
+    private var loadError: PassKeyValueError?
+    /// The cipher of each encrypted state that is open.
+    private var ciphers: [StateName: Cipher] = [:]
+    /// The account whose keys those are.
+    private var unlockedAccount: String?
 
-    static func shared(at url: URL) -> LocalData {
-        if let open = instances.all.first(where: { $0.file.url.path == url.path }) { return open }
-        let data = LocalData(file: StoreFile(url: url))
+    static func shared(at location: Location) -> LocalData {
+        if let open = instances.all.first(where: { $0.saver?.file.url.path == location.storeFile.path }) { return open }
+        let data = LocalData(location)
         instances.add(data)
         return data
     }
 
-    private init(file: StoreFile) { self.file = file }
+    /// Without a location, nothing is saved.
+    init(_ location: Location?) {
+        saver = location.map { FileSaver(StoreFile($0)) }
+        lock = location.map { .shared($0.directory) }
+        isLoaded = location == nil
+    }
+
+    /// Why the last load or save failed.
+    var error: PassKeyValueError? { loadError ?? saver?.error }
+
+    subscript(name: StateName) -> State { states[name] ?? State() }
+
+    // MARK: The file
 
     /// Reads the file, unless that has been done.
     func load() async throws {
-        guard !isLoaded else { return }
+        guard !isLoaded, let file = saver?.file else { return }
         do {
-            let contents = try await file.read()
-            guard !isLoaded else { return }
-            (states, lastEventID, isLoaded, error) = (contents.states, contents.lastEventID, true, nil)
+            try lock?.acquire()
+            try finishLoading(.success(await file.read()))
         } catch {
-            guard !isLoaded else { return }
-            self.error = PassKeyValueError(error, as: .storageFailed)
-            throw error
+            try finishLoading(.failure(error))
         }
+    }
+
+    /// The same as ``load()``, but it blocks the main actor.
+    func loadNow() throws {
+        guard !isLoaded, let file = saver?.file else { return }
+        try finishLoading(
+            Result {
+                try lock?.acquire()
+                return try file.readNow()
+            })
     }
 
     /// Puts an empty file in the place of a damaged one. The states in memory must have been erased.
     func replaceFile() async throws {
-        try await file.replace()
+        try lock?.acquire()
+        try await saver?.file.replace()
     }
 
-    subscript(name: StateName) -> State { states[name] ?? State() }
+    /// Returns once every edit so far is on the disk, or throws why it is not.
+    func save() async throws { try await saver?.save(self) }
 
-    /// The accounts that have a state with any edit under this prefix, or once had a copy.
-    func accounts(under prefix: String) -> [String] {
-        states.filter { $0.key.prefix == prefix && $0.value.head != StateHead() }.map(\.key.account)
-    }
+    func publishError() { for observer in observers.all { observer.storageErrorDidChange() } }
 
-    /// The accounts that have an entry, an edit or a set-aside item on the device.
-    var accountsWithData: Set<String> {
-        Set(states.filter(\.value.hasData).keys.map(\.account)).subtracting([StateName.guest])
-    }
+    // MARK: Changing
 
-    /// Counts an account's unsent changes and set-aside items, under every prefix.
-    func countUnsent(of account: String) -> Int {
-        states.filter { $0.key.account == account }.values.reduce(0) { $0 + $1.queue.count + $1.setAside.rows.count }
-    }
-
-    /// Runs a step on one state.
+    /// Runs a step on one state. It returns `nil`, and does nothing, if the state is sealed.
     @discardableResult
-    func change<Result>(_ name: StateName, _ step: (inout State) -> Result) -> Result {
+    func change<Result>(_ name: StateName, _ step: (inout State) -> Result) -> Result? {
+        name.scope == .encrypted && ciphers[name] == nil ? nil : changeEvenIfSealed(name, step)
+    }
+
+    /// Erases what the server has too, as signing out does.
+    func eraseCopy(of name: StateName) {
+        changeSealed(of: name, to: sealed[name, default: [:]].filter { $0.key.kind == .entry }.mapValues { _ in nil })
+        changeEvenIfSealed(name) { $0.eraseCopy() }
+    }
+
+    /// Erases the copy and every edit.
+    func erase(_ name: StateName) {
+        changeSealed(of: name, to: sealed[name, default: [:]].mapValues { _ in nil })
+        changeEvenIfSealed(name) { $0.eraseAll() }
+    }
+
+    /// Notes that a restore may have left the copy as the only one.
+    func keepCopy(of name: StateName) {
+        changeEvenIfSealed(name) { $0.feed.mayBeOnlyCopy = $0.feed.revision != nil }
+    }
+
+    /// Writes sealed rows, or removes those that are `nil`.
+    func changeSealed(of name: StateName, to rows: [RowID: Data?]) {
+        guard !rows.isEmpty else { return }
+        for (id, row) in rows { sealed[name, default: [:]][id] = row }
+        saver?.add(
+            [name: UnsavedRows(head: self[name].head, rows: rows.mapValues { $0.map(FileRow.sealed) })], of: self)
+    }
+
+    func updateDevice(_ change: (inout DeviceRow) -> Void) {
+        let before = device
+        change(&device)
+        if device != before { saver?.add([:], of: self) }
+    }
+
+    // MARK: Sealing
+
+    /// Opens what these keys can of an encrypted state.
+    func open(_ name: StateName, with cipher: Cipher, _ context: StepContext) {
+        guard ciphers.updateValue(cipher, forKey: name) != cipher else { return }
+        let opened = OpenedRows(sealed[name] ?? [:], cipher: cipher)
+        sealed[name] = opened.stillSealed
+        states[name, default: State()].load(opened.rows)
+        changeSealed(of: name, to: opened.changes)
+        change(name) { $0.finishOpening(opened, keys: cipher.fingerprints, context) }
+    }
+
+    /// Seals every open state, unless the vault that opened it is still this account's and unlocked.
+    func seal(unlessUnlockedFor account: String?) {
+        guard account != unlockedAccount else { return }
+        for (name, cipher) in ciphers {
+            let rows = UnsavedRows(self[name]).rows.compactMapValues { try? $0?.content(sealedBy: cipher) }
+            sealed[name, default: [:]].merge(rows) { $1 }
+            states[name] = State(feed: self[name].feed, outbox: self[name].outbox)
+        }
+        (ciphers, unlockedAccount) = ([:], account)
+    }
+
+    // MARK: Private
+
+    private func finishLoading(_ result: Result<FileContents, any Error>) throws {
+        guard !isLoaded else { return }
+        let earlier = loadError
+        defer { if loadError != earlier { publishError() } }
+        switch result {
+        case .success(let contents):
+            (states, sealed, device) = (contents.states, contents.sealed, contents.device)
+            (isLoaded, loadError) = (true, nil)
+        case .failure(let cause):
+            let error = PassKeyValueError(cause, as: .storageFailed)
+            loadError = error
+            throw error
+        }
+    }
+
+    @discardableResult
+    private func changeEvenIfSealed<Result>(_ name: StateName, _ step: (inout State) -> Result) -> Result {
         // The state is taken out, so that the step changes its tables in place and does not copy them.
         var state = states.removeValue(forKey: name) ?? State()
         let head = state.head
@@ -90,112 +173,8 @@ final class LocalData {
         states[name] = state
         guard changes.hasRows || changes.head != head else { return result }
 
-        unsaved[name, default: StateChanges(head: changes.head)].append(changes)
-        saveSoon()
+        saver?.add([name: UnsavedRows(changes, cipher: ciphers[name])], of: self)
         for observer in observers.all { observer.stateDidChange(name, changes: changes) }
         return result
-    }
-
-    /// Moves one state's edits to another. Both are saved in one transaction, so each edit moves once.
-    func moveEdits(from source: StateName, to target: StateName, isStrict: Bool, _ context: StepContext) {
-        let edited = self[source]
-        change(target) { $0.addEdits(of: edited, isStrict: isStrict, context) }
-        change(source) { $0.eraseAll() }
-    }
-
-    /// Turns a lost account's values into edits of another, under every prefix. All is saved in one transaction.
-    func moveValues(ofLost account: String, to target: String, _ context: StepContext) {
-        for (name, lost) in states where name.account == account {
-            change(StateName(account: target, prefix: name.prefix)) { $0.addValues(ofLost: lost, context) }
-            change(name) { $0.eraseAll() }
-        }
-    }
-
-    /// Takes in those of the session's events that the states do not reflect yet.
-    func apply(_ events: [AccountEvent], _ context: StepContext) {
-        let start = events.firstIndex { $0.id == lastEventID }.map { $0 + 1 } ?? 0
-        for event in events[start...] {
-            lastEventID = event.id
-            for name in Array(states.keys) { apply(event.kind, to: name, context) }
-            saveSoon()
-        }
-    }
-
-    /// Returns once every edit so far is on the disk, or throws why it is not.
-    func save() async throws {
-        let made = counts.made
-        guard counts.saved < made else { return }
-        // After a failure this counts as a change, so that the next attempt can be told from the last.
-        if counts.tried == made { saveSoon() }
-        let awaited = counts.made
-        awaitedCount = awaited
-        saveWanted.notify()
-        await saveEnded.wait { counts.tried >= awaited }
-        guard counts.saved < made else { return }
-        try Task.checkCancellation()
-        throw error ?? .stillLoading
-    }
-
-    private func apply(_ event: AccountEvent.Kind, to name: StateName, _ context: StepContext) {
-        switch event {
-        case .signedIn(let userID) where name.account == StateName.guest:
-            moveEdits(from: name, to: StateName(account: userID, prefix: name.prefix), isStrict: false, context)
-        case .erased, .deleted(name.account): change(name) { $0.eraseAll() }
-        case .signedOut(name.account), .signedOut(nil): change(name) { if !$0.feed.mayBeOnlyCopy { $0.eraseCopy() } }
-        case .ended(name.account): change(name) { $0.feed.mayBeOnlyCopy = $0.feed.revision != nil }
-        case .signedIn, .signedOut, .ended, .deleted: break
-        }
-    }
-
-    private func saveSoon() {
-        counts.made += 1
-        guard !isSaving else { return }
-        isSaving = true
-        Task {
-            var backOff = BackOff(from: .seconds(1), to: .seconds(8))
-            while counts.tried < counts.made || error != nil {
-                await writeUnsaved()
-                saveEnded.notify()
-                if error != nil { await saveWanted.wait(atMost: backOff.next()) { awaitedCount > counts.tried } }
-            }
-            isSaving = false
-        }
-    }
-
-    private func writeUnsaved() async {
-        let (changes, count, eventID) = (unsaved, counts.made, lastEventID)
-        unsaved = [:]
-        do {
-            try await file.write(changes, lastEventID: eventID)
-            (counts.saved, error) = (count, nil)
-        } catch {
-            // A large copy must not keep small edits off a disk that is nearly full.
-            if changes.values.contains(where: \.addsEntries),
-                (try? await file.write(changes.mapValues(\.withoutNewEntries), lastEventID: eventID)) != nil
-            {
-                counts.saved = count
-            }
-            unsaved = changes.merging(unsaved) { earlier, later in
-                var all = earlier
-                all.append(later)
-                return all
-            }
-            self.error = PassKeyValueError(error, as: .storageFailed)
-        }
-        counts.tried = count
-    }
-}
-
-extension StateChanges {
-    fileprivate var addsEntries: Bool { entries.values.contains { $0 != nil } }
-
-    /// The changes, apart from what the server can give again. With no cursor, the next pull does so. The
-    /// deletions are left out too, or the file could hold half of a transaction.
-    fileprivate var withoutNewEntries: StateChanges {
-        guard addsEntries else { return self }
-        var changes = self
-        changes.entries = [:]
-        changes.head.feed.cursor = nil
-        return changes
     }
 }

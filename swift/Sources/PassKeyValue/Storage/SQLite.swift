@@ -1,7 +1,7 @@
 import Foundation
 import PassKeyValueSQLite
 
-/// A connection to a SQLite file. It is closed when it is released, and leaves no statement open.
+/// A connection to a SQLite file. It is closed when it is released.
 final class SQLite {
     /// A failure, with SQLite's own words for it.
     struct Failure: Error {
@@ -18,6 +18,7 @@ final class SQLite {
     enum Parameter {
         case text(String?)
         case integer(Int64?)
+        case data(Data)
     }
 
     /// The row that a query is at.
@@ -28,6 +29,12 @@ final class SQLite {
             guard let start = sqlite3_column_text(statement, column) else { return nil }
             let count = Int(sqlite3_column_bytes(statement, column))
             return String(decoding: UnsafeBufferPointer(start: start, count: count), as: UTF8.self)
+        }
+
+        func data(_ column: Int32) -> Data {
+            sqlite3_column_blob(statement, column).map {
+                Data(bytes: $0, count: Int(sqlite3_column_bytes(statement, column)))
+            } ?? Data()
         }
 
         func integer(_ column: Int32) -> Int64? {
@@ -66,6 +73,11 @@ final class SQLite {
             switch parameter {
             case .text(let text?): try check(sqlite3_bind_text(statement, index, text, Int32(text.utf8.count), copying))
             case .integer(let integer?): try check(sqlite3_bind_int64(statement, index, integer))
+            case .data(let data):
+                try check(
+                    data.withUnsafeBytes {
+                        sqlite3_bind_blob(statement, index, $0.baseAddress, Int32($0.count), copying)
+                    })
             case .text(nil), .integer(nil): try check(sqlite3_bind_null(statement, index))
             }
         }

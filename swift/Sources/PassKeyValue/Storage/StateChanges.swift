@@ -1,12 +1,3 @@
-/// Tells the states on a device apart.
-struct StateName: Hashable, Sendable {
-    /// Stands in for an account's id in the state of the guest, who edits while nobody is signed in.
-    static let guest = "guest"
-
-    let account: String
-    let prefix: String
-}
-
 /// The parts of a state that are saved as one row, because they are small or change as a whole.
 struct StateHead: Codable, Equatable, Sendable {
     var feed = FeedPosition()
@@ -23,18 +14,13 @@ struct StateChanges: Sendable {
     var keys: Set<String> = []
 
     var hasRows: Bool { !(entries.isEmpty && queue.isEmpty && setAside.isEmpty) }
-
-    /// Adds the rows of changes that were made after these.
-    mutating func append(_ later: StateChanges) {
-        head = later.head
-        entries.merge(later.entries) { $1 }
-        queue.merge(later.queue) { $1 }
-        setAside.merge(later.setAside) { $1 }
-    }
 }
 
 extension State {
-    var head: StateHead { StateHead(feed: feed, outbox: outbox) }
+    var head: StateHead {
+        get { StateHead(feed: feed, outbox: outbox) }
+        set { (feed, outbox) = (newValue.feed, newValue.outbox) }
+    }
 
     /// Returns what has changed since the last call, when the head was `earlier`.
     mutating func takeChanges(since earlier: StateHead) -> StateChanges {

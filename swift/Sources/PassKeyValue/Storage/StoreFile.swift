@@ -1,90 +1,97 @@
 import Foundation
 
-/// The SQLite file that holds every store's states. docs/device-storage.md gives its format.
+/// The SQLite file that holds every store's states.
 ///
-/// Each call opens the file, runs one transaction and closes it, on a queue of its own. iOS ends an
-/// app that is suspended while it holds a lock in a shared container, so no lock outlasts a call.
-struct StoreFile: Sendable {
-    /// All that the file holds.
-    struct Contents: Sendable {
-        var states: [StateName: State] = [:]
-        /// The id of the last ``AccountEvent`` that these states reflect.
-        var lastEventID: String?
-    }
-
-    private static let formatVersion: Int64 = 2
-    private static let schema = """
-        CREATE TABLE entries (
-            account TEXT NOT NULL, prefix TEXT NOT NULL, key TEXT NOT NULL,
-            json TEXT, revision INTEGER NOT NULL, deadline INTEGER,
-            PRIMARY KEY (account, prefix, key));
-        CREATE TABLE rows (
-            account TEXT NOT NULL, prefix TEXT NOT NULL, kind TEXT NOT NULL, key TEXT NOT NULL, json TEXT NOT NULL,
-            PRIMARY KEY (account, prefix, kind, key));
-        CREATE TABLE last_event (id TEXT);
-        INSERT INTO last_event VALUES (NULL);
-        PRAGMA user_version = \(formatVersion);
-        """
+/// Each call is one transaction, on a queue of its own. The connection stays open, and holds no lock between
+/// calls, because iOS ends an app that is suspended with a lock in a shared container.
+final class StoreFile: @unchecked Sendable {
     /// Every read and write of a file runs on this.
     static let queue = DispatchQueue(label: "PassKeyValue.StoreFile", qos: .userInitiated)
 
     let url: URL
+    /// Where the file was before the app shared it with its extensions.
+    private let formerURL: URL
+    /// Used only on the queue.
+    private var connection: SQLite?
+
+    init(_ location: Location) { (url, formerURL) = (location.storeFile, location.privateStoreFile) }
 
     /// Reads the whole file, which it creates if there is none.
-    func read() async throws -> Contents {
-        try await perform {
-            if !FileManager.default.fileExists(atPath: url.path) { try create() }
-            let database = try open()
-            try database.execute("BEGIN")
-            try database.run("PRAGMA quick_check(1)") { row in
-                if row.text(0) != "ok" { throw SQLite.Failure.damage("its integrity check failed") }
-            }
-            var version = Self.formatVersion
-            try database.run("PRAGMA user_version") { version = $0.integer(0) ?? version }
-            var contents = Contents(states: try readStates(from: database, version: version))
-            try database.run("SELECT id FROM last_event") { contents.lastEventID = $0.text(0) }
-            if version < Self.formatVersion { try upgrade(database, to: contents.states) }
-            return contents
-        }
-    }
+    func read() async throws -> FileContents { try await perform { try self.readAll() } }
+
+    /// The same as ``read()``, but it blocks its thread.
+    func readNow() throws -> FileContents { try Self.queue.sync { try attempt(readAll).get() } }
 
     /// Makes all the changes or none, and returns once they are on the disk.
-    func write(_ changes: [StateName: StateChanges], lastEventID: String?) async throws {
-        try await perform {
-            let database = try open()
-            try database.execute("BEGIN IMMEDIATE")
-            for (name, changes) in changes { try write(changes, of: name, to: database) }
-            try database.run("UPDATE last_event SET id = ?1 WHERE id IS NOT ?1", [.text(lastEventID)])
-            try database.execute("COMMIT")
-        }
+    func write(_ changes: [StateName: UnsavedRows], device: DeviceRow) async throws {
+        try await perform { try self.transaction("IMMEDIATE") { try $0.write(changes, device: device) } }
     }
 
     /// Replaces the file with an empty one, whatever is in it.
     func replace() async throws {
-        try await perform {
-            if FileManager.default.fileExists(atPath: url.path) { try FileManager.default.removeItem(at: url) }
+        try await perform { [self] in
+            connection = nil
+            for url in [url, formerURL] where url.exists { try FileManager.default.removeItem(at: url) }
             try create()
         }
     }
 
-    private func perform<Result: Sendable>(_ work: @escaping @Sendable () throws -> Result) async throws -> Result {
-        try await withCheckedThrowingContinuation { continuation in
-            Self.queue.async { continuation.resume(with: Swift.Result(catching: work).mapError(Self.describe)) }
+    /// Reads one state of the account that the app shows, from any process. Returns `nil` if it shows none.
+    static func readShown(_ name: StateName, at url: URL) throws -> (name: StateName, state: State)? {
+        do {
+            guard url.exists else { return nil }
+            let tables = FileTables(database: try SQLite(url))
+            try tables.database.execute("BEGIN")
+            guard try tables.version() == FileTables.formatVersion else {
+                throw PassKeyValueError(.notReady, "Open the app once, so that it can update its data.")
+            }
+            guard let name = try tables.readDevice().shownAccount.map(name.of) else { return nil }
+            return (name, try tables.read(name).states[name] ?? State())
+        } catch {
+            throw describe(error)
         }
     }
 
-    private static func describe(_ error: any Error) -> PassKeyValueError {
-        let reason: String
-        switch error {
-        case let error as PassKeyValueError: return error
-        case let error as SQLite.Failure where error.isFull: reason = "This device's storage is full."
-        case let error as SQLite.Failure where error.isDamage:
-            reason = "The data on this device is damaged: \(error.message)."
-        case let error as SQLite.Failure: reason = "The data on this device cannot be reached: \(error.message)."
-        case is DecodingError: reason = "The data on this device is damaged: one of its rows cannot be read."
-        default: reason = "The data on this device cannot be reached: \(error.localizedDescription)"
+    private func perform<Value: Sendable>(_ work: @escaping @Sendable () throws -> Value) async throws -> Value {
+        try await withCheckedThrowingContinuation { continuation in
+            Self.queue.async { continuation.resume(with: self.attempt(work)) }
         }
-        return PassKeyValueError(.storageFailed, reason)
+    }
+
+    private func attempt<Value>(_ work: () throws -> Value) -> Result<Value, PassKeyValueError> {
+        Result(catching: work).mapError { error in
+            // Closing rolls the transaction back, and the next call then finds a file that has been replaced.
+            connection = nil
+            return Self.describe(error)
+        }
+    }
+
+    private func readAll() throws -> FileContents {
+        if !url.exists { try formerURL.exists ? moveFromFormerURL() : create() }
+        return try transaction("DEFERRED") { tables in
+            try tables.database.run("PRAGMA quick_check(1)") { row in
+                if row.text(0) != "ok" { throw SQLite.Failure.damage("its integrity check failed") }
+            }
+            if try tables.version() == 1 { try tables.upgradeFromFormat1() }
+            return try tables.read()
+        }
+    }
+
+    private func transaction<Value>(_ mode: String, _ body: (FileTables) throws -> Value) throws -> Value {
+        let database = try connection ?? open()
+        connection = database
+        try database.execute("BEGIN \(mode)")
+        let value = try body(FileTables(database: database))
+        try database.execute("COMMIT")
+        return value
+    }
+
+    private func open() throws -> SQLite {
+        let database = try SQLite(url)
+        // With secure_delete, what a sign-out erases does not stay in the file's free pages.
+        try database.execute("PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON; PRAGMA secure_delete = ON")
+        _ = try FileTables(database: database).version()
+        return database
     }
 
     /// The file gets its name only once it is whole, so an empty file of that name is a damaged one.
@@ -93,121 +100,36 @@ struct StoreFile: Sendable {
         let draft = url.appendingPathExtension("new")
         try files.createDirectory(at: url.deletingLastPathComponent(), withIntermediateDirectories: true)
         for path in [draft.path, draft.path + "-journal", url.path + "-journal"] { try? files.removeItem(atPath: path) }
-        try SQLite(draft, creating: true).execute("BEGIN; \(Self.schema) COMMIT;")
+        // A save writes whole pages, each twice, so small ones write less.
+        try SQLite(draft, creating: true).execute("PRAGMA page_size = 1024; BEGIN; \(FileTables.schema) COMMIT;")
         try files.moveItem(at: draft, to: url)
     }
 
-    private func open() throws -> SQLite {
-        let database = try SQLite(url)
-        // With secure_delete, what a sign-out erases does not stay in the file's free pages.
-        try database.execute("PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON; PRAGMA secure_delete = ON")
-        try database.run("PRAGMA user_version") { row in
-            guard let version = row.integer(0), version > 0 else { throw SQLite.Failure.damage("its file is empty") }
-            guard version <= Self.formatVersion else {
-                throw PassKeyValueError(.storageFailed, "The data on this device is from a newer version of the app.")
-            }
-        }
-        return database
+    private func moveFromFormerURL() throws {
+        // Reading rolls back an interrupted save, whose journal would otherwise be left behind.
+        _ = try FileTables(database: SQLite(formerURL)).version()
+        try FileManager.default.createDirectory(at: url.deletingLastPathComponent(), withIntermediateDirectories: true)
+        try FileManager.default.moveItem(at: formerURL, to: url)
     }
 
-    /// Rewrites the rows in the present format. It is one transaction, so an interruption leaves the old ones.
-    private func upgrade(_ database: SQLite, to states: [StateName: State]) throws {
-        try database.execute("DELETE FROM rows; PRAGMA user_version = \(Self.formatVersion)")
-        for (name, state) in states {
-            let queue = Dictionary(uniqueKeysWithValues: state.queue.all.map { ($0.id, Optional($0)) })
-            try write(
-                StateChanges(head: state.head, queue: queue, setAside: state.setAside.rows), of: name, to: database)
+    private static func describe(_ error: any Error) -> PassKeyValueError {
+        func failure(_ code: PassKeyValueError.Code, _ reason: String) -> PassKeyValueError {
+            PassKeyValueError(code, reason, underlyingError: error)
         }
-        try database.execute("COMMIT")
-    }
-
-    private func readStates(from database: SQLite, version: Int64) throws -> [StateName: State] {
-        func name(in row: SQLite.Row) -> StateName { StateName(account: row.text(0) ?? "", prefix: row.text(1) ?? "") }
-
-        var states: [StateName: State] = [:]
-        try database.run("SELECT account, prefix, key, json, revision, deadline FROM entries") { row in
-            let entry = Entry(json: row.text(3), revision: row.integer(4) ?? 0, deadline: row.integer(5))
-            states[name(in: row), default: State()].entries.load(entry, as: row.text(2) ?? "")
+        return switch error {
+        case let error as PassKeyValueError: error
+        case let error as SQLite.Failure where error.isFull: failure(.storageFailed, "This device's storage is full.")
+        case let error as SQLite.Failure where error.isDamage:
+            failure(.storageDamaged, "The data on this device is damaged: \(error.message).")
+        case let error as SQLite.Failure:
+            failure(.storageFailed, "The data on this device cannot be reached: \(error.message).")
+        case is DecodingError:
+            failure(.storageDamaged, "The data on this device is damaged: one of its rows cannot be read.")
+        default: failure(.storageFailed, "The data on this device cannot be reached: \(error.localizedDescription)")
         }
-        var rows: [StateName: [SavedRow]] = [:]
-        try database.run("SELECT account, prefix, kind, key, json FROM rows") { row in
-            let saved = SavedRow(kind: row.text(2) ?? "", key: row.text(3) ?? "", json: Data((row.text(4) ?? "").utf8))
-            rows[name(in: row), default: []].append(saved)
-        }
-        for (name, rows) in rows {
-            var state = states.removeValue(forKey: name) ?? State()
-            if version == 1 {
-                try state.loadFormat1(rows, isGuest: name.account == StateName.guest)
-            } else {
-                try state.load(rows)
-            }
-            states[name] = state
-        }
-        return states
-    }
-
-    private func write(_ changes: StateChanges, of name: StateName, to database: SQLite) throws {
-        let state: [SQLite.Parameter] = [.text(name.account), .text(name.prefix)]
-        let encoder = JSONEncoder()
-        func write(_ rows: [String: (some Encodable)?], as kind: RowKind) throws {
-            for (key, row) in rows {
-                let id = state + [.text(kind.rawValue), .text(key)]
-                if let row {
-                    let json = String(decoding: try encoder.encode(row), as: UTF8.self)
-                    try database.run("REPLACE INTO rows VALUES (?, ?, ?, ?, ?)", id + [.text(json)])
-                } else {
-                    try database.run("DELETE FROM rows WHERE account = ? AND prefix = ? AND kind = ? AND key = ?", id)
-                }
-            }
-        }
-
-        for (key, entry) in changes.entries {
-            let id = state + [.text(key)]
-            if let entry {
-                let fields: [SQLite.Parameter] = [
-                    .text(entry.json), .integer(entry.revision), .integer(entry.deadline),
-                ]
-                try database.run("REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?)", id + fields)
-            } else {
-                try database.run("DELETE FROM entries WHERE account = ? AND prefix = ? AND key = ?", id)
-            }
-        }
-        try write(["": changes.head == StateHead() ? nil : changes.head], as: .head)
-        try write(changes.queue, as: .queue)
-        try write(changes.setAside, as: .setAside)
     }
 }
 
-/// A row of the table `rows`.
-struct SavedRow {
-    let kind: String
-    let key: String
-    let json: Data
-
-    func decoded<Row: Decodable>() throws -> Row { try JSONDecoder().decode(Row.self, from: json) }
-}
-
-/// The column `kind` of the table `rows`.
-private enum RowKind: String {
-    case head, queue, setAside
-}
-
-extension State {
-    fileprivate mutating func load(_ rows: [SavedRow]) throws {
-        var changes: [Change] = []
-        for row in rows {
-            switch RowKind(rawValue: row.kind) {
-            case .head:
-                let head: StateHead = try row.decoded()
-                (feed, outbox) = (head.feed, head.outbox)
-            case .queue: changes.append(try row.decoded())
-            case .setAside: setAside.load(try row.decoded(), as: row.key)
-            case nil: throw SQLite.Failure.damage("it has a row of an unknown kind")
-            }
-        }
-        guard changes.allSatisfy({ !$0.edits.isEmpty }) else {
-            throw SQLite.Failure.damage("one of its changes is empty")
-        }
-        queue.load(changes)
-    }
+extension URL {
+    fileprivate var exists: Bool { FileManager.default.fileExists(atPath: path) }
 }

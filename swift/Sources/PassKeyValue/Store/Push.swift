@@ -11,6 +11,8 @@ struct Push {
 
         /// Whether the server remembers the writer, and so would have recognised a repeat.
         var knowsWriter: Bool { json["writerForgotten"] != .bool(true) }
+        /// A refusal for the account's role in a space names the account. It says nothing of an earlier attempt.
+        var isAboutRole: Bool { json["userID"] != nil }
     }
 
     /// The server would answer these codes to every repeat, so sending it again would not help.
@@ -28,10 +30,13 @@ struct Push {
     /// False if the batch was prepared with another token, or so long ago that its writer has expired.
     private let mayBeRemembered: Bool
 
-    init(_ state: State, sender: String, now: Timestamp, send: @escaping @MainActor (Request) async throws -> Answer) {
+    init(
+        _ state: State, cipher: Cipher? = nil, sender: String, now: Timestamp,
+        send: @escaping @MainActor (Request) async throws -> Answer
+    ) {
         outbox = state.outbox
         self.send = send
-        body = Self.body(of: state, now: now)
+        body = Self.body(of: state, cipher: cipher, now: now)
         isWhole = state.changesInFlight.count == outbox.batch?.changeIDs.count
         mayBeRemembered = outbox.sender == sender && now - (outbox.batch?.preparedAt ?? 0) < Self.writerLifetime
     }
@@ -55,6 +60,7 @@ struct Push {
             guard let revision = reply.json["revision"]?.number?.integer else { throw PassKeyValueError.notOurAnswer }
             return .applied(revision: revision)
         }
+        guard !reply.isAboutRole else { return .unknown }
         switch refusal.code {
         case let code where Self.permanentCodes.contains(code): return .refused(SetAsideReason(rawValue: code.rawValue))
         case "revision_mismatch":
@@ -74,6 +80,7 @@ struct Push {
     private func cancel(as result: PushResult) async throws -> PushResult? {
         let reply = try await post(JSON([:]))
         guard let refusal = reply.refusal else { return unlessRepeat(result, reply) }
+        if reply.isAboutRole || refusal.code == .forbidden { return .unknown }
         guard refusal.code == "stale_sequence" else { throw refusal }
         return nil
     }
@@ -85,11 +92,10 @@ struct Push {
 
     /// Returns the server's own answer, and throws if there is none.
     private func post(_ batch: JSON, id: String? = nil) async throws -> Reply {
-        var body = batch.object ?? JSONObject()
-        body["once"] = JSON([
+        let once = JSON([
             "writer": JSON(outbox.writer), "sequence": JSON(outbox.sequence), "id": id.map { JSON($0) },
         ])
-        let answer = try await send(.post("/api/batch", .object(body)))
+        let answer = try await send(.post("/batch", batch.setting("once", to: once)))
         do {
             let json = try answer.json()
             guard json["revision"] != nil else { throw PassKeyValueError("unavailable", "The answer has no revision.") }
@@ -99,12 +105,14 @@ struct Push {
         }
     }
 
-    /// Every attempt builds the same body, apart from each `ttl`, which the server leaves out of its comparison.
-    private static func body(of state: State, now: Timestamp) -> JSON {
+    /// Every attempt builds the same body, apart from each `ttl` and ciphertext, which the server leaves out of
+    /// its comparison.
+    private static func body(of state: State, cipher: Cipher?, now: Timestamp) -> JSON {
         let edits = Dictionary(uniqueKeysWithValues: State.sum(of: state.changesInFlight).map { ($0.key, $0) })
         var (checks, sets, deletions) = ([JSON](), [JSON](), [JSON]())
         for item in state.outbox.batch?.items ?? [] {
-            let (key, value) = (JSON(item.key), JSON(edits[item.key]?.text?.json ?? ""))
+            let (key, text) = (JSON(item.key), edits[item.key]?.text?.json ?? "")
+            var value: JSON { JSON(cipher?.encrypt(text, as: item.key) ?? text) }
             let ttl = edits[item.key]?.deadline.map { JSON(max(1, ($0 - now + 999) / 1000)) }
             checks.append(JSON(["key": key, "revision": item.revision.map(JSON.init) ?? .null]))
             switch item.action {

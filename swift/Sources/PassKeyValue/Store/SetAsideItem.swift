@@ -44,4 +44,10 @@ public struct SetAsideReason: RawRepresentable, ExpressibleByStringLiteral, Cust
     public static let quotaExceeded: Self = "quota_exceeded"
     /// The value is over the server's limit.
     public static let tooLarge: Self = "too_large"
+    /// The account may no longer write in the space, or the token may not.
+    public static let forbidden: Self = "forbidden"
+    /// The account was removed from the space or has left, or the space was deleted.
+    public static let removedFromSpace: Self = "removed_from_space"
+    /// The server has no record that the account is in the space.
+    public static let notAMember: Self = "not_a_member"
 }

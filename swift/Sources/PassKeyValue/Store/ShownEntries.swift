@@ -7,6 +7,7 @@ struct ShownEntries<Value: Codable & Sendable> {
     struct Shown {
         let version: Version
         let isPending: Bool
+        let author: String?
         /// `nil` if the text is not JSON, or does not decode.
         let value: Value?
     }
@@ -21,12 +22,12 @@ struct ShownEntries<Value: Codable & Sendable> {
     /// When each shown key that has an expiry expires.
     private(set) var deadlines: [String: Timestamp] = [:]
 
-    private let prefix: String
+    private let name: StateName
     private var sortedItems: [StoreItem<Value>] = []
     /// The keys that have changed since `sortedItems` was last read.
     private var unsortedKeys: Set<String> = []
 
-    init(prefix: String) { self.prefix = prefix }
+    init(_ name: StateName) { self.name = name }
 
     /// Reads these keys from the state again. Returns whether any item changed.
     ///
@@ -41,7 +42,8 @@ struct ShownEntries<Value: Codable & Sendable> {
             let isHidden = version.text == nil || isExpired
             if pending == nil { pendingKeys.remove(key) } else { pendingKeys.insert(key) }
             deadlines[key] = version.text == nil ? nil : version.deadline
-            if show(isHidden ? nil : version, of: key, isPending: pending != nil) { hasChanged = true }
+            let author = name.scope.isSpace ? (pending == nil ? state.entries[key]?.author : nil) ?? name.account : nil
+            if show(isHidden ? nil : version, of: key, isPending: pending != nil, author: author) { hasChanged = true }
         }
         return hasChanged
     }
@@ -60,17 +62,19 @@ struct ShownEntries<Value: Codable & Sendable> {
     }
 
     /// Returns a key without the store's prefix.
-    func relative(_ key: String) -> String { key.after(prefix: prefix) ?? key }
+    func relative(_ key: String) -> String { key.after(prefix: name.prefix) ?? key }
 
     static func decode(_ json: String) -> Value? { try? ValueCoding.decode(Value.self, from: Data(json.utf8)) }
 
     /// Returns whether that changed what the key shows.
-    private mutating func show(_ version: Version?, of key: String, isPending: Bool) -> Bool {
+    private mutating func show(_ version: Version?, of key: String, isPending: Bool, author: String?) -> Bool {
         let old = byKey[key]
-        if old?.version == version, old?.isPending ?? isPending == isPending { return false }
+        if old?.version == version, old.map({ ($0.isPending, $0.author) == (isPending, author) }) ?? true {
+            return false
+        }
         let shown = version.map { version in
             let value = old?.version.text == version.text ? old?.value : version.text?.json.flatMap(Self.decode)
-            return Shown(version: version, isPending: isPending, value: value)
+            return Shown(version: version, isPending: isPending, author: author, value: value)
         }
         byKey[key] = shown
         if let shown, shown.value == nil { unreadableKeys.insert(key) } else { unreadableKeys.remove(key) }
@@ -81,13 +85,14 @@ struct ShownEntries<Value: Codable & Sendable> {
     private func item(of key: String) -> StoreItem<Value>? {
         guard let shown = byKey[key], let value = shown.value else { return nil }
         let expiresAt = shown.version.deadline.map(Date.init(timestamp:))
-        return StoreItem(key: relative(key), value: value, isPending: shown.isPending, expiresAt: expiresAt)
+        return StoreItem(
+            key: relative(key), value: value, isPending: shown.isPending, expiresAt: expiresAt, updatedBy: shown.author)
     }
 
     private mutating func place(_ key: String) {
-        let name = relative(key)
-        let index = sortedItems.partitionIndex { !$0.key.sortsBefore(name) }
-        let isThere = index < sortedItems.count && sortedItems[index].key == name
+        let shortKey = relative(key)
+        let index = sortedItems.partitionIndex { !$0.key.sortsBefore(shortKey) }
+        let isThere = index < sortedItems.count && sortedItems[index].key == shortKey
         sortedItems.replaceSubrange(index..<index + (isThere ? 1 : 0), with: item(of: key).map { [$0] } ?? [])
     }
 }

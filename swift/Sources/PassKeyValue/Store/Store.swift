@@ -15,12 +15,15 @@ public final class Store<Value: Codable & Sendable> {
     public private(set) var status = StoreStatus.loading
     /// How many keys have edits that the server has not answered.
     public private(set) var pending = 0
-    /// What is wrong with the device's storage, or else with syncing or the quota.
+    /// Why the last write through the subscript failed, or else what is wrong with the device's storage, with
+    /// syncing or with the quota.
     public private(set) var error: PassKeyValueError?
+    /// What the account may do in the store's space. It is `nil` outside a space, and until the server has said.
+    public private(set) var role: Role?
 
     /// The session that has ended without a sign-out. While it is set, the store shows nothing and takes no
     /// edits, not even a guest's.
-    public var endedSession: EndedSession? { engine.endedSession }
+    public var endedSession: EndedSession? { engine.session.endedSession }
 
     /// The entries, sorted by key, with this device's unsent edits.
     public var items: [StoreItem<Value>] {
@@ -41,10 +44,12 @@ public final class Store<Value: Codable & Sendable> {
         return shown.unreadableKeys.map(shown.relative).sorted { $0.sortsBefore($1) }
     }
 
-    private let engine: StoreEngine
+    let engine: StoreEngine
     @ObservationIgnored private var shown: ShownEntries<Value>
     @ObservationIgnored private var shownSetAside: ShownSetAside<Value>
     @ObservationIgnored private var shownState: StateName?
+    @ObservationIgnored private var shownCipher: Cipher?
+    @ObservationIgnored private var writeError: PassKeyValueError?
     @ObservationIgnored private var isOverQuota = false
     @ObservationIgnored private var expiryCheck: Task<Void, Never>?
 
@@ -55,14 +60,32 @@ public final class Store<Value: Codable & Sendable> {
     ///   - prefix: The store holds the entries under it, and its own keys leave it out.
     ///   - guest: Whether it takes edits while nobody is signed in. The next account to sign in gets them.
     ///   - merge: Replaces the default rule for a key that two devices have changed.
-    public init(_ client: Client, prefix: String = "", guest: Bool = false, merge: MergeRule? = nil) {
-        let prefix = prefix.composed
-        shown = ShownEntries(prefix: prefix)
-        shownSetAside = ShownSetAside(prefix: prefix)
-        engine = StoreEngine(connection: client.connection, prefix: prefix, hasGuest: guest, rule: merge) {
-            ShownEntries<Value>.decode($0) != nil
-        }
+    public convenience init(_ client: Client, prefix: String = "", guest: Bool = false, merge: MergeRule? = nil) {
+        self.init(client.connection, StoreEngine.Options(prefix: prefix.composed, hasGuest: guest, rule: merge))
+    }
+
+    /// Opens a store whose values are encrypted, on the server and on the device. While the vault is locked or
+    /// has not been set up, its status is `locked`. It has no guest, because a guest has no key.
+    public convenience init(_ client: Client, prefix: String = "", vault: Vault, merge: MergeRule? = nil) {
+        precondition(vault.manager === client.keyManager, "The vault must be this client's.")
+        let options = StoreEngine.Options(
+            scope: .encrypted, prefix: prefix.composed, rule: merge, keyManager: vault.manager)
+        self.init(client.connection, options)
+    }
+
+    /// Opens a store of the entries that a space's members share. They are not encrypted.
+    public convenience init(_ client: Client, space: Space.ID, prefix: String = "", merge: MergeRule? = nil) {
+        self.init(
+            client.connection,
+            StoreEngine.Options(scope: .space(space.lowercased()), prefix: prefix.composed, rule: merge))
+    }
+
+    private init(_ connection: Connection, _ options: StoreEngine.Options) {
+        shown = ShownEntries(StateName(account: "", prefix: options.prefix))
+        shownSetAside = ShownSetAside(prefix: options.prefix)
+        engine = StoreEngine(connection: connection, options: options) { ShownEntries<Value>.decode($0) != nil }
         engine.delegate = self
+        if connection.isPreview { engine.loadNow() }
     }
 
     deinit {
@@ -73,8 +96,8 @@ public final class Store<Value: Codable & Sendable> {
 
     /// Returns the key's value, or `nil` if it has none.
     ///
-    /// It throws `unreadable` for one of ``unreadable``, and `notReady` or `storageFailed` while the store
-    /// cannot tell.
+    /// It throws `unreadable` for one of ``unreadable``, and `notReady`, `vaultLocked` or its ``error`` while
+    /// the store cannot tell.
     public func get(_ key: String) throws -> Value? {
         access(keyPath: \.items)
         access(keyPath: \.status)
@@ -138,7 +161,8 @@ public final class Store<Value: Codable & Sendable> {
     /// Returns once every edit so far is on the device's disk. It throws `storageFailed` if that is full.
     public func saved() async throws {
         await engine.ready()
-        try engine.requireLoaded()
+        // Edits from before a lock may still be unsaved.
+        if status != .locked { try engine.requireLoaded() }
         try await engine.data?.save()
     }
 
@@ -154,6 +178,17 @@ public final class Store<Value: Codable & Sendable> {
     /// device. A store that is released closes by itself.
     public func close() async {
         await engine.close()
+    }
+
+    /// Runs edits that cannot throw to their caller. A failure shows in ``error`` until the next that works.
+    func reportingFailure(_ edits: () throws -> Void) {
+        do {
+            try edits()
+            writeError = nil
+        } catch {
+            writeError = PassKeyValueError(error, as: .invalidRequest)
+        }
+        engineDidChange(nil)
     }
 
     // MARK: Private
@@ -189,12 +224,15 @@ extension Store: StoreEngineDelegate {
     func engineDidChange(_ changes: StateChanges?) {
         let state = engine.state
         var keys = changes?.keys ?? []
-        let isNewState = engine.shown != shownState
+        // New keys can open more of the state's rows, which is no change of them.
+        let isNewState = engine.shown != shownState || engine.cipher != shownCipher
         if isNewState {
-            shownState = engine.shown
+            (shownState, shownCipher, writeError) = (engine.shown, engine.cipher, nil)
             shownSetAside = ShownSetAside(prefix: engine.prefix)
-            withMutation(keyPath: \.items) { shown = ShownEntries(prefix: engine.prefix) }
-            keys = Set(state.entries.rows.keys).union(state.queue.keys)
+            withMutation(keyPath: \.items) {
+                shown = ShownEntries(engine.shown ?? StateName(account: "", prefix: engine.prefix))
+            }
+            keys = state.keys
         }
         // Whether an expired entry is shown depends on the status.
         if engine.status != status { keys.formUnion(shown.deadlines.keys) }
@@ -209,9 +247,11 @@ extension Store: StoreEngineDelegate {
 
         // Observation tells of every assignment, so only real changes are made.
         if status != engine.status { status = engine.status }
+        if role != state.feed.role { role = state.feed.role }
         let quotaError = PassKeyValueError(
-            .quotaExceeded, "This account is full, so some changes are only on this device.")
-        let latestError = engine.error ?? (isOverQuota ? quotaError : nil)
+            .quotaExceeded,
+            "This \(role == nil ? "account" : "space") is full, so some changes are only on this device.")
+        let latestError = writeError ?? engine.error ?? (isOverQuota ? quotaError : nil)
         if error != latestError { error = latestError }
     }
 

@@ -11,8 +11,18 @@ protocol StoreEngineDelegate: AnyObject {
 /// show, and runs a sync loop for the account that is signed in.
 @MainActor
 final class StoreEngine: SessionObserver, LocalDataObserver {
+    /// What kind of store it is.
+    struct Options {
+        var scope = Scope.plain
+        var prefix: String
+        var hasGuest = false
+        var rule: MergeRule?
+        /// Set for an encrypted store.
+        var keyManager: KeyManager?
+    }
+
     /// The last pull that was applied.
-    private struct LastPull {
+    struct LastPull {
         let startedAt: ContinuousClock.Instant
         /// The account, and those that it has absorbed.
         let accounts: [String]
@@ -20,62 +30,55 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
         let unsentIDs: Set<String>
     }
 
-    /// How long a sign-in waits for the account's data, and a closing store or a sign-out for the edits to be sent.
-    private static let patience = Duration.seconds(3)
-
-    let prefix: String
+    let connection: Connection
+    /// Is notified whenever a waiting call may be able to return.
+    let progress = Signal()
     weak var delegate: (any StoreEngineDelegate)?
     /// The state that is shown and edited: the account's, the guest's, or none.
     private(set) var shown: StateName?
-    private(set) var status = StoreStatus.loading
+    /// The keys that an encrypted store's state is shown with.
+    private(set) var cipher: Cipher?
     /// `nil` once the store is closed.
     private(set) var data: LocalData?
+    private(set) var loop: (any Syncer)?
+    private(set) var lastPull: LastPull?
+    private(set) var failureCount = 0
 
-    private let connection: Connection
-    private let hasGuest: Bool
-    private let rule: MergeRule?
+    private let options: Options
     private let isReadable: (String) -> Bool
-    /// Is notified whenever a waiting call may be able to return.
-    private let progress = Signal()
     private let resumed = Signal()
+    private var syncStatus = StoreStatus.loading
     private var starting: Task<Void, Never>?
-    private var loop: SyncLoop?
-    private var lastPull: LastPull?
     private var syncError: PassKeyValueError?
     private var heldError: PassKeyValueError?
-    private var failureCount = 0
 
-    init(
-        connection: Connection, prefix: String, hasGuest: Bool, rule: MergeRule?, isReadable: @escaping (String) -> Bool
-    ) {
-        self.connection = connection
-        self.prefix = prefix
-        self.hasGuest = hasGuest
-        self.rule = rule
-        self.isReadable = isReadable
-        data = connection.session.localData
+    init(connection: Connection, options: Options, isReadable: @escaping (String) -> Bool) {
+        (self.connection, self.options, self.isReadable) = (connection, options, isReadable)
+        data = session.localData
         data?.observers.add(self)
-        connection.session.observers.add(self)
+        session.observers.add(self)
         starting = Task { await start() }
     }
 
+    var session: Session { connection.session }
+    var prefix: String { options.prefix }
     var state: State { shown.flatMap { data?[$0] } ?? State() }
+    var status: StoreStatus { state.feed.refusal == nil ? syncStatus : .removed }
 
     /// What is wrong with the device's storage, or else with syncing.
     var error: PassKeyValueError? { data?.error ?? session.error ?? syncError ?? heldError }
 
-    var endedSession: EndedSession? { session.endedSession }
-
     func stepContext() -> StepContext {
         var context = session.stepContext()
-        (context.rule, context.isReadable) = (rule, isReadable)
+        (context.rule, context.isReadable) = (options.rule, isReadable)
         return context
     }
 
-    /// Throws unless the store is open, and has read the device's data.
+    /// Throws unless the store is open, has read the device's data, and is not locked.
     func requireLoaded() throws {
         guard data != nil else { throw PassKeyValueError.storeClosed }
         if status == .failed || status == .loading { throw error ?? .stillLoading }
+        if status == .locked, let keyManager = options.keyManager { throw keyManager.status.lockedError }
     }
 
     /// Throws unless a key that is not shown has no value, as far as the device knows.
@@ -84,40 +87,24 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
         guard shown != nil || status == .signedOut else { throw PassKeyValueError.stillLoading }
     }
 
-    /// Throws unless there is a state to edit.
+    /// Throws unless there is a state, and the account may write in it.
     func requireEditable() throws {
-        try requireReadable()
-        guard shown != nil else { throw PassKeyValueError.signedOut }
+        try requireShown()
+        if let refusal = state.feed.refusal {
+            throw PassKeyValueError(.init(rawValue: refusal.rawValue), "This account is not in this space.")
+        }
+        if state.feed.role == .viewer { throw PassKeyValueError(.forbidden, "This account may only read this space.") }
     }
 
     /// Runs a step on the state that is shown.
     func change(_ step: (inout State, StepContext) -> Void) throws {
-        try requireEditable()
+        try requireShown()
         if let shown { data?.change(shown) { step(&$0, stepContext()) } }
     }
 
-    func ready() async {
-        await progress.wait { status != .loading || data == nil }
-    }
-
-    func synced() async throws {
-        await ready()
-        let (calledAt, editor) = (ContinuousClock.now, state.queue.isEmpty ? nil : session.userID)
-        var awaitedIDs: Set<String>?
-        resume()
-        while true {
-            try Task.checkCancellation()
-            try requireLoaded()
-            if status == .signedOut { throw PassKeyValueError.signedOut }
-            if let pull = lastPull, pull.startedAt >= calledAt {
-                if let editor, !pull.accounts.contains(editor) { throw PassKeyValueError.accountChanged }
-                // The edits of an absorbed account arrive with the first pull, so only that fixes the list.
-                awaitedIDs = awaitedIDs ?? pull.unsentIDs
-                if awaitedIDs?.isDisjoint(with: pull.unsentIDs) == true { break }
-            }
-            await progress.wait()
-        }
-        try? await data?.save()
+    /// Reads the device's data on this thread, unless that has been done. `start` retries a failure.
+    func loadNow() {
+        if shown == nil, (try? data?.loadNow()) != nil { sessionDidChange() }
     }
 
     /// Sends what it can, and stops for good.
@@ -138,53 +125,41 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
     // MARK: SessionObserver
 
     func sessionDidChange() {
+        let latest = options.keyManager == nil ? nil : session.cipher
+        let isLocked = options.keyManager != nil && latest == nil
         guard let data else {
-            // A closed store keeps its last items, but only until their account leaves.
-            if shown?.account != session.userID { (shown, status) = (nil, .signedOut) }
+            // A closed store keeps its last items, but only until their account leaves or locks them.
+            if shown?.account != session.userID || isLocked {
+                (shown, cipher, syncStatus) = (nil, nil, shown?.account == session.userID ? .locked : .signedOut)
+            }
             return publish()
         }
         guard data.isLoaded else { return }
-        session.applyEvents(to: data)
-        let account = session.userID ?? (session.status == .signedOut && hasGuest ? StateName.guest : nil)
-        shown = account.map { StateName(account: $0, prefix: prefix) }
         // The loop of an account that is signing out runs on, out of sight, to send its last edits.
         if loop?.name.account != session.leavingUserID {
             loop?.stop()
             loop = nil
         }
-        (lastPull, syncError, heldError) = (nil, nil, nil)
+        session.applyEvents(to: data)
+        let account = session.userID ?? (session.status == .signedOut && options.hasGuest ? StateName.guest : nil)
+        let name = isLocked ? nil : account.map { StateName(account: $0, scope: options.scope, prefix: prefix) }
+        if let name, let latest { data.open(name, with: latest, stepContext()) }
+        (shown, cipher, lastPull, syncError, heldError) = (name, latest, nil, nil, nil)
         switch session.status {
-        case .unknown: status = session.error == nil ? .loading : .failed
-        case .signedOut, .ended: status = .signedOut
-        case .signedIn(let userID):
-            // With no copy, a store that showed nothing would pass for an empty account.
-            let hasCopy = state.feed.cursor != nil || !state.entries.rows.isEmpty
-            status = hasCopy || ![.loading, .failed].contains(status) ? .connecting : .loading
-            loop = SyncLoop(
-                connection: connection, data: data, name: StateName(account: userID, prefix: prefix),
-                context: { self.stepContext() }, report: { self.handle($0) })
+        case .unknown: syncStatus = session.error == nil ? .loading : .failed
+        case .signedOut, .ended: syncStatus = .signedOut
+        case .signedIn: if let name { startLoop(for: name, data) } else { showLocked() }
         }
         publish()
+    }
+
+    func keysDidChange() {
+        if options.keyManager != nil, cipher == nil || cipher != session.cipher { sessionDidChange() }
     }
 
     func resume() {
         resumed.notify()
         loop?.hurry()
-    }
-
-    func catchUp() async {
-        await progress.wait(atMost: Self.patience) { data == nil || ![.loading, .connecting].contains(status) }
-    }
-
-    func flush() async {
-        let (failures, sender) = (failureCount, loop)
-        try? await data?.save()
-        loop?.hurry()
-        await progress.wait(atMost: Self.patience) {
-            guard let loop, loop === sender, failureCount == failures, let state = data?[loop.name] else { return true }
-            return state.outbox.batch == nil && state.sendable(holding: state.outbox.held).isEmpty
-        }
-        try? await data?.save()
     }
 
     // MARK: LocalDataObserver
@@ -198,14 +173,17 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
 
     // MARK: Private
 
-    private var session: Session { connection.session }
+    private func requireShown() throws {
+        try requireReadable()
+        guard shown != nil else { throw PassKeyValueError.signedOut }
+    }
 
     /// Loads the device's data, and finds out whose a token is. It retries both until they work.
     private func start() async {
         var backOff = BackOff(from: .seconds(1), to: .seconds(30))
         while (try? await data?.load()) == nil {
             guard !Task.isCancelled else { return }
-            status = .failed
+            syncStatus = .failed
             publish()
             await resumed.wait(until: .now + backOff.next())
         }
@@ -223,6 +201,25 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
         }
     }
 
+    private func startLoop(for name: StateName, _ data: LocalData) {
+        // With no copy, a store that showed nothing would pass for an empty account.
+        let hasCopy = state.feed.cursor != nil || !state.entries.rows.isEmpty
+        syncStatus = hasCopy || ![.loading, .failed].contains(syncStatus) ? .connecting : .loading
+        let (context, report) = ({ self.stepContext() }, { self.handle($0) })
+        loop =
+            connection.isPreview
+            ? PreviewLoop(data: data, name: name, context: context, report: report)
+            : SyncLoop(
+                Remote(connection: connection, name: name, cipher: cipher), data: data, context: context, report: report
+            )
+    }
+
+    private func showLocked() {
+        guard let keyManager = options.keyManager, keyManager.status == .loading else { return syncStatus = .locked }
+        syncError = keyManager.syncError
+        syncStatus = syncError == nil ? .loading : .offline
+    }
+
     private func handle(_ event: SyncLoop.Event) {
         if case .failed = event { failureCount += 1 }
         guard session.leavingUserID == nil else { return progress.notify() }
@@ -230,11 +227,11 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
         case .pulled(let startedAt, let absorbed):
             let accounts = absorbed + [shown?.account].compactMap { $0 }
             lastPull = LastPull(startedAt: startedAt, accounts: accounts, unsentIDs: state.unsentIDs)
-            (status, syncError) = (.live, nil)
+            (syncStatus, syncError) = (.live, nil)
         case .pushed(let heldFor):
             heldError = heldFor ?? heldError
         case .failed(let error):
-            (status, syncError) = (.offline, error)
+            (syncStatus, syncError) = (.offline, error)
         }
         if !state.hasHeldChanges { heldError = nil }
         publish()

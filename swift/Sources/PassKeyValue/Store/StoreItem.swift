@@ -10,6 +10,8 @@ public struct StoreItem<Value: Sendable>: Identifiable, Sendable {
     public let isPending: Bool
     /// When it expires, or `nil` if it never does.
     public let expiresAt: Date?
+    /// In a space, the id of the account that last changed it. See ``Space/member(_:)``.
+    public let updatedBy: String?
 
     /// The same as ``key``.
     public var id: String { key }

@@ -11,6 +11,10 @@ public enum StoreStatus: Hashable, Sendable {
     /// Nobody is signed in. A store with `guest` takes edits all the same, unless it has an
     /// ``Store/endedSession``.
     case signedOut
+    /// Its vault is locked or has not been set up. It shows nothing, and takes no edits.
+    case locked
+    /// The account is not in its space. It shows only what has been set aside.
+    case removed
     /// The device's data cannot be read, and ``Store/error`` says why. It is not an empty account.
     case failed
 }

@@ -1,7 +1,18 @@
+/// What brings a state's edits to where they are applied.
+@MainActor
+protocol Syncer: AnyObject {
+    var name: StateName { get }
+    func stop()
+    /// Pushes and pulls as soon as possible, without the usual intervals.
+    func hurry()
+    /// Looks for work again, after the state has changed.
+    func wake()
+}
+
 /// Pulls and pushes one state, one request at a time. It decides when to do which, and the state's
 /// steps decide what each does.
 @MainActor
-final class SyncLoop {
+final class SyncLoop: Syncer {
     /// What a loop reports to its store.
     enum Event {
         /// A pull that began at this time has been applied.
@@ -14,9 +25,10 @@ final class SyncLoop {
     /// The least time between two batches, so that a run of keystrokes shares one.
     private static let batchInterval = Duration.milliseconds(500)
 
-    let name: StateName
+    /// A request can be dropped by chance, so only this many in a row are put down to a proxy.
+    private static let blocksToReport = 3
 
-    private let connection: Connection
+    private let remote: Remote
     private let data: LocalData
     private let context: () -> StepContext
     private let report: (Event) -> Void
@@ -35,18 +47,15 @@ final class SyncLoop {
     private var setbacks = BackOff(from: .milliseconds(10), to: .seconds(2))
     /// Counts the calls of `hurry`, each of which ends the pause after a failure.
     private var hurryCount = 0
+    /// How many batches have not reached the server since none was last held.
+    private var blockCount = 0
 
-    init(
-        connection: Connection, data: LocalData, name: StateName, context: @escaping () -> StepContext,
-        report: @escaping (Event) -> Void
-    ) {
-        self.connection = connection
-        self.data = data
-        self.name = name
-        self.context = context
-        self.report = report
-        feed = Feed(connection: connection, name: name)
-        accountMerges = AccountMerges(connection: connection, data: data, name: name, context: context)
+    var name: StateName { remote.name }
+
+    init(_ remote: Remote, data: LocalData, context: @escaping () -> StepContext, report: @escaping (Event) -> Void) {
+        (self.remote, self.data, self.context, self.report) = (remote, data, context, report)
+        feed = Feed(remote)
+        accountMerges = AccountMerges(remote, data: data, context: context)
         task = Task { await run() }
     }
 
@@ -55,19 +64,18 @@ final class SyncLoop {
         connection.changes.remove(self)
     }
 
-    /// Pushes and pulls as soon as possible, without the usual intervals.
     func hurry() {
         (nextBatchAt, wantsPull) = (.now, true)
         hurryCount += 1
         wakeUp.notify()
     }
 
-    /// Looks for work again, after the state has changed.
     func wake() {
         hasNothingToSend = false
         wakeUp.notify()
     }
 
+    private var connection: Connection { remote.connection }
     private var state: State { data[name] }
 
     private func run() async {
@@ -95,7 +103,9 @@ final class SyncLoop {
             let isBatchDue = batchDueAt.map { $0 <= .now } ?? false
             // When a pull and a batch are both due they alternate, so that neither starves the other.
             let isBatchesTurn = isBatchDue && hasJustPulled
-            let needsPull = state.outbox.isBehind || state.feed.cursor == nil
+            // Outside its space, a store asks again only when it is told to.
+            let needsPull =
+                state.outbox.isBehind || (state.feed.refusal == nil ? state.feed.cursor == nil : !state.queue.isEmpty)
             hasJustPulled = false
             if state.outbox.batch != nil {
                 try await push()
@@ -118,20 +128,26 @@ final class SyncLoop {
     private func pull() async throws {
         let startedAt = ContinuousClock.now
         wantsPull = false
-        let pull = try await feed.pull(after: state.feed)
-        // After a sign-out the pull must not fill the copy that has been erased.
-        try Task.checkCancellation()
-        if !pull.changes.isEmpty { setbacks.reset() }
-        if pull.changes.values.contains(where: { $0.entry == nil }) { retryHeldAt = .now }
-        guard data.change(name, { $0.apply(pull, context()) }) == .applied else {
-            wantsPull = true
-            return
+        do {
+            guard try await apply(feed.pull(after: state.feed)) else { return wantsPull = true }
+        } catch let error as PassKeyValueError where [.removedFromSpace, .notAMember].contains(error.code) {
+            try Task.checkCancellation()
+            data.change(name) { $0.leaveSpace(SetAsideReason(rawValue: error.code.rawValue), context()) }
         }
         try await accountMerges.finish()
         try Task.checkCancellation()
         failures.reset()
-        connection.changes.add(self) { [weak self] in self?.noteChange(of: $0) }
+        connection.changes.add(self, scope: name.scope) { [weak self] in self?.noteChange(of: $0) }
         report(.pulled(startedAt: startedAt, absorbed: accountMerges.absorbedIDs))
+    }
+
+    /// Returns `false` if another pull is needed.
+    private func apply(_ pull: Pull) throws -> Bool {
+        // After a sign-out the pull must not fill the copy that has been erased.
+        try Task.checkCancellation()
+        if !pull.changes.isEmpty { setbacks.reset() }
+        if pull.changes.values.contains(where: { $0.entry == nil }) { retryHeldAt = .now }
+        return data.change(name) { $0.apply(pull, context()) } == .applied
     }
 
     private func noteChange(of keys: [String]?) {
@@ -172,10 +188,7 @@ final class SyncLoop {
         guard sent.batch == batch else { return }
         // An edit has expired unsent only if its time was up before the request, however late the answer.
         let context = context()
-        let push = Push(state, sender: context.sender, now: context.now) { [connection, name] in
-            try await connection.send($0, as: name.account)
-        }
-        let result = try await push.result()
+        let result = try await remote.push(of: state, sender: context.sender, now: context.now).result()
         data.change(name) { $0.completeBatch(of: sent, with: result, context) }
         // The pull that follows tells `synced()` that the copy has caught up.
         wantsPull = true
@@ -188,11 +201,19 @@ final class SyncLoop {
         switch result {
         case .applied:
             setbacks.reset()
-            if !state.hasHeldChanges { holds.reset() }
+            if !state.hasHeldChanges {
+                holds.reset()
+                blockCount = 0
+            }
             return report(.pushed(heldFor: nil))
         case .outdated, .unknown, .stale, .refused: break
         case .serverFull(let error): heldFor = error
         case .blocked:
+            blockCount += 1
+            guard blockCount >= Self.blocksToReport else {
+                (nextBatchAt, retryHeldAt) = (.now, .now)
+                return try await Task.sleep(for: setbacks.next())
+            }
             heldFor = PassKeyValueError(.network, "One change cannot reach the server. A proxy may be refusing it.")
         }
         nextBatchAt = .now

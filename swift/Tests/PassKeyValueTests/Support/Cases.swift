@@ -68,7 +68,7 @@ extension Entry {
         guard let revision = json["revision"]?.number?.integer else { return nil }
         self.init(
             json: json["text"]?.string.flatMap { $0.hasPrefix("?") ? nil : $0 }, revision: revision,
-            deadline: json["deadline"]?.number?.integer)
+            deadline: json["deadline"]?.number?.integer, author: json["by"]?.string)
     }
 }
 

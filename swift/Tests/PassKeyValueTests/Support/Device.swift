@@ -20,17 +20,20 @@ final class Device {
     let server: Server
     let passkeys: Passkeys
     private(set) var directory: URL
+    private(set) var keychain: Keychain?
     var isOffline = false
     /// Handles each request in place of the network, which it reaches by calling `send`.
     var intercept: (@MainActor (URLRequest, _ send: Exchange) async throws -> (Data, URLResponse))?
     private(set) var client: Client
     private var closers: [() async -> Void] = []
 
-    init(_ server: Server, passkeys: Passkeys = Passkeys(), directory: URL = .scratch()) {
+    /// With a `keychain`, the session is kept there as on a phone, and so are the vault's keys.
+    init(_ server: Server, passkeys: Passkeys = Passkeys(), directory: URL = .scratch(), keychain: Keychain? = nil) {
+        self.keychain = keychain
         self.server = server
         self.passkeys = passkeys
         self.directory = directory
-        client = Client(baseURL: server.url, authenticator: passkeys, directory: directory)
+        client = Self.client(server, passkeys, directory, keychain)
         connect()
     }
 
@@ -50,7 +53,11 @@ final class Device {
     func open<Value>(
         _ type: Value.Type = Value.self, prefix: String = "n/", guest: Bool = false, merge: MergeRule? = nil
     ) async -> Store<Value> {
-        let store = Store<Value>(client, prefix: prefix, guest: guest, merge: merge)
+        await opened(Store(client, prefix: prefix, guest: guest, merge: merge))
+    }
+
+    /// Returns the store once it is ready, and has it closed when the device quits.
+    func opened<Value>(_ store: Store<Value>) async -> Store<Value> {
         closers.append { [weak store] in await store?.close() }
         await store.ready()
         return store
@@ -60,7 +67,7 @@ final class Device {
     func quit() async throws {
         for close in closers { await close() }
         closers = []
-        client.connection.transport.exchange = { _ in throw URLError(.notConnectedToInternet) }
+        client.connection.transport.exchange = { @Sendable _ in throw URLError(.notConnectedToInternet) }
         weak var data: LocalData?
         data = client.connection.session.localData
         try await eventually { data == nil }
@@ -73,8 +80,8 @@ final class Device {
 
     /// Starts a client on a copy of the files, so that it shares no memory with the last one.
     func launch() throws {
-        directory = try directory.copied()
-        client = Client(baseURL: server.url, authenticator: passkeys, directory: directory)
+        (directory, keychain) = (try directory.copied(), keychain?.copied())
+        client = Self.client(server, passkeys, directory, keychain)
         connect()
     }
 
@@ -82,7 +89,7 @@ final class Device {
     func killed() throws -> Device {
         // Files are copied one by one, so none may be in the middle of a write.
         let copy = try StoreFile.queue.sync { [directory] in try directory.copied() }
-        let device = Device(server, passkeys: passkeys, directory: copy)
+        let device = Device(server, passkeys: passkeys, directory: copy, keychain: keychain?.copied())
         device.isOffline = true
         return device
     }
@@ -141,9 +148,18 @@ final class Device {
 
     func fileHas(_ text: String) throws -> Bool { try Data(contentsOf: storeFile).range(of: Data(text.utf8)) != nil }
 
+    private static func client(_ server: Server, _ passkeys: Passkeys, _ directory: URL, _ keychain: Keychain?)
+        -> Client
+    {
+        guard let keychain else { return Client(baseURL: server.url, authenticator: passkeys, directory: directory) }
+        return Client(
+            baseURL: server.url, authenticator: passkeys, directory: directory,
+            sessionStorage: InstallationBound(keychain, directory: directory))
+    }
+
     private func connect() {
         let exchange = Transport(baseURL: server.url).exchange
-        client.connection.transport.exchange = { request in
+        client.connection.transport.exchange = { @Sendable request in
             try await self.handle(request) { try await exchange(request) }
         }
     }
@@ -161,16 +177,21 @@ extension URL {
         return URL(fileURLWithPath: parent).appendingPathComponent(UUID().uuidString)
     }
 
-    func copied() throws -> URL {
+    /// Returns a copy of a client's directory, which passes for the same one unless `isAnother`.
+    func copied(isAnother: Bool = false) throws -> URL {
         let copy = URL.scratch()
         try FileManager.default.copyItem(at: self, to: copy)
+        let session = copy.appendingPathComponent("session.json")
+        if !isAnother, let record = try? JSON(utf8: Data(contentsOf: session)) {
+            try record.setting("storageIdentity", to: nil).data.write(to: session)
+        }
         return copy
     }
 }
 
 extension URLRequest {
-    var isPull: Bool { url?.path.hasSuffix("/api/changes") == true }
-    var isBatch: Bool { url?.path.hasSuffix("/api/batch") == true }
+    var isPull: Bool { url?.path.hasSuffix("/changes") == true }
+    var isBatch: Bool { url?.path.hasSuffix("/batch") == true }
 }
 
 extension Store {
