@@ -3,32 +3,22 @@
 //
 // Each edit inserts a unique word. Every tab must end with the same text, which has every word once.
 
-import { vi } from 'vitest';
 import { createDocs } from '../../src/client/yjs/index.js';
-import { startApp } from './app.js';
 import { succeeded } from './device.js';
-import { seeded } from './network.js';
 import { backUp } from './restore.js';
-import { Scheduler } from './scheduler.js';
 import { virtualDevice } from './virtual-device.js';
-import { VirtualNetwork } from './virtual-network.js';
+import { inVirtualWorld, type World } from './virtual-world.js';
 
 const NAMES = ['trip', 'lists/shop'];
 const SETTINGS = { MAX_VALUE_BYTES: 20_000, MAX_ACCOUNT_BYTES: 2_000_000, LOG_LEVEL: 'silent' };
 
 /** Resolves to what went wrong. */
-export async function simulateDocs(seed) {
-  const scheduler = new Scheduler();
-  const network = new VirtualNetwork(scheduler, seeded(seed + 1000));
-  scheduler.controlWebCrypto(seeded(seed + 2000));
-  return scheduler.run(() => play(seed, scheduler, network)).finally(() => vi.restoreAllMocks());
+export function simulateDocs(seed) {
+  return inVirtualWorld(seed, SETTINGS, play);
 }
 
-async function play(seed, scheduler, network) {
-  const random = seeded(seed);
-  const onServer = (work) => scheduler.real(work).finally(() => network.wakePolls());
-  const app = await onServer(() => startApp(SETTINGS, undefined, { now: scheduler.now }));
-  const signIn = (passkey) => onServer(() => app.signedInWith(passkey));
+async function play(world: World) {
+  const { random, scheduler, network, app, onServer, signIn } = world;
   const [owner, second] = [await onServer(() => app.user()), await onServer(() => app.user())];
   const faults = [];
   let lastID = 0;
@@ -54,12 +44,8 @@ async function play(seed, scheduler, network) {
     return { client, kill, docs, textOf, open };
   };
   const devices = [];
-  for (const [index, { passkey }] of [owner, owner, second].entries()) {
-    const link = { name: `device${index}`, caller: await signIn(passkey), isOffline: false };
-    const newTab = virtualDevice(scheduler, seeded(seed + 3000 + index), network.fetchFor(link), {
-      timeout: 1000,
-    });
-    const device = { link, newTab, passkey, tabs: [] };
+  for (const { passkey } of [owner, owner, second]) {
+    const device = { ...world.addDevice(await signIn(passkey)), passkey, tabs: [] };
     while (device.tabs.length < 2) device.tabs.push(await openTab(device));
     devices.push(device);
   }
@@ -73,16 +59,7 @@ async function play(seed, scheduler, network) {
     words.get(name).push(word);
     text.insert(text.toString().lastIndexOf(' ', random.below(text.length + 1)) + 1, `${word} `);
   };
-  const signInAgain = async (device) => {
-    device.link.isOffline = false;
-    await scheduler.until(() =>
-      device.tabs[0].client.currentUser().then(
-        () => true,
-        () => false,
-      ),
-    );
-    device.link.caller = await signIn(device.passkey);
-  };
+  const signInAgain = (device) => world.renewCookie(device, device.passkey);
   const run = async ({ maySignOut = true } = {}) => {
     network.isCalm = false;
     for (let step = 0; step < 80; step++) {
@@ -134,10 +111,7 @@ async function play(seed, scheduler, network) {
     }
     await newcomer.docs.close();
   };
-  const asOwner = async (work) => {
-    const user = await signIn(owner.passkey);
-    return onServer(() => work(user));
-  };
+  const asOwner = (work) => world.asUser(owner, work);
 
   await run();
   await asOwner(async (user) => succeeded(await user.merge(second.passkey)));

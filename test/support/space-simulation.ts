@@ -2,37 +2,27 @@
 // are removed, invited again and given other roles, one account absorbs another, and the server is
 // restored. As in token-simulation.ts, each edit appends a unique token to a list.
 
-import { vi } from 'vitest';
 import { createStore } from '../../src/client/store/index.js';
-import { startApp } from './app.js';
 import { succeeded } from './device.js';
-import { seeded } from './network.js';
 import { backUp } from './restore.js';
-import { Scheduler } from './scheduler.js';
 import { spaceOf } from './spaces.js';
 import { valuesOf } from './stores.js';
 import { appending } from './token-simulation.js';
-import { virtualDevice } from './virtual-device.js';
-import { VirtualNetwork } from './virtual-network.js';
+import { inVirtualWorld, type World } from './virtual-world.js';
 
 const STEPS_PER_PHASE = 50;
+const SETTINGS = { LOG_LEVEL: 'silent', REAUTH_SECONDS: 0 };
 const NOT_TAKEN = ['unauthenticated', 'not_ready', 'forbidden', 'removed_from_space'];
 
 const tokensIn = (data): string[] => JSON.stringify(data).match(/(?<=")t\d+(?=\\?")/g) ?? [];
 
 /** Resolves to what went wrong, and to how many edits and removals there were. */
-export async function simulateSpace(seed) {
-  const scheduler = new Scheduler();
-  const network = new VirtualNetwork(scheduler, seeded(seed + 1000));
-  scheduler.controlWebCrypto(seeded(seed + 2000));
-  return scheduler.run(() => play(seed, scheduler, network)).finally(() => vi.restoreAllMocks());
+export function simulateSpace(seed) {
+  return inVirtualWorld(seed, SETTINGS, play);
 }
 
-async function play(seed, scheduler, network) {
-  const random = seeded(seed);
-  const onServer = (work) => scheduler.real(work).finally(() => network.wakePolls());
-  const settings = { LOG_LEVEL: 'silent', REAUTH_SECONDS: 0 };
-  const app = await onServer(() => startApp(settings, undefined, { now: scheduler.now }));
+async function play(world: World) {
+  const { random, scheduler, network, app, onServer } = world;
   const owner = await onServer(() => app.user());
   const home = await onServer(() => spaceOf(owner));
   const faults = [];
@@ -49,15 +39,7 @@ async function play(seed, scheduler, network) {
   const devices = [];
   for (const index of [0, 1, 2, 3]) {
     const user = await onServer(async () => (index ? home.add(await app.user()) : owner.copy()));
-    const link = { name: `device${index}`, caller: user.copy(), isOffline: false };
-    const disk = { fault: undefined, rows: new Map() };
-    const newTab = virtualDevice(
-      scheduler,
-      seeded(seed + 3000 + index),
-      network.fetchFor(link),
-      { timeout: 1000 },
-      disk,
-    );
+    const { link, disk, newTab } = world.addDevice(user.copy());
     // `mayKnow` is set while its account is removed, to the tokens that the server had until then.
     const device = { user, link, disk, stores: [], mayKnow: undefined };
     for (const merge of [undefined, appending])

@@ -6,15 +6,10 @@
 // One store has the default rule. The other appends what each side has added, so that an edit which
 // is merged twice shows as a token that is there twice.
 
-import { vi } from 'vitest';
 import { createStore } from '../../src/client/store/index.js';
-import { startApp } from './app.js';
 import { succeeded } from './device.js';
-import { seeded } from './network.js';
-import { Scheduler } from './scheduler.js';
 import { valuesOf } from './stores.js';
-import { virtualDevice } from './virtual-device.js';
-import { VirtualNetwork } from './virtual-network.js';
+import { inVirtualWorld, type World } from './virtual-world.js';
 
 const STEPS_PER_PHASE = 60;
 const BALLAST = 20;
@@ -30,18 +25,12 @@ export function appending({ base = [], mine = [], theirs = [] }) {
 }
 
 /** Resolves to what went wrong, and to how many requests it took to sync once the faults had stopped. */
-export async function simulateTokens(seed) {
-  const scheduler = new Scheduler();
-  const network = new VirtualNetwork(scheduler, seeded(seed + 1000));
-  scheduler.controlWebCrypto(seeded(seed + 2000));
-  return scheduler.run(() => play(seed, scheduler, network)).finally(() => vi.restoreAllMocks());
+export function simulateTokens(seed) {
+  return inVirtualWorld(seed, SETTINGS, play);
 }
 
-async function play(seed, scheduler, network) {
-  const random = seeded(seed);
-  const onServer = (work) => scheduler.real(work).finally(() => network.wakePolls());
-  const app = await onServer(() => startApp(SETTINGS, undefined, { now: scheduler.now }));
-  const signIn = (passkey) => onServer(() => app.signedInWith(passkey));
+async function play(world: World) {
+  const { random, scheduler, network, app, onServer, signIn } = world;
   const [owner, second] = [await onServer(() => app.user()), await onServer(() => app.user())];
 
   const visitor = await onServer(() => app.user());
@@ -63,16 +52,7 @@ async function play(seed, scheduler, network) {
   };
   const devices = [];
   for (const [index, { passkey }] of [owner, owner, second].entries()) {
-    const link = { name: `device${index}`, caller: await signIn(passkey), isOffline: false };
-    const disk = { fault: undefined, rows: new Map() };
-    const newTab = virtualDevice(
-      scheduler,
-      seeded(seed + 3000 + index),
-      network.fetchFor(link),
-      { timeout: 1000 },
-      disk,
-    );
-    const device = { link, disk, newTab, passkey, tabs: [] };
+    const device = { ...world.addDevice(await signIn(passkey)), passkey, tabs: [] };
     while (device.tabs.length < 3 - (index % 2)) device.tabs.push(await openTab(device));
     devices.push(device);
   }
@@ -98,15 +78,8 @@ async function play(seed, scheduler, network) {
   const shutOut = ({ link }) => onServer(() => link.caller.copy().post('/logout'));
   const signInAgain = async (device, passkey = device.passkey) => {
     const wasOffline = device.link.isOffline;
-    // A sign-in first finishes a sign-out that is pending.
-    device.link.isOffline = false;
-    await scheduler.until(() =>
-      device.tabs[0].client.currentUser().then(
-        () => true,
-        () => false,
-      ),
-    );
-    Object.assign(device.link, { caller: await signIn(passkey), isOffline: wasOffline });
+    await world.renewCookie(device, passkey);
+    device.link.isOffline = wasOffline;
   };
   const letVisitorIn = async (device, { client }) => {
     await signInAgain(device, visitor.passkey);
@@ -155,10 +128,7 @@ async function play(seed, scheduler, network) {
     for (let n = 0; n < STEPS_PER_PHASE; n++) await step(keyCount);
   };
   const ballast = Array.from({ length: BALLAST }, (_, n) => `ballast/${n}`);
-  const asOwner = async (work) => {
-    const user = await signIn(owner.passkey);
-    return onServer(() => work(user));
-  };
+  const asOwner = (work) => world.asUser(owner, work);
 
   network.isCalm = false;
   await run(3);
