@@ -7,7 +7,7 @@ export class VirtualNetwork {
   isCalm = true;
   /** A proxy refuses each batch that names this key, with no CORS headers. */
   refusedKey;
-  log = [];
+  log: string[] = [];
   #scheduler;
   #random;
   #heldPolls = new Set<() => void>();
