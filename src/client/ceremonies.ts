@@ -163,12 +163,9 @@ async function signIn({ keyFetcher, session }: ClientInternals, user: User): Pro
   const { userID, accountName: name } = user;
   // The sign-in has replaced the session, so a 401 to an earlier request says nothing.
   session.version++;
-  const isAdmitted = await keyFetcher.admit(userID, null).then(
-    () => true,
-    () => false,
-  );
+  const keys = await keyFetcher.admit(userID, null).catch(() => undefined);
   if (session.accounts.get(userID)?.name !== name) session.accounts.update(userID, { name });
-  await session.signIn(userID, isAdmitted);
+  await session.signIn(userID, keys);
 }
 
 function callFor({ anyAccount }: Ceremony, json: object): Call {

@@ -53,7 +53,10 @@ function withFaults(storage, disk, random): DeviceStorage {
   return { ...storage, write };
 }
 
-/** Returns the function that opens a tab. After `kill`, nothing more of that tab runs. */
+/**
+ * Returns the function that opens a tab, which may `adapt` that tab's platform. After `kill`, nothing
+ * more of the tab runs.
+ */
 export function virtualDevice(
   scheduler,
   random,
@@ -63,7 +66,7 @@ export function virtualDevice(
 ) {
   const { rows } = disk;
   const channelEnds = new Set<{ name; deliver }>();
-  return () => {
+  return (adapt = (platform: Platform) => platform) => {
     let isAlive = true;
     const after = (ms, action) => scheduler.after(ms, () => isAlive && action());
     const later = (ms) => new Promise<void>((resolve) => after(ms, resolve));
@@ -94,7 +97,7 @@ export function virtualDevice(
         };
       },
     };
-    const client = assembleClient(platform, { baseUrl: BASE_URL, ...clientOptions });
+    const client = assembleClient(adapt(platform), { baseUrl: BASE_URL, ...clientOptions });
     return { client, kill: () => (isAlive = false) };
   };
 }

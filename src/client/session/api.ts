@@ -143,8 +143,8 @@ export class Api {
     const userID = headers.get('PassKV-Account');
     if (!userID) throw this.#transport.notOurServer();
     const sessionID = headers.get('PassKV-Session');
-    await this.#keys.admit(userID, sessionID);
+    const keys = await this.#keys.admit(userID, sessionID);
     if (version === session.version)
-      void session.dispatch({ type: 'identified', userID, sessionID });
+      void session.dispatch({ type: 'identified', userID, sessionID, keys });
   }
 }

@@ -126,8 +126,8 @@ export class FormerAccounts {
       const erasures = isKept ? [] : rowKeys.map((key) => ({ key }));
       if (await accounts.write(userID, isKept ? row : undefined, preconditions, erasures)) break;
     }
-    // A sign-in may have fetched the key meanwhile, and its stores would find no rows without it.
-    if (this.#isSignedInHere(userID)) return;
+    // The account may have signed in meanwhile, and its stores would find no rows without the key.
+    if (userOf(this.#session.state) === userID) return;
     sealing.forget(userID);
     this.#signedOut.delete(userID);
   }
@@ -138,15 +138,9 @@ export class FormerAccounts {
   }
 
   async #isSignedIn(userID: string): Promise<boolean> {
-    const inRecord = await this.#session.record.signedInUserID();
-    return this.#isSignedInHere(userID) || (inRecord === userID && !this.#isEnded(userID));
-  }
-
-  #isSignedInHere(userID: string): boolean {
-    const { state, admitted, version } = this.#session;
-    return (
-      userOf(state) === userID || (admitted?.userID === userID && admitted.version === version)
-    );
+    const session = this.#session;
+    const inRecord = await session.record.signedInUserID();
+    return userOf(session.state) === userID || (inRecord === userID && !this.#isEnded(userID));
   }
 
   async #hasData(userID: string): Promise<boolean> {

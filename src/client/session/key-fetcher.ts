@@ -16,7 +16,7 @@ interface KeysAnswer {
 export class KeyFetcher {
   readonly #transport: Transport;
   readonly #session: Session;
-  readonly #admitting = new Map<string, Promise<void>>();
+  readonly #admitting = new Map<string, Promise<SealingKey[]>>();
 
   constructor(transport: Transport, session: Session) {
     this.#transport = transport;
@@ -25,25 +25,24 @@ export class KeyFetcher {
 
   /**
    * Call it before an account that the server has named is shown, with `null` for the session of a
-   * ceremony. It gets the key that opens the account's rows, and seals them later. It rejects only if
-   * some rows are sealed and that fails.
+   * ceremony. It gets the keys that open the account's rows, and seal them later. It rejects only if
+   * some rows are sealed and that fails. Pass the result on in the event `identified`.
    */
-  async admit(userID: string, sessionID: string | null): Promise<void> {
+  async admit(userID: string, sessionID: string | null): Promise<SealingKey[]> {
     const { accounts, record, state } = this.#session;
     // A token is given no key, and a page that keeps nothing on the device needs none.
-    if (this.#transport.tokenEnd || !record.shouldPersist || !this.#session.storage) return;
+    if (this.#transport.tokenEnd || !record.shouldPersist || !this.#session.storage) return [];
     const knownID =
       userOf(state) === userID && 'sessionID' in state && (state.sessionID ?? sessionID);
     const isNewSession = !sessionID || sessionID !== knownID;
     const held = accounts.get(userID)?.sealingKeys;
-    if (!isNewSession && held && (held[0] || !canSeal())) return;
-    if (isNewSession && state.status !== 'signing_out')
-      this.#session.admitted = { userID, version: this.#session.version };
+    if (!isNewSession && held && (held[0] || !canSeal())) return [];
     const admitting = this.#admitting.get(userID) ?? this.#fetchOwn(userID, isNewSession);
     this.#admitting.set(userID, admitting);
     const ended = admitting.finally(() => this.#admitting.delete(userID));
-    if (isNewSession) await ended;
-    else ended.catch(() => undefined);
+    if (isNewSession) return ended;
+    ended.catch(() => undefined);
+    return [];
   }
 
   /** Gets the key of an absorbed or a lost account, if its rows are sealed. */
@@ -63,7 +62,7 @@ export class KeyFetcher {
     return { ...answer, keys: this.#session.sealing.add(userID, answer.keys) };
   }
 
-  async #fetchOwn(userID: string, isNewSession: boolean): Promise<void> {
+  async #fetchOwn(userID: string, isNewSession: boolean): Promise<SealingKey[]> {
     const session = this.#session;
     const { accounts, record } = session;
     const { sameEpoch } = record;
@@ -82,8 +81,9 @@ export class KeyFetcher {
       // Without its key, the account's rows are only kept as they are when its session ends.
       if (accounts.isSealed(userID)) throw error;
     }
+    const keys = found.sealingKeys ?? session.sealing.keys.get(userID) ?? [];
     // A copy that could not be sealed must not outlast a sign-out.
-    if (isNewSession && session.sealing.keys.get(userID)?.[0]) {
+    if (isNewSession && keys[0]) {
       const holders = (await session.rowKeysOf(userID).catch(() => [])).map(holderOf);
       found.unchecked = [...new Set(holders)].filter((holder) => holder !== undefined);
     }
@@ -91,5 +91,6 @@ export class KeyFetcher {
       await accounts
         .write(userID, accounts.update(userID, found), [sameEpoch])
         .catch(() => undefined);
+    return keys;
   }
 }

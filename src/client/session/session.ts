@@ -6,7 +6,7 @@ import type { EndedSession } from '../types.js';
 import { isUnsent, keysOfAccount } from './account-rows.js';
 import { KnownAccounts, type KnownAccount } from './known-accounts.js';
 import { deletedSince, EVERY_ACCOUNT, SessionRecord, type Epoch } from './record.js';
-import { Sealing } from './sealing.js';
+import { Sealing, type SealingKey } from './sealing.js';
 import { nextState, UNKNOWN, userOf, type SessionEvent } from './state.js';
 
 /** How long a sign-in waits for its listeners, so that the app's next line finds its stores filled. */
@@ -30,8 +30,6 @@ export class Session {
   /** What to tell the app while the state is `ended`. It is the same object until something changes. */
   endedSession: EndedSession | null = null;
   readonly sealing = new Sealing(() => userOf(this.state));
-  /** The account that the server has named, and that is about to be signed in. It lapses with the version. */
-  admitted: { userID: string; version: number } | undefined;
   readonly accounts: KnownAccounts;
   readonly record: SessionRecord;
   /** Each open store adds the function that lists an account's changes and set-aside items in memory. */
@@ -111,20 +109,24 @@ export class Session {
   /** Applies what an answer of the server has shown, and records the result on the device. */
   async dispatch(event: SessionEvent, change?: SessionChange): Promise<void> {
     const before = this.state;
+    // Sealing may have forgotten the keys since they were fetched. It cannot once the account is shown.
+    if (event.type === 'identified' && event.keys[0]) this.sealing.add(event.userID, event.keys);
     const heard = this.#apply(event, change);
     if (event.type === 'identified') this.expectedUserID ??= event.userID;
     await Promise.all([heard, this.state !== before && this.#save()]);
   }
 
-  /** Applies a sign-in on this client. The account is not admitted while its rows are sealed. */
-  async signIn(userID: string, isAdmitted: boolean): Promise<void> {
+  /** Applies a sign-in on this client. `keys` is `undefined` if the account's rows stay sealed. */
+  async signIn(userID: string, keys: SealingKey[] | undefined): Promise<void> {
     this.expectedUserID = userID;
     // An earlier page may have left a record that this one could not read.
     if (!this.record.shouldPersist) void this.#enqueue(() => this.record.erase());
     void this.#enqueue(() => this.record.claimGuestEdits(userID));
     // An account whose key could not be fetched is shown once a follower has asked the server again.
     await this.dispatch(
-      { type: isAdmitted ? 'identified' : 'sealed', userID, sessionID: null },
+      keys
+        ? { type: 'identified', userID, sessionID: null, keys }
+        : { type: 'sealed', userID, sessionID: null },
       {},
     );
     // A record that is not kept, or reads as before, has not told the other tabs.

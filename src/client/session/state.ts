@@ -1,6 +1,8 @@
 // The session's state machine: what this tab knows of who is signed in. docs/architecture.md has
 // its diagram.
 
+import type { SealingKey } from './sealing.js';
+
 /** One session of one account. */
 interface KnownSession {
   userID: string;
@@ -28,8 +30,8 @@ export type SessionState =
 
 /** Something that the tab has learnt. */
 export type SessionEvent =
-  /** A sign-in has succeeded, or an answer has named the caller. */
-  | ({ type: 'identified' } & KnownSession)
+  /** A sign-in has succeeded, or an answer has named the caller. `keys` are those fetched for it. */
+  | ({ type: 'identified'; keys: SealingKey[] } & KnownSession)
   /** A sign-in has succeeded, but the key to the account's sealed rows could not be fetched. */
   | ({ type: 'sealed' } & KnownSession)
   /** The server has answered 401, or has ended the session on request. */
