@@ -3,7 +3,7 @@
 import { createClient } from '../src/client/index.js';
 import { createVault } from '../src/client/vault/index.js';
 import { succeeded } from '../test/support/device.js';
-import { BUILD_FLAGS, run, signedInFolder, startTestDevice } from '../test/support/swift.js';
+import { buildTestDevice, signedInFolder, startTestDevice } from '../test/support/swift.js';
 import { isInstalled, newFolder } from './processes.js';
 import { fourDigits, makeAccounts, startProduct } from './product.js';
 import { figure, median, print, ratio } from './report.js';
@@ -15,11 +15,11 @@ const STORES = [
   { name: 'encrypted', count: 10_000 },
 ];
 const TASKS = { first: 'open', again: 'open', set: 'set' };
-const TYPING = { '5 keys a second': 'type', '1 key a second': 'type-slowly' };
+const TYPING = { '5 a second': 'type', '1 a second': 'type-slowly' };
 
 export async function swift(): Promise<void> {
   if (!isInstalled('swift')) return print('Swift is not installed', 'skipped');
-  await run(['swift', 'build', '-c', 'release', '--product', 'TestDevice', ...BUILD_FLAGS]);
+  await buildTestDevice();
   const product = await startProduct({ MAX_KEYS: 20_000 });
   const users = await makeAccounts(product, STORES.length, 0);
   const kinds: string[][] = [];
@@ -33,7 +33,7 @@ export async function swift(): Promise<void> {
       // Typing takes seconds and hardly varies. It adds an entry, so it comes last.
       const typing = round === ROUNDS - 1 && store.count === 10_000 ? TYPING : {};
       for (const [name, task] of Object.entries({ ...TASKS, ...typing })) {
-        const [report] = await startTestDevice([task, ...device], 'release').ended;
+        const [report] = await startTestDevice([task, ...device]).ended;
         if (task === 'open' && report.count !== store.count) throw new Error('Entries are missing');
         for (const [field, value] of Object.entries<number>(report))
           (taken[`${store.name} ${name} ${field}`] ??= []).push(value);
@@ -49,18 +49,19 @@ export async function swift(): Promise<void> {
     'First sync of 10,000 entries': 'first ms',
     'Opening them from the device': 'again ms',
   })) {
-    figure(label, of(name) * 1000, 'µs');
+    if (name.startsWith('set')) figure(label, of(name) * 1000, 'µs');
+    else figure(label, of(name), 'ms');
     ratio('  against 1,000', of(name) / of(name, 'small'));
     ratio('  encrypted, against plain', of(name, 'encrypted') / of(name));
   }
   for (const store of ['plain', 'encrypted']) {
     ratio(
-      `A ${store} set, against the time until it is saved`,
+      `A set, against the time until it is saved (${store})`,
       of('set setMs', store) / of('set savedMs', store),
     );
     for (const speed of Object.keys(TYPING))
       figure(
-        `Written for each of ${speed} in a ${store} 10 KB note`,
+        `Written for a key of a 10 KB note, at ${speed} (${store})`,
         of(`${speed} bytes`, store) / 1000,
         'KB',
       );

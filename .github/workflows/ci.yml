@@ -23,14 +23,16 @@ jobs:
 
   # Only this job compiles the code that uses Apple's frameworks. It runs none of it.
   apple:
-    runs-on: macos-15
+    runs-on: macos-26
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
-      - name: Build the package and the example for macOS
+      - name: Build the package for macOS, and the example with main-actor isolation as the default
         run: |
           swift build --target PassKeyValueApple -Xswiftc -warnings-as-errors
           swift build --package-path swift/Example -Xswiftc -warnings-as-errors
+      - name: Run the vault's cases and test vectors on CryptoKit
+        run: swift test --filter VaultCaseTests
       - name: Build both for iOS
         run: >-
           swift build --package-path swift/Example -Xswiftc -warnings-as-errors

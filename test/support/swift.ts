@@ -25,9 +25,13 @@ export async function run([program, ...args]: string[], options = {}): Promise<s
   return output;
 }
 
+/** The test device is optimised, as an app is, because some faults show only then. */
+export const buildTestDevice = () =>
+  run(['swift', 'build', '-c', 'release', '--product', 'TestDevice', ...BUILD_FLAGS]);
+
 /** Starts swift/Tests/TestDevice, which must have been built. `reports` has each line that it prints. */
-export function startTestDevice(args: string[], configuration = 'debug') {
-  const child = spawn('swift', ['run', '--skip-build', '-c', configuration, 'TestDevice', ...args]);
+export function startTestDevice(args: string[]) {
+  const child = spawn('swift', ['run', '--skip-build', '-c', 'release', 'TestDevice', ...args]);
   const reports = [];
   let errors = '';
   createInterface(child.stdout).on('line', (line) => reports.push(JSON.parse(line)));

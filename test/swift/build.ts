@@ -1,6 +1,7 @@
-import { BUILD_FLAGS, run } from '../support/swift.js';
+import { BUILD_FLAGS, buildTestDevice, run } from '../support/swift.js';
 
 /** Builds the package and its tests once, for every file of this folder. */
 export async function setup() {
   await run(['swift', 'build', '--build-tests', ...BUILD_FLAGS]);
+  await buildTestDevice();
 }

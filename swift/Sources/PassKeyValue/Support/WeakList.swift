@@ -4,7 +4,8 @@ struct WeakList<Element> {
     private struct Reference { weak var object: AnyObject? }
     private var references: [Reference] = []
 
-    var all: [Element] { references.compactMap { $0.object as? Element } }
+    /// The objects are unwrapped before the cast, because Swift 6.0's optimiser crashes on casting a `nil`.
+    var all: [Element] { references.compactMap(\.object).compactMap { $0 as? Element } }
 
     mutating func add(_ element: Element) {
         remove(element)
