@@ -15,6 +15,11 @@ const RELEASED_MIGRATIONS = {
   '0004_operator': '4e6f7641a7d9b970479bc2f736ff90fee4d7765818be2b1ca80892c11ad58cdd',
   '0005_history': '58c94e6dd68b76676e92a409045f1a99b8cc153c372dce5648ea77bd19e52944',
   '0006_protect_vault': '8b68e3863dd753e5cad0e496ab9b53ecbcb06ab2a032912e3c9bca37a3f5dfff',
+  '0007_rollbacks': 'ab07717a1ba5bf44c1dc835e59533de834d4536bfd8604fa8b5fcdb283603bd1',
+  '0008_safe_defaults': '11ea890c5d34d0ce8bbbb7d880692b2f7304bfe754d59edf3c964bb0616ed089',
+  '0009_sealing': '088777251d808882af77e59a49171fac09ceec05683b89c70bfeb0cb0c2943b4',
+  '0010_spaces': '6255886adcdb78b6303a1bce8ad80526609afc0af2e4b01707478b2db230a0b8',
+  '0011_way_back': 'ad0863526f1c96246e7b61be280e779b09ed8e3bad90a4cbf75e7529bcf1da9a',
 };
 
 test.each(Object.entries(RELEASED_MIGRATIONS))(
@@ -68,8 +73,19 @@ async function expectWhole(format, storage) {
   expect((await user.get('/api/account')).body.mergedFrom).toContain(other.userID);
 }
 
-test.each([1, 2, 3, 4])('a database of format %i opens whole', async (format) => {
+test.each([1, 2, 3, 4, 5])('a database of format %i opens whole', async (format) => {
   await expectWhole(format, await storageOfFormat(format));
+});
+
+test("a space's link and a recovery code of format 5 still work", async () => {
+  const { now, spaceLink, recoverySecret } = JSON.parse(
+    readFileSync('test/formats/5.json', 'utf8'),
+  );
+  const app = await startApp({}, await storageOfFormat(5), { now: () => now });
+  expect((await (await app.user()).post('/api/join', { token: spaceLink })).body.role).toBe(
+    'viewer',
+  );
+  expect((await app.device().recover(recoverySecret)).body.accountName).toBe('Member');
 });
 
 test.each(['create table "writers"', 'insert into .*passkeyvalue_migrations"', 'commit$'])(

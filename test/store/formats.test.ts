@@ -1,30 +1,35 @@
 import { hkdfSync } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { copyFileSync, readFileSync } from 'node:fs';
 import { openDB } from 'idb';
 import { expect, test } from 'vitest';
 import { createClient } from '../../src/client/index.js';
 import { Passkey } from '../../src/testing/passkey.js';
 import { startApp } from '../support/app.js';
 import { changePrompts } from '../support/device-faults.js';
-import { profileOf } from '../support/stores.js';
+import { succeeded } from '../support/device.js';
+import { sqliteStorage } from '../support/storage.js';
+import { asideOf, profileOf, valuesOf } from '../support/stores.js';
 import { deviceOf, shownBy } from '../support/vaults.js';
 
+async function putOnDevice(format) {
+  const pinned = JSON.parse(readFileSync(`test/formats/store-${format}.json`, 'utf8'));
+  const db = await openDB('passkeyvalue', 1, {
+    upgrade: (fresh) =>
+      fresh
+        .createObjectStore('rows')
+        .createIndex('bits', 'bits', { unique: true, multiEntry: true }),
+  });
+  await db.clear('rows');
+  for (const [key, row] of pinned.rows) await db.put('rows', row, key);
+  db.close();
+  return pinned;
+}
+
 // Each file holds the rows that a release left on a device, and the snapshot that it showed.
-test.each(['1', '2', '2-guest'])(
+test.each(['1', '2', '2-guest', '3'])(
   'a device of format %s opens whole with no network',
   async (format) => {
-    const { baseUrl, rows, snapshot } = JSON.parse(
-      readFileSync(`test/formats/store-${format}.json`, 'utf8'),
-    );
-    const db = await openDB('passkeyvalue', 1, {
-      upgrade: (fresh) =>
-        fresh
-          .createObjectStore('rows')
-          .createIndex('bits', 'bits', { unique: true, multiEntry: true }),
-    });
-    for (const [key, row] of rows) await db.put('rows', row, key);
-    db.close();
-
+    const { baseUrl, snapshot } = await putOnDevice(format);
     const { network, open } = profileOf((await startApp()).device());
     network.isOffline = true;
     const store = await open({ guest: true }, createClient({ baseUrl, fetch: network.fetch }));
@@ -50,6 +55,19 @@ test.each(['1', '2', '2-guest'])(
     expect(store.getSnapshot().error?.code).not.toBe('storage_failed');
   },
 );
+
+test('a sealed device of format 3 opens whole once its account signs in', async () => {
+  const { baseUrl, values } = await putOnDevice('3-sealed');
+  const { now, link } = JSON.parse(readFileSync('test/formats/5.json', 'utf8'));
+  const storage = sqliteStorage();
+  copyFileSync('test/formats/5.db', storage.SQLITE_DATABASE_PATH);
+  const device = (await startApp({}, storage, { now: () => now })).device();
+  succeeded(await device.enroll(link));
+  const { network, open } = profileOf(device);
+  const store = await open({}, createClient({ baseUrl, fetch: network.fetch }));
+  await expect.poll(() => valuesOf(store)).toEqual(values);
+  expect(asideOf(store)).toHaveLength(1);
+});
 
 test.each([1])('a vault of format %i opens whole with its code', async (format) => {
   const { recoveryCode, entries, values } = JSON.parse(
