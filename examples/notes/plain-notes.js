@@ -1,4 +1,4 @@
-// The iOS example has no Yjs, so the notes that it shares are ordinary values, merged by `mergeText`.
+// Notes that an app without Yjs can share, such as one in Swift: ordinary values, merged by `mergeText`.
 // This gives them the calls of `createDocs`, so that the rest of the app need not know.
 
 import { Y } from './bundle.js';

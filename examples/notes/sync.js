@@ -10,7 +10,7 @@ import { docsOver } from './plain-notes.js';
 
 const later = ({ mine = 0, theirs = 0 }) => Math.max(mine, theirs);
 
-/** At `/?plain` the app shows notes that are not encrypted, which the iOS example shares. */
+/** At `/?plain` the app shows notes that are ordinary values, and are not encrypted. */
 const isPlain = new URLSearchParams(location.search).has('plain');
 
 export const client = createClient({ baseUrl: '/keys' });

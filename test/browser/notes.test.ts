@@ -376,11 +376,11 @@ test('imported notes are opened with their code, and plain ones encrypted', asyn
   await page.locator('#unreadable').waitFor({ state: 'hidden' });
 });
 
-test('the plain notes are stored as the iOS example reads them, apart from the encrypted ones', async () => {
+test('the plain notes are stored as ordinary values, apart from the encrypted ones', async () => {
   const { page } = await signedUp(await runExample());
   await write(page, 'Encrypted');
   await button(page, 'Account').click();
-  await page.getByRole('link', { name: 'Notes shared with iOS' }).click();
+  await page.getByRole('link', { name: 'Notes that are not encrypted' }).click();
   await page.getByText('These notes are not encrypted').waitFor();
   await write(page, 'Shared');
   await expectStatus(page, 'Synced');
