@@ -21,7 +21,7 @@ jobs:
       - run: git config --global --add safe.directory "$PWD"
       - run: .ci/run
 
-  # Only this job compiles the code that uses Apple's frameworks. It runs none of it.
+  # Only this job compiles the code that uses Apple's frameworks. Of that, it runs only the calls to CryptoKit.
   apple:
     runs-on: macos-26
     timeout-minutes: 30

@@ -36,21 +36,15 @@ export function wellKnownRoutes(settings: Settings): Route[] {
 }
 
 function files(settings: Settings): WellKnownFile[] {
-  const { relyingParty, baseUrl, APPLE_APP_LINKS: paths = [] } = settings;
-  const { appleApps, androidApps, origins } = relyingParty;
+  const { relyingParty, baseUrl } = settings;
+  const { androidApps, origins } = relyingParty;
   const webOrigins = origins.filter(isWebOrigin);
   return [
     {
       name: 'apple-app-site-association',
       id: 'getAppleAssociation',
       summary: 'The iOS apps that may use these passkeys',
-      content: when(appleApps.length > 0, {
-        applinks: {
-          details: [{ appIDs: appleApps, components: paths.map((path) => ({ '/': path })) }],
-        },
-        ...ownAssociation(settings),
-        webcredentials: { apps: appleApps },
-      }),
+      content: appleAssociation(settings),
     },
     {
       name: 'assetlinks.json',
@@ -73,10 +67,21 @@ function files(settings: Settings): WellKnownFile[] {
   ];
 }
 
+function appleAssociation(settings: Settings): object | undefined {
+  const [own, apps] = [ownAssociation(settings), settings.relyingParty.appleApps];
+  if (apps.length === 0) return own;
+  const components = (settings.APPLE_APP_LINKS ?? []).map((path) => ({ '/': path }));
+  return {
+    applinks: { details: [{ appIDs: apps, components }] },
+    ...own,
+    webcredentials: { apps },
+  };
+}
+
 /** This route hides a file of the same name in the app's folder, so what that says is served here. */
-function ownAssociation({ PASSKV_APP_DIR: folder }: Settings): object {
+function ownAssociation({ PASSKV_APP_DIR: folder }: Settings): object | undefined {
   const path = folder && join(folder, '.well-known/apple-app-site-association');
-  if (!path || !existsSync(path)) return {};
+  if (!path || !existsSync(path)) return undefined;
   try {
     return z.looseObject({}).parse(JSON.parse(new TextDecoder().decode(readFileSync(path))));
   } catch (error) {

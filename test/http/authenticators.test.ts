@@ -196,6 +196,7 @@ test("the association file has the operator's own links, from a setting or from 
     ...own,
     webcredentials: { apps: [id] },
   });
+  expect(await fileWith({ PASSKV_APP_DIR: folder, APPLE_APP_IDENTIFIER: '' })).toEqual(own);
   writeFileSync(path, '{');
   await expect(fileWith({ PASSKV_APP_DIR: folder })).rejects.toThrow('must hold a JSON object');
 });

@@ -27,6 +27,10 @@ struct Home: View {
         }
         .safeAreaInset(edge: .bottom) { if let failure { Text(failure).padding() } }
         .onChange(of: client.userID) { openIDs = [] }
+        // Every list's store is opened, so that its unsent edits go out without waiting to be viewed.
+        .onChange(of: client.spaces.items, initial: true) {
+            for space in client.spaces.items { _ = lists.store(of: space.id) }
+        }
         .onOpenURL { url in
             guard case .space(let token) = ServerLink(url) else { return }
             attempt { (invitation, openIDs) = ((token, try await client.spaces.preview(token)), []) }

@@ -154,4 +154,79 @@ struct AppTests {
             #expect(try ServerLink(#require(URL(string: other))) == nil)
         }
     }
+
+    @Test func syncWithALockedKeychainDoesNotClaimThatAllIsSent() async throws {
+        let phone = Device(try await Server(), keychain: Keychain())
+        try await phone.client.signUp("Me")
+        let store = await phone.open(Int.self)
+        phone.isOffline = true
+        try store.addOne()
+        try await store.saved()
+        let woken = try phone.killed(isKeychainLocked: true)
+        let again = await woken.open(Int.self)
+        let result = await woken.client.sync()
+        #expect(result.hasUnsent, "\(result) \(again.status)")
+    }
+
+    @Test func syncIgnoresTheLastErrorOfAClosedStore() async throws {
+        let phone = try await Device.signedUp()
+        let (closed, open) = (await phone.open(Int.self, prefix: "a/"), await phone.open(Int.self, prefix: "b/"))
+        phone.isOffline = true
+        await phone.client.sync()
+        await closed.close()
+        phone.isOffline = false
+        try open.addOne()
+        try await open.synced()
+        #expect(await phone.client.sync() == SyncResult(unsent: 0, error: nil))
+        _ = closed.status
+    }
+
+    @Test func syncIsNotEndedByARequestFromBeforeTheSuspension() async throws {
+        let phone = try await Device.signedUp()
+        let store = await phone.open(Int.self)
+        try await store.synced()
+        try await Task.sleep(for: .milliseconds(300))
+        var isHung = false
+        phone.intercept = { request, send in
+            guard request.isPull, !isHung else { return try await send() }
+            isHung = true
+            try await Task.sleep(for: .milliseconds(300))
+            throw URLError(.networkConnectionLost)
+        }
+        phone.client.resume()
+        try await eventually { isHung }
+        try store.addOne()
+        #expect(await phone.client.sync() == SyncResult(unsent: 0, error: nil))
+    }
+
+    @Test func syncSaysWhyAnEditThatTheQuotaRefusedIsUnsent() async throws {
+        let phone = try await Device.signedUp(settings: #"{"MAX_KEYS":1}"#)
+        let store = await phone.open(Int.self)
+        try store.set("a", 1)
+        try store.set("b", 1)
+        let result = await phone.client.sync()
+        #expect((result.unsent, store.error?.code) == (1, .quotaExceeded))
+        #expect(result.error?.code == .quotaExceeded)
+    }
+
+    @Test func aFailedSubscriptWriteDoesNotHideLaterErrors() async throws {
+        let phone = try await Device.signedUp()
+        let store = Store<Bool>(phone.client, prefix: "s/")
+        store.loadNow()
+        store["sounds", default: true] = false
+        #expect(store.error?.code == .notReady)
+        await store.ready()
+        try store.set("sounds", false)
+        try await store.synced()
+        #expect(store.error == nil)
+        phone.isOffline = true
+        await phone.client.sync()
+        #expect(store.error?.code == .network)
+    }
+
+    @Test func anEntryExpiresInAPreview() async throws {
+        let store = Store<Int>(.preview())
+        try store.set("a", 1, ttl: .seconds(1))
+        try await eventually { store.items.isEmpty }
+    }
 }

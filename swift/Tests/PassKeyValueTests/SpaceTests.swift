@@ -119,4 +119,68 @@ struct SpaceTests {
         try await spaces.delete(home.id)
         try await eventually { home.his.status == .removed }
     }
+
+    @Test func aStoreThatIsOpenedAfterJoiningAgainTakesEdits() async throws {
+        let home = try await Home()
+        try await home.ada.client.spaces.members.remove(home.id, home.bobID)
+        try await eventually { home.his.status == .removed }
+        await home.his.close()
+        try await home.bob.client.joinSpace(home.ada.client.spaces.links.create(home.id).token)
+        let store = await home.bob.opened(Store<Int>(home.bob.client, space: home.id, prefix: "n/"))
+        #expect(store.status != .removed)
+        #expect(await failure { try store.set("x", 1) } == nil)
+    }
+
+    @Test func leavingOnThisDeviceErasesTheCopyOfAClosedStore() async throws {
+        let home = try await Home()
+        await home.his.close()
+        try await home.bob.client.spaces.leave(home.id)
+        await home.bob.client.sync()
+        #expect(try StoreSnapshot<Int>(directory: home.bob.directory, space: home.id, prefix: "n/").items == [])
+    }
+
+    @Test func theListIsRightOfflineAfterLeaving() async throws {
+        let home = try await Home()
+        #expect(try await home.bob.client.spaces.list().count == 1)
+        try await home.bob.client.spaces.leave(home.id)
+        home.bob.isOffline = true
+        #expect(try await home.bob.client.spaces.list().map(\.name) == [])
+    }
+
+    @Test(arguments: [false, true])
+    func anAbsorbedAccountsEditsReachTheSpaceOnce(isAnswerLost: Bool) async throws {
+        let home = try await Home()
+        let other = Device(home.ada.server)
+        try await other.client.signUp("Robert")
+        if isAnswerLost { home.bob.loseNextBatchAnswer() } else { home.bob.isOffline = true }
+        try home.his.addOne()
+        try await eventually { home.bob.isOffline }
+        await other.passkeys.add(await home.bob.passkeys.ids)
+        try await other.client.mergeAccount(keeping: .current)
+        home.bob.isOffline = false
+        _ = try await home.bob.client.currentUser()
+        try await home.bob.client.signIn()
+        try await home.his.synced()
+        try await home.hers.synced()
+        #expect((home.hers.values, home.his.values, home.his.asideSummary) == (["n": 2], ["n": 2], []))
+    }
+
+    @Test func theListSaysWhyItCannotLoadWhileTheKeychainIsLocked() async throws {
+        let phone = Device(try await Server(), keychain: Keychain())
+        try await phone.client.signUp("Me")
+        let woken = try phone.killed(isKeychainLocked: true)
+        try await eventually { woken.client.spaces.error != nil }
+    }
+
+    @Test func aRestoreSetsAsideWhatItUndidInASpace() async throws {
+        let home = try await Home()
+        try await home.ada.server.perform("backUp")
+        try home.his.set("new", 7)
+        try await home.his.synced()
+        try await home.ada.server.perform("restore")
+        _ = try await home.bob.client.currentUser()
+        try await home.bob.client.signIn()
+        try await home.his.synced()
+        #expect((home.his.values, home.his.asideSummary) == (["n": 1], ["new 7 restored"]))
+    }
 }

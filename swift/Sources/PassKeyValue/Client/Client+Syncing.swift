@@ -1,12 +1,13 @@
 /// What is left after ``Client/sync()``.
 public struct SyncResult: Hashable, Sendable {
-    /// How many of the account's changes are still only on this device, in all stores, closed ones too.
-    public let unsent: Int
+    /// How many of the account's changes are still only on this device, in all stores, closed ones too. It is
+    /// `nil` if the device's data cannot be read.
+    public let unsent: Int?
     /// Why a store could not sync, if one could not.
     public let error: PassKeyValueError?
 
-    /// Whether anything is still unsent.
-    public var hasUnsent: Bool { unsent > 0 }
+    /// Whether anything is still unsent, or may be.
+    public var hasUnsent: Bool { unsent != 0 }
 }
 
 extension Client {
@@ -18,16 +19,16 @@ extension Client {
     public func sync() async -> SyncResult {
         let session = connection.session
         resume()
-        await connection.withEachStore { await ($0 as? StoreEngine)?.syncOnce() }
+        await syncEachStore()
         do {
             let data = try await session.loadedData()
-            guard let account = userID ?? endedSession?.userID else {
-                return SyncResult(unsent: 0, error: error ?? .signedOut)
-            }
-            let failure = userID == nil ? .signedOut : engines.lazy.compactMap(\.error).first
-            return SyncResult(unsent: data.countQueued(of: account), error: failure)
+            // While the Keychain is locked, only the file can say whose edits these are.
+            let account = session.status == .unknown ? data.device.shownAccount : userID ?? endedSession?.userID
+            let failure = userID == nil ? error ?? .signedOut : engines.lazy.compactMap(\.error).first
+            let unsent = account.map { $0 == StateName.guest ? 0 : data.countQueued(of: $0) }
+            return SyncResult(unsent: unsent ?? 0, error: failure)
         } catch {
-            return SyncResult(unsent: 0, error: PassKeyValueError(error, as: .storageFailed))
+            return SyncResult(unsent: nil, error: PassKeyValueError(error, as: .storageFailed))
         }
     }
 
@@ -49,9 +50,14 @@ extension Client {
         var backOff = BackOff(from: .milliseconds(250), to: .seconds(2))
         repeat {
             await flush()
-            guard engines.contains(where: \.hasEditsToSend) else { return }
+            // The pull that follows the last batch is saved too, so that the file is at rest when the app is suspended.
+            guard engines.contains(where: \.hasEditsToSend) else { return await syncEachStore() }
         } while (try? await Task.sleep(for: backOff.next())) != nil
     }
 
-    private var engines: [StoreEngine] { connection.session.observers.all.compactMap { $0 as? StoreEngine } }
+    private var engines: [StoreEngine] {
+        connection.session.observers.all.compactMap { $0 as? StoreEngine }.filter { $0.data != nil }
+    }
+
+    private func syncEachStore() async { await connection.withEachStore { await ($0 as? StoreEngine)?.syncOnce() } }
 }

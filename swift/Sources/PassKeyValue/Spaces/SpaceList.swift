@@ -41,7 +41,7 @@ final class SpaceList: SessionObserver {
 
     /// Has the list show a change that this device has made.
     func noteChange() async {
-        if isFollowing, (try? await refresh()) == nil { refresher.request() }
+        if (try? await refresh()) == nil { resume() }
     }
 
     func sessionDidChange() {
@@ -61,7 +61,11 @@ final class SpaceList: SessionObserver {
     /// Returns whether nothing is left to try again.
     private func refreshInBackground() async -> Bool {
         guard let userID = session.userID, !connection.isPreview else {
-            if session.status != .unknown { status = session.userID == nil ? .signedOut : .live }
+            switch session.status {
+            case .unknown: (status, error) = (session.error == nil ? .loading : .failed, session.error)
+            case .signedOut, .ended: status = .signedOut
+            case .signedIn: status = .live
+            }
             return true
         }
         if status == .loading, let saved = await savedSpaces(), status == .loading {

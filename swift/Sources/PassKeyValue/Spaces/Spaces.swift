@@ -67,7 +67,7 @@ public struct Spaces {
     /// The spaces with their members, in the order in which the account joined them. From the first time that
     /// it is read it follows the server, and is known offline too.
     public var items: [Space] { followed.spaces }
-    /// `loading`, `connecting`, `live`, `offline` or `signedOut`.
+    /// `loading`, `connecting`, `live`, `offline`, `signedOut` or `failed`.
     public var status: StoreStatus { followed.status }
     /// Why the last attempt to connect failed.
     public var error: PassKeyValueError? { followed.error }
@@ -97,12 +97,17 @@ public struct Spaces {
     }
 
     /// Deletes a space and its entries, for good and for every member.
-    public func delete(_ id: Space.ID) async throws { try await change("DELETE", Space.path(of: id)) }
+    public func delete(_ id: Space.ID) async throws {
+        let userID = client.userID
+        try await change("DELETE", Space.path(of: id))
+        await changeStates(of: userID, in: id) { $0.leaveSpace(.removedFromSpace, $1) }
+    }
 
     /// Takes this account out of a space. It throws `lastOwner` for its only owner.
     public func leave(_ id: Space.ID) async throws {
         guard let userID = client.userID else { throw client.error ?? .signedOut }
         try await members.remove(id, userID)
+        await changeStates(of: userID, in: id) { $0.leaveSpace(.removedFromSpace, $1) }
     }
 
     /// Says what a link's token is for. It needs no account, and throws `invalidLink`.
@@ -114,7 +119,20 @@ public struct Spaces {
     /// Joins by a link's token. For a member it changes nothing.
     @discardableResult
     public func join(_ token: String) async throws -> Space {
-        try await change("POST", "/api/join", JSON(["token": JSON(token)])).decoded()
+        let userID = client.userID
+        let space: Space = try await change("POST", "/api/join", JSON(["token": JSON(token)])).decoded()
+        await changeStates(of: userID, in: space.id) { state, _ in state.feed.refusal = nil }
+        return space
+    }
+
+    /// Tells the space's stores what this device has done. A closed one would not hear of it from the server.
+    private func changeStates(of userID: String?, in id: Space.ID, _ step: (inout State, StepContext) -> Void) async {
+        let session = client.connection.session
+        guard let data = try? await session.loadedData(), userID == session.userID else { return }
+        for name in data.states.keys where name.account == userID && name.scope == .space(id.lowercased()) {
+            data.change(name) { step(&$0, session.stepContext()) }
+        }
+        try? await data.save()
     }
 
     private var followed: SpaceList {

@@ -49,7 +49,8 @@ public final class Store<Value: Codable & Sendable> {
     @ObservationIgnored private var shownSetAside: ShownSetAside<Value>
     @ObservationIgnored private var shownState: StateName?
     @ObservationIgnored private var shownCipher: Cipher?
-    @ObservationIgnored private var writeError: PassKeyValueError?
+    /// A failed write, and the engine's error at the time. A change of that is newer, and takes its place.
+    @ObservationIgnored private var writeFailure: (error: PassKeyValueError, besides: PassKeyValueError?)?
     @ObservationIgnored private var isOverQuota = false
     @ObservationIgnored private var expiryCheck: Task<Void, Never>?
 
@@ -184,9 +185,8 @@ public final class Store<Value: Codable & Sendable> {
     func reportingFailure(_ edits: () throws -> Void) {
         do {
             try edits()
-            writeError = nil
         } catch {
-            writeError = PassKeyValueError(error, as: .invalidRequest)
+            writeFailure = (PassKeyValueError(error, as: .invalidRequest), engine.error)
         }
         engineDidChange(nil)
     }
@@ -209,6 +209,7 @@ public final class Store<Value: Codable & Sendable> {
             throw PassKeyValueError(.tooLarge, "A transaction may write 500 keys. A read counts as half.")
         }
         if !edits.allSatisfy(\.isCheckOnly) {
+            writeFailure = nil
             try engine.change { state, context in
                 let change = Change(
                     id: context.newID(), edits: edits, isTransaction: isTransaction,
@@ -227,7 +228,7 @@ extension Store: StoreEngineDelegate {
         // New keys can open more of the state's rows, which is no change of them.
         let isNewState = engine.shown != shownState || engine.cipher != shownCipher
         if isNewState {
-            (shownState, shownCipher, writeError) = (engine.shown, engine.cipher, nil)
+            (shownState, shownCipher, writeFailure) = (engine.shown, engine.cipher, nil)
             shownSetAside = ShownSetAside(prefix: engine.prefix)
             withMutation(keyPath: \.items) {
                 shown = ShownEntries(engine.shown ?? StateName(account: "", prefix: engine.prefix))
@@ -248,10 +249,8 @@ extension Store: StoreEngineDelegate {
         // Observation tells of every assignment, so only real changes are made.
         if status != engine.status { status = engine.status }
         if role != state.feed.role { role = state.feed.role }
-        let quotaError = PassKeyValueError(
-            .quotaExceeded,
-            "This \(role == nil ? "account" : "space") is full, so some changes are only on this device.")
-        let latestError = writeError ?? engine.error ?? (isOverQuota ? quotaError : nil)
+        if writeFailure?.besides != engine.error { writeFailure = nil }
+        let latestError = writeFailure?.error ?? engine.error
         if error != latestError { error = latestError }
     }
 
@@ -261,7 +260,8 @@ extension Store: StoreEngineDelegate {
     }
 
     private func show(_ keys: Set<String>, of state: State) {
-        if shown.update(keys, from: state, isLive: engine.status == .live, now: Date().timestamp) {
+        let isLive = engine.status == .live && !engine.connection.isPreview
+        if shown.update(keys, from: state, isLive: isLive, now: Date().timestamp) {
             withMutation(keyPath: \.items) {}
         }
         if pending != shown.pendingKeys.count { pending = shown.pendingKeys.count }

@@ -36,27 +36,29 @@ extension StoreEngine {
         try? await data?.save()
     }
 
-    /// Returns once the store has sent its edits and caught up, or an attempt has failed.
+    /// Returns once the store has sent its edits and caught up, or has failed to.
     func syncOnce() async {
         await ready()
-        let (calledAt, failures) = (ContinuousClock.now, failureCount)
-        resume()
-        await progress.wait {
-            guard let state = loop.flatMap({ data?[$0.name] }), failureCount == failures else { return true }
+        let calledAt = ContinuousClock.now
+        await hurry {
+            guard let state = loop.flatMap({ data?[$0.name] }) else { return true }
             let isSent = state.outbox.batch == nil && state.sendable(holding: state.outbox.held).isEmpty
             return isSent && lastPull.map { $0.startedAt >= calledAt } == true
         }
-        try? await data?.save()
     }
 
     func flush() async {
-        let deadline = ContinuousClock.now + .patience
         try? await data?.save()
-        // One failure may be a dropped request. Offline, all the attempts fail at once.
-        for _ in 0..<3 where hasEditsToSend && .now < deadline {
+        await hurry(deadline: .now + .patience) { !hasEditsToSend }
+    }
+
+    /// Syncs until it is done, and saves the result. It gives up at the third failure, because one may be a
+    /// dropped request, or one from before the app was suspended. Offline, all three come at once.
+    private func hurry(deadline: ContinuousClock.Instant? = nil, until isDone: () -> Bool) async {
+        for _ in 0..<3 where !isDone() {
             let failures = failureCount
-            loop?.hurry()
-            await progress.wait(atMost: deadline - .now) { !hasEditsToSend || failureCount != failures }
+            resume()
+            await progress.wait(atMost: deadline.map { $0 - .now }) { isDone() || failureCount != failures }
         }
         try? await data?.save()
     }

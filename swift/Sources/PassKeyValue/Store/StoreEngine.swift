@@ -65,8 +65,13 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
     var state: State { shown.flatMap { data?[$0] } ?? State() }
     var status: StoreStatus { state.feed.refusal == nil ? syncStatus : .removed }
 
-    /// What is wrong with the device's storage, or else with syncing.
-    var error: PassKeyValueError? { data?.error ?? session.error ?? syncError ?? heldError }
+    /// What is wrong with the device's storage, or else with syncing or the quota.
+    var error: PassKeyValueError? {
+        if let error = data?.error ?? session.error ?? syncError ?? heldError { return error }
+        guard !state.queue.overQuota.isEmpty else { return nil }
+        let owner = options.scope.isSpace ? "space" : "account"
+        return PassKeyValueError(.quotaExceeded, "This \(owner) is full, so some changes are only on this device.")
+    }
 
     func stepContext() -> StepContext {
         var context = session.stepContext()

@@ -86,10 +86,12 @@ final class Device {
     }
 
     /// Returns the device as a kill would leave it now, launched again with no network.
-    func killed() throws -> Device {
+    func killed(isKeychainLocked: Bool = false) throws -> Device {
         // Files are copied one by one, so none may be in the middle of a write.
         let copy = try StoreFile.queue.sync { [directory] in try directory.copied() }
-        let device = Device(server, passkeys: passkeys, directory: copy, keychain: keychain?.copied())
+        let keychain = keychain?.copied()
+        keychain?.isLocked = isKeychainLocked
+        let device = Device(server, passkeys: passkeys, directory: copy, keychain: keychain)
         device.isOffline = true
         return device
     }
