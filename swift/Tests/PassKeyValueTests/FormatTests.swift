@@ -5,14 +5,40 @@ import Testing
 
 @MainActor
 struct FormatTests {
-    /// Each pair of files is what a release left on a device. It has edits at every stage, and a sign-in that
+    /// The files are a phone's, with plain, encrypted and shared stores that have edits at every stage.
+    @Test func aDeviceOfFormat2OpensWholeWithNoNetwork() async throws {
+        let (directory, keychain) = (URL.scratch(), Keychain())
+        let formats = repository.appendingPathComponent("test/formats")
+        try InstallationBound(keychain, directory: directory).write(
+            Data(contentsOf: formats.appendingPathComponent("swift-2.json")))
+        try FileManager.default.copyItem(
+            at: formats.appendingPathComponent("swift-2.db"), to: directory.appendingPathComponent("stores.sqlite"))
+        let phone = Device(try await Server(), directory: directory, keychain: keychain)
+        phone.isOffline = true
+
+        let plain = await phone.open(String.self, prefix: "p/")
+        #expect(plain.values == ["clash": "theirs", "copy": "Grüße, alle", "flight": "after", "new": "typed"])
+        #expect((plain.pending, plain.unreadable, plain.asideSummary) == (3, ["raw"], [#"clash "mine" conflict"#]))
+        #expect(plain.engine.state.changesInFlight.flatMap(\.keys) == ["p/flight"])
+        let notes = await phone.openEncrypted(String.self)
+        #expect(
+            (notes.values, notes.asideSummary) == (
+                ["a": "secret, edited", "clash": "theirs"], [#"clash "mine" conflict"#]
+            ))
+        let space = try #require(await phone.client.spaces.list().first)
+        let shared = await phone.opened(Store<Int>(phone.client, space: space.id, prefix: "n/"))
+        #expect((space.name, shared.values, shared.role) == ("Home", ["sent": 1, "unsent": 2], .owner))
+        try notes.set("later", "saved")
+        try await notes.saved()
+    }
+
+    /// The files are what a release left on a device. They have edits at every stage, and a sign-in that
     /// the guest's edit has yet to follow.
-    @Test(arguments: [1])
-    func aDeviceOfAReleasedFormatOpensWholeWithNoNetwork(format: Int) async throws {
+    @Test func aDeviceOfFormat1OpensWholeWithNoNetwork() async throws {
         let directory = URL.scratch()
         try FileManager.default.createDirectory(at: directory, withIntermediateDirectories: true)
         for (suffix, name) in ["db": "stores.sqlite", "json": "session.json"] {
-            let pinned = repository.appendingPathComponent("test/formats/swift-\(format).\(suffix)")
+            let pinned = repository.appendingPathComponent("test/formats/swift-1.\(suffix)")
             try FileManager.default.copyItem(at: pinned, to: directory.appendingPathComponent(name))
         }
         let phone = Device(try await Server(), directory: directory)

@@ -30,7 +30,7 @@ struct Ceremony {
     /// Calls `/begin`, and returns its answer and the cookie that it was given for.
     func requestOptions() async throws -> (json: JSON, cookie: String?) {
         try connection.requireNoToken()
-        try connection.session.requireDirectory()
+        try connection.session.requireRead()
         let credential = connection.session.credential
         let answer = try await connection.transport.send(.post("/begin", begin), with: credential)
         guard answer.cookie == nil, case .cookie(let cookie) = credential else {
@@ -84,6 +84,7 @@ struct Ceremony {
             throw PassKeyValueError.promptCancelled
         }
         session.signIn(userID: userID, name: json["accountName"]?.string, cookie: cookie)
+        session.moveKeys(of: json["mergedFrom"]?.array?.compactMap(\.string) ?? [], to: userID)
         await connection.keyManager?.passkeysDidChange()
         await connection.withEachStore { await $0.catchUp() }
         return json

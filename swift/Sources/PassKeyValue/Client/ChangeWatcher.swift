@@ -22,11 +22,17 @@ final class ChangeWatcher {
         }
     }
 
+    private struct Registration {
+        weak var owner: AnyObject?
+        let scope: Scope
+        let listener: Listener
+    }
+
     /// Some proxies end a request after 30 seconds.
     private static let holdSeconds = 25
 
     private weak var connection: Connection?
-    private var listeners: [ObjectIdentifier: (scope: Scope, listener: Listener)] = [:]
+    private var listeners: [Registration] = []
     private var polling: Task<Void, Never>?
 
     init(connection: Connection) { self.connection = connection }
@@ -34,12 +40,19 @@ final class ChangeWatcher {
     /// Calls the listener on each change, until `owner` is removed. A new listener is first told that any
     /// key may have changed, because it has missed what came since its last pull.
     func add(_ owner: AnyObject, scope: Scope, listener: @escaping Listener) {
-        guard listeners.updateValue((scope, listener), forKey: ObjectIdentifier(owner)) == nil else { return }
+        guard !listeners.contains(where: { $0.owner === owner }) else { return }
+        listeners.append(Registration(owner: owner, scope: scope, listener: listener))
         if polling == nil { restart() } else { listener(nil) }
     }
 
     func remove(_ owner: AnyObject) {
-        listeners[ObjectIdentifier(owner)] = nil
+        listeners.removeAll { $0.owner === owner }
+        removeReleased()
+    }
+
+    /// Ends the open request if no owner is left, so that it keeps no client in memory.
+    func removeReleased() {
+        listeners.removeAll { $0.owner == nil }
         if listeners.isEmpty { restart() }
     }
 
@@ -60,9 +73,9 @@ final class ChangeWatcher {
             let request = Request(path: "/api/changes/keys", query: query, holdSeconds: Self.holdSeconds)
             let changes: Changes? = try? await connection.send(request).json().decoded()
             guard !Task.isCancelled else { return }
-            for (scope, listener) in listeners.values {
-                let keys = changes?.keys(in: scope)
-                if keys?.isEmpty != true { listener(keys) }
+            for registration in listeners {
+                let keys = changes?.keys(in: registration.scope)
+                if keys?.isEmpty != true { registration.listener(keys) }
             }
             if let changes {
                 last = changes

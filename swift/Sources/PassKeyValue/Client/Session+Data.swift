@@ -15,7 +15,7 @@ extension Session {
     /// Has the states take in the sign-ins, sign-outs and locks so far. They must be loaded.
     func applyEvents(to data: LocalData) {
         data.apply(record.events, stepContext())
-        data.seal(unlessUnlockedFor: (userID ?? leavingUserID).flatMap { cipher(of: $0) == nil ? nil : $0 })
+        data.seal(unlessUnlocked: sessionsOfFile.compactMap(\.unlockedAccount))
         guard status != .unknown else { return }
         data.updateDevice { $0.shownAccount = status == .signedOut ? StateName.guest : userID }
     }

@@ -4,6 +4,9 @@ extension Session {
     /// The signed-in account's cipher, while its vault is unlocked.
     var cipher: Cipher? { userID.flatMap(cipher) }
 
+    /// The account whose vault is unlocked. One that is signing out keeps its keys until it has sent its edits.
+    var unlockedAccount: String? { (userID ?? leavingUserID).flatMap { cipher(of: $0) == nil ? nil : $0 } }
+
     func cipher(of account: String) -> Cipher? { vault(of: account).flatMap { Cipher(Keyring(keys: $0.keys)) } }
 
     func vault(of account: String) -> SavedVault? { record.vaults?[account] }
@@ -14,6 +17,7 @@ extension Session {
     func updateKeys(of account: String, _ change: (inout [String: DataKey]) -> Void) {
         guard var vault = vault(of: account) else { return }
         change(&vault.keys)
+        if Keyring(keys: vault.keys).writingKey != nil { vault.isAbsent = false }
         save(vault, of: account)
     }
 

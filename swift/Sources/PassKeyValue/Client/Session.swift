@@ -3,7 +3,7 @@ import Observation
 
 /// Knows who is signed in, and keeps that on the device. It sends nothing.
 ///
-/// Clients of one directory share one, or each would overwrite what the other had saved.
+/// Clients of one directory and credential share one, or each would overwrite what the other had saved.
 @MainActor @Observable
 final class Session {
     enum Status: Equatable {
@@ -75,6 +75,10 @@ final class Session {
     var cookiesToEnd: [String] { record.cookiesToEnd }
     var hasEvents: Bool { !record.events.isEmpty }
     var localData: LocalData { findData() }
+    /// This session, and those of other tokens in the same directory.
+    var sessionsOfFile: [Session] {
+        [self] + Self.instances.all.filter { $0 !== self && $0.storeFilePath == storeFilePath }
+    }
     /// Moves on whenever keys are forgotten. Work that began before must keep no secret.
     var keyEpoch: Int { signOutCount + lockCount }
     /// Why the next launch would be signed in, although the user has signed out.
@@ -134,7 +138,7 @@ final class Session {
         signOutCount += 1
         let account = userID ?? leavingUserID ?? endedSession?.userID
         if let userID { (record.userID, record.leavingUserID) = (nil, userID) }
-        if leavingUserID == nil { close() } else { saveSignedOut(as: .signedOut) }
+        if leavingUserID == nil { close() } else { saveSignedOut() }
         return account
     }
 
@@ -170,7 +174,9 @@ final class Session {
             let data = localData
             if data.isLoaded { record.endedPending = data.countUnsent(of: account) }
         }
-        saveSignedOut(as: account == nil ? .signedOut : .ended)
+        // If this fails, the next launch meets the same refusal. The record must stay, because it has the keys.
+        save()
+        publish(account == nil ? .signedOut : .ended)
     }
 
     func profile(of account: String) -> SessionRecord.Profile { record[account] }
@@ -203,12 +209,12 @@ final class Session {
     private func close() {
         record.close()
         token = nil
-        saveSignedOut(as: .signedOut)
+        saveSignedOut()
     }
 
-    private func saveSignedOut(as status: Status) {
+    private func saveSignedOut() {
         saved.saveSignedOut(record)
-        publish(status)
+        publish(.signedOut)
     }
 
     /// Changes what the record says of accounts, which changes nobody's session.

@@ -22,6 +22,8 @@ final class SpaceList: SessionObserver {
         session.observers.add(self)
     }
 
+    deinit { Task { @MainActor [connection] in connection.changes.removeReleased() } }
+
     /// Starts to follow the server. It changes nothing at once, because a view may be reading the list.
     func follow() {
         guard !isFollowing else { return }

@@ -128,8 +128,8 @@ public struct Spaces {
     /// Tells the space's stores what this device has done. A closed one would not hear of it from the server.
     private func changeStates(of userID: String?, in id: Space.ID, _ step: (inout State, StepContext) -> Void) async {
         let session = client.connection.session
-        guard let data = try? await session.loadedData(), userID == session.userID else { return }
-        for name in data.states.keys where name.account == userID && name.scope == .space(id.lowercased()) {
+        guard let userID, let data = try? await session.loadedData(), userID == session.userID else { return }
+        for name in data.names(of: userID) where name.scope == .space(id.lowercased()) {
             data.change(name) { step(&$0, session.stepContext()) }
         }
         try? await data.save()

@@ -79,6 +79,8 @@ struct FileTables {
                 rows[name, default: []].append((key, try FileRow(content, kind: kind)))
             }
         }
+        // An empty head is not saved, and a state must be found by its name all the same.
+        contents.states.merge(contents.sealed.mapValues { _ in State() }) { state, _ in state }
         for (name, rows) in rows { contents.states[name, default: State()].load(rows) }
         return contents
     }

@@ -3,13 +3,15 @@
 extension LocalData {
     /// The accounts that have an entry, an edit or a set-aside item on the device.
     var accountsWithData: Set<String> {
-        Set(states.keys.filter { $0.scope != .spaceList && hasData($0) }.map(\.account)).subtracting([StateName.guest])
+        Set(states.keys.map(\.account)).filter { $0 != StateName.guest && !scopesWithData(of: $0).isEmpty }
     }
 
     /// The accounts that have any edit in this store, or once had a copy.
     func accounts(sharing name: StateName) -> [String] {
-        states.filter { $0.key.of(name.account) == name && $0.value.head != StateHead() }.map(\.key.account)
+        states.keys.filter { $0.of(name.account) == name && !isEmpty($0) }.map(\.account)
     }
+
+    func isEmpty(_ name: StateName) -> Bool { self[name].head == StateHead() && !hasData(name) }
 
     /// Counts an account's unsent changes, in every store.
     func countQueued(of account: String) -> Int { count([.queue], of: account) { $0.queue.count } }
@@ -25,28 +27,24 @@ extension LocalData {
     }
 
     /// Turns a lost account's values into edits of another, in every store. All is saved in one transaction.
-    /// The ciphers are the two accounts', and must be there if it has encrypted values.
-    func moveValues(
-        ofLost account: String, to target: String, ciphers: (lost: Cipher, target: Cipher)?, _ context: StepContext
-    ) {
-        for name in states.keys where name.account == account {
-            guard name.scope != .spaceList, hasData(name) else {
-                erase(name)
-                continue
-            }
-            if name.scope == .encrypted {
-                guard let ciphers else { continue }
-                open(name, with: ciphers.lost, context)
-                open(name.of(target), with: ciphers.target, context)
-            }
+    /// An encrypted state stays where it is, unless both accounts' states are open.
+    func moveValues(ofLost account: String, to target: String, _ context: StepContext) {
+        for name in names(of: account) {
             // The other account may not be in the space, and its entries must not come back by themselves.
             if name.scope.isSpace { change(name) { $0.leaveSpace(.notAMember, context) } }
-            move(name, to: name.of(target)) { $0.addValues(ofLost: $1, context) }
+            if name.scope == .spaceList || !hasData(name) {
+                erase(name)
+            } else {
+                move(name, to: name.of(target)) { $0.addValues(ofLost: $1, context) }
+            }
         }
     }
 
-    func hasEncryptedData(of account: String) -> Bool {
-        states.keys.contains { $0.account == account && $0.scope == .encrypted && hasData($0) }
+    func names(of account: String) -> [StateName] { states.keys.filter { $0.account == account } }
+
+    /// The scopes in which an account has an entry, an edit or a set-aside item.
+    func scopesWithData(of account: String) -> Set<Scope> {
+        Set(names(of: account).filter { hasData($0) }.map(\.scope)).subtracting([.spaceList])
     }
 
     /// Takes in those of the session's events that the states do not reflect yet.
@@ -79,8 +77,9 @@ extension LocalData {
 
     /// Both states must be open. The rows that wait for another key go along.
     private func move(_ source: StateName, to target: StateName, _ add: (inout State, State) -> Void) {
+        guard isOpen(source), isOpen(target) else { return }
         let moved = self[source]
-        guard change(source, { _ in }) != nil, change(target, { add(&$0, moved) }) != nil else { return }
+        change(target) { add(&$0, moved) }
         changeSealed(of: target, to: sealed[source] ?? [:])
         erase(source)
     }

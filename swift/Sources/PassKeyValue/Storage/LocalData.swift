@@ -26,10 +26,8 @@ final class LocalData {
     private let saver: FileSaver?
     private let lock: DirectoryLock?
     private var loadError: PassKeyValueError?
-    /// The cipher of each encrypted state that is open.
-    private var ciphers: [StateName: Cipher] = [:]
-    /// The account whose keys those are.
-    private var unlockedAccount: String?
+    /// For each encrypted state that is open: its cipher, and the account whose unlocked vault keeps it open.
+    private var opened: [StateName: (cipher: Cipher, account: String)] = [:]
 
     static func shared(at location: Location) -> LocalData {
         if let open = instances.all.first(where: { $0.saver?.file.url.path == location.storeFile.path }) { return open }
@@ -89,7 +87,7 @@ final class LocalData {
     /// Runs a step on one state. It returns `nil`, and does nothing, if the state is sealed.
     @discardableResult
     func change<Result>(_ name: StateName, _ step: (inout State) -> Result) -> Result? {
-        name.scope == .encrypted && ciphers[name] == nil ? nil : changeEvenIfSealed(name, step)
+        isOpen(name) ? changeEvenIfSealed(name, step) : nil
     }
 
     /// Erases what the server has too, as signing out does.
@@ -125,25 +123,26 @@ final class LocalData {
 
     // MARK: Sealing
 
-    /// Opens what these keys can of an encrypted state.
-    func open(_ name: StateName, with cipher: Cipher, _ context: StepContext) {
-        guard ciphers.updateValue(cipher, forKey: name) != cipher else { return }
-        let opened = OpenedRows(sealed[name] ?? [:], cipher: cipher)
-        sealed[name] = opened.stillSealed
-        states[name, default: State()].load(opened.rows)
-        changeSealed(of: name, to: opened.changes)
-        change(name) { $0.finishOpening(opened, keys: cipher.fingerprints, context) }
+    /// Whether a state is not sealed. Swift 6.0's optimiser crashes if this uses the subscript.
+    func isOpen(_ name: StateName) -> Bool { name.scope != .encrypted || opened.keys.contains(name) }
+
+    /// Opens what these keys can of an encrypted state, for as long as this account's vault is unlocked.
+    func open(_ name: StateName, with cipher: Cipher, for account: String, _ context: StepContext) {
+        guard opened.updateValue((cipher, account), forKey: name)?.cipher != cipher else { return }
+        let rows = OpenedRows(sealed[name] ?? [:], cipher: cipher)
+        sealed[name] = rows.stillSealed
+        states[name, default: State()].load(rows.rows)
+        changeSealed(of: name, to: rows.changes)
+        change(name) { $0.finishOpening(rows, keys: cipher.fingerprints, context) }
     }
 
-    /// Seals every open state, unless the vault that opened it is still this account's and unlocked.
-    func seal(unlessUnlockedFor account: String?) {
-        guard account != unlockedAccount else { return }
-        for (name, cipher) in ciphers {
+    /// Seals the states that were opened for any other account than these.
+    func seal(unlessUnlocked accounts: [String]) {
+        for (name, (cipher, account)) in opened where !accounts.contains(account) {
             let rows = UnsavedRows(self[name]).rows.compactMapValues { try? $0?.content(sealedBy: cipher) }
             sealed[name, default: [:]].merge(rows) { $1 }
-            states[name] = State(feed: self[name].feed, outbox: self[name].outbox)
+            (states[name], opened[name]) = (State(feed: self[name].feed, outbox: self[name].outbox), nil)
         }
-        (ciphers, unlockedAccount) = ([:], account)
     }
 
     // MARK: Private
@@ -173,7 +172,7 @@ final class LocalData {
         states[name] = state
         guard changes.hasRows || changes.head != head else { return result }
 
-        saver?.add([name: UnsavedRows(changes, cipher: ciphers[name])], of: self)
+        saver?.add([name: UnsavedRows(changes, cipher: opened[name]?.cipher)], of: self)
         for observer in observers.all { observer.stateDidChange(name, changes: changes) }
         return result
     }

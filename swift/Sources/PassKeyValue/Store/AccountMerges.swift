@@ -28,7 +28,7 @@ final class AccountMerges {
         }
         for source in absorbedStates {
             try Task.checkCancellation()
-            if let cipher = remote.cipher { data.open(source, with: cipher, context()) }
+            if let cipher = remote.cipher { data.open(source, with: cipher, for: name.account, context()) }
             while data[source].outbox.batch != nil {
                 let sent = data[source].outbox
                 let push = remote.push(of: data[source], sender: "", now: context().now)
@@ -43,7 +43,7 @@ final class AccountMerges {
     /// has moved. Call it after each pull, because the edits are rebased onto the kept account's copy.
     func finish() async throws {
         var replaced: [String: Text?] = [:]
-        for source in absorbedStates where data[source].head != StateHead() {
+        for source in absorbedStates where !data.isEmpty(source) {
             replaced.merge(data[source].queue.all.flatMap(\.edits).map { ($0.key, $0.base) }) { first, _ in first }
             // The account merge came after the absorbed account's last pull, and has a higher revision.
             if let pulled = data[source].feed.revision, !name.scope.isSpace {

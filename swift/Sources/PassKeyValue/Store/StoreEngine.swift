@@ -104,7 +104,9 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
     /// Runs a step on the state that is shown.
     func change(_ step: (inout State, StepContext) -> Void) throws {
         try requireShown()
-        if let shown { data?.change(shown) { step(&$0, stepContext()) } }
+        guard let shown, data?.change(shown, { step(&$0, stepContext()) }) != nil else {
+            throw VaultStatus.locked.lockedError
+        }
     }
 
     /// Reads the device's data on this thread, unless that has been done. `start` retries a failure.
@@ -148,7 +150,7 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
         session.applyEvents(to: data)
         let account = session.userID ?? (session.status == .signedOut && options.hasGuest ? StateName.guest : nil)
         let name = isLocked ? nil : account.map { StateName(account: $0, scope: options.scope, prefix: prefix) }
-        if let name, let latest { data.open(name, with: latest, stepContext()) }
+        if let name, let latest { data.open(name, with: latest, for: name.account, stepContext()) }
         (shown, cipher, lastPull, syncError, heldError) = (name, latest, nil, nil, nil)
         switch session.status {
         case .unknown: syncStatus = session.error == nil ? .loading : .failed
@@ -209,7 +211,7 @@ final class StoreEngine: SessionObserver, LocalDataObserver {
     private func startLoop(for name: StateName, _ data: LocalData) {
         // With no copy, a store that showed nothing would pass for an empty account.
         let hasCopy = state.feed.cursor != nil || !state.entries.rows.isEmpty
-        syncStatus = hasCopy || ![.loading, .failed].contains(syncStatus) ? .connecting : .loading
+        syncStatus = hasCopy || ![.loading, .failed, .locked].contains(syncStatus) ? .connecting : .loading
         let (context, report) = ({ self.stepContext() }, { self.handle($0) })
         loop =
             connection.isPreview

@@ -147,7 +147,10 @@ final class SyncLoop: Syncer {
         try Task.checkCancellation()
         if !pull.changes.isEmpty { setbacks.reset() }
         if pull.changes.values.contains(where: { $0.entry == nil }) { retryHeldAt = .now }
-        return data.change(name) { $0.apply(pull, context()) } == .applied
+        guard let result = data.change(name, { $0.apply(pull, context()) }) else {
+            throw VaultStatus.locked.lockedError
+        }
+        return result == .applied
     }
 
     private func noteChange(of keys: [String]?) {

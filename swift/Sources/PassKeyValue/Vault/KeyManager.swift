@@ -27,6 +27,8 @@ final class KeyManager: SessionObserver {
     /// By account. They are dropped when the session's `keyEpoch` moves on from `secretsEpoch`.
     @ObservationIgnored private var passkeySecrets: [String: [UnlockSecret]] = [:]
     @ObservationIgnored private var secretsEpoch: Int
+    /// The repair with keys that have been or are about to be erased. A sign-out waits for it.
+    @ObservationIgnored private var lastRepair: Task<Void, Never>?
     @ObservationIgnored private var lastJob: Task<Void, Never>?
     @ObservationIgnored private lazy var refresher = Refresher { [weak self] in
         await self?.refreshInBackground() ?? true
@@ -39,6 +41,8 @@ final class KeyManager: SessionObserver {
         session.observers.add(self)
         sessionDidChange()
     }
+
+    deinit { Task { @MainActor [connection] in connection.changes.removeReleased() } }
 
     var session: Session { connection.session }
 
@@ -90,12 +94,8 @@ final class KeyManager: SessionObserver {
 
     /// Forgets the signed-in account's keys. It throws if they may be left on the device.
     func lock() throws {
-        let userID = session.userID
-        let keyring = userID.map(keyring)
         defer { connection.retryUnfinishedWork() }
-        if let userID, let keyring, keyring.writingKey != nil {
-            Task { [api = api(of: userID)] in try? await api.repair(with: keyring) }
-        }
+        if let userID = session.userID { startLastRepair(of: userID) }
         try session.forgetKeys()
     }
 
@@ -116,8 +116,8 @@ final class KeyManager: SessionObserver {
     func resume() { refresher.request() }
 
     func flush() async {
-        guard let userID = session.leavingUserID, keyring(of: userID).writingKey != nil else { return }
-        let repair = Task { [keyring = keyring(of: userID)] in try? await api(of: userID).repair(with: keyring) }
+        if let userID = session.leavingUserID { startLastRepair(of: userID) }
+        guard let repair = lastRepair else { return }
         let timer = Task {
             try await Task.sleep(for: .patience)
             repair.cancel()
@@ -127,6 +127,12 @@ final class KeyManager: SessionObserver {
     }
 
     // MARK: Private
+
+    private func startLastRepair(of userID: String) {
+        let (api, keyring) = (api(of: userID), keyring(of: userID))
+        guard keyring.writingKey != nil else { return }
+        lastRepair = Task { try? await api.repair(with: keyring) }
+    }
 
     /// Returns whether nothing is left to try again.
     private func refreshInBackground() async -> Bool {

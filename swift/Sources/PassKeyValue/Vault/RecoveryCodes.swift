@@ -7,6 +7,7 @@ struct RecoveryCodes {
 
     /// Makes a data key, with a slot for a new recovery code and one for each passkey that has a secret.
     func setUp(startOver: Bool, recoversAccount: Bool) async throws -> RecoveryCode {
+        let epoch = manager.session.keyEpoch
         let vault = try await manager.refresh(searchAgain: true)
         if !startOver {
             // An earlier call reached the server but lost its answer, so only the code is still missing.
@@ -16,14 +17,15 @@ struct RecoveryCodes {
             guard manager.status == .absent else { throw PassKeyValueError.vaultExists }
         }
         func secrets() -> [UnlockSecret] { keyring(of: vault).passkeySecrets.filter { vault.hasPasskey($0.ref) } }
-        let isPromptUseless = manager.passkeyWithoutSecret.map { !$0.supportsPRF && vault.hasPasskey($0.passkeyID) }
-        if secrets().isEmpty, isPromptUseless != true { try await manager.prompt(for: vault) }
+        let lacksPRF = manager.passkeyWithoutSecret.map { !$0.supportsPRF && vault.hasPasskey($0.passkeyID) } ?? false
+        if secrets().isEmpty, !lacksPRF { try await manager.prompt(for: vault) }
 
         var (key, code) = (DataKey.random(), RecoveryCode())
         let slot = vault.newSlot(of: key, for: code)
         key.code = vault.newRecord(of: key, slot: slot)
         if recoversAccount { try await offerToAccount(code, slot: slot, in: vault) }
         guard manager.session.userID == vault.userID else { throw PassKeyValueError.accountChanged }
+        guard manager.session.keyEpoch == epoch else { throw manager.status.lockedError }
 
         // The batch replaces what an unfinished set-up left. With nothing left, it checks that the marker is
         // absent, so that of two devices that set up at once only one succeeds.

@@ -62,7 +62,7 @@ public final class Vault {
         try await unlocking { try await self.manager.unlock(with: code) }
     }
 
-    /// Forgets the account's keys on this device, at once and offline too. Unsent edits stay, encrypted. It
+    /// Forgets the signed-in account's keys on this device, at once and offline too. Unsent edits stay, encrypted. It
     /// throws if the keys could not be removed from the Keychain yet.
     public func lock() throws { try manager.lock() }
 
