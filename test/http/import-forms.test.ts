@@ -96,7 +96,7 @@ test('a refusal says where the file goes wrong, or which key is wrong', async ()
   const one = (fields) => [{ key: 'a', value: 'aGk=', ...fields }];
   for (const [file, reason] of [
     ['', /The file is empty.*An import takes/],
-    ['\ufeff \r\n', /value expected near line 2/],
+    ['\ufeff \r\n', /The file is empty/],
     ['key,value\na,b\n', /not valid JSON.*line 1, column 1.*An import takes/],
     [utf16('\ufeff"key"\t"value"\r\n'), /Item 1 must be a JSON object.*An import takes/],
     ['// mine, all mine\n{\r"é": "b" / mine}', /line 3, column 10\. An import/],

@@ -66,7 +66,7 @@ test.each([
   ['400 invalid_request', 'line 1, column 7', '{"a": x}'],
   ['400 invalid_request', 'line 1', '{"a": "1", "b": "cut sh'],
   ['400 invalid_request', 'nested at most 64', '['.repeat(50_000)],
-  ['400 invalid_request', 'not valid JSON', ''],
+  ['400 invalid_request', 'is empty', ''],
   ['400 invalid_request', 'UTF-8', Buffer.from('{"a": "café"}', 'latin1')],
   ['400 invalid_request', 'An import takes', '7'],
   ['400 invalid_request', '"half"', '{"half": "\\ud800"}'],

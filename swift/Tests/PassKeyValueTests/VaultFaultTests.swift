@@ -111,6 +111,18 @@ struct VaultFaultTests {
         #expect(phone.vault.status != .unlocked, "\(notes.values)")
     }
 
+    @Test func aKeyThatCannotBeSavedIsSavedOnceTheKeychainWorks() async throws {
+        let (owner, _, code) = try await Device.owner()
+        let phone = try await owner.second(prf: .never)
+        try await eventually { !phone.client.connection.session.hasEvents }
+        phone.keychain?.isLocked = true
+        try await phone.vault.unlock(recoveryCode: code)
+        #expect(phone.vault.error?.code == .keychainUnavailable)
+        phone.keychain?.isLocked = false
+        try await eventually { phone.vault.error == nil }
+        #expect(try phone.killed().vault.status == .unlocked)
+    }
+
     @Test func aLockHasTheLastWordOverASetUp() async throws {
         let phone = Device.withVault(try await Server())
         try await phone.client.signUp("Me")

@@ -64,7 +64,11 @@ final class KeyManager: SessionObserver {
     func run<Result: Sendable>(_ job: @escaping @MainActor () async throws -> Result) async throws -> Result {
         let task = Task { [lastJob] in
             await lastJob?.value
-            defer { publish() }
+            defer {
+                publish()
+                // A key that could not be saved is only in memory, so saving is tried until it works.
+                if session.error != nil { connection.retryUnfinishedWork() }
+            }
             return try await job()
         }
         lastJob = Task { _ = await task.result }
