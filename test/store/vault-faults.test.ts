@@ -7,7 +7,15 @@ import { freezable } from '../support/device-faults.js';
 import { isBatch, loseAnswer, sleep } from '../support/network.js';
 import { asideOf, expectSnapshot } from '../support/stores.js';
 import { readWithCode } from '../support/vault-reader.js';
-import { deviceOf, LOCKED, owner, shownBy, signedIn, slotsIn } from '../support/vaults.js';
+import {
+  deleteVault,
+  deviceOf,
+  LOCKED,
+  owner,
+  shownBy,
+  signedIn,
+  slotsIn,
+} from '../support/vaults.js';
 
 /** Gives what the passkeys say of PRF, for each kind of prompt that `outputs` names. */
 function answerWith(client, outputs) {
@@ -286,4 +294,34 @@ test("an edit can follow a set-up at once, although another tab's message told t
   await vault.setUp();
   network.via = (_request, send) => send();
   expect(notes.getSnapshot().status).toBe('live');
+});
+
+test('a sign-out right after a lock still puts a deleted vault back', async () => {
+  const app = await startApp();
+  const { client, vault, network, api, code } = await owner(app);
+  network.isOffline = true;
+  await deleteVault(api);
+  const inspector = await api.token();
+  // Only the repair lists entries, and it is slow.
+  network.via = async (request, send) => {
+    if (request.path.startsWith('/api/changes')) throw new TypeError('Lost');
+    if (request.path === '/api/kv') await sleep(200);
+    return send();
+  };
+  network.isOffline = false;
+  await vault.lock();
+  await client.signOut();
+  expect(readWithCode(await inspector.entries(), code)).toEqual({ 'n/a': '"secret"' });
+});
+
+test("a lock right after an account merge erases the absorbed account's keys too", async () => {
+  const app = await startApp();
+  const [other, { client, vault, network, passkeys }] = [await owner(app, 'b'), await owner(app)];
+  passkeys.splice(0, 1, ...other.passkeys);
+  network.via = (request, send) =>
+    request.path === '/api/recovery-code' ? Promise.reject(new TypeError('Lost')) : send();
+  await client.merge('keepProvidedUser');
+  await vault.lock();
+  network.via = (_request, send) => send();
+  await expect(vault.newRecoveryCode()).rejects.toMatchObject({ code: 'vault_locked' });
 });

@@ -1,5 +1,5 @@
 import { runOnEachChange } from '../change-notifier.js';
-import type { ClientInternals } from '../internals.js';
+import type { ClientInternals, SendLast } from '../internals.js';
 import { createQueue, waitAtMost } from '../platform/timing.js';
 import type { Following } from '../session/follow.js';
 import type { SessionChange } from '../session/session.js';
@@ -44,6 +44,8 @@ export class VaultController {
   #watchersDone = Promise.resolve();
   /** A refresh that is waiting in the queue. Further requests for one share it. */
   #queuedRefresh: Promise<unknown> | undefined;
+  /** The repair that a lock has begun, until it ends. A sign-out would cut it short, so it runs it again. */
+  #repairAtLock: SendLast | undefined;
   /** Set while there are watchers. Without them the vault holds no request open, so Node can exit. */
   #following: Following | undefined;
 
@@ -54,7 +56,19 @@ export class VaultController {
     this.loaded = this.run(() => this.keyManager.load());
     void this.#refreshQuietly();
     internals.session.subscribe((change) => this.#onSessionChange(change));
-    internals.beforeSignOut.add(() => this.keyManager.lastRepair());
+    internals.beforeSignOut.add(() => this.keyManager.lastRepair() ?? this.#repairAtLock);
+  }
+
+  /** Starts the repair with the keys that a lock is about to erase. */
+  repairBeforeLock(): void {
+    const repair = this.keyManager.lastRepair();
+    if (!repair) return;
+    this.#repairAtLock = repair;
+    void repair(this.#internals, new AbortController().signal)
+      .catch(() => undefined)
+      .then(() => {
+        if (this.#repairAtLock === repair) this.#repairAtLock = undefined;
+      });
   }
 
   /** Runs a job after those that are queued, and then publishes. */

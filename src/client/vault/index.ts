@@ -98,9 +98,7 @@ export function createVault(client: Client): Vault {
     async lock() {
       timesLocked++;
       if (!session.isLoaded) await session.loaded;
-      keyManager
-        .lastRepair()?.(internals, new AbortController().signal)
-        .catch(() => undefined);
+      controller.repairBeforeLock();
       const userID = session.userID ?? session.expectedUserID ?? '';
       // This bypasses the queue, so that locking waits for neither a request nor a prompt.
       const erased = keyrings
@@ -131,7 +129,8 @@ export function createVault(client: Client): Vault {
   internals.vault = {
     instance: vault,
     prfInput: PRF_INPUT,
-    onPasskeysChanged({ userID }, result) {
+    onPasskeysChanged({ userID, mergedFrom }, result) {
+      keyrings.absorbedIDs.set(userID, mergedFrom);
       // A lock or a sign-out while the job is queued drops this keyring, and with it the secret.
       const keyring = keyrings.of(userID);
       return controller

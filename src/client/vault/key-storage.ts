@@ -134,14 +134,14 @@ export class KeyStorage {
     await this.#attempt('write', (storage) => storage.write(changes));
   }
 
-  /** Deletes an account's keys, and locks the other tabs. It rejects if a key may be left. */
-  async erase(userID: string): Promise<void> {
+  /** Deletes these accounts' keys, and locks the other tabs. It rejects if a key may be left. */
+  async erase(userIDs: string[]): Promise<void> {
     this.#timesErased++;
-    const erasure = { key: [...this.#prefix, userID] };
+    const erasures = userIDs.map((userID) => ({ key: [...this.#prefix, userID] }));
     const lock = { key: this.#lockKey, row: { tag: newTag(this.#internals.platform.random) } };
     // A full storage takes no new row, but must still lose the keys.
     await this.#attempt('write', (storage) =>
-      storage.write([erasure, lock]).catch(() => storage.write([erasure])),
+      storage.write([...erasures, lock]).catch(() => storage.write(erasures)),
     );
     this.#channel?.post(LOCKED);
     this.#channel?.post(KEYS_CHANGED);

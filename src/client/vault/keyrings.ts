@@ -15,6 +15,8 @@ export class Keyrings {
   readonly storage: KeyStorage;
   /** Counts the times that all keys were forgotten. Work that began before one must keep no key. */
   timesForgotten = 0;
+  /** By account, those that it has absorbed. Their keys are its own, even before `absorb` has moved them. */
+  readonly absorbedIDs = new Map<string, string[]>();
   readonly #session: ClientInternals['session'];
   readonly #keyrings = new Map<string, Keyring>();
   /** For each key that the storage is known to have, its state there. */
@@ -109,7 +111,7 @@ export class Keyrings {
   /** Forgets every key, and erases an account's from the device. It rejects if one of those may be left. */
   erase(userID: string): Promise<void> {
     this.forget();
-    return this.storage.erase(userID);
+    return this.storage.erase([userID, ...(this.absorbedIDs.get(userID) ?? [])]);
   }
 
   /** Reads the saved keys. If one of the signed-in account's has gone, another tab has locked, so it forgets every key. */
