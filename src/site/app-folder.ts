@@ -8,6 +8,7 @@ import send from 'send';
 import { identityKeyPath } from '../account/identity/keys.js';
 import { ApiError, OperatorError, Unavailable } from '../base/errors.js';
 import type { Settings } from '../config/settings.js';
+import { keepOpenWhileAtWork } from '../http/answer-end.js';
 import type { Context } from '../http/context.js';
 import { ContentHashes, findPublicFile, stepsFrom, type PublicFile } from './app-files.js';
 
@@ -56,6 +57,8 @@ export function createAppServer(
     }
     const file = await findFile(ctx, await realpath(root).catch(refuse), settings.basePath);
     if (!file) return;
+    // Hashing a large file takes a while, in which the connection is silent.
+    keepOpenWhileAtWork(ctx);
     const hash = await hashes.of(file).catch(refuse);
     ctx.status = 200;
     ctx.type = typeOf(file);

@@ -1,5 +1,12 @@
 import { once } from 'node:events';
-import { mkdirSync, renameSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
+import {
+  truncateSync,
+  mkdirSync,
+  renameSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -110,4 +117,10 @@ test('a file that is read slowly arrives whole', async () => {
   const [response] = await once(browser.open('GET', '/film.mp4').end(), 'response');
   await sleep(1200);
   expect((await buffer(response)).length).toBe(20e6);
+});
+
+test('a request is not dropped while its large file is being hashed', async () => {
+  const { browser, folder } = await serve({ 'film.mp4': '' }, { stallMs: 300 });
+  truncateSync(join(folder, 'film.mp4'), 500e6);
+  expect((await browser.send('HEAD', '/film.mp4')).status).toBe(200);
 });
