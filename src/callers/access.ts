@@ -20,13 +20,13 @@ export const signedIn: Access<SignedIn> = {
 };
 
 /** Whether a route is about the account's own entries, or those of the shared space in its path. */
-export type Place = 'own' | 'shared';
+export type SpaceKind = 'own' | 'shared';
 
 /** Only a session, which in a shared space needs this role. Nobody else gets as far as its lock. */
 export function sessionAccess(
   services: Services,
   needs: Role,
-  where: Place,
+  where: SpaceKind,
 ): Access<SignedIn & Member & { needs: Role }> {
   return {
     kind: 'session',
@@ -47,7 +47,7 @@ export function sessionAccess(
 export function entriesAccess(
   services: Services,
   needed: 'read' | 'write',
-  where: Place,
+  where: SpaceKind,
 ): Access<Member> {
   const admitToken = async (ctx: Context, secret: string): Promise<Caller> => {
     const holder = await useToken(services, secret);

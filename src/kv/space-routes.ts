@@ -1,6 +1,6 @@
 // Makes each route about entries twice: for the account's own, and for a shared space's.
 
-import { entriesAccess, sessionAccess, type Place } from '../callers/access.js';
+import { entriesAccess, sessionAccess, type SpaceKind } from '../callers/access.js';
 import type { SignedIn } from '../callers/caller.js';
 import type { Member } from '../callers/member.js';
 import type { Services } from '../callers/services.js';
@@ -18,7 +18,7 @@ export type EntriesDefinition = SpaceDefinition<Member, 'read' | 'write'>;
 
 /** Makes routes that take a session or a token. */
 export function inEverySpace(services: Services, definitions: EntriesDefinition[]): Route[] {
-  return twice(definitions, (needs, place) => entriesAccess(services, needs, place));
+  return twice(definitions, (needs, kind) => entriesAccess(services, needs, kind));
 }
 
 /** Makes routes that take only a session. */
@@ -26,12 +26,12 @@ export function forSessionsInEverySpace(
   services: Services,
   definitions: SpaceDefinition<SignedIn & Member, Role>[],
 ): Route[] {
-  return twice(definitions, (needs, place) => sessionAccess(services, needs, place));
+  return twice(definitions, (needs, kind) => sessionAccess(services, needs, kind));
 }
 
 function twice<Caller, Need>(
   definitions: SpaceDefinition<Caller, Need>[],
-  accessFor: (needs: Need, place: Place) => Access<Caller>,
+  accessFor: (needs: Need, kind: SpaceKind) => Access<Caller>,
 ): Route[] {
   return definitions.flatMap(({ needs, path, operation, ...rest }) => [
     route({ ...rest, path: `/api${path}`, access: accessFor(needs, 'own'), operation }),

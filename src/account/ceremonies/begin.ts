@@ -119,7 +119,7 @@ async function planEnrollment(
     return { intent: { ...intent, account_id }, options, enrollment: { kind, accountName: null } };
   }
 
-  return planWayIn(services, { ...intent, account_id: accountID }, kind);
+  return planPasskeyForHolder(services, { ...intent, account_id: accountID }, kind);
 }
 
 async function planRecovery(
@@ -134,11 +134,11 @@ async function planRecovery(
     account_id,
     enrollment_hash: hash,
   } as const;
-  return planWayIn(services, intent, revoke ? 'revoking-recovery' : 'recovery');
+  return planPasskeyForHolder(services, intent, revoke ? 'revoking-recovery' : 'recovery');
 }
 
-/** Plans a passkey for an account that the caller has shown a link or a code for. */
-async function planWayIn(
+/** Plans a new passkey for the holder of an account's link or recovery code. */
+async function planPasskeyForHolder(
   { db, settings, now }: Services,
   intent: Intent & { account_id: string },
   kind: Enrollment['kind'],

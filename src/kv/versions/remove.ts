@@ -1,4 +1,4 @@
-// The ways in which versions go, apart from making room for newer ones.
+// Removes versions when their time is up, when the disk is full, or when their owner asks.
 
 import { writeAs, type SignedIn } from '../../callers/caller.js';
 import { confirmMember, readSpace } from '../../callers/member.js';
@@ -43,7 +43,7 @@ export async function expireVersions(services: Services): Promise<boolean> {
   return due.length > 0;
 }
 
-const findFirstToGo = query((db) =>
+const findFirstToDiscard = query((db) =>
   db
     .selectFrom('versions')
     .innerJoin('spaces', 'spaces.store', 'versions.store')
@@ -54,14 +54,14 @@ const findFirstToGo = query((db) =>
 );
 
 /**
- * Removes versions of any space, to make about `bytes` of room on a full disk. Typing's go first, and
- * of each kind the oldest. Returns whether it found any.
+ * Removes versions of any space, to make about `bytes` of room on a full disk. The minor ones go
+ * first, and of each kind the oldest. Returns whether it found any.
  */
 export async function discardVersions({ db }: Services, bytes: number): Promise<boolean> {
   let removed = 0;
   while (removed < bytes) {
     // No index has this order, so the search runs off the event loop, where the writes do.
-    const first = await db.write((tx) => findFirstToGo(tx, {}));
+    const first = await db.write((tx) => findFirstToDiscard(tx, {}));
     const [run] = inRuns(first, Math.min(bytes - removed, RUN_BYTES));
     if (!run) break;
     await forEachSpace(run, (id, ids) => db.write((tx) => removeFrom(tx, id, ids), id));

@@ -57,7 +57,7 @@ async function reversalOf(reader: Reader, heads: Replaced[]): Promise<Change> {
 }
 
 function toCheck({ key, is_deletion, replaced_in, hasLater }: Replaced): Check {
-  // A key that was written and deleted again is as absent as before, so it gets a check that must fail.
   if (is_deletion && !hasLater) return { key, noneMatch: ['*'] };
+  // A key that was written and deleted again is as absent as before, so it gets a check that must fail.
   return { key, match: is_deletion ? [] : [String(replaced_in)] };
 }

@@ -62,6 +62,7 @@ export interface WriteRequest extends GroupRequest {
   now: number;
   /** The limits of a space that has none of its own. */
   limits: Limits;
+  /** Whether the values that it replaces may be kept as versions. */
   keepsVersions: boolean;
   /** How many more bytes the server as a whole lets this change store. */
   maxGrowth: number;

@@ -1,6 +1,7 @@
 // The dialog that lists deleted entries.
 
 import { fallBackOn } from '../../client/errors.js';
+import type { TrashItem } from '../../client/store/types.js';
 import { showDialog } from '../dialog.js';
 import { cloneTemplate, findElement, localTime, onClick } from '../dom.js';
 import { dismiss, messageOf, runAction } from '../status.js';
@@ -12,13 +13,6 @@ import type { Undo } from './undo.js';
 
 const PAGE_ROWS = 100;
 
-interface TrashItem {
-  key: string;
-  value: string;
-  deletedAt: string;
-  expiresAt?: string;
-}
-
 const list = findElement('#trash-list');
 const more = findElement('#more-trash');
 // The toast is behind the dialog, so the dialog has a line of its own for results.
@@ -29,7 +23,7 @@ export function setUpTrash(undo: Undo, prefixOf: () => string): void {
   let after = '';
   const showMore = async (): Promise<void> => {
     const query = new URLSearchParams({ prefix: prefixOf(), after, limit: `${PAGE_ROWS}` });
-    const { items, hasMore } = await request<{ items: TrashItem[]; hasMore: boolean }>(
+    const { items, hasMore } = await request<{ items: TrashItem<string>[]; hasMore: boolean }>(
       'GET',
       `/trash?${query}`,
     );
@@ -54,7 +48,7 @@ export function setUpTrash(undo: Undo, prefixOf: () => string): void {
   );
 }
 
-function rowOf(item: TrashItem, undo: Undo): HTMLElement {
+function rowOf(item: TrashItem<string>, undo: Undo): HTMLElement {
   const { key, value, deletedAt, expiresAt = null } = item;
   const row = cloneTemplate('#trash-row');
   findElement('.title', row).textContent = key;

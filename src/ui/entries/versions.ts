@@ -1,5 +1,6 @@
 import { diffWordsWithSpace } from 'diff';
 import type { Item } from '../../client/index.js';
+import type { EarlierValue } from '../../client/store/types.js';
 import { cloneTemplate, findAs, findElement, localTime, onClick } from '../dom.js';
 import { showError } from '../status.js';
 import { isEncrypted, previewOf } from './read-only.js';
@@ -12,9 +13,7 @@ const DIFF_TIMEOUT_MS = 50;
 /** Of a stretch that both values have, this much is shown at each end. */
 const CONTEXT_LENGTH = 80;
 
-interface Version extends Pick<Item, 'value' | 'updatedAt' | 'updatedBy'> {
-  replacedAt: string;
-}
+type Version = EarlierValue<string>;
 
 /** The editor's list of an entry's earlier values. It is fetched when the user opens it. */
 export class VersionList {
